@@ -163,7 +163,7 @@ def sweep_rate() -> float:
 
 
 def gradient() -> None:
-    keys = [key for key, places in study.blueprint.parts.numbers.keys.items() if len(places) == 1]
+    keys = [key for key, places in study.structure.sets.numbers.keys.items() if len(places) == 1]
     values = jax.device_put({key: study.value(key) for key in keys if "default" not in key})
 
     def price(values: dict[str, Any]) -> Any:

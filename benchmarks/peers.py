@@ -81,14 +81,14 @@ class Reduced:
             for paid, log_income in ((self.labour, log_wage), (self.capital, log_rental + state[0]))
         ]
         wear = growth.depreciation + growth.productivity_growth + growth.labour_growth
-        drift = [
+        time_derivative = [
             self.invested.sum() * saving * exp(-log_pk - state[0]) / ratio - wear,
             discount_rate
             + inverse_eis * growth.productivity_growth
             + growth.depreciation
             - self.capital.sum() / ratio * exp(log_rental - log_pk),
         ]
-        return drift, [*markets, *factors, *profit]
+        return time_derivative, [*markets, *factors, *profit]
 
     @property
     def values(self) -> np.ndarray:
@@ -102,7 +102,7 @@ def with_solve_bvp(model: Reduced, horizon: float, tolerance: float) -> Any:
     def both(state: np.ndarray, unknown: np.ndarray) -> list[np.ndarray]:
         return [np.array(each) for each in model.equations(state, unknown, values, np.exp, np.log)]
 
-    def drift(_: np.ndarray, state: np.ndarray) -> np.ndarray:
+    def time_derivative(_: np.ndarray, state: np.ndarray) -> np.ndarray:
         # Newton's method at all dates at once, from the last answer on a mesh of this size.
         count = state.shape[1]
         unknown, inverse = known.get(count, (np.zeros((model.size, count)), None))
@@ -123,7 +123,9 @@ def with_solve_bvp(model: Reduced, horizon: float, tolerance: float) -> Any:
     )[:2]
     times = horizon * np.linspace(0, 1, 40) ** 2
     guess = steady[:, None] * -np.expm1(-0.1 * times)
-    return solve_bvp(drift, lambda a, b: [a[0], b[0] - steady[0]], times, guess, tol=tolerance).sol
+    return solve_bvp(
+        time_derivative, lambda a, b: [a[0], b[0] - steady[0]], times, guess, tol=tolerance
+    ).sol
 
 
 def chebyshev(nodes: int) -> tuple[np.ndarray, np.ndarray]:
@@ -146,11 +148,11 @@ def with_casadi(model: Reduced, nodes: int, tail: float) -> Any:
     )
     slopes, rows = every[:2, :] @ (derivative * ((1 - points) / tail)[:, None]).T, []
     for node in range(nodes):
-        drift, residual = model.equations(
+        time_derivative, residual = model.equations(
             every[:2, node], every[2:, node], values, casadi.exp, casadi.log
         )
-        capital = every[0, 0] if node == 0 else slopes[0, node] - drift[0]
-        rows += [capital, slopes[1, node] - drift[1], *residual]
+        capital = every[0, 0] if node == 0 else slopes[0, node] - time_derivative[0]
+        rows += [capital, slopes[1, node] - time_derivative[1], *residual]
     system = casadi.Function(
         "system", [casadi.vec(every), values], [casadi.cse(casadi.vertcat(*rows))]
     )

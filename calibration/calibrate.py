@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import at_least, pick, total
+from growth.arrays import at_least, gather, segment_sum
 from growth.economy.ces import Nests
 from growth.economy.layout import Layout
 from growth.economy.model import (
@@ -32,7 +32,7 @@ GROWTH_KEYS = (
 AQUIFER_KEYS = ("stock", "recharge", "discharge", "return_flow", "pumping_cost", "cost_elasticity")
 
 
-class EffectRecipe(NamedTuple):
+class EffectMap(NamedTuple):
     shock: Any
     level: Any
     slope: Any
@@ -42,7 +42,7 @@ class EffectRecipe(NamedTuple):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Recipe:
+class CalibrationMap:
     """Each amount is a weighted sum of inputs. `places` says where each array finds its amounts."""
 
     layout: Layout = field(metadata={"static": True})
@@ -55,34 +55,41 @@ class Recipe:
     places: dict[str, np.ndarray]
     layers: tuple[tuple[np.ndarray, np.ndarray], ...]
     fixed: dict[str, np.ndarray]  # numbers that no parameter moves
-    effects: dict[str, EffectRecipe]
+    effects: dict[str, EffectMap]
 
 
-def money_scale(recipe: Recipe, inputs: Any) -> Any:
+def money_scale(calibration_map: CalibrationMap, inputs: Any) -> Any:
     """The model's unit of money in SAM units: the base year's total factor payments."""
-    return inputs @ recipe.is_factor_payment
+    return inputs @ calibration_map.is_factor_payment
 
 
 @jax.jit
-def calibrate(recipe: Recipe, inputs: Float[Array, " input"]) -> Model:
-    layout, fixed = recipe.layout, recipe.fixed
-    scaled = jnp.where(recipe.is_money, inputs / money_scale(recipe, inputs), inputs)
+def calibrate(calibration_map: CalibrationMap, inputs: Float[Array, " input"]) -> Model:
+    layout, fixed = calibration_map.layout, calibration_map.fixed
+    scaled = jnp.where(
+        calibration_map.is_money, inputs / money_scale(calibration_map, inputs), inputs
+    )
 
     def add_up(products: Array) -> Array:
-        terms = recipe.term_weight * jnp.concatenate([scaled, products])[recipe.term_input]
-        return jax.ops.segment_sum(terms, recipe.term_amount, recipe.amounts, True)
+        terms = (
+            calibration_map.term_weight
+            * jnp.concatenate([scaled, products])[calibration_map.term_input]
+        )
+        return jax.ops.segment_sum(
+            terms, calibration_map.term_amount, calibration_map.amounts, True
+        )
 
     # A tax that falls on several items is shared among them, which is not linear in the cells.
-    shared = recipe.places["products"]
+    shared = calibration_map.places["products"]
     amount, part, whole = add_up(jnp.zeros(len(shared)))[shared].T
     amounts = add_up(amount * part / whole)
-    value = {name: amounts[places] for name, places in recipe.places.items()}
+    value = {name: amounts[places] for name, places in calibration_map.places.items()}
 
     tax = value["tax_paid"] / value["tax_base"]
     demand = _demand(layout, value, fixed, tax)
     dynamics = _dynamics(layout, value, fixed) if layout.stocks else None
 
-    def effects(name: str, each: EffectRecipe) -> Effects:
+    def effects(name: str, each: EffectMap) -> Effects:
         size, times, over = amounts[each.factors]
         base = -tax if name == "tax" else dynamics.trend if name == "slowdown" and dynamics else 0.0
         return Effects(
@@ -94,17 +101,17 @@ def calibrate(recipe: Recipe, inputs: Float[Array, " input"]) -> Model:
         layout=layout,
         production=Production(
             intermediates=value["intermediates"],
-            layers=tuple(_nests(amounts[a], amounts[e]) for a, e in recipe.layers),
+            layers=tuple(_nests(amounts[a], amounts[e]) for a, e in calibration_map.layers),
             outlets=outlets,
             cost=value["cost"],
-            supply=total(value["outlets"], layout.outlets, layout.home_goods),
+            supply=segment_sum(value["outlets"], layout.outlets, layout.home_goods),
         ),
         factors=Factors(
             payment=value["payment"],
-            seat_weight=_weights(
-                fixed["seat_quantity"],
-                pick(value["payment"], layout.seat_use),
-                layout.seat_market,
+            member_weight=_weights(
+                fixed["member_quantity"],
+                gather(value["payment"], layout.member_use),
+                layout.member_market,
                 len(layout.factor_markets),
             ),
             deflator=_shares(fixed["deflator"] * demand.spending),
@@ -116,7 +123,7 @@ def calibrate(recipe: Recipe, inputs: Float[Array, " input"]) -> Model:
         incomes=_incomes(layout, value, tax),
         schedule=Schedule(
             knots=jnp.asarray(fixed["knots"]),
-            effects={name: effects(name, each) for name, each in recipe.effects.items()},
+            effects={name: effects(name, each) for name, each in calibration_map.effects.items()},
             intensity=jnp.zeros_like(fixed["announced"]),
             announced=jnp.asarray(fixed["announced"]),
             price_level=value["price_level"],
@@ -143,9 +150,11 @@ def _nests(amounts: Float[Array, "nest input"], elasticity: Array) -> Nests:
 
 def _weights(quantity: np.ndarray, payment: Array, group: np.ndarray, groups: int) -> Array:
     """Physical units per unit of payment, against the group's average; 1 without a quantity."""
-    average = _over(total(jnp.asarray(quantity), group, groups), total(payment, group, groups))
+    average = _over(
+        segment_sum(jnp.asarray(quantity), group, groups), segment_sum(payment, group, groups)
+    )
     return jnp.where(
-        quantity > 0, _over(quantity / payment, pick(average, np.maximum(group, 0))), 1.0
+        quantity > 0, _over(quantity / payment, gather(average, np.maximum(group, 0))), 1.0
     )
 
 
@@ -171,16 +180,16 @@ def _incomes(layout: Layout, value: dict, tax: Array) -> Incomes:
     agents, payer = len(layout.agents), layout.payer
     income = jnp.zeros(agents).at[: layout.earners].set(value["income"])
     weight = value["of_remainder"]
-    of_remainder = _over(weight, pick(total(weight, payer, agents), payer))
-    abroad = total(of_remainder * layout.is_world[layout.payee], payer, agents)
+    of_remainder = _over(weight, gather(segment_sum(weight, payer, agents), payer))
+    abroad = segment_sum(of_remainder * layout.is_world[layout.payee], payer, agents)
     return Incomes(
         base=value["income"],
         scale=at_least(value["gross_income"], 1e-4),
         tax=tax,
-        tax_abroad=pick(abroad, layout.levy_agent),
+        tax_abroad=gather(abroad, layout.levy_agent),
         foreign=value["foreign"],
         real=value["real"],
-        of_income=_over(value["of_income"], pick(income, payer)),
+        of_income=_over(value["of_income"], gather(income, payer)),
         of_remainder=of_remainder,
     )
 
@@ -188,11 +197,13 @@ def _incomes(layout: Layout, value: dict, tax: Array) -> Incomes:
 def _dynamics(layout: Layout, value: dict, fixed: dict) -> Dynamics:
     *rates, capital_output_ratio = value["growth"]
     payment, count = value["payment"], len(layout.aquifers)
-    capital = capital_output_ratio * _shares(total(payment, layout.use_stock, len(layout.stocks)))
+    capital = capital_output_ratio * _shares(
+        segment_sum(payment, layout.use_stock, len(layout.stocks))
+    )
 
     stock, recharge, discharge, return_flow, cost, cost_elasticity = value["aquifers"].T
     quantity = fixed["aquifer_quantity"]
-    per_money = total(quantity, layout.use_aquifer, count) / total(
+    per_money = segment_sum(quantity, layout.use_aquifer, count) / segment_sum(
         payment, layout.use_aquifer, count
     )
     weight = jnp.zeros_like(payment)

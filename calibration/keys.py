@@ -10,8 +10,8 @@ import scipy.sparse as sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
-from calibration.blueprint.build import Blueprint
-from calibration.blueprint.numbers import FIRST_CELL
+from calibration.structure.build import ModelStructure
+from calibration.structure.numbers import FIRST_CELL
 from sam import InputError
 from sam.errors import suggest
 
@@ -26,13 +26,13 @@ class Key(NamedTuple):
     cell: int = -1  # a cell's own place in `direction`
 
 
-def find_key(blueprint: Blueprint, name: str) -> Key:
-    keys = blueprint.parts.numbers.keys
+def find_key(structure: ModelStructure, name: str) -> Key:
+    keys = structure.sets.numbers.keys
     if name.casefold().startswith("sam."):
-        return _cell_key(blueprint, name)
+        return _cell_key(structure, name)
     known = {key.casefold(): key for key in keys}
     # A scenario's only shock needs no number.
-    for scenario, shocks in blueprint.parts.assumptions.scenarios.items():
+    for scenario, shocks in structure.sets.assumptions.scenarios.items():
         first = f"scenarios.{scenario}.1."
         for key in [key for key in keys if key.startswith(first) and len(shocks) == 1]:
             known[f"scenarios.{scenario}.{key.removeprefix(first)}".casefold()] = key
@@ -42,18 +42,18 @@ def find_key(blueprint: Blueprint, name: str) -> Key:
         hint = "It follows from growth.saving_rate." if is_calibrated else suggest(name, keys)
         raise InputError(f"'{name}' is not a number that enters this model. {hint}")
     places = np.array(keys[found])
-    values = blueprint.inputs[places]
+    values = structure.inputs[places]
     return Key(name, float(values[0]) if np.ptp(values) == 0 else np.nan, places)
 
 
 def set_inputs(
-    blueprint: Blueprint, values: Mapping[Key | str, Any] | list[tuple[Key, Any]]
+    structure: ModelStructure, values: Mapping[Key | str, Any] | list[tuple[Key, Any]]
 ) -> Any:
     """The inputs with these keys set. The values may be traced by JAX."""
     if isinstance(values, Mapping):
-        values = [(find_key(blueprint, str(name)), value) for name, value in values.items()]
+        values = [(find_key(structure, str(name)), value) for name, value in values.items()]
     traced = not all(isinstance(value, float | int | np.generic) for _, value in values)
-    inputs = jnp.asarray(blueprint.inputs) if traced else blueprint.inputs.copy()
+    inputs = jnp.asarray(structure.inputs) if traced else structure.inputs.copy()
     # The widest key goes first, so that a key for one account holds beside it.
     settings = [(key.places, value) for key, value in values if key.direction is None]
     settings.sort(key=lambda pair: -len(pair[0]))
@@ -71,9 +71,9 @@ def set_inputs(
     return inputs
 
 
-def directions(blueprint: Blueprint, keys: list[Key]) -> np.ndarray:
+def directions(structure: ModelStructure, keys: list[Key]) -> np.ndarray:
     """How the inputs move with each key, while the other keys stay."""
-    found = np.zeros((len(keys), len(blueprint.inputs)))
+    found = np.zeros((len(keys), len(structure.inputs)))
     ways = iter(_together([key for key in keys if key.direction is not None]))
     for row, key in zip(found, keys, strict=True):
         row[key.places] = 1 if key.direction is None else next(ways)
@@ -92,8 +92,8 @@ def _together(cells: list[Key]) -> np.ndarray:
     return np.linalg.solve(overlap, ways)
 
 
-def check_cells(blueprint: Blueprint, values: Mapping[str, float]) -> None:
-    if values and (np.sign(set_inputs(blueprint, values)) != np.sign(blueprint.inputs)).any():  # type: ignore[arg-type]
+def check_cells(structure: ModelStructure, values: Mapping[str, float]) -> None:
+    if values and (np.sign(set_inputs(structure, values)) != np.sign(structure.inputs)).any():  # type: ignore[arg-type]
         raise InputError(
             f"{', '.join(values)}: to stay balanced, the SAM would need a cell to change its sign. "
             "Take a smaller change."
@@ -101,13 +101,13 @@ def check_cells(blueprint: Blueprint, values: Mapping[str, float]) -> None:
 
 
 @lru_cache(maxsize=64)
-def _cell_key(blueprint: Blueprint, name: str) -> Key:
+def _cell_key(structure: ModelStructure, name: str) -> Key:
     """One cell cannot move alone in a balanced SAM, so the others make room for it.
 
     They move by the least sum of squared changes, each over its cell's size: to first order,
     what cross-entropy balancing with this cell fixed would do.
     """
-    numbers, sam = blueprint.parts.numbers, blueprint.parts.accounts.sam
+    numbers, sam = structure.sets.numbers, structure.sets.accounts.sam
     words, labels = name.split(".")[1:], {label.casefold(): label for label in sam.accounts}
     halves = [(".".join(words[:cut]), ".".join(words[cut:])) for cut in range(1, len(words))]
     cells = [

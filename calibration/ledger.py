@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from calibration.accounts import CAPITAL_ACCOUNTS
-from calibration.blueprint.build import Blueprint
-from calibration.blueprint.institutions import main_partner, nearest
-from calibration.blueprint.parts import Cell, Good
+from calibration.structure.build import ModelStructure
+from calibration.structure.institutions import main_partner, nearest
+from calibration.structure.sets import Cell, Good
 from growth.economy.equilibrium import Equilibrium
 from sam import SAM
 
@@ -18,7 +18,7 @@ Cells = dict[Cell, float]
 
 
 def period_sam(
-    blueprint: Blueprint,
+    structure: ModelStructure,
     core: Equilibrium,
     revenue: np.ndarray,
     transfers: np.ndarray,
@@ -26,18 +26,18 @@ def period_sam(
     description: str,
 ) -> SAM:
     """Every payment of a period at its own prices, times `scale`."""
-    parts, order = blueprint.parts, blueprint.order
+    sets, order = structure.sets, structure.order
     cells: Cells = defaultdict(float)
-    _purchases(blueprint, core, cells)
-    _trade(blueprint, core, cells)
-    for use, earned in zip(parts.uses, np.asarray(core.earnings), strict=True):
+    _purchases(structure, core, cells)
+    _trade(structure, core, cells)
+    for use, earned in zip(sets.uses, np.asarray(core.earnings), strict=True):
         cells[use.factor, use.account] += earned
     for levy, paid in zip(order.levies, revenue, strict=True):
         cells[levy.collector, levy.payer] += paid
     for each, paid in zip(order.transfers, transfers, strict=True):
         cells[each.payee, each.payer] += paid
 
-    names = [*parts.accounts.sam.accounts, *parts.added]
+    names = [*sets.accounts.sam.accounts, *sets.added]
     place = {name: number for number, name in enumerate(names)}
     flows = np.zeros((len(names), len(names)))
     for (row, column), value in cells.items():
@@ -48,32 +48,32 @@ def period_sam(
         gap = flows[here].sum() - flows[:, here].sum()
         flows[(there, here) if pays else (here, there)] += gap if pays else -gap
 
-    for commodity, supplier in parts.sole_supplier.items():
+    for commodity, supplier in sets.sole_supplier.items():
         settle(commodity, supplier, pays=True)
     # The model has one balance of payments and one pool of saving. Lending among partners and
     # among investment accounts makes each of them balance.
-    investors, partners = nearest(parts, "investment", ""), parts.partners
+    investors, partners = nearest(sets, "investment", ""), sets.partners
     for partner in partners:
-        if partner != (main := main_partner(parts)):
+        if partner != (main := main_partner(sets)):
             gap = flows[place[partner]].sum() - flows[:, place[partner]].sum()
             settle(partner, investors[0] if investors else main, pays=True)
             if investors:
                 flows[place[investors[0]], place[main]] -= gap
-    for account in parts.active(*CAPITAL_ACCOUNTS):
+    for account in sets.active(*CAPITAL_ACCOUNTS):
         if account != investors[0]:
             settle(account, investors[0], pays=False)
 
     flows[np.abs(flows) < _ROUNDING] = 0
-    used = [n for n, name in enumerate(names) if name not in parts.added or flows[n].any()]
+    used = [n for n, name in enumerate(names) if name not in sets.added or flows[n].any()]
     flows = scale * flows[np.ix_(used, used)]
     return SAM(tuple(names[n] for n in used), flows, history=(description,))
 
 
-def with_gross_rents(blueprint: Blueprint, sam: SAM) -> SAM:
+def with_gross_rents(structure: ModelStructure, sam: SAM) -> SAM:
     """Fold charges and quota rents into their factors, since a SAM cannot say 'per m3'."""
     owners = {
         levy.collector: levy.item.factor  # type: ignore[attr-defined]
-        for levy in blueprint.parts.levies
+        for levy in structure.sets.levies
         if levy.base == "charge" and levy.collector in sam.accounts
     }
     frame = sam.to_frame()
@@ -85,17 +85,17 @@ def with_gross_rents(blueprint: Blueprint, sam: SAM) -> SAM:
     return SAM.from_frame(frame, history=sam.history)
 
 
-def period_accounts(blueprint: Blueprint, sam: SAM) -> pd.DataFrame:
+def period_accounts(structure: ModelStructure, sam: SAM) -> pd.DataFrame:
     """The accounts table of a period's SAM, with the accounts that shocks added."""
-    parts, accounts = blueprint.parts, blueprint.parts.accounts
+    sets, accounts = structure.sets, structure.sets.accounts
     factors = defaultdict(set)
-    for levy in parts.levies:
+    for levy in sets.levies:
         if levy.base == "use":
             factors[levy.collector].add(levy.item.factor)  # type: ignore[attr-defined]
     rows = [
         (
             name,
-            parts.role(name),
+            sets.role(name),
             accounts.region.get(name, ""),
             accounts.trade.get(name, ""),
             next(iter(factors[name])) if len(factors[name]) == 1 else "",
@@ -105,15 +105,15 @@ def period_accounts(blueprint: Blueprint, sam: SAM) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["account", "role", "region", "trade", "factor"])
 
 
-def _purchases(blueprint: Blueprint, core: Equilibrium, cells: Cells) -> None:
-    order, prices = blueprint.order, np.asarray(core.prices.goods)
-    scale = blueprint.scale
+def _purchases(structure: ModelStructure, core: Equilibrium, cells: Cells) -> None:
+    order, prices = structure.order, np.asarray(core.prices.goods)
+    scale = structure.scale
     bought = [
         *zip(order.slots, np.asarray(core.flows.output.inputs), strict=True),
         *zip(order.basket_slots, np.ravel(core.flows.purchases), strict=True),
     ]
     for producer, level in zip(
-        blueprint.parts.producers, np.asarray(core.flows.output.level), strict=True
+        structure.sets.producers, np.asarray(core.flows.output.level), strict=True
     ):
         bought += [(each, level * each.amount.value / scale) for each in producer.inputs]
     for each, quantity in bought:
@@ -121,11 +121,11 @@ def _purchases(blueprint: Blueprint, core: Equilibrium, cells: Cells) -> None:
             cells[each.cell] += quantity * prices[order.number[each.item]]
 
 
-def _trade(blueprint: Blueprint, core: Equilibrium, cells: Cells) -> None:
-    scale = blueprint.scale
-    prices = np.asarray(core.prices.exchange_rate) * np.asarray(core.given.world_price)
+def _trade(structure: ModelStructure, core: Equilibrium, cells: Cells) -> None:
+    scale = structure.scale
+    prices = np.asarray(core.prices.exchange_rate) * np.asarray(core.exogenous.world_price)
     balances = np.asarray(core.flows.trade_balance)
-    for flow, balance, price in zip(blueprint.order.trade, balances, prices, strict=True):
+    for flow, balance, price in zip(structure.order.trade, balances, prices, strict=True):
         sold, bought = (flow.account, flow.partner), (flow.partner, flow.account)
         if flow.side != "both":
             cells[sold if flow.side == "exports" else bought] += abs(balance)

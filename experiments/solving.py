@@ -9,9 +9,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import growth
-from calibration.blueprint.build import Blueprint
 from calibration.calibrate import calibrate
 from calibration.keys import set_inputs
+from calibration.structure.build import ModelStructure
 from calibration.targets import find_discount_rate
 from experiments.cache import enable_cache
 from experiments.study import Study
@@ -24,31 +24,31 @@ from sam.errors import suggest
 enable_cache()
 
 
-def saving_target(blueprint: Blueprint, inputs: Any) -> Any | None:
-    places = blueprint.parts.numbers.keys.get("growth.saving_rate")
+def saving_target(structure: ModelStructure, inputs: Any) -> Any | None:
+    places = structure.sets.numbers.keys.get("growth.saving_rate")
     return None if places is None else inputs[places[0]]
 
 
 def baseline_model(study: Study, inputs: np.ndarray) -> Model:
-    model = calibrate(study.blueprint.recipe, inputs)
-    if (target := saving_target(study.blueprint, inputs)) is not None:
+    model = calibrate(study.structure.calibration_map, inputs)
+    if (target := saving_target(study.structure, inputs)) is not None:
         rate = find_discount_rate(model, float(target), study.file.solver.tolerance)
         model = model.with_growth(discount_rate=np.float64(rate))
     return model
 
 
 def scenario_model(study: Study, values: Mapping[str, Any], scenario: str) -> Model:
-    blueprint = study.blueprint
-    inputs = set_inputs(blueprint, values)  # type: ignore[arg-type]
+    structure = study.structure
+    inputs = set_inputs(structure, values)  # type: ignore[arg-type]
     if not isinstance(inputs, jax.core.Tracer):
         model = baseline_model(study, np.asarray(inputs))
-    elif saving_target(blueprint, inputs) is None:
-        model = calibrate(blueprint.recipe, inputs)
+    elif saving_target(structure, inputs) is None:
+        model = calibrate(structure.calibration_map, inputs)
     else:
         raise InputError(
             "growth.saving_rate takes a solve to calibrate. Trace Study.function instead."
         )
-    return model.with_schedule(intensity=blueprint.intensity(scenario))
+    return model.with_schedule(intensity=structure.intensity(scenario))
 
 
 def check_scenarios(study: Study, baseline: Model, method: str) -> None:
@@ -56,7 +56,7 @@ def check_scenarios(study: Study, baseline: Model, method: str) -> None:
     if method not in METHODS:
         raise InputError(f"There is no method '{method}'. {suggest(method, METHODS)}")
     for name in () if study.is_static else study.scenarios:
-        model = baseline.with_schedule(intensity=study.blueprint.intensity(name))
+        model = baseline.with_schedule(intensity=study.structure.intensity(name))
         if method != "relaxation" and (reason := manifold_obstacle(model)):
             raise InputError(
                 f"{study.path}: the method '{method}' cannot solve '{name}', which has {reason}. "

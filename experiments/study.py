@@ -16,7 +16,7 @@ from experiments.study_file import StudyFile, read_toml, validate, with_settings
 from sam import SAM, InputError, read_sam, read_table
 
 if TYPE_CHECKING:  # JAX loads only when a model is needed
-    from calibration.blueprint.build import Blueprint
+    from calibration.structure.build import ModelStructure
     from experiments.coupling.link import Link
     from experiments.coupling.users import Users
     from experiments.outcomes.results import Results
@@ -203,15 +203,15 @@ class Study:
         return [int(year) if year == int(year) else year for year in years]
 
     @cached_property
-    def blueprint(self) -> "Blueprint":
-        from calibration.blueprint.build import build_blueprint
+    def structure(self) -> "ModelStructure":
+        from calibration.structure.build import build_structure
 
         link = self.basin_link
         with _naming_the_file(self.path):
-            blueprint = build_blueprint(self.tables, link.file if link else self.file)
+            structure = build_structure(self.tables, link.file if link else self.file)
         for note in link.notes if link else ():
-            blueprint.parts.note(note)
-        return blueprint
+            structure.sets.note(note)
+        return structure
 
     @cached_property
     def basin_link(self) -> "Link | None":
@@ -265,7 +265,7 @@ class Study:
         from calibration.keys import check_cells
 
         cells = {key: value for key, value in values.items() if key.casefold().startswith("sam.")}
-        check_cells(self.blueprint, cells)
+        check_cells(self.structure, cells)
         scales = [key for key in values if key.startswith("scenarios.") and key.endswith(".scale")]
         self.with_settings({k: v for k, v in values.items() if k not in cells and k not in scales})
 
@@ -273,7 +273,7 @@ class Study:
         """The study's own value of a key, such as `growth.discount_rate` or `sam.ROW.COLUMN`."""
         from calibration.keys import find_key
 
-        return find_key(self.blueprint, key).value
+        return find_key(self.structure, key).value
 
     def model(self, values: Mapping[str, Any] | None = None, scenario: str = "baseline") -> "Model":
         """The calibrated model of a scenario. JAX can trace it through `values`, by key."""

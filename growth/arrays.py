@@ -17,7 +17,7 @@ Blocks = dict[str, Array]
 _DENSE_CELLS = 2_000_000
 
 
-def pick(values: Array, index: Index) -> Array:
+def gather(values: Array, index: Index) -> Array:
     """`values[index]` for an index known at compile time, as a slice where it can be."""
     flat = index.ravel()
     if flat.size == 0:
@@ -29,7 +29,7 @@ def pick(values: Array, index: Index) -> Array:
     )
 
 
-def total(values: Array, group: Index, size: int) -> Float[Array, " size"]:
+def segment_sum(values: Array, group: Index, size: int) -> Float[Array, " size"]:
     """Add `values` up by `group`, leaving out those whose group is not in `range(size)`.
 
     Scatters are slow on a CPU, above all under `jacfwd`, so they are the last resort.
@@ -43,14 +43,14 @@ def total(values: Array, group: Index, size: int) -> Float[Array, " size"]:
         filled = np.arange(counts.max()) < counts[:, None]
         members = np.full(filled.shape, kept[0])
         members[filled] = kept[np.argsort(group[kept], kind="stable")]
-        picked = pick(values, members)
+        picked = gather(values, members)
         return (picked if filled.all() else jnp.where(filled, picked, 0.0)).sum(1)
     if size * kept.size <= _DENSE_CELLS:
-        return pick(values, kept) @ (group[kept, None] == np.arange(size)).astype(float)
-    return jax.ops.segment_sum(pick(values, kept), group[kept], size)
+        return gather(values, kept) @ (group[kept, None] == np.arange(size)).astype(float)
+    return jax.ops.segment_sum(gather(values, kept), group[kept], size)
 
 
-def choose(mask: Mask, chosen: ArrayLike, other: ArrayLike) -> Array:
+def static_where(mask: Mask, chosen: ArrayLike, other: ArrayLike) -> Array:
     """`where` for a mask known at compile time, so that an unused branch is not compiled."""
     if mask.all():
         return jnp.broadcast_to(chosen, mask.shape)
@@ -72,7 +72,7 @@ def at_most(value: ArrayLike, ceiling: ArrayLike) -> Array:
     return jnp.where(jnp.greater(value, ceiling), ceiling, value)
 
 
-def positive(value: Array, smoothing: ArrayLike) -> Array:
+def smooth_max(value: Array, smoothing: ArrayLike) -> Array:
     """`max(value, 0)`, rounded off so that `positive(v) * positive(-v)` equals `smoothing`."""
     return 0.5 * (value + jnp.sqrt(value**2 + 4 * smoothing + 1e-100))
 

@@ -54,8 +54,8 @@ def unsolved(model: Model, path: Path) -> str:
 def likely_causes(model: Model) -> str:
     """What in a model's make-up is known to leave it without one solution."""
     layout, causes = model.layout, []
-    unbounded = (layout.outlets >= layout.home_goods).all(1) & (layout.anchor_nest < 0)
-    mobile = set(layout.seat_market[~np.isin(layout.seat_use, layout.resources)])
+    unbounded = (layout.outlets >= layout.home_goods).all(1) & (layout.specific_nest < 0)
+    mobile = set(layout.member_market[~np.isin(layout.member_use, layout.resources)])
     if unbounded.sum() > len(mobile):
         names = ", ".join(np.array(layout.producers)[unbounded][:6])
         causes.append(

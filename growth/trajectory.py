@@ -15,7 +15,7 @@ from jaxtyping import Array, ArrayLike, Bool
 from growth.arrays import Scalar, void_unless
 from growth.economy import dynasty
 from growth.economy.ces import log1p_over
-from growth.economy.conditions import known_at
+from growth.economy.exogenous import known_at
 from growth.economy.model import Dynamics, Model
 from growth.solvers.mesh import NODES, Mesh
 from growth.solvers.period import Snapshot, snapshots

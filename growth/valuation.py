@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, pick, split
+from growth.arrays import Blocks, gather, split
 from growth.economy.ces import expm1_over
 from growth.economy.dynasty import GrowthPeriod
 from growth.economy.layout import Layout
@@ -34,13 +34,13 @@ def assets(layout: Layout) -> dict[str, int]:
 def dividends(model: Model, period: GrowthPeriod) -> Float[Array, " asset"]:
     """What each asset pays in a year, in utility."""
     layout, core = model.layout, period.core
-    rent = pick(core.prices.factors.rent, layout.resources)
-    holding = rent * pick(core.given.available, layout.resources)
+    rent = gather(core.prices.factors.rent, layout.resources)
+    holding = rent * gather(core.exogenous.available, layout.resources)
     is_labour = (layout.use_stock < 0) & ~np.isin(np.arange(len(layout.uses)), layout.resources)
     wages = core.earnings @ is_labour
 
     # All else that the dynasty has to spend: taxes handed back, and what comes from abroad.
-    rents = rent @ pick(model.factors.payment * core.flows.use, layout.resources)
+    rents = rent @ gather(model.factors.payment * core.flows.use, layout.resources)
     other_earnings = core.earnings.sum() - wages - rents - period.capital_income
     water = period.groundwater
     pumping = water.price @ water.pumped

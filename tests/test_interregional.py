@@ -137,7 +137,7 @@ def test_walras_law_holds_and_the_new_sam_balances(twins):
 
 def test_each_preset_fixes_what_it_says(twins):
     solved, buyers = twins.solutions["local"], twins.model.layout.buyers
-    living = pd.Series(solved.period.core.prices.living, buyers)
+    cost_of_living = pd.Series(solved.period.core.prices.cost_of_living, buyers)
     bought = pd.Series(solved.period.core.flows.basket, buyers)
     price, use = (1 + percent(twins, "local", v) / 100 for v in ("factor_price", "factor_use"))
     assert price["labour_north"] == pytest.approx(price["labour_south"])
@@ -150,11 +150,11 @@ def test_each_preset_fixes_what_it_says(twins):
     assert use.filter(like="labour").mean() == pytest.approx(1)
     cells = twins.sam("local").to_frame()
     for name in REGIONS:
-        assert price[f"capital_{name}"] == pytest.approx(living[f"investment_{name}"])
+        assert price[f"capital_{name}"] == pytest.approx(cost_of_living[f"investment_{name}"])
         assert bought[f"investment_{name}"] == pytest.approx(use[f"capital_{name}"])
         spent = cells[f"households_{name}"].filter(regex="^c_").sum()
         assert bought[f"government_{name}"] == pytest.approx(
-            spent / living[f"households_{name}"] / 72.5
+            spent / cost_of_living[f"households_{name}"] / 72.5
         )
 
 
@@ -171,12 +171,12 @@ def test_raw_water_follows_output_and_its_price_elasticity(twins):
 def test_a_physical_account_can_follow_purchases(twins):
     study = twins.study.with_settings({"physical.raw_water.purchases": "c_mill_*"})
     solved = twins.solutions["local"]
-    water = physical_amounts(Measures(study.blueprint), solved, np.zeros(6))
+    water = physical_amounts(Measures(study.structure), solved, np.zeros(6))
     # Intermediates are in fixed proportions, so these purchases move with output.
     assert_allclose(water, 50 + percent(twins, "local", "output").filter(like="farm") / 2)
     buyer = replace(study.tables, satellites=[Holding("raw_water", "households_north", 110, "hm3")])
     study = replace(study, tables=buyer).with_settings({"scenarios": {}})
-    water = physical_amounts(Measures(study.blueprint), solved, np.zeros(0))
+    water = physical_amounts(Measures(study.structure), solved, np.zeros(0))
     spent = twins.sam("local").to_frame().at["c_mill_north", "households_north"]
     assert_allclose(water, 2 * spent / (1 + percent(twins, "local", "price")["c_mill_north"] / 100))
 
@@ -273,8 +273,8 @@ def test_a_bad_published_line_is_named(folders, tmp_path, line, words):
 
 def test_water_saving_phases_in_through_time():
     study = load_study("basins2015-growth")
-    measures, intensity = Measures(study.blueprint), study.blueprint.intensity("rcp85")
-    output = SimpleNamespace(level=np.ones(len(measures.parts.producers)))
+    measures, intensity = Measures(study.structure), study.structure.intensity("rcp85")
+    output = SimpleNamespace(level=np.ones(len(measures.sets.producers)))
     period = SimpleNamespace(core=SimpleNamespace(flows=SimpleNamespace(output=output)))
     before, start, half, whole, later = (
         physical_amounts(measures, SimpleNamespace(period=period, time=time), intensity).sum()
@@ -290,7 +290,7 @@ def test_water_saving_phases_in_through_time():
 
 def test_basins2015_has_a_result_for_every_published_change():
     study = load_study("basins2015")
-    rows = tables.change_rows(Measures(study.blueprint))
+    rows = tables.change_rows(Measures(study.structure))
     published = read_published(study, rows)
     classes = published.table.eval("scenario == 'rcp85' and variable == 'output'")
     members = np.concatenate([published.members[k] for k in np.flatnonzero(classes)])

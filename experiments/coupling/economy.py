@@ -25,17 +25,17 @@ class WateredEconomy:
     """
 
     def __init__(self, study: "Study", scenario: str, shocks: list[str], users: Users) -> None:
-        blueprint = study.blueprint
-        self.study, self.users, self.measures = study, users, Measures(blueprint)
-        self.intensity = blueprint.intensity(scenario)
-        self.baseline = jax.device_get(baseline_model(study, blueprint.inputs))
+        structure = study.structure
+        self.study, self.users, self.measures = study, users, Measures(structure)
+        self.intensity = structure.intensity(scenario)
+        self.baseline = jax.device_get(baseline_model(study, structure.inputs))
         check_scenarios(study, self.baseline, "relaxation")
-        self.scale = float(money_scale(blueprint.recipe, blueprint.inputs))  # type: ignore[arg-type]
-        keys = blueprint.parts.numbers.keys
+        self.scale = float(money_scale(structure.calibration_map, structure.inputs))  # type: ignore[arg-type]
+        keys = structure.sets.numbers.keys
         self.places = np.array(
             [[keys[f"{shock}.change.{name}"][0] for name in users.accounts] for shock in shocks]
         )
-        starts = {entry.key: entry.timing.start for entry in blueprint.shocks}
+        starts = {entry.key: entry.timing.start for entry in structure.shocks}
         self.midyears = np.array([starts[shock] + 0.5 for shock in shocks])
         rows = self.measures.holdings.set_index(["resource", "account"]).index
         self.rows = [rows.get_loc((users.factor, name)) for name in users.accounts]
@@ -75,10 +75,10 @@ class WateredEconomy:
         return self.near
 
     def _model(self, change: np.ndarray) -> Model:
-        blueprint = self.study.blueprint
-        inputs = blueprint.inputs.copy()
+        structure = self.study.structure
+        inputs = structure.inputs.copy()
         inputs[self.places] = change
-        model = jax.device_get(calibrate(blueprint.recipe, inputs))
+        model = jax.device_get(calibrate(structure.calibration_map, inputs))
         if not self.study.is_static:  # the discount rate may have been calibrated
             model = model.with_growth(discount_rate=self.baseline.growth.discount_rate)
         return model.with_schedule(intensity=self.intensity)

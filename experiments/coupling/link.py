@@ -146,22 +146,22 @@ def _require_water(users: Users, volume: np.ndarray, averaged: bool) -> None:
 
 def _require_control(draft: "Study", users: Users, scenario: str, own: list[str]) -> None:
     """Refuse what would make an account's water differ from what the network gives it."""
-    parts = draft.blueprint.parts
-    served = {u for u in parts.uses if u.factor == users.factor and u.account in users.accounts}
-    for market in parts.markets.values():
+    sets = draft.structure.sets
+    served = {u for u in sets.uses if u.factor == users.factor and u.account in users.accounts}
+    for market in sets.markets.values():
         is_free = len(market.uses) > 1 or market.supply != "fixed"
         if market.rank == 0 and is_free and served & set(market.uses):
             raise InputError(
                 f"the network decides who has '{users.factor}', so the closure cannot. Remove "
                 "it from closure.mobility and closure.supply."
             )
-    for name, aquifer in parts.assumptions.aquifers.items():
+    for name, aquifer in sets.assumptions.aquifers.items():
         if any(use.aquifer >= 0 for use in served):
             raise InputError(
                 f"an account cannot draw '{aquifer.factor}' from both the network and "
                 f"aquifers.{name}. Give the aquifer other accounts."
             )
-    for entry in draft.blueprint.shocks:
+    for entry in draft.structure.shocks:
         shock = entry.shock
         if entry.scenario != scenario or entry.key in own:
             continue

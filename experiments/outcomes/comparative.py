@@ -8,8 +8,8 @@ from math import comb
 import numpy as np
 import pandas as pd
 
-from calibration.blueprint.build import Blueprint
 from calibration.settings.shocks import Market
+from calibration.structure.build import ModelStructure
 
 # Solves a scenario with these intensities of its shocks, and gives its vector of results.
 Solve = Callable[[np.ndarray], np.ndarray]
@@ -17,13 +17,13 @@ _EVERY_ORDER_UP_TO = 5
 _STEP = 2e-4
 
 
-def shock_groups(blueprint: Blueprint, scenario: str) -> dict[str, np.ndarray]:
+def shock_groups(structure: ModelStructure, scenario: str) -> dict[str, np.ndarray]:
     """The intensity of each part of a scenario. Shocks with one label are one part."""
     groups: dict[str, np.ndarray] = {}
-    for place, entry in enumerate(blueprint.shocks):
+    for place, entry in enumerate(structure.shocks):
         if entry.scenario == scenario:
             name = entry.shock.label or f"{entry.key.rsplit('.', 1)[1]}: {entry.shock.kind}"
-            groups.setdefault(name, np.zeros(len(blueprint.shocks)))[place] = 1
+            groups.setdefault(name, np.zeros(len(structure.shocks)))[place] = 1
     return groups
 
 
@@ -59,9 +59,9 @@ def decompose(solve: Solve, groups: Mapping[str, np.ndarray]) -> dict[str, np.nd
     return shares
 
 
-def has_linear_answer(blueprint: Blueprint, scenario: str) -> bool:
+def has_linear_answer(structure: ModelStructure, scenario: str) -> bool:
     """Opening a market is not a matter of degree."""
-    return not any(e.scenario == scenario and isinstance(e.shock, Market) for e in blueprint.shocks)
+    return not any(e.scenario == scenario and isinstance(e.shock, Market) for e in structure.shocks)
 
 
 def linearise(solve: Solve, intensity: np.ndarray, baseline: np.ndarray) -> np.ndarray:

@@ -23,14 +23,14 @@ _KEPT = ("elasticities", "nests", "closure")
 def export_year(
     study: Study, scenario: str, year: float, folder: Path, progress: Callable[[str], None]
 ) -> None:
-    study.blueprint.intensity(scenario)  # refuses an unknown name before the solve
+    study.structure.intensity(scenario)  # refuses an unknown name before the solve
     # These are inputs from now on, and the user may have edited them.
     if taken := [name for name in _FILES if (folder / name).exists()]:
         raise InputError(
             f"{folder / taken[0]} exists, and would be overwritten. Choose another folder."
         )
     results = study.run(progress=progress)
-    sam = with_gross_rents(study.blueprint, results.sam(scenario, year))
+    sam = with_gross_rents(study.structure, results.sam(scenario, year))
     held = results.at([year], [scenario])[0]
     # A resource that earns nothing that year has no cell in the SAM to hold it.
     flows = sam.to_frame()
@@ -41,7 +41,7 @@ def export_year(
     data |= {"money_unit": study.file.data.money_unit, "currency": study.file.data.currency}
     files = {
         "sam.csv": sam.to_frame().reset_index(),
-        "accounts.csv": period_accounts(study.blueprint, sam),
+        "accounts.csv": period_accounts(study.structure, sam),
     }
     if len(resources):
         files["resources.csv"], data["resources"] = resources, "resources.csv"

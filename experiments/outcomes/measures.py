@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from calibration.accounts import ACTIVITIES, FACTORS, RESOURCES, TAXES
-from calibration.blueprint.build import Blueprint
-from calibration.blueprint.numbering import indices
+from calibration.structure.build import ModelStructure
+from calibration.structure.numbering import indices
 from growth import Model
 from growth.solvers.period import Snapshot, StaticSolution
 
@@ -52,13 +52,13 @@ class _View:
 class Measures:
     """The results that a study has, and how each is read from a period."""
 
-    def __init__(self, blueprint: Blueprint) -> None:
-        self.blueprint, self.parts, self.number = blueprint, blueprint.parts, blueprint.order.number
+    def __init__(self, structure: ModelStructure) -> None:
+        self.structure, self.sets, self.number = structure, structure.sets, structure.order.number
         self.accounts: dict[str, list[str]] = {}
         self._readers: dict[str, Callable[[_View], Any]] = {}
-        tables = self.parts.accounts
+        tables = self.sets.accounts
         rows = []
-        for use in blueprint.order.resources:
+        for use in structure.order.resources:
             held = tables.holdings.get((use.factor, use.account))
             unit, quantity = (held.unit, held.quantity) if held else ("", np.nan)
             rows.append((use.factor, use.account, tables.region[use.account], unit, quantity))
@@ -69,7 +69,7 @@ class Measures:
         self._totals()
         self._goods()
         self._incomes()
-        if self.parts.grows:
+        if self.sets.grows:
             self._stocks()
 
     def __call__(self, model: Model, solved: Snapshot | StaticSolution, scale: Any) -> Measured:
@@ -78,7 +78,7 @@ class Measures:
 
     def is_given(self, measure: str) -> np.ndarray:
         """Which holdings have this measure: most need a quantity, and prices need time."""
-        if measure in ("price", "value") and not self.parts.grows:
+        if measure in ("price", "value") and not self.sets.grows:
             return np.zeros(len(self._quantity), bool)
         return (self._quantity > 0) | (measure == "value")
 
@@ -88,15 +88,15 @@ class Measures:
         per_unit = (
             paid
             * (quantity > 0)
-            * self.parts.accounts.money_unit
+            * self.sets.accounts.money_unit
             / np.where(quantity > 0, quantity, 1)
         )
         measured = {
-            "quantity": quantity * view.given.endowment[held],
+            "quantity": quantity * view.exogenous.endowment[held],
             "use": quantity * view.flows.use[held],
             "rent": per_unit * view.rent[held],
         }
-        if self.parts.grows:
+        if self.sets.grows:
             measured |= {
                 "price": per_unit * view.assets["price"],
                 "value": paid * view.assets["holding"],
@@ -122,34 +122,34 @@ class Measures:
 
     def _totals(self) -> None:
         money = ["gdp", "real_gdp", "consumption", "investment"]
-        money += ["government"] * bool(self.parts.active("government"))
+        money += ["government"] * bool(self.sets.active("government"))
         for name in (*money, "market_gdp", "expenditure_gdp", "real_market_gdp"):
             self._one(name, lambda view, name=name: getattr(view, name) * view.money)  # type: ignore[misc]
         self._one("real_consumption", lambda view: view.consumption / view.prices.cpi * view.money)
         self._one("saving_rate", lambda view: view.saving_rate)
         self._one("cpi", lambda view: view.prices.cpi)
-        world = self.parts.partners
+        world = self.sets.partners
         self._add(
             "exchange_rate", world, lambda view: view.prices.exchange_rate * np.ones(len(world))
         )
 
     def _goods(self) -> None:
-        parts, trade = self.parts, self.blueprint.order.trade
-        made = {name: maker for name, maker in parts.makers.items() if maker.is_activity}
+        sets, trade = self.sets, self.structure.order.trade
+        made = {name: maker for name, maker in sets.makers.items() if maker.is_activity}
         self._pick(
             "output", made, lambda v: v.flows.output.level * v.model.production.cost * v.money
         )
         self._pick("value_added", made, lambda view: view.value_added * view.money)
         regions = [
-            parts.accounts.region[p.account] if p.is_activity else None for p in parts.producers
+            sets.accounts.region[p.account] if p.is_activity else None for p in sets.producers
         ]
         if "" not in regions:  # else a region's share of some sectors would pass for its GDP
             self._sum("regional_gdp", regions, lambda view: view.value_added * view.money)
 
         sold = {
             name: good
-            for name in parts.active(*ACTIVITIES, "commodity", "margin")
-            if (good := parts.sold.get(name) or parts.sold.get(parts.sole_supplier.get(name, "")))
+            for name in sets.active(*ACTIVITIES, "commodity", "margin")
+            if (good := sets.sold.get(name) or sets.sold.get(sets.sole_supplier.get(name, "")))
         }
         priced = [*made, *(name for name in sold if name not in made)]
         maker = indices(self.number[made[name]] if name in made else 0 for name in priced)
@@ -158,10 +158,10 @@ class Measures:
         self._add(
             "price", priced, lambda v: is_made * v.price[maker] + ~is_made * v.prices.goods[bought]
         )
-        mixed = {name: sold[name] for name in parts.mixers if name in made and name in sold}
+        mixed = {name: sold[name] for name in sets.mixers if name in made and name in sold}
         self._pick("purchaser_price", mixed, lambda view: view.prices.goods)
 
-        self._pick("home_price", parts.home_sales, lambda view: view.prices.goods)
+        self._pick("home_price", sets.home_sales, lambda view: view.prices.goods)
 
         def volume(view: _View) -> Any:
             border = 1 + view.prices.base_tax["border"]
@@ -172,10 +172,10 @@ class Measures:
             self._sum(name, [flow.account if flow.side == side else None for flow in trade], volume)
 
     def _incomes(self) -> None:
-        parts, order = self.parts, self.blueprint.order
-        factors = {name: name for name in dict.fromkeys(use.factor for use in parts.uses)}
-        factors = {name: name for name in parts.active(*FACTORS) if name in factors}
-        roles = np.array([parts.role(name) for name in order.agents])
+        sets, order = self.sets, self.structure.order
+        factors = {name: name for name in dict.fromkeys(use.factor for use in sets.uses)}
+        factors = {name: name for name in sets.active(*FACTORS) if name in factors}
+        roles = np.array([sets.role(name) for name in order.agents])
 
         def price_growth(view: _View) -> Any:
             """A worker's wage grows at x, and the rent of a hectare at x + n."""
@@ -189,7 +189,7 @@ class Measures:
         self._pick("factor_price", factors, lambda view: view.factor_price * price_growth(view))
         self._pick("factor_use", factors, lambda v: v.employment * v.money / price_growth(v))
         for role in RESOURCES:
-            users = [use.account if parts.role(use.factor) == role else None for use in parts.uses]
+            users = [use.account if sets.role(use.factor) == role else None for use in sets.uses]
             self._sum(
                 f"{role}_rent",
                 users,
@@ -200,28 +200,26 @@ class Measures:
         collectors = {
             levy.collector: levy.collector
             for levy in order.levies
-            if not parts.grows or (levy.base != "income" and parts.role(levy.collector) in TAXES)
+            if not sets.grows or (levy.base != "income" and sets.role(levy.collector) in TAXES)
         }
         self._pick("revenue", collectors, lambda view: view.revenue * view.money)
-        if not parts.grows:
-            households = {
-                b.account: b for b in parts.buyers if parts.role(b.account) == "household"
-            }
+        if not sets.grows:
+            households = {b.account: b for b in sets.buyers if sets.role(b.account) == "household"}
             self._pick("utility", households, lambda view: view.utility * view.money)
-            earners = {name: name for name in parts.active("household", "enterprise", "government")}
+            earners = {name: name for name in sets.active("household", "enterprise", "government")}
             self._pick("income", earners, lambda view: view.income * view.money)
 
     def _stocks(self) -> None:
-        parts, held = self.parts, self.blueprint.order.resources
+        sets, held = self.sets, self.structure.order.resources
         self._one("capital", lambda view: view.capital.sum() * view.money)
         self._one("interest_rate", lambda view: view.interest_rate)
         self._one("capital_price", lambda view: view.capital_price)
-        if parts.assumptions.capital:
-            self._add("capital_stock", parts.stocks, lambda view: view.capital * view.money)
-            self._add("tobins_q", parts.stocks, lambda view: view.tobins_q)
+        if sets.assumptions.capital:
+            self._add("capital_stock", sets.stocks, lambda view: view.capital * view.money)
+            self._add("tobins_q", sets.stocks, lambda view: view.tobins_q)
 
         def holdings(role: str) -> Callable[[_View], Any]:
-            mine = np.array([parts.role(use.factor) == role for use in held], float)
+            mine = np.array([sets.role(use.factor) == role for use in held], float)
             return lambda v: (
                 v.assets["holding"] @ (mine * v.model.factors.payment[v.model.layout.resources])
             )
@@ -240,13 +238,13 @@ class Measures:
             lambda v: sum(read(v) * unit[n] for n, read in enumerate(wealth.values())) * v.money,
         )
 
-        names = list(parts.assumptions.aquifers)
-        currency = parts.accounts.money_unit
+        names = list(sets.assumptions.aquifers)
+        currency = sets.accounts.money_unit
 
         def volume(view: _View) -> Any:
             """Physical units in one of the model's units of each aquifer's water."""
             drawn = view.model.layout.use_aquifer[:, None] == np.arange(len(names))
-            quantity = self.blueprint.recipe.fixed["aquifer_quantity"] @ drawn
+            quantity = self.structure.calibration_map.fixed["aquifer_quantity"] @ drawn
             return quantity / (view.model.factors.payment @ drawn.astype(float))
 
         def per_unit(view: _View) -> Any:

@@ -18,7 +18,7 @@ Solved = Mapping[tuple[str, float], tuple[Any, Measured]]  # by scenario and yea
 
 def region_names(study: Study) -> list[str]:
     """The regions that produce, if there are several and they share the whole economy."""
-    makers = study.blueprint.parts.producers
+    makers = study.structure.sets.producers
     names = dict.fromkeys(study.tables.region[p.account] for p in makers if p.is_activity)
     return list(names) if len(names) > 1 and "" not in names else []
 
@@ -50,19 +50,19 @@ def gini(values: ArrayLike, weights: ArrayLike | None = None) -> float:
 
 def _labour(measures: Measures) -> pd.DataFrame:
     """Each use of labour: where the job is, where its worker lives, and whether workers move."""
-    parts, region = measures.parts, measures.parts.accounts.region
+    sets, region = measures.sets, measures.sets.accounts.region
     # Pay goes to the factor's account, so a worker who changes account changes household. At a
     # fixed real wage, jobs are filled from the unemployed instead.
     moving = {
         use
-        for market in parts.markets.values()
+        for market in sets.markets.values()
         if market.supply != "fixed-real-return" and len({region[u.factor] for u in market.uses}) > 1
         for use in market.uses
     }
     rows = [
         (measures.number[u], region[u.account], region[u.factor], u.payment.value, u in moving)
-        for u in parts.uses
-        if parts.role(u.factor) == "labour"
+        for u in sets.uses
+        if sets.role(u.factor) == "labour"
     ]
     table = pd.DataFrame(rows, columns=["use", "work", "home", "pay", "moves"])
     return table.astype({"use": int, "pay": float, "moves": bool})

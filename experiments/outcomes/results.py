@@ -37,22 +37,22 @@ TRADE_COLUMNS = ["resource", "market", "seller", "buyer", "unit", "quantity", "r
 
 
 def run(study: Study, method: str, progress: Callable[[str], None]) -> "Results":
-    started, blueprint = time.perf_counter(), study.blueprint
+    started, structure = time.perf_counter(), study.structure
     years = study.years
     # Refuse these now, and not after the solves.
-    measures = Measures(blueprint)
+    measures = Measures(structure)
     regional.population(study)
     physical.followed_goods(measures)
     if published_changes.has_published_changes(study):
         published_changes.read_published(study, tables.change_rows(measures))
     progress("Calibrating")
-    model = jax.device_get(baseline_model(study, blueprint.inputs))
+    model = jax.device_get(baseline_model(study, structure.inputs))
     check_scenarios(study, model, method)
     solutions: dict[str, Any] = {}
     for name in study.scenarios:
         progress(f"Solving {name}" + ("" if solutions else " (the first run compiles the model)"))
         with naming(name), nullcontext() if study.is_static else one_blas_thread():
-            shocked = model.with_schedule(intensity=blueprint.intensity(name))
+            shocked = model.with_schedule(intensity=structure.intensity(name))
             solutions[name] = solve_scenario(study, shocked, method, solutions.get("baseline"))
     results = Results(study, model, solutions, method)
     progress("Tabulating")
@@ -77,15 +77,15 @@ class Results:
 
     @cached_property
     def measures(self) -> Measures:
-        return Measures(self.study.blueprint)
+        return Measures(self.study.structure)
 
     @cached_property
     def _scale(self) -> float:
-        return self.study.blueprint.scale
+        return self.study.structure.scale
 
     def _period(self, scenario: str, year: float) -> tuple[Any, Measured]:
         if (scenario, year) not in self._periods:
-            self.study.blueprint.intensity(scenario)  # refuses an unknown name
+            self.study.structure.intensity(scenario)  # refuses an unknown name
             base, solved = self.study.file.data.base_year, self.solutions[scenario]
             if self.study.is_static and year != base:
                 raise InputError(f"A static study has the year {base} alone, and not {year}.")
@@ -152,12 +152,12 @@ class Results:
         """Who sells land or water to whom, in physical units a year."""
 
         def rows(name: str, year: float, solved: Any) -> list[dict]:
-            if not any(market.rank for market in self.study.blueprint.order.markets):
+            if not any(market.rank for market in self.study.structure.order.markets):
                 return []
             held = self.resources[
                 (self.resources["scenario"] == name) & (self.resources["year"] == year)
             ]
-            return tables.trades(self.measures, held, solved.period.core.given.seated)
+            return tables.trades(self.measures, held, solved.period.core.exogenous.is_member)
 
         return self._each_period(rows, TRADE_COLUMNS)
 
@@ -167,7 +167,7 @@ class Results:
         rows, found = physical.physical_rows(self.measures), []
         for (name, year), (solved, _) in self._reported().items():
             trend = 0.0 if self.study.is_static else float(self.model.growth.trend * solved.time)
-            intensity = self.study.blueprint.intensity(name)
+            intensity = self.study.structure.intensity(name)
             amounts = physical.physical_amounts(self.measures, solved, intensity) * np.exp(trend)
             found.append(rows.assign(scenario=name, year=year, quantity=amounts))
         return pd.concat(found, ignore_index=True)[["scenario", "year", *rows.columns, "quantity"]]
@@ -213,7 +213,7 @@ class Results:
         known = [
             n
             for n in self.solutions
-            if np.array_equal(self.study.blueprint.intensity(n), intensity)
+            if np.array_equal(self.study.structure.intensity(n), intensity)
         ]
         model, near = self.model.with_schedule(intensity=intensity), self.solutions["baseline"]
         solved = self.solutions[known[0]] if known else solve_scenario(self.study, model, near=near)
@@ -223,11 +223,11 @@ class Results:
     @cached_property
     def changes(self) -> pd.DataFrame:
         """Static: each result beside the baseline, exactly and by one linear (Johansen) step."""
-        blueprint, parts = self.study.blueprint, []
+        structure, parts = self.study.structure, []
         for name in self.study.scenarios[1:] if self.study.is_static else ():
-            intensity = blueprint.intensity(name)
+            intensity = structure.intensity(name)
             baseline, linear = self._static_results(0 * intensity), np.nan
-            if comparative.has_linear_answer(blueprint, name):
+            if comparative.has_linear_answer(structure, name):
                 with suppress(SolveError):  # the base year may sit on a corner
                     linear = comparative.linearise(self._static_results, intensity, baseline)  # type: ignore[assignment]
             table = tables.change_rows(self.measures)
@@ -242,7 +242,7 @@ class Results:
         """Static: what each shock of a scenario contributes. The parts add up to the change."""
         parts = []
         for name in self.study.scenarios[1:] if self.study.is_static else ():
-            if groups := comparative.shock_groups(self.study.blueprint, name):
+            if groups := comparative.shock_groups(self.study.structure, name):
                 with naming(
                     f"{name}, with only some of its shocks; give them one label to skip this"
                 ):
@@ -272,7 +272,7 @@ class Results:
             scale *= np.exp(self.model.growth.trend * solved.time)
         origin = f"solved by hydrogrowth: '{self.study.title}', scenario {scenario}, {year:g}"
         return period_sam(
-            self.study.blueprint, solved.period.core, revenue, transfers, scale, origin
+            self.study.structure, solved.period.core, revenue, transfers, scale, origin
         )
 
     @cached_property
@@ -295,7 +295,7 @@ class Results:
     @cached_property
     def notes(self) -> list[str]:
         """What was estimated, assumed or set aside, and what to know of the results."""
-        notes = [*self.study.notes, *self.study.blueprint.parts.notes]
+        notes = [*self.study.notes, *self.study.structure.sets.notes]
         spending = self.economy[self.economy["variable"].isin(["investment", "government"])]
         for (name, variable), rows in spending[spending["value"] < 0].groupby(
             ["scenario", "variable"]

@@ -74,7 +74,7 @@ def change_vector(
     """What a static run compares with its baseline: the results, and the physical accounts."""
     core, roles = (
         solved.period.core,
-        [measures.parts.role(b.account) for b in measures.parts.buyers],
+        [measures.sets.role(b.account) for b in measures.sets.buyers],
     )
     bought = scale * core.flows.purchases.sum(1) * (1 + core.prices.base_tax["purchase"])
     real = [bought @ np.isin(roles, buyers) for buyers in _REAL_SPENDING.values()]
@@ -82,12 +82,14 @@ def change_vector(
     return np.concatenate([result_vector(measures, period), real, physical])
 
 
-def trades(measures: Measures, resources: pd.DataFrame, seated: np.ndarray) -> list[dict[str, Any]]:
+def trades(
+    measures: Measures, resources: pd.DataFrame, is_member: np.ndarray
+) -> list[dict[str, Any]]:
     """Who sells to whom in one period. Buyers draw on sellers in proportion to what these offer."""
-    order, rows = measures.blueprint.order, []
+    order, rows = measures.structure.order, []
     held = resources.set_index(["resource", "account"])
     for market in order.markets:
-        members = [u for u in market.uses if market.rank and seated[order.number[market, u]]]
+        members = [u for u in market.uses if market.rank and is_member[order.number[market, u]]]
         here = held.loc[[(use.factor, use.account) for use in members]]
         surplus = here["quantity"] - here["use"]
         surplus = surplus.where(surplus.abs() > 1e-9 * here["quantity"], 0)

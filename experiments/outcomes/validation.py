@@ -23,7 +23,7 @@ def read_published(study: Study) -> pd.DataFrame:
     )
     table["scenario"] = table["scenario"].replace("", "baseline")
     table["measure"] = table["measure"].str.casefold()
-    holdings = {(use.factor, use.account) for use in study.blueprint.order.resources}
+    holdings = {(use.factor, use.account) for use in study.structure.order.resources}
     for column in ("resource", "account"):
         table[column] = [
             study.sam.accounts[study.sam.position(name, f"{path}, line {line}")]
@@ -62,7 +62,7 @@ def read_observed(study: Study) -> pd.DataFrame:
     table = read_table(
         path, required=["series", "accounts", "year", "value"], numeric=["year", "value"]
     )
-    activities = [name for name, maker in study.blueprint.parts.makers.items() if maker.is_activity]
+    activities = [name for name, maker in study.structure.sets.makers.items() if maker.is_activity]
     for line, row in table.iterrows():
         if not (np.isfinite(row["year"]) and row["value"] > 0):
             raise InputError(f"{path}, line {line}: give a year and a positive value.")

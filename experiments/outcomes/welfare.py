@@ -13,7 +13,7 @@ MEASURES = ("share_of_consumption", "equivalent_variation")
 
 def household_welfare(measures: Measures, before: Any, after: Any, scale: Any) -> tuple[Any, Any]:
     """From the money-metric utility of every buyer."""
-    households = np.flatnonzero(measures.blueprint.recipe.layout.is_household)
+    households = np.flatnonzero(measures.structure.calibration_map.layout.is_household)
     gain = (after - before)[..., households]
     return gain / before[households], gain * scale
 
@@ -32,7 +32,7 @@ def welfare_accounts(measures: Measures) -> list[str]:
 
 def welfare_rows(measures: Measures, scenarios: Sequence[str]) -> pd.DataFrame:
     """Labels for all the shares, and then all the amounts of money."""
-    year = measures.parts.accounts.base_year
+    year = measures.sets.accounts.base_year
     rows = [
         (scenario, year, "", measure, account)
         for measure in MEASURES

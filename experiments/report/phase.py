@@ -79,10 +79,10 @@ def _rest_curve(solution: Solution, law: int, reach: float) -> np.ndarray:
                 for _ in range(3):
                     found = settle(solution.model, 0.0, state, unknown, values)
                     unknown = found.unknown
-                    if abs(found.period.drift[law]) < 1e-3 * slope * reach:
+                    if abs(found.period.time_derivative[law]) < 1e-3 * slope * reach:
                         points.append(_point(solution, found.period))
                         break
-                    state = state - normal * found.period.drift[law] / slope
+                    state = state - normal * found.period.time_derivative[law] / slope
                 state = state + side * tangent * reach / 4
         sides.append(points)
     return np.array(sides[0][::-1] + sides[1]).reshape(-1, 2)

@@ -74,7 +74,7 @@ def _assumptions(page: Page, results: Results) -> None:
     page.section("Assumptions")
     for note in results.notes[len(study.notes) :]:
         page.note(note)
-    used = study.blueprint.parts.numbers.keys
+    used = study.structure.sets.numbers.keys
     given = study.file.model_dump(exclude_none=True)
     given["elasticities"] = {
         k: v for k, v in given["elasticities"].items() if f"elasticities.{k}" in used

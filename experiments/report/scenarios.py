@@ -114,11 +114,11 @@ def add_trades(page: Page, results: Results, name: str) -> None:
 def _aquifers(page: Page, results: Results) -> None:
     currency = results.study.file.data.currency or "currency units"
     years = sorted({year for name in results.solutions for year in drawn_years(results, name)})
-    holdings, parts = results.study.tables.holdings, results.study.blueprint.parts
+    holdings, sets = results.study.tables.holdings, results.study.structure.sets
     for number, aquifer in enumerate(results.model.layout.aquifers):
         economy = results.at(years, results.study.scenarios[: charts.MOST_LINES])[1]
         economy = economy[economy["account"] == aquifer]
-        unit = next(holdings[u.factor, u.account].unit for u in parts.uses if u.aquifer == number)
+        unit = next(holdings[u.factor, u.account].unit for u in sets.uses if u.aquifer == number)
         titles = {
             "aquifer_stock": f"Stock, million {unit}",
             "pumping": f"Pumping, million {unit} a year",

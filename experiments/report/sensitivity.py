@@ -26,7 +26,7 @@ def _page(study: Study, subtitle: str) -> Page:
     )
     units = f"Rents and prices are in {currency} a unit, and totals in {totals}."
     page = Page(study.title, f"{subtitle} {units}")
-    for note in [*study.notes, *study.blueprint.parts.notes]:
+    for note in [*study.notes, *study.structure.sets.notes]:
         page.note(note)
     return page
 

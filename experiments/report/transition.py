@@ -55,7 +55,7 @@ def _headlines(page: Page, results: Results, held: pd.DataFrame, economy: pd.Dat
     wealth, gdp = wide(economy, "wealth").iloc[0], wide(economy, "gdp").iloc[0, 0]
     cards = []
     for role in ("water", "land"):
-        if results.study.blueprint.parts.active(role):
+        if results.study.structure.sets.active(role):
             value, unit = charts.money(wealth[role], data.money_unit, data.currency)
             share = number(100 * wealth[role] / gdp, 3)
             cards.append(

@@ -23,7 +23,7 @@ _NUMBERS = ["derivative", "elasticity"]
 
 
 def single_valued(study: Study, names: Sequence[str]) -> list[Key]:
-    keys = [find_key(study.blueprint, name) for name in dict.fromkeys(names)]
+    keys = [find_key(study.structure, name) for name in dict.fromkeys(names)]
     if not keys:
         raise InputError("Name at least one key, such as elasticities.value_added.")
     for key in keys:
@@ -38,7 +38,7 @@ def single_valued(study: Study, names: Sequence[str]) -> list[Key]:
 def jacobian(function: StudyFunction, keys: Sequence[Key]) -> tuple[np.ndarray, np.ndarray]:
     """The results at the study's own values, and their derivatives with a column for each key."""
     inputs, start = function.centre, function.start()
-    ways = directions(function.study.blueprint, list(keys))
+    ways = directions(function.study.structure, list(keys))
 
     # One direction at a time: the same compiled code serves any keys, in bounded memory.
     @quick_jit

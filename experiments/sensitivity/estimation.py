@@ -57,7 +57,7 @@ def fit(study: Study, names: Sequence[str], targets: pd.DataFrame) -> Fit:
     unit = np.where(first == 0, 1.0, np.abs(first))
 
     def misses(point: jax.Array, start: Any) -> Any:
-        inputs = set_inputs(study.blueprint, list(zip(keys, point * unit, strict=True)))
+        inputs = set_inputs(study.structure, list(zip(keys, point * unit, strict=True)))
         results = function.from_inputs(inputs, start, set(table["variable"]))[places]
         miss = np.sqrt(weight) * (results / wanted - 1)
         return jnp.where(jnp.isnan(miss), _UNSOLVED, miss)
@@ -77,7 +77,7 @@ def fit(study: Study, names: Sequence[str], targets: pd.DataFrame) -> Fit:
     study.check_values(values)  # refuses values outside a key's range
 
     def solved(point: dict[str, float]) -> np.ndarray:
-        return function.carefully(set_inputs(study.blueprint, point))[places]  # type: ignore[arg-type]
+        return function.solve_adaptively(set_inputs(study.structure, point))[places]  # type: ignore[arg-type]
 
     table = table.assign(before=solved({}), fitted=solved(values))
     rms = [

@@ -54,10 +54,10 @@ class StudyFunction:
             raise InputError(f"Derivatives and sweeps of this study cover {allowed}.")
         # Welfare is measured against the baseline, so that is always solved.
         self._solved = list(dict.fromkeys(["baseline", *scenarios]))
-        self._intensity = np.stack([study.blueprint.intensity(name) for name in self._solved])
-        self._measures = Measures(study.blueprint)
+        self._intensity = np.stack([study.structure.intensity(name) for name in self._solved])
+        self._measures = Measures(study.structure)
         self._scenarios = list(scenarios)
-        self.centre = study.blueprint.inputs  # where the meshes and first guesses are taken
+        self.centre = study.structure.inputs  # where the meshes and first guesses are taken
 
     def around(self, inputs: np.ndarray) -> "StudyFunction":
         moved = StudyFunction(self.study, self._scenarios, self.years)
@@ -82,7 +82,7 @@ class StudyFunction:
         return self._every_row.iloc[self._kept].reset_index(drop=True)
 
     def __call__(self, values: Mapping[str, Any]) -> Float[Array, " result"]:
-        return self._compiled(set_inputs(self.study.blueprint, values), self._start)  # type: ignore[arg-type]
+        return self._compiled(set_inputs(self.study.structure, values), self._start)  # type: ignore[arg-type]
 
     def result(
         self,
@@ -102,7 +102,7 @@ class StudyFunction:
         }
         place = self.locate(wanted | {"year": year})
         one = jax.jit(lambda inputs, start: self.from_inputs(inputs, start, {variable})[place])
-        return lambda values: one(set_inputs(self.study.blueprint, values), self._start)  # type: ignore[arg-type]
+        return lambda values: one(set_inputs(self.study.structure, values), self._start)  # type: ignore[arg-type]
 
     def locate(self, wanted: Mapping[str, Any]) -> int:
         """The place in `rows` of the result with these labels. A label of None takes the first."""
@@ -132,11 +132,11 @@ class StudyFunction:
                 solutions.append(solve_scenario(self.study, shocked, near=guess))
         return model, solutions
 
-    def carefully(self, inputs: np.ndarray) -> np.ndarray:
+    def solve_adaptively(self, inputs: np.ndarray) -> np.ndarray:
         """The vector of results from `solve`, for values that a fixed mesh cannot handle."""
         model, solutions = self.solve(inputs, self._own[1])
         scale, base = (
-            money_scale(self.study.blueprint.recipe, inputs),
+            money_scale(self.study.structure.calibration_map, inputs),
             self.study.file.data.base_year,
         )  # type: ignore[arg-type]
         found = []
@@ -195,10 +195,13 @@ class StudyFunction:
         self, inputs: Float[Array, " input"], start: Any, only: Collection[str] | None = None
     ) -> Float[Array, " result"]:
         """Variables not in `only` are left as zeros, which saves compiling their derivatives."""
-        study, blueprint, measures = self.study, self.study.blueprint, self._measures
-        model, scale = calibrate(blueprint.recipe, inputs), money_scale(blueprint.recipe, inputs)
+        study, structure, measures = self.study, self.study.structure, self._measures
+        model, scale = (
+            calibrate(structure.calibration_map, inputs),
+            money_scale(structure.calibration_map, inputs),
+        )
         tolerance, base = study.file.solver.tolerance, study.file.data.base_year
-        if (target := saving_target(blueprint, inputs)) is not None:
+        if (target := saving_target(structure, inputs)) is not None:
             near = model.with_growth(discount_rate=self._own[0].growth.discount_rate)
             model = meet_saving_rate(near, target, jax.tree.map(lambda a: a[0], start), tolerance)
 

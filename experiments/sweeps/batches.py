@@ -44,7 +44,7 @@ class Task:
     device: str | None
 
     def portable(self) -> "Task":
-        return replace(self, study=replace(self.study))  # without the study's cached blueprint
+        return replace(self, study=replace(self.study))  # without the study's cached model structure
 
 
 class Solver:
@@ -53,7 +53,7 @@ class Solver:
     def __init__(self, task: Task) -> None:
         self.task, study = task, task.study
         self.function = StudyFunction(study, study.scenarios, None)
-        self.keys = [find_key(study.blueprint, name) for name in task.keys]
+        self.keys = [find_key(study.structure, name) for name in task.keys]
         rows = self.function.rows
         for name in task.variables:
             self.function.locate({"variable": name})
@@ -69,7 +69,7 @@ class Solver:
         self._compiled: dict[Any, Any] = {}
 
     def inputs(self, values: Any) -> Any:
-        return set_inputs(self.task.study.blueprint, list(zip(self.keys, values, strict=True)))
+        return set_inputs(self.task.study.structure, list(zip(self.keys, values, strict=True)))
 
     def batch(self, values: jax.Array, start: Any, together: bool = True) -> jax.Array:
         """The pure function that is compiled: a row of results for each row of values.
@@ -104,7 +104,7 @@ class Solver:
             results[some] = np.asarray(compiled(filled, start))[: len(some)]
         for draw in np.flatnonzero(allowed & ~np.isfinite(results).all(1)):
             try:
-                results[draw] = self.function.carefully(self.inputs(values[draw]))[self.kept]
+                results[draw] = self.function.solve_adaptively(self.inputs(values[draw]))[self.kept]
             except SolveError as error:
                 results[draw], status[draw] = np.nan, f"no solution: {error}"
         return results, status

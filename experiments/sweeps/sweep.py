@@ -111,7 +111,7 @@ def sweep(
 
 def _batch_size(study: Study, on_gpu: bool) -> int:
     """Some tens of milliseconds of a core's work, or a fair part of a GPU's memory."""
-    jacobians = (2 * len(study.blueprint.parts.producers)) ** 2 * (1 if study.is_static else NODES)
+    jacobians = (2 * len(study.structure.sets.producers)) ** 2 * (1 if study.is_static else NODES)
     return int(np.clip((2e7 if on_gpu else 5e5) // jacobians, 1, 4096 if on_gpu else 32))
 
 

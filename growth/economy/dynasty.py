@@ -12,15 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, Scalar, choose, join, pick, split, total
+from growth.arrays import Blocks, Scalar, gather, join, segment_sum, split, static_where
 from growth.economy import incomes
-from growth.economy.conditions import Conditions
 from growth.economy.equilibrium import (
     Equilibrium,
     shared_equations,
     shared_residuals,
     shared_unknowns,
 )
+from growth.economy.exogenous import Exogenous
 from growth.economy.layout import TAX_BASES, Layout
 from growth.economy.model import Model
 from growth.economy.prices import Prices, price_system
@@ -37,7 +37,7 @@ class Groundwater(NamedTuple):
 
 class GrowthPeriod(NamedTuple):
     core: Equilibrium
-    drift: Float[Array, " state"]
+    time_derivative: Float[Array, " state"]
     log_marginal_utility: Scalar  # of money: lambda
     log_consumption: Scalar  # real, against the base year
     capital: Float[Array, " stock"]
@@ -87,7 +87,7 @@ def laws_of_motion(layout: Layout) -> list[str]:
 
 def evaluate(
     model: Model,
-    given: Conditions,
+    exogenous: Exogenous,
     state_vector: Float[Array, " state"],
     vector: Float[Array, " unknown"],
 ) -> GrowthPeriod:
@@ -95,10 +95,12 @@ def evaluate(
     unknown, state = split(vector, unknowns(layout)), split(state_vector, states(layout))
     accumulated = jnp.exp(state["capital"])
     capital = growth.capital * accumulated
-    services = choose(layout.use_stock >= 0, pick(accumulated, np.maximum(layout.use_stock, 0)), 1)
-    given = given._replace(available=given.available * services)
+    services = static_where(
+        layout.use_stock >= 0, gather(accumulated, np.maximum(layout.use_stock, 0)), 1
+    )
+    exogenous = exogenous._replace(available=exogenous.available * services)
 
-    prices = price_system(model, given, unknown)
+    prices = price_system(model, exogenous, unknown)
     output = produce(model, prices, unknown)
     size = basket_size(model, prices)
     invested, consumed = size * layout.is_investor, size * layout.is_household
@@ -123,35 +125,37 @@ def evaluate(
     household = jnp.exp(log_consumption + log_consumer_price - log_baskets)
 
     def take(capital_goods: Scalar) -> Flows:
-        other = choose(layout.is_investor, capital_goods / invested.sum(), 1.0)
-        return allocate(model, given, prices, output, choose(layout.is_household, household, other))
+        other = static_where(layout.is_investor, capital_goods / invested.sum(), 1.0)
+        return allocate(
+            model, exogenous, prices, output, static_where(layout.is_household, household, other)
+        )
 
     flows = take(investment)
     water, water_drift, value_drift = _groundwater(
-        model, given, state, flows, capital_price, jnp.exp(log_lambda)
+        model, exogenous, state, flows, capital_price, jnp.exp(log_lambda)
     )
     if layout.aquifers:
         flows = take(investment + water.extra_cost @ water.pumped)
 
     earnings = incomes.factor_earnings(model, prices, flows)
     income_tax = _capital_income_tax(model, prices)
-    capital_income = total(earnings * (1 - income_tax), layout.use_stock, len(layout.stocks))
+    capital_income = segment_sum(earnings * (1 - income_tax), layout.use_stock, len(layout.stocks))
     saved_cost = growth.adjustment_cost * stock_growth * (investment_rate - stock_growth / 2)
     dividend = (capital_income / (capital * capital_price) + saved_cost) / tobins_q
     mu_drift = growth.interest_rate + growth.depreciation - dividend
 
     # Income taxes only move money within the dynasty's budget, so no income is needed here.
     revenue = incomes.tax_revenue(model, prices, flows, jnp.zeros(layout.earners))
-    foreign = incomes.foreign_transfers(model, prices, given.foreign_saving)
+    foreign = incomes.foreign_transfers(model, prices, exogenous.foreign_saving)
     inflow = incomes.net_inflow(model, foreign, revenue)
-    residual = shared_residuals(model, given, unknown, prices, flows, inflow)
+    residual = shared_residuals(model, exogenous, unknown, prices, flows, inflow)
     residual["groundwater"] = unknown["groundwater"] - water.price
     walras = earnings.sum() + revenue.sum() + inflow - flows.spending.sum()
 
     stacked = join(residual, equations(layout))
     return GrowthPeriod(
-        core=Equilibrium(given, prices, flows, earnings, revenue, inflow, stacked, walras),
-        drift=jnp.concatenate([stock_growth, water_drift, mu_drift, value_drift]),
+        core=Equilibrium(exogenous, prices, flows, earnings, revenue, inflow, stacked, walras),
+        time_derivative=jnp.concatenate([stock_growth, water_drift, mu_drift, value_drift]),
         log_marginal_utility=log_lambda,
         log_consumption=log_consumption,
         capital=capital,
@@ -165,7 +169,7 @@ def evaluate(
 def distribute(model: Model, period: GrowthPeriod) -> tuple[Array, Array, Array]:
     """The incomes, tax revenue and transfers behind a period, with saving as the remainder."""
     core = period.core
-    foreign = incomes.foreign_transfers(model, core.prices, core.given.foreign_saving)
+    foreign = incomes.foreign_transfers(model, core.prices, core.exogenous.foreign_saving)
 
     def circulate(income: Array) -> tuple[Array, tuple[Array, Array]]:
         revenue = incomes.tax_revenue(model, core.prices, core.flows, income)
@@ -182,12 +186,12 @@ def distribute(model: Model, period: GrowthPeriod) -> tuple[Array, Array, Array]
 def _capital_income_tax(model: Model, prices: Prices) -> Float[Array, " use"] | float:
     if len(model.layout.levies[TAX_BASES.index("income")]) == 0:
         return 0.0
-    return pick(incomes.marginal_tax(model, prices), model.layout.use_agent)
+    return gather(incomes.marginal_tax(model, prices), model.layout.use_agent)
 
 
 def _groundwater(
     model: Model,
-    given: Conditions,
+    exogenous: Exogenous,
     state: Blocks,
     flows: Flows,
     capital_price: Scalar,
@@ -200,16 +204,16 @@ def _groundwater(
     layout, aquifer = model.layout, model.growth.aquifers
     stock = jnp.exp(state["water"])
     drawn = aquifer.weight * model.factors.payment * flows.use
-    pumped = total(drawn, layout.use_aquifer, len(layout.aquifers))
+    pumped = segment_sum(drawn, layout.use_aquifer, len(layout.aquifers))
     cost = aquifer.pumping_cost * stock**-aquifer.cost_elasticity
     extra_cost = cost - aquifer.pumping_cost
     value = state["water_value"] / marginal_utility
     lost = 1 - aquifer.return_flow
-    price = capital_price * extra_cost + given.managed * lost * value
+    price = capital_price * extra_cost + exogenous.managed * lost * value
 
     withdrawal = aquifer.turnover * pumped
     stock_drift = (
-        aquifer.recharge * given.recharge - lost * withdrawal
+        aquifer.recharge * exogenous.recharge - lost * withdrawal
     ) / stock - aquifer.discharge
     saving = marginal_utility * capital_price * aquifer.cost_elasticity * cost * withdrawal / stock
     value_drift = (model.growth.net_discount + aquifer.discharge) * state["water_value"] - saving

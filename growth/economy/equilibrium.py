@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, Scalar, choose, pick, positive, total
-from growth.economy.conditions import Conditions
+from growth.arrays import Blocks, Scalar, gather, segment_sum, smooth_max, static_where
+from growth.economy.exogenous import Exogenous
 from growth.economy.layout import Layout
 from growth.economy.model import Model
 from growth.economy.prices import Prices
@@ -17,7 +17,7 @@ from growth.economy.quantities import Flows
 class Equilibrium(NamedTuple):
     """A period worked out from its unknowns. It is an equilibrium where `residual` is zero."""
 
-    given: Conditions
+    exogenous: Exogenous
     prices: Prices
     flows: Flows
     earnings: Float[Array, " use"]
@@ -51,16 +51,21 @@ def shared_equations(layout: Layout) -> dict[str, list[str]]:
 
 
 def shared_residuals(
-    model: Model, given: Conditions, unknown: Blocks, prices: Prices, flows: Flows, inflow: Scalar
+    model: Model,
+    exogenous: Exogenous,
+    unknown: Blocks,
+    prices: Prices,
+    flows: Flows,
+    inflow: Scalar,
 ) -> Blocks:
     home = model.layout.home_goods
     taxed_cost = prices.cost * prices.wedge("output") * prices.wedge("markup")
     return {
         "market": (flows.supply - flows.demand)[:home] / model.production.supply,
         "profit": prices.log_revenue + flows.output.loss - jnp.log(taxed_cost),
-        "factor": _factor_markets(model, given, unknown, prices, flows),
+        "factor": _factor_markets(model, exogenous, unknown, prices, flows),
         "quota": unknown["quota_rent"]
-        - positive(quota_margin(model, given, unknown, flows), model.schedule.smoothing),
+        - smooth_max(quota_margin(model, exogenous, unknown, flows), model.schedule.smoothing),
         "payments": flows.trade_balance.sum() + inflow,
         "numeraire": jnp.log(_numeraire(model, prices) / model.schedule.price_level),
     }
@@ -68,40 +73,44 @@ def shared_residuals(
 
 def unemployment(model: Model, prices: Prices) -> Float[Array, " factor_market"]:
     """On a wage curve, the real wage has a constant elasticity to unemployment."""
-    real_wage = prices.factors.market / (model.factors.deflator @ prices.living)
-    real_wage = choose(model.layout.wage_curve, real_wage, 1.0)
+    real_wage = prices.factors.market / (model.factors.deflator @ prices.cost_of_living)
+    real_wage = static_where(model.layout.wage_curve, real_wage, 1.0)
     return model.factors.unemployment * real_wage ** (1 / model.factors.wage_curve)
 
 
 def factor_price(model: Model, prices: Prices) -> Float[Array, " agent"]:
     """Each factor's rent, averaged over its uses with the base year's weights."""
     layout, payment = model.layout, model.factors.payment
-    paid = total(payment * prices.factors.rent, layout.use_agent, len(layout.agents))
-    base = total(payment, layout.use_agent, len(layout.agents))
+    paid = segment_sum(payment * prices.factors.rent, layout.use_agent, len(layout.agents))
+    base = segment_sum(payment, layout.use_agent, len(layout.agents))
     return paid / jnp.where(base == 0, 1.0, base)
 
 
-def quota_margin(model: Model, given: Conditions, unknown: Blocks, flows: Flows) -> Array:
+def quota_margin(model: Model, exogenous: Exogenous, unknown: Blocks, flows: Flows) -> Array:
     """Positive where a quota binds: its rent then equals this, and so its slack is zero."""
     base = jnp.where(model.layout.is_import, model.trade.base, 1.0)
     index = jnp.concatenate([flows.output.level, flows.use, flows.net_exports / base])
-    return unknown["quota_rent"] - (1 - pick(index, model.layout.quota_item) / given.quota)
+    return unknown["quota_rent"] - (1 - gather(index, model.layout.quota_item) / exogenous.quota)
 
 
 def _factor_markets(
-    model: Model, given: Conditions, unknown: Blocks, prices: Prices, flows: Flows
+    model: Model, exogenous: Exogenous, unknown: Blocks, prices: Prices, flows: Flows
 ) -> Float[Array, " factor_market"]:
     layout, factors = model.layout, model.factors
     markets = len(layout.factor_markets)
-    units = given.seated * factors.seat_weight * pick(factors.payment, layout.seat_use)
-    demand = total(units * pick(flows.use, layout.seat_use), layout.seat_market, markets)
-    supply = total(units * pick(given.available, layout.seat_use), layout.seat_market, markets)
+    units = exogenous.is_member * factors.member_weight * gather(factors.payment, layout.member_use)
+    demand = segment_sum(
+        units * gather(flows.use, layout.member_use), layout.member_market, markets
+    )
+    supply = segment_sum(
+        units * gather(exogenous.available, layout.member_use), layout.member_market, markets
+    )
     is_open = supply > 0
     if layout.wage_curve.any():
         demand *= (1 - factors.unemployment) / (1 - unemployment(model, prices))
     excess = demand / jnp.where(is_open, supply, 1.0) + prices.factors.idle - 1
     if layout.fixed_return.any():
-        real = prices.factors.market / (factors.deflator @ prices.living)
+        real = prices.factors.market / (factors.deflator @ prices.cost_of_living)
         excess = jnp.where(layout.fixed_return, real - prices.factors.idle - 1, excess)
     return jnp.where(is_open, excess, unknown["rent"])
 
@@ -130,7 +139,7 @@ def corner_labels(layout: Layout) -> list[str]:
     return [
         *(f"{producer} is closed" for producer in layout.producers),
         *(f"{market} is partly idle" for market in layout.factor_markets),
-        *(f"{layout.uses[use]} is partly idle" for use in np.flatnonzero(layout.use_anchor >= 0)),
+        *(f"{layout.uses[use]} is partly idle" for use in np.flatnonzero(layout.specific_to >= 0)),
         *(f"the quota on {quota} binds" for quota in layout.quotas),
     ]
 
@@ -141,7 +150,7 @@ def corner_margins(model: Model, unknown: Blocks, period: Equilibrium) -> Float[
         [
             period.flows.output.margin,
             factors.market_margin,
-            pick(factors.use_margin, np.flatnonzero(model.layout.use_anchor >= 0)),
-            -quota_margin(model, period.given, unknown, period.flows),
+            gather(factors.use_margin, np.flatnonzero(model.layout.specific_to >= 0)),
+            -quota_margin(model, period.exogenous, unknown, period.flows),
         ]
     )

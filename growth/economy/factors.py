@@ -15,8 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from growth.arrays import Blocks, at_least, at_most, choose, pick, positive, total
-from growth.economy.conditions import Conditions
+from growth.arrays import Blocks, at_least, at_most, gather, segment_sum, smooth_max, static_where
+from growth.economy.exogenous import Exogenous
 from growth.economy.layout import TAX_BASES
 from growth.economy.model import Model
 
@@ -35,10 +35,10 @@ class FactorPrices(NamedTuple):
     rent: Float[Array, " use"]  # what the owner gets, net of charges
     charge: Float[Array, " use"]  # with what groundwater costs
     log_user: Float[Array, " use"]  # per efficiency unit, with taxes
-    has_own: Bool[Array, " producer"]
-    anchor_elasticity: Float[Array, " producer"]
-    log_own_price: Float[Array, " producer"]
-    log_own_supply: Float[Array, " producer"]
+    has_specific: Bool[Array, " producer"]
+    specific_elasticity: Float[Array, " producer"]
+    log_specific_price: Float[Array, " producer"]
+    log_specific_supply: Float[Array, " producer"]
     unused: Float[Array, " producer"]
     market_margin: Float[Array, " factor_market"]  # each margin is negative in its corner
     use_margin: Float[Array, " use"]
@@ -46,7 +46,7 @@ class FactorPrices(NamedTuple):
 
 def factor_prices(
     model: Model,
-    given: Conditions,
+    exogenous: Exogenous,
     unknown: Blocks,
     tax_wedge: Float[Array, " use"],
     charge: Float[Array, " use"],
@@ -54,58 +54,70 @@ def factor_prices(
     layout, smoothing = model.layout, model.schedule.smoothing
     uses = len(layout.uses)
     if layout.aquifers:
-        groundwater = pick(unknown["groundwater"], np.maximum(layout.use_aquifer, 0))
+        groundwater = gather(unknown["groundwater"], np.maximum(layout.use_aquifer, 0))
         charge += model.growth.aquifers.weight * groundwater
-    to_user = tax_wedge / given.productivity
+    to_user = tax_wedge / exogenous.productivity
 
     market_margin = unknown["rent"] - _FREE
-    market = _OFFSET * jnp.expm1(positive(market_margin, smoothing))
-    by_seat = given.seated * model.factors.seat_weight * pick(market, layout.seat_market)
-    traded = total(by_seat, layout.seat_use, uses)
+    market = _OFFSET * jnp.expm1(smooth_max(market_margin, smoothing))
+    by_membership = (
+        exogenous.is_member * model.factors.member_weight * gather(market, layout.member_market)
+    )
+    traded = segment_sum(by_membership, layout.member_use, uses)
 
-    anchored = layout.use_anchor >= 0
-    own = (total(given.seated, layout.seat_use, uses) == 0) & anchored
-    anchor = np.maximum(layout.use_anchor, 0)
-    in_anchor = pick(own, np.maximum(layout.anchor_uses, 0)) & (layout.anchor_uses >= 0)
-    has_own = in_anchor.any(1)
-    log_supply = jnp.log(choose(anchored, given.available * given.productivity, 1.0))
-    supplies = jnp.where(in_anchor, pick(log_supply, np.maximum(layout.anchor_uses, 0)), jnp.inf)
-    scarcest = jnp.where(has_own, reduce(at_most, supplies.T), 0.0)
+    is_specific = layout.specific_to >= 0
+    specific = (segment_sum(exogenous.is_member, layout.member_use, uses) == 0) & is_specific
+    owner = np.maximum(layout.specific_to, 0)
+    in_specific_nest = gather(specific, np.maximum(layout.specific_uses, 0)) & (
+        layout.specific_uses >= 0
+    )
+    has_specific = in_specific_nest.any(1)
+    log_supply = jnp.log(
+        static_where(is_specific, exogenous.available * exogenous.productivity, 1.0)
+    )
+    supplies = jnp.where(
+        in_specific_nest, gather(log_supply, np.maximum(layout.specific_uses, 0)), jnp.inf
+    )
+    scarcest = jnp.where(has_specific, reduce(at_most, supplies.T), 0.0)
 
     elasticities = jnp.concatenate([nests.elasticity for nests in model.production.layers])
-    elasticity = pick(elasticities, np.maximum(layout.anchor_nest, 0))
-    log_own_price, unused = _own_price(unknown["activity"], elasticity, smoothing)
-    plenty = (log_supply - pick(scarcest, anchor)) / at_least(pick(elasticity, anchor), 1e-12)
-    log_full_use = pick(log_own_price, anchor) - jnp.where(own, plenty, 0.0)
+    elasticity = gather(elasticities, np.maximum(layout.specific_nest, 0))
+    log_specific_price, unused = _specific_price(unknown["activity"], elasticity, smoothing)
+    plenty = (log_supply - gather(scarcest, owner)) / at_least(gather(elasticity, owner), 1e-12)
+    log_full_use = gather(log_specific_price, owner) - jnp.where(specific, plenty, 0.0)
     use_margin = jnp.exp(log_full_use) / to_user - charge
 
     # A charge takes rent away until none is left. Beyond that, it raises the user's price.
     if layout.aquifers or len(layout.levies[TAX_BASES.index("charge")]):
-        rent = jnp.where(own, positive(use_margin, smoothing), traded)
+        rent = jnp.where(specific, smooth_max(use_margin, smoothing), traded)
         log_user = jnp.log(at_least((rent + charge) * to_user, _LOWEST_PRICE))
     else:  # the same without charges, which needs no logarithm for each use
-        rent = jnp.where(own, use_margin, traded)
+        rent = jnp.where(specific, use_margin, traded)
         log_market = jnp.log(at_least(market, _LOWEST_PRICE**2))
-        log_seat = jnp.log(model.factors.seat_weight) + pick(log_market, layout.seat_market)
-        log_traded = total(given.seated * log_seat, layout.seat_use, uses) + jnp.log(to_user)
-        log_user = at_least(jnp.where(own, log_full_use, log_traded), np.log(_LOWEST_PRICE))
+        log_member_price = jnp.log(model.factors.member_weight) + gather(
+            log_market, layout.member_market
+        )
+        log_traded = segment_sum(
+            exogenous.is_member * log_member_price, layout.member_use, uses
+        ) + jnp.log(to_user)
+        log_user = at_least(jnp.where(specific, log_full_use, log_traded), np.log(_LOWEST_PRICE))
     return FactorPrices(
         market=market,
-        idle=positive(-market_margin, smoothing),
+        idle=smooth_max(-market_margin, smoothing),
         rent=rent,
         charge=charge,
         log_user=log_user,
-        has_own=has_own,
-        anchor_elasticity=elasticity,
-        log_own_price=log_own_price,
-        log_own_supply=scarcest,
+        has_specific=has_specific,
+        specific_elasticity=elasticity,
+        log_specific_price=log_specific_price,
+        log_specific_supply=scarcest,
         unused=unused,
         market_margin=market_margin,
-        use_margin=jnp.where(own, use_margin, 1.0),
+        use_margin=jnp.where(specific, use_margin, 1.0),
     )
 
 
-def _own_price(activity: Array, elasticity: Array, smoothing: Array) -> tuple[Array, Array]:
+def _specific_price(activity: Array, elasticity: Array, smoothing: Array) -> tuple[Array, Array]:
     """The log of the common price of own factors, and how far past zero it has been pushed.
 
     In this Box-Cox transform either unit cost or output is nearly linear, and neither has an
@@ -115,6 +127,6 @@ def _own_price(activity: Array, elasticity: Array, smoothing: Array) -> tuple[Ar
     power = jax.lax.stop_gradient(at_least(power, 1e-6))
     lowest = jnp.expm1(power * LOG_ZERO_RENT) / power
     above = activity - lowest
-    unused = positive(-above, smoothing)
-    clipped = jnp.where(above > 0, activity + unused, lowest + positive(above, smoothing))
+    unused = smooth_max(-above, smoothing)
+    clipped = jnp.where(above > 0, activity + unused, lowest + smooth_max(above, smoothing))
     return jnp.log1p(power * clipped) / power, unused

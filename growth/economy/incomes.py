@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Scalar, pick, total
+from growth.arrays import Scalar, gather, segment_sum
 from growth.economy.layout import TAX_BASES
 from growth.economy.model import Model
 from growth.economy.prices import Prices
@@ -39,7 +39,9 @@ def tax_revenue(
         "purchase": flows.spending / (1 + tax["purchase"]),
         "income": income,
     }
-    taxed = [pick(bases[base], items) for base, items in zip(TAX_BASES, layout.levies, strict=True)]
+    taxed = [
+        gather(bases[base], items) for base, items in zip(TAX_BASES, layout.levies, strict=True)
+    ]
     return prices.levy * jnp.concatenate(taxed)
 
 
@@ -72,13 +74,13 @@ def outlays(
     layout, rules = model.layout, model.incomes
     payer = np.where(layout.payer < layout.earners, layout.payer, 0)
     rate = rules.of_income + saving_shift * layout.is_household_saving
-    first = foreign + prices.cpi * rules.real + rate * pick(income, payer)
+    first = foreign + prices.cpi * rules.real + rate * gather(income, payer)
     remainder = (
         income * (1 - prices.tax["income"])
-        - total(first, layout.payer, layout.earners)
-        - total(purchases, layout.buyer_agent, layout.earners)
+        - segment_sum(first, layout.payer, layout.earners)
+        - segment_sum(purchases, layout.buyer_agent, layout.earners)
     )
-    return Outlays(first + rules.of_remainder * pick(remainder, payer), remainder)
+    return Outlays(first + rules.of_remainder * gather(remainder, payer), remainder)
 
 
 def receipts(
@@ -89,9 +91,9 @@ def receipts(
 ) -> Float[Array, " agent"]:
     layout, agents = model.layout, len(model.layout.agents)
     return (
-        total(earnings, layout.use_agent, agents)
-        + total(revenue, layout.levy_agent, agents)
-        + total(transfers, layout.payee, agents)
+        segment_sum(earnings, layout.use_agent, agents)
+        + segment_sum(revenue, layout.levy_agent, agents)
+        + segment_sum(transfers, layout.payee, agents)
     )
 
 
@@ -102,8 +104,8 @@ def marginal_tax(model: Model, prices: Prices) -> Float[Array, " earner"]:
     private = (
         (layout.payer < earners) & (layout.payee < earners) & ~layout.is_government[layout.payee]
     )
-    left = 1 - rate - total(rules.of_income, layout.payer, earners)
-    share = rules.of_income + rules.of_remainder * pick(left, layout.payer * private)
+    left = 1 - rate - segment_sum(rules.of_income, layout.payer, earners)
+    share = rules.of_income + rules.of_remainder * gather(left, layout.payer * private)
     passed = jnp.zeros((earners, earners))
     passed = passed.at[layout.payer[private], layout.payee[private]].add(share[private])
     return jnp.linalg.solve(jnp.eye(earners) - passed, rate)

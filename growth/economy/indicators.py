@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Scalar, choose, pick, total
+from growth.arrays import Scalar, gather, segment_sum, static_where
 from growth.economy.equilibrium import Equilibrium, basic_price, factor_price, unemployment
 from growth.economy.layout import TAX_BASES
 from growth.economy.model import Model
@@ -45,22 +45,23 @@ def indicators(model: Model, core: Equilibrium, foreign_saving: Scalar) -> Indic
     unchanged = jnp.concatenate(
         [(n.size[:, None] * n.share).ravel() for n in model.production.layers]
     )
-    saved = unchanged * pick(flows.output.level, owner) - flows.output.inputs
+    saved = unchanged * gather(flows.output.level, owner) - flows.output.inputs
     by_producer = layout.use_slot < len(owner)
     use_owner = np.where(by_producer, owner[layout.use_slot * by_producer], -1)
     value_added = jnp.asarray(layout.is_activity) * (
-        flows.output.level * total(payment, use_owner, producers)
-        + total(saved, np.where(inputs < len(layout.goods), owner, -1), producers)
+        flows.output.level * segment_sum(payment, use_owner, producers)
+        + segment_sum(saved, np.where(inputs < len(layout.goods), owner, -1), producers)
     )
 
     border = 1 + prices.base_tax["border"]
-    real_trade = flows.net_exports @ choose(layout.is_import, 1 / border, border)
+    real_trade = flows.net_exports @ static_where(layout.is_import, 1 / border, border)
     market_gdp = core.earnings.sum() + core.revenue @ (base != "income")
     invests = layout.is_capital_account[layout.buyer_agent]
     investment = flows.spending @ invests
     return Indicators(
         gdp=core.earnings.sum() + core.revenue @ (base == "charge"),
-        real_gdp=value_added.sum() + (payment * flows.use * core.given.productivity) @ ~by_producer,
+        real_gdp=value_added.sum()
+        + (payment * flows.use * core.exogenous.productivity) @ ~by_producer,
         market_gdp=market_gdp,
         expenditure_gdp=flows.spending.sum() + flows.trade_balance.sum(),
         real_market_gdp=flows.purchases.sum(1) @ (1 + prices.base_tax["purchase"]) + real_trade,
@@ -72,8 +73,8 @@ def indicators(model: Model, core: Equilibrium, foreign_saving: Scalar) -> Indic
         value_added=value_added,
         price=basic_price(prices),
         factor_price=factor_price(model, prices),
-        employment=total(payment * flows.use, layout.use_agent, agents),
-        revenue=total(core.revenue, layout.levy_agent, agents),
+        employment=segment_sum(payment * flows.use, layout.use_agent, agents),
+        revenue=segment_sum(core.revenue, layout.levy_agent, agents),
         unemployment=unemployment(model, prices),
         utility=model.demand.spending + (flows.basket - 1) * basket_size(model, prices),
     )

@@ -62,16 +62,16 @@ class Layout:
     # Factors. A producer's own factors are priced through one nest, its anchor.
     use_slot: Index  # place among the inputs of all layers, and then of all baskets
     use_agent: Index
-    use_anchor: Index  # the producer whose anchor holds the use, or -1
+    specific_to: Index  # the producer whose anchor holds the use, or -1
     use_stock: Index  # the capital stock that supplies the use, or -1
     use_aquifer: Index
     resources: Index  # the uses of land and water
-    anchor_nest: Index  # by producer, or -1
-    anchor_uses: Index  # by producer, padded with -1
-    seat_use: Index  # a seat is a use's place in a market that may be open or closed
-    seat_market: Index
-    seat_is_shared: Mask
-    use_seats: Index  # by use, the widest market first, padded with -1
+    specific_nest: Index  # by producer, or -1
+    specific_uses: Index  # by producer, padded with -1
+    member_use: Index  # a seat is a use's place in a market that may be open or closed
+    member_market: Index
+    member_is_shared: Mask
+    use_memberships: Index  # by use, the widest market first, padded with -1
     fixed_return: Mask  # by factor market
     wage_curve: Mask
 

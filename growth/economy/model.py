@@ -25,7 +25,9 @@ class Production(NamedTuple):
 
 class Factors(NamedTuple):
     payment: Float[Array, " use"]
-    seat_weight: Float[Array, " seat"]  # units of the market's factor in one unit of the use
+    member_weight: Float[
+        Array, " membership"
+    ]  # units of the market's factor in one unit of the use
     deflator: Float[Array, "factor_market buyer"]
     unemployment: Float[Array, " factor_market"]
     wage_curve: Float[Array, " factor_market"]  # elasticity of the real wage to unemployment

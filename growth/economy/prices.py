@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, Scalar, choose, pick, split, total
+from growth.arrays import Blocks, Scalar, gather, segment_sum, split, static_where
 from growth.economy.ces import log_unit_cost
-from growth.economy.conditions import Conditions
+from growth.economy.exogenous import Exogenous
 from growth.economy.factors import FactorPrices, factor_prices
 from growth.economy.layout import TAX_BASES, Layout
 from growth.economy.model import Model
@@ -27,7 +27,7 @@ class Prices(NamedTuple):
     log_basket: Float[Array, " buyer"]  # before taxes on purchases
     basket: Float[Array, " buyer"]
     committed: Float[Array, " buyer"]  # the cost of committed purchases
-    living: Float[Array, " buyer"]  # the cost of the base year's standard of living
+    cost_of_living: Float[Array, " buyer"]  # the cost of the base year's standard of living
     cpi: Scalar
 
     def wedge(self, base: str) -> Array:
@@ -41,19 +41,21 @@ def tax_rates(layout: Layout, levy: Float[Array, " levy"]) -> Blocks:
     items = dict(zip(TAX_BASES, layout.levies, strict=True))
     rates = split(levy, {base: len(item) for base, item in items.items()})
     return {
-        base: total(rates[base], items[base], size)
+        base: segment_sum(rates[base], items[base], size)
         for base, size in zip(TAX_BASES, (*sizes, layout.earners), strict=True)
     }
 
 
-def price_system(model: Model, given: Conditions, unknown: Blocks) -> Prices:
+def price_system(model: Model, exogenous: Exogenous, unknown: Blocks) -> Prices:
     layout, production, demand = model.layout, model.production, model.demand
     level = model.schedule.price_level
     exchange_rate = jnp.exp(unknown["exchange_rate"][0]) if layout.closure.exchange_rate else level
 
-    levy = given.tax * choose(np.repeat(np.array(TAX_BASES) == "charge", _counts(layout)), level, 1)
+    levy = exogenous.tax * static_where(
+        np.repeat(np.array(TAX_BASES) == "charge", _counts(layout)), level, 1
+    )
     if layout.quotas:
-        levy += total(unknown["quota_rent"], layout.quota_levy, len(levy))
+        levy += segment_sum(unknown["quota_rent"], layout.quota_levy, len(levy))
     if layout.closure.income_tax:
         levy *= 1 + layout.is_household_tax * unknown["income_tax"]
     tax, base_tax = tax_rates(layout, levy), tax_rates(layout, model.incomes.tax)
@@ -61,24 +63,24 @@ def price_system(model: Model, given: Conditions, unknown: Blocks) -> Prices:
     # A tariff raises the home price of an import; an export tax lowers what the seller gets.
     traded = len(layout.goods) - layout.home_goods
     border = jnp.log((1 + tax["border"]) / (1 + base_tax["border"]))
-    log_world = jnp.log(given.world_price) + np.where(layout.is_import, 1, -1) * border
+    log_world = jnp.log(exogenous.world_price) + np.where(layout.is_import, 1, -1) * border
     log_goods = jnp.concatenate([unknown["price"], jnp.log(exchange_rate) + log_world[:traded]])
     goods = jnp.exp(log_goods)
 
     factors = factor_prices(
-        model, given, unknown, (1 + tax["use"]) / (1 + base_tax["use"]), tax["charge"]
+        model, exogenous, unknown, (1 + tax["use"]) / (1 + base_tax["use"]), tax["charge"]
     )
     log_inputs = jnp.concatenate([log_goods, factors.log_user])
-    log_baskets = pick(log_inputs, layout.baskets)
+    log_baskets = gather(log_inputs, layout.baskets)
     for nests, inputs in zip(production.layers, layout.layers, strict=True):
-        log_inputs = jnp.concatenate([log_inputs, log_unit_cost(nests, pick(log_inputs, inputs))])
+        log_inputs = jnp.concatenate([log_inputs, log_unit_cost(nests, gather(log_inputs, inputs))])
 
     nest_size = jnp.concatenate([nests.size for nests in production.layers])
     nest_cost = nest_size * jnp.exp(log_inputs[-len(nest_size) :])
     top_owner = np.where(layout.nest_parent < 0, layout.nest_owner, -1)
     cost = (
-        pick(goods, layout.intermediates) @ production.intermediates
-        + total(nest_cost, top_owner, len(layout.producers))
+        gather(goods, layout.intermediates) @ production.intermediates
+        + segment_sum(nest_cost, top_owner, len(layout.producers))
     ) / production.cost
 
     purchase = (1 + tax["purchase"]) / (1 + base_tax["purchase"])
@@ -88,7 +90,7 @@ def price_system(model: Model, given: Conditions, unknown: Blocks) -> Prices:
     variable = (1 + base_tax["purchase"]) * demand.baskets.size
     # Changes in stocks can add up to nothing, and nobody needs their price index.
     spending = jnp.where(demand.spending == 0, 1.0, demand.spending)
-    living = (committed + variable * basket) / spending
+    cost_of_living = (committed + variable * basket) / spending
     weight = layout.is_household * demand.spending
 
     return Prices(
@@ -100,12 +102,12 @@ def price_system(model: Model, given: Conditions, unknown: Blocks) -> Prices:
         factors=factors,
         log_inputs=log_inputs,
         cost=cost,
-        log_revenue=log_unit_cost(production.outlets, pick(log_goods, layout.outlets)),
+        log_revenue=log_unit_cost(production.outlets, gather(log_goods, layout.outlets)),
         log_basket=log_basket,
         basket=basket,
         committed=committed,
-        living=living,
-        cpi=weight @ living / weight.sum(),
+        cost_of_living=cost_of_living,
+        cpi=weight @ cost_of_living / weight.sum(),
     )
 
 

@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, choose, pick, positive, total
+from growth.arrays import Blocks, gather, segment_sum, smooth_max, static_where
 from growth.economy.ces import log_demand
-from growth.economy.conditions import Conditions
+from growth.economy.exogenous import Exogenous
 from growth.economy.model import Model
 from growth.economy.prices import Prices
 
@@ -35,7 +35,7 @@ class Flows(NamedTuple):
 
 
 def produce(model: Model, prices: Prices, unknown: Blocks) -> Output:
-    layout, production, own = model.layout, model.production, prices.factors
+    layout, production, specific = model.layout, model.production, prices.factors
     log_nests = prices.log_inputs[len(layout.goods) + len(layout.uses) :]
 
     # From the top of each tree down: the log of each input per unit of output.
@@ -46,30 +46,36 @@ def produce(model: Model, prices: Prices, unknown: Blocks) -> Output:
         parent = layout.nest_parent[here]
         above = jnp.zeros(len(inputs))
         if (parent >= 0).any():
-            above = choose(parent >= 0, pick(per_input, np.maximum(parent - slots, 0)), 0.0)
-        within = log_demand(nests, log_nests[here], pick(prices.log_inputs, inputs))
-        per_input = jnp.concatenate([(above[:, None] + within).ravel(), per_input])
+            above = static_where(parent >= 0, gather(per_input, np.maximum(parent - slots, 0)), 0.0)
+        log_mix = log_demand(nests, log_nests[here], gather(prices.log_inputs, inputs))
+        per_input = jnp.concatenate([(above[:, None] + log_mix).ravel(), per_input])
         per_nest = jnp.concatenate([above, per_nest])
         end, slots = end - len(inputs), slots - inputs.size
 
     # Own factors are fully used, which fixes output; without them output is the unknown itself.
-    anchor = np.maximum(layout.anchor_nest, 0)
-    relative = own.log_own_price - pick(log_nests, anchor)
-    log_capacity = own.log_own_supply + own.anchor_elasticity * relative - pick(per_nest, anchor)
-    free = 1 + unknown["activity"]
-    capacity = jnp.exp(jnp.where(own.has_own, log_capacity, 0.0))
-    margin = choose(
-        layout.anchor_nest >= 0, jnp.where(own.has_own, capacity - own.unused, free), free
+    owner = np.maximum(layout.specific_nest, 0)
+    relative = specific.log_specific_price - gather(log_nests, owner)
+    log_capacity = (
+        specific.log_specific_supply
+        + specific.specific_elasticity * relative
+        - gather(per_nest, owner)
     )
-    level = positive(margin, model.schedule.smoothing)
+    free = 1 + unknown["activity"]
+    capacity = jnp.exp(jnp.where(specific.has_specific, log_capacity, 0.0))
+    margin = static_where(
+        layout.specific_nest >= 0,
+        jnp.where(specific.has_specific, capacity - specific.unused, free),
+        free,
+    )
+    level = smooth_max(margin, model.schedule.smoothing)
 
-    input_index = jnp.exp(per_input) * pick(level, layout.slot_owner)
+    input_index = jnp.exp(per_input) * gather(level, layout.slot_owner)
     base = jnp.concatenate([(n.size[:, None] * n.share).ravel() for n in production.layers])
     outlets = production.outlets
-    mix = log_demand(outlets, prices.log_revenue, pick(prices.log_inputs, layout.outlets))
+    mix = log_demand(outlets, prices.log_revenue, gather(prices.log_inputs, layout.outlets))
     return Output(
         level=level,
-        loss=positive(-margin, model.schedule.smoothing),
+        loss=smooth_max(-margin, model.schedule.smoothing),
         margin=margin,
         input_index=input_index,
         inputs=base * input_index,
@@ -78,12 +84,16 @@ def produce(model: Model, prices: Prices, unknown: Blocks) -> Output:
 
 
 def allocate(
-    model: Model, given: Conditions, prices: Prices, output: Output, basket: Float[Array, " buyer"]
+    model: Model,
+    exogenous: Exogenous,
+    prices: Prices,
+    output: Output,
+    basket: Float[Array, " buyer"],
 ) -> Flows:
     layout, demand = model.layout, model.demand
     goods, home = len(layout.goods), layout.home_goods
 
-    mix = log_demand(demand.baskets, prices.log_basket, pick(prices.log_inputs, layout.baskets))
+    mix = log_demand(demand.baskets, prices.log_basket, gather(prices.log_inputs, layout.baskets))
     base = demand.baskets.size[:, None] * demand.baskets.share
     purchases = demand.committed + basket[:, None] * base * jnp.exp(mix)
 
@@ -93,22 +103,26 @@ def allocate(
         index = purchases / jnp.where(bought == 0, 1.0, bought)
         efficiency_units = jnp.concatenate([efficiency_units, index.ravel()])
 
-    supply = total(output.sales, layout.outlets, goods)
+    supply = segment_sum(output.sales, layout.outlets, goods)
     used = (
-        total(model.production.intermediates @ output.level, layout.intermediates, goods)
-        + total(output.inputs, np.concatenate([inputs.ravel() for inputs in layout.layers]), goods)
-        + total(purchases, layout.baskets, goods)
+        segment_sum(model.production.intermediates @ output.level, layout.intermediates, goods)
+        + segment_sum(
+            output.inputs, np.concatenate([inputs.ravel() for inputs in layout.layers]), goods
+        )
+        + segment_sum(purchases, layout.baskets, goods)
     )
 
     # At a world price, net exports take up the difference. On a demand curve they follow price.
     net_exports = (supply - used)[home:]
-    home_price = pick(prices.goods, layout.trade_good)
+    home_price = gather(prices.goods, layout.trade_good)
     curves = slice(goods - home, None)
     if len(layout.trade_good) > goods - home:
-        abroad = home_price * prices.wedge("border") / (prices.exchange_rate * given.world_price)
+        abroad = (
+            home_price * prices.wedge("border") / (prices.exchange_rate * exogenous.world_price)
+        )
         exports = model.trade.base[curves] * abroad[curves] ** -model.trade.export_elasticity
         net_exports = jnp.concatenate([net_exports, exports])
-        used += total(exports, layout.trade_good[curves], goods)
+        used += segment_sum(exports, layout.trade_good[curves], goods)
     border = 1 + prices.tax["border"]
 
     return Flows(
@@ -116,11 +130,11 @@ def allocate(
         basket=basket,
         purchases=purchases,
         spending=spend(model, prices, basket),
-        use=pick(efficiency_units, layout.use_slot) / given.productivity,
+        use=gather(efficiency_units, layout.use_slot) / exogenous.productivity,
         supply=supply,
         demand=used,
         net_exports=net_exports,
-        trade_balance=net_exports * home_price * choose(layout.is_import, 1 / border, border),
+        trade_balance=net_exports * home_price * static_where(layout.is_import, 1 / border, border),
     )
 
 

@@ -6,15 +6,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, Scalar, choose, join, pick, split, total
+from growth.arrays import Blocks, Scalar, gather, join, segment_sum, split, static_where
 from growth.economy import incomes
-from growth.economy.conditions import Conditions
 from growth.economy.equilibrium import (
     Equilibrium,
     shared_equations,
     shared_residuals,
     shared_unknowns,
 )
+from growth.economy.exogenous import Exogenous
 from growth.economy.layout import Layout
 from growth.economy.model import Model
 from growth.economy.prices import Prices, price_system
@@ -45,18 +45,18 @@ def equations(layout: Layout) -> dict[str, list[str]]:
     }
 
 
-def evaluate(model: Model, given: Conditions, vector: Float[Array, " unknown"]) -> StaticPeriod:
+def evaluate(model: Model, exogenous: Exogenous, vector: Float[Array, " unknown"]) -> StaticPeriod:
     layout = model.layout
     unknown = split(vector, unknowns(layout))
-    prices = price_system(model, given, unknown)
+    prices = price_system(model, exogenous, unknown)
     output = produce(model, prices, unknown)
     income = model.incomes.base + model.incomes.scale * unknown["income"]
-    new_saving = given.foreign_saving + unknown["foreign_saving"].sum()
+    new_saving = exogenous.foreign_saving + unknown["foreign_saving"].sum()
     foreign = incomes.foreign_transfers(model, prices, new_saving)
     shift = unknown["saving_rate"].sum()
 
-    basket = _baskets(model, given, unknown, prices, output, income, foreign, shift)
-    flows = allocate(model, given, prices, output, basket)
+    basket = _baskets(model, exogenous, unknown, prices, output, income, foreign, shift)
+    flows = allocate(model, exogenous, prices, output, basket)
     purchases = flows.spending * ~layout.spends_remainder
     paid = incomes.outlays(model, prices, income, purchases, foreign, shift)
     earnings = incomes.factor_earnings(model, prices, flows)
@@ -65,24 +65,24 @@ def evaluate(model: Model, given: Conditions, vector: Float[Array, " unknown"]) 
     inflow = incomes.net_inflow(model, foreign, revenue)
 
     shortfall = received[: layout.earners] - income
-    residual = shared_residuals(model, given, unknown, prices, flows, inflow) | {
-        "income": pick(shortfall / model.incomes.scale, _budgets(layout)),
+    residual = shared_residuals(model, exogenous, unknown, prices, flows, inflow) | {
+        "income": gather(shortfall / model.incomes.scale, _budgets(layout)),
         "government": paid.remainder @ layout.is_government[: layout.earners],
     }
     if layout.is_capital_account.any():
-        spent = total(paid.transfers, layout.payer, len(layout.agents))
-        spent += total(flows.spending, layout.buyer_agent, len(layout.agents))
+        spent = segment_sum(paid.transfers, layout.payer, len(layout.agents))
+        spent += segment_sum(flows.spending, layout.buyer_agent, len(layout.agents))
         walras = (received - spent) @ layout.is_capital_account
     else:
         walras = shortfall[_first_household(layout)]
     stacked = join(residual, equations(layout))
-    core = Equilibrium(given, prices, flows, earnings, revenue, inflow, stacked, walras)
+    core = Equilibrium(exogenous, prices, flows, earnings, revenue, inflow, stacked, walras)
     return StaticPeriod(core, income, paid.transfers)
 
 
 def _baskets(
     model: Model,
-    given: Conditions,
+    exogenous: Exogenous,
     unknown: Blocks,
     prices: Prices,
     output: Output,
@@ -94,19 +94,23 @@ def _baskets(
     layout, demand = model.layout, model.demand
     nothing = jnp.zeros(len(layout.buyers))
     left = incomes.outlays(model, prices, income, nothing, foreign, saving_shift).remainder
-    budget = pick(left, layout.buyer_agent * layout.spends_remainder)
-    unit = choose(layout.spends_remainder, basket_size(model, prices) * prices.basket, 1.0)
+    budget = gather(left, layout.buyer_agent * layout.spends_remainder)
+    unit = static_where(layout.spends_remainder, basket_size(model, prices) * prices.basket, 1.0)
     fixed = 1 + layout.is_investor * unknown["investment"].sum()
-    basket = choose(layout.spends_remainder, (budget - prices.committed) / unit, fixed)
+    basket = static_where(layout.spends_remainder, (budget - prices.committed) / unit, fixed)
 
     if demand.follows_consumption is not None:
         # Each household's spending is deflated by its own prices.
-        real = spend(model, prices, basket) / choose(layout.is_household, prices.living, 1.0)
-        growth = real / choose(layout.is_household, demand.spending, 1.0) - 1
+        real = spend(model, prices, basket) / static_where(
+            layout.is_household, prices.cost_of_living, 1.0
+        )
+        growth = real / static_where(layout.is_household, demand.spending, 1.0) - 1
         basket += demand.follows_consumption @ growth
     if demand.follows_capital is not None:
         slot = np.minimum(layout.use_slot, len(output.input_index) - 1)
-        basket += demand.follows_capital @ (pick(output.input_index, slot) / given.productivity - 1)
+        basket += demand.follows_capital @ (
+            gather(output.input_index, slot) / exogenous.productivity - 1
+        )
     return basket
 
 

@@ -11,7 +11,7 @@ from jax import lax
 from jax.extend.core import JaxprEqn
 from jaxtyping import Array, Shaped
 
-from growth.arrays import Index, pick
+from growth.arrays import Index, gather
 from growth.nodewise.folding import ELEMENTWISE, REDUCTIONS, fold, pairing, placement
 from growth.nodewise.kernels import store
 from growth.nodewise.rows import Block, Rows, places
@@ -76,7 +76,7 @@ def move(parts: Sequence[Value], chosen: Index) -> Value:
         return found
     varying = [part for part in parts if isinstance(part, Rows)]
     if not varying:
-        return pick(jnp.concatenate([part.ravel() for part in parts]), chosen)
+        return gather(jnp.concatenate([part.ravel() for part in parts]), chosen)
     joined = lax.concatenate([spread(part, varying[0].nodes) for part in parts if part.size], 0)
     return Rows(Block(joined, (parts, np.arange(len(joined)))), chosen)
 
@@ -161,7 +161,7 @@ def _without_copying(parts: Sequence[Value], chosen: Index) -> Value | None:
     part, _, within = sources[0]
     within = within.reshape(chosen.shape)
     if not isinstance(part, Rows):
-        return pick(part.ravel(), within)
+        return gather(part.ravel(), within)
     rows, copies = np.asarray(part.index.ravel()[within]), part.block.copies
     found = copies and _without_copying(copies[0], np.asarray(copies[1][rows]))
     return Rows(part.block, rows) if found is None else found

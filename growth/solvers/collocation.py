@@ -15,7 +15,7 @@ from jaxtyping import Array, Bool, Float
 from growth import nodewise
 from growth.arrays import Scalar
 from growth.economy import dynasty
-from growth.economy.conditions import conditions_at
+from growth.economy.exogenous import exogenous_at
 from growth.economy.model import Model
 from growth.solvers.mesh import Mesh, Piece, basis
 
@@ -36,14 +36,14 @@ class Problem(NamedTuple):
 def period_at(model: Model, piece: Piece, point: Array, time: Scalar) -> dynasty.GrowthPeriod:
     """`point` is a state followed by the unknowns of the period."""
     size = sum(dynasty.states(model.layout).values())
-    given = conditions_at(model, time, piece.middle)
-    return dynasty.evaluate(model, given, point[:size], point[size:])
+    exogenous = exogenous_at(model, time, piece.middle)
+    return dynasty.evaluate(model, exogenous, point[:size], point[size:])
 
 
 def equations(model: Model, piece: Piece, point: Array, time: Scalar) -> Float[Array, " point"]:
     """The drift of the state, and then the period's residuals."""
     period = period_at(model, piece, point, time)
-    return jnp.concatenate([period.drift, period.core.residual])
+    return jnp.concatenate([period.time_derivative, period.core.residual])
 
 
 def neighbours(problem: Problem, state: Array) -> Float[Array, "piece state"]:

@@ -48,7 +48,7 @@ def step(problem: Problem, nodes: Nodes, offset: Nodes, weight: float) -> Step:
     mesh, size, unknowns = problem.mesh, nodes.state.shape[-1], nodes.within.shape[-1]
     grid = basis(mesh.nodes)
     # Condensing can lose digits, which Newton's method wins back and a derivative would not.
-    first = own_supply(problem.model.layout) if weight else np.zeros(0, int)
+    first = specific_supply(problem.model.layout) if weight else np.zeros(0, int)
     order = np.append(first, np.setdiff1d(np.arange(unknowns), first))
     keep = mesh.first is None and nodes.within.size * unknowns <= _MOST_KEPT
 
@@ -100,12 +100,12 @@ def step(problem: Problem, nodes: Nodes, offset: Nodes, weight: float) -> Step:
     return Step(target, _whole(response), again if keep else None, max(3, unknowns // 10))
 
 
-def own_supply(layout: Layout) -> Index:
+def specific_supply(layout: Layout) -> Index:
     """Where the `activity` of each producer with own factors stands, and so its zero profit.
 
     Of all activities, a producer's profit depends on its own alone, so these are a diagonal block.
     """
-    return layout.home_goods + np.flatnonzero(layout.anchor_nest >= 0)
+    return layout.home_goods + np.flatnonzero(layout.specific_nest >= 0)
 
 
 def _motion(piece: Piece, reduced: Float[Array, "node state state"], is_tie: Array) -> Array:

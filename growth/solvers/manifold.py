@@ -51,7 +51,7 @@ def _integrate(
 def _drift(model: Model, steady: SteadyState, gap: Array) -> Array:
     now = jnp.zeros(())
     root = growth_root(model, now, now, steady.state + gap, steady.unknown)
-    return jnp.where(root.converged, root.extra.drift, jnp.nan)
+    return jnp.where(root.converged, root.extra.time_derivative, jnp.nan)
 
 
 def _near(steady: SteadyState, root: Scalar, capital: Scalar) -> tuple[Array, Scalar]:
@@ -69,7 +69,7 @@ def trace(
     near, gap = _near(steady, root, capital)
     dense = diffrax.SaveAt(t1=True, dense=True)
 
-    def drift(away: Array) -> Array:
+    def time_derivative(away: Array) -> Array:
         # So close in, the equations' rounding errors are larger than their curvature.
         return jnp.where(jnp.abs(gap) < 1e-7, root * away, _drift(model, steady, away))
 
@@ -78,7 +78,7 @@ def trace(
             lambda t, y, args, **_: y[0] / gap - 1, optx.Newton(rtol=1e-13, atol=1e-13)
         )
         run = _integrate(
-            lambda t, y, _: -drift(y), 0.0, _LONGEST, near, saveat=dense, event=reached
+            lambda t, y, _: -time_derivative(y), 0.0, _LONGEST, near, saveat=dense, event=reached
         )
         arrived = run.result == diffrax.RESULTS.event_occurred
         return Manifold(run.interpolation, near, run.ts[0], run.ts[0], arrived)
@@ -86,7 +86,7 @@ def trace(
     # Time elimination: mu and the time still to go, as functions of the log gap in capital.
     def policy(distance: Scalar, y: Array, _: None) -> Array:
         capital_gap = near[0] * jnp.exp(distance)
-        change = drift(jnp.stack([capital_gap, y[0]]))
+        change = time_derivative(jnp.stack([capital_gap, y[0]]))
         return capital_gap / change[0] * jnp.stack([change[1], -1.0])
 
     end = jnp.log(gap / near[0])

@@ -10,9 +10,9 @@ from jaxtyping import Array, Bool, Float, Int
 from growth import nodewise, valuation
 from growth.arrays import Blocks, Scalar, largest, split
 from growth.economy import dynasty, static
-from growth.economy.conditions import conditions_at, known_at
 from growth.economy.dynasty import GrowthPeriod
 from growth.economy.equilibrium import corner_margins
+from growth.economy.exogenous import exogenous_at, known_at
 from growth.economy.incomes import foreign_transfers
 from growth.economy.indicators import Indicators, indicators, saving_from_abroad
 from growth.economy.model import Model
@@ -45,7 +45,7 @@ class Snapshot(NamedTuple):
 @jax.jit
 def _static_equations(model: Model, unknown: Array) -> tuple[Array, StaticPeriod]:
     now = jnp.zeros(())
-    period = static.evaluate(model, conditions_at(model, now, now), unknown)
+    period = static.evaluate(model, exogenous_at(model, now, now), unknown)
     return period.core.residual, period
 
 
@@ -54,7 +54,7 @@ def _growth_equations(
     data: tuple[Model, Scalar, Scalar, Array], unknown: Array
 ) -> tuple[Array, GrowthPeriod]:
     model, time, within, state = data
-    period = dynasty.evaluate(model, conditions_at(model, time, within), state, unknown)
+    period = dynasty.evaluate(model, exogenous_at(model, time, within), state, unknown)
     return period.core.residual, period
 
 
@@ -106,7 +106,7 @@ def snapshots(
 
     def measure(point: Array, value: Array) -> Snapshot:
         time, period = point[0], period_at(point, point[0])
-        foreign = foreign_transfers(model, period.core.prices, period.core.given.foreign_saving)
+        foreign = foreign_transfers(model, period.core.prices, period.core.exogenous.foreign_saving)
         return Snapshot(
             time=time,
             period=period,
@@ -125,9 +125,9 @@ def snapshots(
 
     # The interest rate is how fast the marginal utility of money falls, so follow the
     # equilibrium a moment forward.
-    def rise(jacobian: Array, prices: LU, drift: Array) -> Scalar:
-        forward = (jacobian[:, :size] * jnp.append(1.0, drift)).sum(1)
+    def rise(jacobian: Array, prices: LU, time_derivative: Array) -> Scalar:
+        forward = (jacobian[:, :size] * jnp.append(1.0, time_derivative)).sum(1)
         return forward[-1] - (jacobian[-1, size:] * prices.solve(forward[:-1])).sum()
 
-    rate = found.interest_rate - jax.vmap(rise)(jacobians, factors, found.period.drift)
+    rate = found.interest_rate - jax.vmap(rise)(jacobians, factors, found.period.time_derivative)
     return found._replace(interest_rate=rate)

@@ -40,7 +40,7 @@ class Path(NamedTuple):
 class _Survey(NamedTuple):
     """What a solved piece comes to, at its nodes or halfway between them."""
 
-    drift: Float[Array, "node state"]
+    time_derivative: Float[Array, "node state"]
     residual: Float[Array, "node unknown"]
     paid: Float[Array, "node asset"]
     corners: Float[Array, "node corner"]
@@ -90,7 +90,7 @@ def _survey(model: Model, piece: Piece, here: Nodes) -> tuple[_Survey, _Survey]:
         period = period_at(model, piece, point, time)
         core, unknown = period.core, split(point[size:], dynasty.unknowns(model.layout))
         paid, corners = valuation.dividends(model, period), corner_margins(model, unknown, core)
-        return _Survey(period.drift, core.residual, paid, corners, core.walras)
+        return _Survey(period.time_derivative, core.residual, paid, corners, core.walras)
 
     points = jnp.concatenate(here, 1)
     points = jnp.concatenate([points, grid.to_between @ points])
@@ -112,6 +112,6 @@ def _error(discount: Scalar, piece: Piece, state: Array, value: Array, between: 
     is_utility = np.arange(value.shape[1]) == value.shape[1] - 1
     size = jnp.where(is_utility, 1 / discount, jnp.abs(worth) + 0.01 / discount)
     unpaid = slope(value) - discount * worth + between.paid
-    defects = (slope(state) - between.drift, discount * between.residual, unpaid / size)
+    defects = (slope(state) - between.time_derivative, discount * between.residual, unpaid / size)
     years = gaps / jnp.maximum(speed, gaps * discount + 1e-300)
     return largest([years * each for each in defects])

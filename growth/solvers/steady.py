@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 
 from growth.arrays import Scalar, void_unless
 from growth.economy import dynasty
-from growth.economy.conditions import conditions_at
+from growth.economy.exogenous import exogenous_at
 from growth.economy.model import Model
 from growth.solvers.linear import factorise, linearise
 from growth.solvers.mesh import FAR_FUTURE
@@ -51,8 +51,8 @@ class SteadyState(NamedTuple):
 @jax.jit
 def _equations(point: Array, model: Model) -> Array:
     size, end = sum(dynasty.states(model.layout).values()), jnp.array(FAR_FUTURE)
-    period = dynasty.evaluate(model, conditions_at(model, end, end), point[:size], point[size:])
-    return jnp.concatenate([period.drift, period.core.residual])
+    period = dynasty.evaluate(model, exogenous_at(model, end, end), point[:size], point[size:])
+    return jnp.concatenate([period.time_derivative, period.core.residual])
 
 
 STEADY_SYSTEM = dense(lambda model, point: (_equations(point, model), ()))

@@ -218,7 +218,7 @@ def test_permits_need_not_equal_use(valley, permits, inflow, rice, note):
     file = valley(one_way('mode = "quota"'), inflows=[inflow], permits=permits)
     study = load_study(file, static=True)
     assert sizes(study) == [approx([rice, 0, 0])]
-    assert any(note in each and "rice_north" in each for each in study.blueprint.parts.notes)
+    assert any(note in each and "rice_north" in each for each in study.structure.sets.notes)
 
 
 def test_other_shocks_keep_their_numbers_and_an_average_its_dates(valley):
@@ -245,7 +245,7 @@ def test_derivatives_hold_a_coupled_allocation_only_when_told_to(valley):
             attempt()
     held = study.with_settings({"basin.hold_allocation": True})
     assert "coupled" in set(held.function("coupled").rows["scenario"])
-    assert any("hold the allocation" in note for note in held.blueprint.parts.notes)
+    assert any("hold the allocation" in note for note in held.structure.sets.notes)
 
 
 @pytest.mark.parametrize(
@@ -266,12 +266,12 @@ def test_derivatives_hold_a_coupled_allocation_only_when_told_to(valley):
 )
 def test_a_bad_link_is_refused_by_name(valley, options, settings, message):
     with pytest.raises(InputError, match=message):
-        _ = load_study(valley(**options), settings, static=True).blueprint
+        _ = load_study(valley(**options), settings, static=True).structure
 
 
 def test_a_network_from_before_the_base_year_needs_a_start(valley):
     with pytest.raises(InputError, match=r"scenarios\.short\.1.*Add start = 2020"):
-        _ = load_study(valley(one_way('mode = "quota"'))).blueprint
+        _ = load_study(valley(one_way('mode = "quota"'))).structure
 
 
 def test_a_node_must_serve_an_account_with_water(valley):

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from growth.arrays import total
+from growth.arrays import segment_sum
 from growth.economy.ces import Nests, log_demand, log_unit_cost
 from tests.economies import close
 
@@ -51,5 +51,5 @@ def test_every_way_of_adding_by_group_agrees(count, size):
     group = np.where(random.random(count) < 0.4, 0, random.integers(-1, size + 1, count))
     values = random.normal(size=count)
     kept = (group >= 0) & (group < size)
-    found = jax.jit(lambda each: total(each, group, size))(values)
+    found = jax.jit(lambda each: segment_sum(each, group, size))(values)
     close(found, np.bincount(group[kept], values[kept], size), 1e-12, 1e-12)

@@ -10,11 +10,11 @@ import pytest
 from calibration.calibrate import calibrate
 from experiments import load_study
 from growth import nodewise
-from growth.arrays import at_least, choose, pick, total
+from growth.arrays import at_least, gather, segment_sum, static_where
 from growth.economy import dynasty
 from growth.nodewise.tracing import interpret
 from growth.solvers.collocation import equations
-from growth.solvers.elimination import own_supply
+from growth.solvers.elimination import specific_supply
 from growth.solvers.mesh import Piece
 from tests.economies import GROWTH, close, taxed, valley
 
@@ -36,15 +36,15 @@ def random_function(seed):
             lambda a, b: jnp.log1p(a**2) * mask(),
             lambda a, b: at_least(a, b - 0.1),
             lambda a, b: jnp.where(a > 0.1, b, 0.5),
-            lambda a, b: choose(mask(), a, b),
-            lambda a, b: choose(mask(), a, 1.0),
-            lambda a, b: pick(a, index(SIZE)),
-            lambda a, b: pick(jnp.concatenate([a, jnp.ones(SIZE), b]), rng.integers(0, 18, SIZE)),
-            lambda a, b: pick(jnp.concatenate([a, b]), SIZE + index(SIZE)),
-            lambda a, b: total(pick(a, index(20)), index(20) - 1, SIZE) / 3,
+            lambda a, b: static_where(mask(), a, b),
+            lambda a, b: static_where(mask(), a, 1.0),
+            lambda a, b: gather(a, index(SIZE)),
+            lambda a, b: gather(jnp.concatenate([a, jnp.ones(SIZE), b]), rng.integers(0, 18, SIZE)),
+            lambda a, b: gather(jnp.concatenate([a, b]), SIZE + index(SIZE)),
+            lambda a, b: segment_sum(gather(a, index(20)), index(20) - 1, SIZE) / 3,
             lambda a, b: jnp.pad(a[1:4], (2, 1), constant_values=0.3),
             lambda a, b: a.reshape(2, 3).T.ravel() + b[2],
-            lambda a, b: (a[:, None] * pick(b, index((SIZE, 3)))).sum(1) / 3,
+            lambda a, b: (a[:, None] * gather(b, index((SIZE, 3)))).sum(1) / 3,
             lambda a, b: jnp.stack([jnp.cos(a), b]).prod(0) - a.sum() / SIZE,
             lambda a, b: b * (a @ mask()) / SIZE,
             lambda a, b: jnp.outer(data, b) @ a / SIZE,
@@ -97,7 +97,7 @@ def test_batches_and_derivatives_pass_through_a_sparse_jacobian():
 
 def test_rows_that_nothing_reads_leave_no_nan_in_a_gradient():
     def function(point):
-        return jnp.log(pick(point, np.zeros(5, int)))
+        return jnp.log(gather(point, np.zeros(5, int)))
 
     slopes = jax.jit(jax.grad(lambda points: nodewise.across(function, points).sum()))
     close(slopes(np.array([[2.0, 0.0], [5.0, 0.0]])), [[2.5, 0], [1, 0]], 1e-14)
@@ -145,7 +145,7 @@ def test_economies_have_sparse_jacobians_with_a_diagonal_block(name, tmp_path):
     close(ours[0], theirs[0], 1e-11, 1e-13)
     close(ours[1], theirs[1], 1e-9, 1e-12)
 
-    own = sum(dynasty.states(model.layout).values()) + own_supply(model.layout)
+    own = sum(dynasty.states(model.layout).values()) + specific_supply(model.layout)
     block = np.abs(theirs[1][:, own[:, None], own]).max(0)
     assert len(own) > 1
     assert ((block > 0) == np.eye(len(own), dtype=bool)).all()
@@ -172,10 +172,10 @@ def test_no_derivative_of_the_economy_hangs_on_rounding(name, tmp_path):
 
     def residuals(inputs, point):
         return equations(
-            calibrate(study.blueprint.recipe, inputs), Piece(0.0, 1.0, False), point, 0.5
+            calibrate(study.structure.calibration_map, inputs), Piece(0.0, 1.0, False), point, 0.5
         )
 
     point = np.concatenate(dynasty.starting_point(study.model()))
     assert compares_with_a_maximum(jnp.min, point)
     assert compares_with_a_maximum(lambda a: jnp.maximum(a, 0), point)
-    assert not compares_with_a_maximum(residuals, study.blueprint.inputs, point)
+    assert not compares_with_a_maximum(residuals, study.structure.inputs, point)

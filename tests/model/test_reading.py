@@ -12,7 +12,7 @@ CUT = {"kind": "endowment", "factor": "water"}
 
 
 def notes(study):
-    return " ".join(study.blueprint.parts.notes)
+    return " ".join(study.structure.sets.notes)
 
 
 @pytest.mark.parametrize(
@@ -54,14 +54,14 @@ def notes(study):
 )
 def test_what_would_be_ignored_is_refused(settings, message):
     with pytest.raises(InputError, match=message):
-        _ = valley(**settings).blueprint
+        _ = valley(**settings).structure
 
 
 def test_through_time_capital_ignores_a_static_closure_and_says_so():
     locked = valley(
         closure={"mobility": {"capital": "regional"}, "supply": {"capital": "fixed-real-return"}}
     )
-    assert locked.blueprint.recipe.layout == valley().blueprint.recipe.layout
+    assert locked.structure.calibration_map.layout == valley().structure.calibration_map.layout
     assert "capital follows saving" in notes(locked)
 
 
@@ -73,7 +73,7 @@ def test_a_default_in_any_letter_case_covers_the_other_accounts():
 
 def test_cells_that_are_set_together_each_take_their_value_in_a_balanced_sam():
     study = valley()
-    inputs = set_inputs(study.blueprint, {"sam.water.rice_north": 4.5, "sam.land.rice_north": 5.0})
+    inputs = set_inputs(study.structure, {"sam.water.rice_north": 4.5, "sam.land.rice_north": 5.0})
     moved = study.sam.to_frame()
     flows = moved.to_numpy(copy=True)
     flows[np.nonzero(flows)] = inputs[2 : 2 + np.count_nonzero(flows)]

@@ -195,7 +195,7 @@ def test_slower_productivity_and_foreign_saving_do_what_they_say(results):
     slow = results.solutions["slower"]
     resources = results.model.layout.resources
     for time, lost in ((10, 0.2), (20, 0.4), (90, 0.4)):
-        close(slow.at(time).period.core.given.productivity[resources], np.exp(-lost), 1e-12)
+        close(slow.at(time).period.core.exogenous.productivity[resources], np.exp(-lost), 1e-12)
     assert (
         held(results, "slower", "price", [2020]) < held(results, "baseline", "price", [2020])
     ).all()

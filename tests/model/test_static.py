@@ -164,7 +164,7 @@ def test_every_closure_replicates_is_homogeneous_and_holds_what_it_says(tmp_path
     # Base-year spending is 59 and 70, and each household has its own cost of living.
     core, homes = results.solutions["all"].period.core, results.model.layout.is_household
     spent = flows.loc[["c_food", "c_goods", "c_fuel", "a_farm"], ["poor", "rich"]].sum()
-    real_consumption = (spent / core.prices.living[homes]).sum() / (59 + 70)
+    real_consumption = (spent / core.prices.cost_of_living[homes]).sum() / (59 + 70)
     real_wage = ratio("factor_price", "labour") / cpi
     held = {
         "default": lambda: [
@@ -307,9 +307,9 @@ def test_equivalent_variation_is_the_money_that_buys_the_new_utility(policies):
     goods = ["c_food", "c_goods", "c_fuel"]
     prices = np.array([1 + change(policies, "oil", "price", good) for good in goods])
     spent = before.loc[goods, "rich"]
-    living = (spent @ prices**0.5 / spent.sum()) ** 2
+    cost_of_living = (spent @ prices**0.5 / spent.sum()) ** 2
     gain = pick(policies.welfare, "equivalent_variation", scenario="oil", account="rich")
-    close(gain, after.loc[goods, "rich"].sum() / living - spent.sum(), 1e-9)
+    close(gain, after.loc[goods, "rich"].sum() / cost_of_living - spent.sum(), 1e-9)
 
 
 def test_a_closed_economy_without_saving_has_its_closed_form(tmp_path):

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.accounts import ACTIVITIES, FACTORS, SELLERS, TAXES, Accounts
-from calibration.blueprint.institutions import read_buyers, read_transfers
-from calibration.blueprint.markets import read_markets, refuse_mixed_sources
-from calibration.blueprint.numbering import Numbering
-from calibration.blueprint.numbers import Numbers
-from calibration.blueprint.parts import Parts
-from calibration.blueprint.recipe import write_recipe
-from calibration.blueprint.scenarios import Entry, Scenarios
-from calibration.blueprint.supply import read_supply, settle_goods
-from calibration.blueprint.taxes import read_levies
-from calibration.calibrate import Recipe, money_scale
+from calibration.calibrate import CalibrationMap, money_scale
 from calibration.settings.assumptions import Assumptions
+from calibration.structure.calibration_map import build_calibration_map
+from calibration.structure.institutions import read_buyers, read_transfers
+from calibration.structure.markets import read_markets, refuse_mixed_sources
+from calibration.structure.numbering import Numbering
+from calibration.structure.numbers import Numbers
+from calibration.structure.scenarios import Entry, Scenarios
+from calibration.structure.sets import IndexSets
+from calibration.structure.supply import read_supply, settle_goods
+from calibration.structure.taxes import read_levies
 from sam import InputError
 from sam.errors import suggest
 
@@ -37,21 +37,21 @@ _ELASTICITY_ROLES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Blueprint:
-    parts: Parts
+class ModelStructure:
+    sets: IndexSets
     order: Numbering
-    recipe: Recipe
+    calibration_map: CalibrationMap
     inputs: np.ndarray  # the study's own values of the recipe's inputs
     shocks: list[Entry]
 
     @property
     def scenarios(self) -> list[str]:
-        return [BASELINE, *self.parts.assumptions.scenarios]
+        return [BASELINE, *self.sets.assumptions.scenarios]
 
     @property
     def scale(self) -> float:
         """SAM units in the model's unit of money, at the study's own values."""
-        return float(money_scale(self.recipe, self.inputs))
+        return float(money_scale(self.calibration_map, self.inputs))
 
     def intensity(self, scenario: str) -> np.ndarray:
         if scenario not in self.scenarios:
@@ -61,15 +61,15 @@ class Blueprint:
         return np.array([entry.scenario == scenario for entry in self.shocks], float)
 
 
-def build_blueprint(accounts: Accounts, assumptions: Assumptions) -> Blueprint:
+def build_structure(accounts: Accounts, assumptions: Assumptions) -> ModelStructure:
     accounts.sam.require_balanced()
     if (cells := np.count_nonzero(accounts.sam.flows)) > MOST_CELLS:
         raise InputError(
             f"{accounts.sam.name} has {cells:,} non-zero cells, and a model can read "
             f"{MOST_CELLS:,}. Merge accounts with: hydrogrowth sam aggregate"
         )
-    parts = Parts(accounts, assumptions, Numbers(accounts))
-    if not any(parts.numbers.paid_by(name, *FACTORS) for name in accounts.of(*ACTIVITIES)):
+    sets = IndexSets(accounts, assumptions, Numbers(accounts))
+    if not any(sets.numbers.paid_by(name, *FACTORS) for name in accounts.of(*ACTIVITIES)):
         raise InputError(
             f"{accounts.source}: no sector or activity pays a factor. Check that "
             f"{accounts.sam.name} has receipts in rows and payments in columns, and check "
@@ -81,30 +81,32 @@ def build_blueprint(accounts: Accounts, assumptions: Assumptions) -> Blueprint:
             roles = _ELASTICITY_ROLES[name]
             what = f"an account of role {' or '.join(roles)}"
             accounts.select(entries, accounts.of(*roles), f"elasticities.{name}", what)
-    read_supply(parts)
-    read_buyers(parts)
-    read_levies(parts)
-    read_transfers(parts)
-    _refuse_unread(parts)
-    settle_goods(parts)
-    _check_size(parts)
-    read_markets(parts)
-    scenarios = Scenarios(parts).read()
-    refuse_mixed_sources(parts)
-    order = Numbering(parts)
-    recipe = write_recipe(order, scenarios)
-    _note_assumptions(parts)
-    return Blueprint(parts, order, recipe, np.array(parts.numbers.values), scenarios.entries)
+    read_supply(sets)
+    read_buyers(sets)
+    read_levies(sets)
+    read_transfers(sets)
+    _refuse_unread(sets)
+    settle_goods(sets)
+    _check_size(sets)
+    read_markets(sets)
+    scenarios = Scenarios(sets).read()
+    refuse_mixed_sources(sets)
+    order = Numbering(sets)
+    calibration_map = build_calibration_map(order, scenarios)
+    _note_assumptions(sets)
+    return ModelStructure(
+        sets, order, calibration_map, np.array(sets.numbers.values), scenarios.entries
+    )
 
 
-def _refuse_unread(parts: Parts) -> None:
-    unread, accounts = parts.numbers.unread(), parts.accounts
+def _refuse_unread(sets: IndexSets) -> None:
+    unread, accounts = sets.numbers.unread(), sets.accounts
     if not unread:
         return
     lines = []
     for row, column in unread[:8]:
         value, roles = (
-            parts.numbers.cell(row, column).value,
+            sets.numbers.cell(row, column).value,
             (accounts.role[row], accounts.role[column]),
         )
         good = column if roles[0] == "world" else row
@@ -126,46 +128,46 @@ def _refuse_unread(parts: Parts) -> None:
     )
 
 
-def _check_size(parts: Parts) -> None:
-    kind = "growth" if parts.grows else "static"
-    if len(parts.producers) > MOST_PRODUCERS[kind]:
+def _check_size(sets: IndexSets) -> None:
+    kind = "growth" if sets.grows else "static"
+    if len(sets.producers) > MOST_PRODUCERS[kind]:
         raise InputError(
-            f"{parts.accounts.sam.name} makes {len(parts.producers):,} activities and traded "
+            f"{sets.accounts.sam.name} makes {len(sets.producers):,} activities and traded "
             f"goods, and a {kind} study can have {MOST_PRODUCERS[kind]:,}. Merge accounts with: "
             "hydrogrowth sam aggregate"
         )
 
 
-def _note_assumptions(parts: Parts) -> None:
-    elasticities = parts.assumptions.elasticities
+def _note_assumptions(sets: IndexSets) -> None:
+    elasticities = sets.assumptions.elasticities
     for name in ("armington", "transformation", "origin", "wage_curve"):
         if (
-            f"elasticities.{name}" in parts.numbers.keys
+            f"elasticities.{name}" in sets.numbers.keys
             and name not in elasticities.model_fields_set
         ):
-            parts.note(
+            sets.note(
                 f"elasticities.{name} is not given, and is assumed to be "
                 f"{getattr(elasticities, name):g}."
             )
     for name in sorted(elasticities.model_fields_set):
         given, key = getattr(elasticities, name), f"elasticities.{name}"
         entries = [e for e in given if e.casefold() != "default"] if isinstance(given, dict) else []
-        if given is not None and key not in parts.numbers.keys:
-            parts.note(f"{key} has no effect: this model has no such choice to make.")
-        elif idle := [entry for entry in entries if f"{key}.{entry}" not in parts.numbers.keys]:
+        if given is not None and key not in sets.numbers.keys:
+            sets.note(f"{key} has no effect: this model has no such choice to make.")
+        elif idle := [entry for entry in entries if f"{key}.{entry}" not in sets.numbers.keys]:
             more = " and more" if len(idle) > 8 else ""
-            parts.note(
+            sets.note(
                 f"{key} has no effect on {', '.join(idle[:8])}{more}: there is no such choice."
             )
-    for step in parts.accounts.sam.history:
+    for step in sets.accounts.sam.history:
         if step.startswith("Warning"):
-            parts.note(f"{parts.accounts.sam.name}: {step}")
-    numbers = parts.numbers
+            sets.note(f"{sets.accounts.sam.name}: {step}")
+    numbers = sets.numbers
     if empty := [
-        n for n in parts.accounts.sam.accounts if not (numbers.rows[n] or numbers.columns[n])
+        n for n in sets.accounts.sam.accounts if not (numbers.rows[n] or numbers.columns[n])
     ]:
-        parts.note(f"These accounts have no flows: {', '.join(empty)}.")
-    if not parts.grows and (parts.assumptions.capital or parts.assumptions.aquifers):
-        parts.note(
+        sets.note(f"These accounts have no flows: {', '.join(empty)}.")
+    if not sets.grows and (sets.assumptions.capital or sets.assumptions.aquifers):
+        sets.note(
             "[capital] and [aquifers] act only through time, and are left out of a static run."
         )

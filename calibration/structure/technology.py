@@ -3,34 +3,34 @@
 from functools import cached_property
 
 from calibration.accounts import ACTIVITIES, FACTORS, SELLERS
-from calibration.blueprint.numbers import add
-from calibration.blueprint.parts import Buyer, Good, Input, Node, Parts, Producer, Use
-from calibration.blueprint.taxes import collectors, taxed_uses
+from calibration.structure.numbers import add
+from calibration.structure.sets import Buyer, Good, IndexSets, Input, Node, Producer, Use
+from calibration.structure.taxes import collectors, taxed_uses
 from sam import InputError
 
 VALUE_ADDED = "value_added"
 
 
-def purchases(parts: Parts, account: str, *roles: str) -> dict[str, Input]:
+def purchases(sets: IndexSets, account: str, *roles: str) -> dict[str, Input]:
     """An account's purchases of goods, by seller. Each good is settled once all are known."""
-    sellers = parts.numbers.paid_by(account, *(roles or SELLERS))
+    sellers = sets.numbers.paid_by(account, *(roles or SELLERS))
     return {
-        seller: Input(Good(seller), parts.numbers.cell(seller, account), (seller, account))
+        seller: Input(Good(seller), sets.numbers.cell(seller, account), (seller, account))
         for seller in sellers
     }
 
 
-def factor_inputs(parts: Parts, owner: Producer | Buyer) -> dict[str, Input]:
-    account, numbers = owner.account, parts.numbers
+def factor_inputs(sets: IndexSets, owner: Producer | Buyer) -> dict[str, Input]:
+    account, numbers = owner.account, sets.numbers
     cure = "Move the loss to a subsidy (an output_tax account), or merge the account with another."
     uses = [
         Use(factor, account, numbers.positive(factor, account, "a factor payment", cure), owner)
         for factor in numbers.paid_by(account, *FACTORS)
     ]
-    parts.uses += uses
+    sets.uses += uses
     inputs = {use.factor: Input(use, use.payment) for use in uses}
-    for collector in collectors(parts, account, "use"):
-        taxed = taxed_uses(parts, collector, uses)
+    for collector in collectors(sets, account, "use"):
+        taxed = taxed_uses(sets, collector, uses)
         whole = add(use.payment for use in taxed)
         for use in taxed:
             tax = numbers.cell(collector, account, read=False)
@@ -41,9 +41,9 @@ def factor_inputs(parts: Parts, owner: Producer | Buyer) -> dict[str, Input]:
 class Trees:
     """The study's nests. Those that no other holds go in value added if they hold only factors."""
 
-    def __init__(self, parts: Parts) -> None:
-        self.parts, self.nests = parts, parts.assumptions.nests
-        accounts = parts.accounts
+    def __init__(self, sets: IndexSets) -> None:
+        self.sets, self.nests = sets, sets.assumptions.nests
+        accounts = sets.accounts
         self.users: dict[str, set[str]] = {}
         self.members: dict[str, list[str]] = {}
         for name, nest in self.nests.items():
@@ -76,12 +76,12 @@ class Trees:
 
     @cached_property
     def of_factors(self) -> set[str]:
-        factors = set(self.parts.accounts.of(*FACTORS))
+        factors = set(self.sets.accounts.of(*FACTORS))
         return factors | {name for name in self.nests if set(self._leaves(name, ())) <= factors}
 
     def arrange(self, account: str, inputs: dict[str, Input]) -> list[Input]:
         """The top of an activity's tree, whose inputs are used in fixed proportions."""
-        parts, mine = self.parts, [name for name in self.nests if account in self.users[name]]
+        sets, mine = self.sets, [name for name in self.nests if account in self.users[name]]
         parent: dict[str, str] = {}
         for name in mine:
             for member in self.members[name]:
@@ -108,14 +108,14 @@ class Trees:
                     built.append(inputs[name])
                 elif held := build(name):
                     if name == VALUE_ADDED:
-                        built.append(Node(held, parts.elasticity(name, account)).as_input())
+                        built.append(Node(held, sets.elasticity(name, account)).as_input())
                     elif len(held) == 1 and (
                         name in self.of_factors or not isinstance(held[0].item, Use)
                     ):
                         built += held
                     else:
                         key, given = f"nests.{name}.elasticity", self.nests[name].elasticity
-                        elasticity = parts.numbers.by_account(key, given, account)
+                        elasticity = sets.numbers.by_account(key, given, account)
                         built.append(Node(held, elasticity).as_input())
             return built
 

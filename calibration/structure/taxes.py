@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from calibration.accounts import ACTIVITIES, CAPITAL_ACCOUNTS, FACTORS, INSTITUTIONS, TAXES
-from calibration.blueprint.numbers import Amount, add
-from calibration.blueprint.parts import Levy, Parts, Use
+from calibration.structure.numbers import Amount, add
+from calibration.structure.sets import IndexSets, Levy, Use
 
 # By the payer's role and then the collector's: what the tax is on.
 _ON_PRODUCTION = {"output_tax": "output", "sales_tax": "output", "government": "output"}
@@ -23,61 +23,59 @@ _KINDS = {
 }
 
 
-def tax_kind(parts: Parts, collector: str, payer: str) -> str | None:
-    roles = parts.role(collector), parts.role(payer)
+def tax_kind(sets: IndexSets, collector: str, payer: str) -> str | None:
+    roles = sets.role(collector), sets.role(payer)
     if roles[0] == "government" and roles[1] in ("household", "enterprise"):
         # Where direct taxes have no account of their own, this cell holds them.
-        return None if parts.active("income_tax") else "income"
+        return None if sets.active("income_tax") else "income"
     if roles[0] == "government" and roles[1] in CAPITAL_ACCOUNTS:
         # A deficit is often written here, to keep cells positive. Beside saving, it cannot be.
-        saves = bool(parts.numbers.paid_by(collector, "investment"))
-        if parts.numbers.cell(collector, payer, read=False).terms:
+        saves = bool(sets.numbers.paid_by(collector, "investment"))
+        if sets.numbers.cell(collector, payer, read=False).terms:
             meaning = "a tax on its purchases" if saves else f"borrowing by '{collector}'"
-            parts.note(f"The payment from '{payer}' to '{collector}' is read as {meaning}.")
+            sets.note(f"The payment from '{payer}' to '{collector}' is read as {meaning}.")
         return "purchase" if saves else None
     return _KINDS.get(roles[1], {}).get(roles[0])
 
 
-def collectors(parts: Parts, payer: str, kind: str) -> list[str]:
-    paid = parts.numbers.paid_by(payer, *TAXES, "government")
-    return [collector for collector in paid if tax_kind(parts, collector, payer) == kind]
+def collectors(sets: IndexSets, payer: str, kind: str) -> list[str]:
+    paid = sets.numbers.paid_by(payer, *TAXES, "government")
+    return [collector for collector in paid if tax_kind(sets, collector, payer) == kind]
 
 
-def taxes(parts: Parts, payer: str, kind: str) -> Amount:
+def taxes(sets: IndexSets, payer: str, kind: str) -> Amount:
     """What an account pays in taxes of one kind. Their cells are read when they are levied."""
-    return add(parts.numbers.cell(c, payer, read=False) for c in collectors(parts, payer, kind))
+    return add(sets.numbers.cell(c, payer, read=False) for c in collectors(sets, payer, kind))
 
 
-def taxable(parts: Parts, collector: str, payer: str) -> list[tuple[str, object, Amount]]:
+def taxable(sets: IndexSets, collector: str, payer: str) -> list[tuple[str, object, Amount]]:
     """What this tax would fall on for this payer: each item with its tax base and its value."""
-    kind = tax_kind(parts, collector, payer)
+    kind = tax_kind(sets, collector, payer)
     match kind:
         case "output" | "sales":
-            producer = (parts.makers if kind == "output" else parts.mixers).get(payer)
+            producer = (sets.makers if kind == "output" else sets.mixers).get(payer)
             return [("output", producer, producer.cost)] if producer else []
         case "imports" | "exports":
-            flows = [flow for flow in parts.trade if (flow.account, flow.side) == (payer, kind)]
+            flows = [flow for flow in sets.trade if (flow.account, flow.side) == (payer, kind)]
             return [("border", f, f.border if kind == "imports" else f.home) for f in flows]
         case "use":
-            uses = taxed_uses(parts, collector, [use for use in parts.uses if use.account == payer])
+            uses = taxed_uses(sets, collector, [use for use in sets.uses if use.account == payer])
             return [("use", use, use.payment) for use in uses]
         case "purchase":
-            buyers = [buyer for buyer in parts.buyers if buyer.account == payer]
+            buyers = [buyer for buyer in sets.buyers if buyer.account == payer]
             return [("purchase", b, add(each.amount for each in b.inputs)) for b in buyers]
         case "income":
-            return [("income", payer, parts.income(payer))] if parts.numbers.rows[payer] else []
+            return [("income", payer, sets.income(payer))] if sets.numbers.rows[payer] else []
     return []
 
 
-def taxed_uses(parts: Parts, collector: str, uses: Sequence[Use]) -> list[Use]:
+def taxed_uses(sets: IndexSets, collector: str, uses: Sequence[Use]) -> list[Use]:
     """The uses that a factor tax falls on: its named factor, else its namesake, else them all."""
-    factor = parts.accounts.taxed_factor.get(collector)
+    factor = sets.accounts.taxed_factor.get(collector)
     if factor is None:
-        namesakes = [
-            name for name in parts.accounts.of(*FACTORS) if _stem(name) == _stem(collector)
-        ]
+        namesakes = [name for name in sets.accounts.of(*FACTORS) if _stem(name) == _stem(collector)]
         factor = namesakes[0] if len(namesakes) == 1 else None
-        parts.note(
+        sets.note(
             f"'{collector}' is read as a tax on the use of "
             f"{repr(factor) if factor else 'all factors'}. "
             "A column 'factor' in the accounts table names another."
@@ -85,26 +83,24 @@ def taxed_uses(parts: Parts, collector: str, uses: Sequence[Use]) -> list[Use]:
     return [use for use in uses if factor in (None, use.factor)]
 
 
-def read_levies(parts: Parts) -> None:
+def read_levies(sets: IndexSets) -> None:
     """One levy for each tax cell and each item that it falls on, all at one rate."""
-    for collector in parts.accounts.of(*TAXES, "government"):
-        for payer in parts.numbers.rows[collector]:
-            items = taxable(parts, collector, payer)
+    for collector in sets.accounts.of(*TAXES, "government"):
+        for payer in sets.numbers.rows[collector]:
+            items = taxable(sets, collector, payer)
             whole = add(value for *_, value in items)
             if whole.value != 0:
-                paid = parts.numbers.cell(collector, payer)
-                parts.levies += [
+                paid = sets.numbers.cell(collector, payer)
+                sets.levies += [
                     Levy(base, item, collector, payer, paid, whole) for base, item, _ in items
                 ]
 
 
-def likely_payers(parts: Parts, collector: str) -> list[str]:
+def likely_payers(sets: IndexSets, collector: str) -> list[str]:
     """Whom a new rate applies to by default: all accounts like those that pay it now."""
-    accounts = parts.accounts
-    could = [name for name in parts.active(*_KINDS) if taxable(parts, collector, name)]
-    paying = [
-        levy.payer for levy in parts.levies if levy.collector == collector and levy.paid.terms
-    ]
+    accounts = sets.accounts
+    could = [name for name in sets.active(*_KINDS) if taxable(sets, collector, name)]
+    paying = [levy.payer for levy in sets.levies if levy.collector == collector and levy.paid.terms]
     usual = {"sales_tax": ("sector", "commodity"), "income_tax": ("household",)}
     roles = {accounts.role[name] for name in paying} or usual.get(
         accounts.role[collector], (*ACTIVITIES, "commodity", "export")

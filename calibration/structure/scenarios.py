@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from calibration.accounts import CAPITAL_ACCOUNTS, FACTORS, INSTITUTIONS, RESOURCES, TAXES
-from calibration.blueprint import institutions
-from calibration.blueprint.markets import measured
-from calibration.blueprint.numbers import MONEY, ONE, ZERO, Amount, add
-from calibration.blueprint.parts import FactorMarket, Levy, Parts, Use
-from calibration.blueprint.profiles import Stretch, Timing, timing
-from calibration.blueprint.taxes import likely_payers, taxable
 from calibration.settings import shocks as kinds
+from calibration.structure import institutions
+from calibration.structure.markets import measured
+from calibration.structure.numbers import MONEY, ONE, ZERO, Amount, add
+from calibration.structure.profiles import Stretch, Timing, timing
+from calibration.structure.sets import FactorMarket, IndexSets, Levy, Use
+from calibration.structure.taxes import likely_payers, taxable
 from sam import InputError
 from sam.errors import suggest
 
@@ -45,20 +45,18 @@ class Entry(NamedTuple):
 
 @dataclass
 class Scenarios:
-    parts: Parts
+    sets: IndexSets
     entries: list[Entry] = field(default_factory=list)
     effects: dict[str, list[Effect]] = field(default_factory=lambda: defaultdict(list))
 
     def read(self) -> "Scenarios":
-        for scenario, shocks in self.parts.assumptions.scenarios.items():
+        for scenario, shocks in self.sets.assumptions.scenarios.items():
             for number, shock in enumerate(shocks, 1):
                 key = f"scenarios.{scenario}.{number}"
-                when = timing(self.parts, shock, key)
+                when = timing(self.sets, shock, key)
                 self.entries.append(Entry(scenario, key, shock, when, {}))
-                if isinstance(shock, _NO_DYNAMICS) and not self.parts.grows:
-                    self.parts.note(
-                        f"{key} ({shock.kind}) acts only through time, and is left out."
-                    )
+                if isinstance(shock, _NO_DYNAMICS) and not self.sets.grows:
+                    self.sets.note(f"{key} ({shock.kind}) acts only through time, and is left out.")
                 else:
                     getattr(self, f"_{shock.kind}")(shock, key)
         return self
@@ -70,7 +68,7 @@ class Scenarios:
 
     def _size(self, shock: kinds.Sized, key: str, account: str | None = None) -> Amount:
         """A shock's size as a parameter. That of a series is a scale, which is 1."""
-        numbers, name = self.parts.numbers, f"{key}.{shock.size_key}"
+        numbers, name = self.sets.numbers, f"{key}.{shock.size_key}"
         if shock.series:
             return numbers.parameter(f"{key}.scale", 1.0)
         if account is None:
@@ -80,7 +78,7 @@ class Scenarios:
     def _targets(
         self, shock: Any, key: str, among: Iterable[str], what: str, usual: list[str] | None = None
     ) -> list[str]:
-        accounts, among = self.parts.accounts, list(dict.fromkeys(among))
+        accounts, among = self.sets.accounts, list(dict.fromkeys(among))
         size = shock.size if isinstance(shock, kinds.Sized) else None
         chosen = among if usual is None else usual
         if isinstance(size, Mapping):
@@ -110,12 +108,12 @@ class Scenarios:
         return chosen
 
     def _uses(self, shock: Any, key: str, *roles: str) -> list[Use]:
-        parts, roles = self.parts, roles or FACTORS
-        factors = parts.active(*roles)
+        sets, roles = self.sets, roles or FACTORS
+        factors = sets.active(*roles)
         if shock.factor:
             what = "a factor" if roles == FACTORS else "land or water"
-            factors = parts.accounts.select([shock.factor], factors, f"{key}.factor", what)
-        uses = [use for use in parts.uses if use.factor in factors]
+            factors = sets.accounts.select([shock.factor], factors, f"{key}.factor", what)
+        uses = [use for use in sets.uses if use.factor in factors]
         what = f"an account that pays for {shock.factor or ' or '.join(roles)}"
         users = set(self._targets(shock, key, (use.account for use in uses), what))
         return [use for use in uses if use.account in users]
@@ -125,27 +123,27 @@ class Scenarios:
 
     def _collector(self, name: str, role: str, recipient: str | None, key: str) -> str:
         """An account for revenue that the SAM does not have, and that passes it all on."""
-        parts = self.parts
+        sets = self.sets
         if recipient is not None:
-            among = parts.active(*INSTITUTIONS, *CAPITAL_ACCOUNTS, *FACTORS, "world")
-            recipient = parts.accounts.one(recipient, among, f"{key}.recipient", "an institution")
+            among = sets.active(*INSTITUTIONS, *CAPITAL_ACCOUNTS, *FACTORS, "world")
+            recipient = sets.accounts.one(recipient, among, f"{key}.recipient", "an institution")
             name = f"{name}_to_{recipient}"
-        while parts.accounts.matching(name):
+        while sets.accounts.matching(name):
             name += "_"
-        if name not in parts.added:
-            parts.added[name] = role
+        if name not in sets.added:
+            sets.added[name] = role
             if recipient is None:
-                institutions.to_households(parts, name)
+                institutions.to_households(sets, name)
             else:
-                institutions.transfer(parts, recipient, name).of_remainder = ONE
+                institutions.transfer(sets, recipient, name).of_remainder = ONE
         return name
 
     def _levy(self, base: str, item: object, collector: str, payer: str) -> Levy:
-        for levy in self.parts.levies:
+        for levy in self.sets.levies:
             if levy.collector == collector and levy.base == base and levy.item == item:
                 return levy
-        self.parts.levies.append(Levy(base, item, collector, payer))
-        return self.parts.levies[-1]
+        self.sets.levies.append(Levy(base, item, collector, payer))
+        return self.sets.levies[-1]
 
     def _endowment(self, shock: kinds.Endowment, key: str) -> None:
         uses = self._uses(shock, key)
@@ -155,10 +153,7 @@ class Scenarios:
                 "Shock its productivity, or run the study with --static."
             )
         elastic = {
-            u
-            for m in self.parts.markets.values()
-            if m.supply == "fixed-real-return"
-            for u in m.uses
+            u for m in self.sets.markets.values() if m.supply == "fixed-real-return" for u in m.uses
         }
         if elastic & set(uses):
             raise InputError(
@@ -174,7 +169,7 @@ class Scenarios:
         if shock.resource is None:
             self._affect("requirement", self._each(shock, key, self._uses(shock, key)))
             return
-        accounts, wanted = self.parts.accounts, shock.resource.casefold()
+        accounts, wanted = self.sets.accounts, shock.resource.casefold()
         held = {
             s.account: s.resource for s in accounts.satellites if s.resource.casefold() == wanted
         }
@@ -194,19 +189,19 @@ class Scenarios:
         """A number by account that is no input of the model. It is 1 if it is not given."""
         if not isinstance(given, Mapping):
             return [1.0 if given is None else given] * len(chosen)
-        entries = self.parts.accounts.spread(given, key)
+        entries = self.sets.accounts.spread(given, key)
         default = next((entry for entry in given if entry.casefold() == "default"), None)
         if default is None and (missing := [name for name in chosen if name not in entries]):
             raise InputError(f"{key} has no value for '{missing[0]}'. Add it, or add a default.")
         return [given[entries.get(name, default)] for name in chosen]
 
     def _slowdown(self, shock: kinds.Slowdown, key: str) -> None:
-        rate = self.parts.numbers.parameter(f"{key}.growth", shock.growth)
+        rate = self.sets.numbers.parameter(f"{key}.growth", shock.growth)
         weight = Weight(rate * -1, sets_level=True)
         self._affect("slowdown", dict.fromkeys(self._uses(shock, key, *RESOURCES), weight))
 
     def _world_price(self, shock: kinds.WorldPrice, key: str) -> None:
-        flows = [f for f in self.parts.trade if shock.side in ("both", f.side) or f.side == "both"]
+        flows = [f for f in self.sets.trade if shock.side in ("both", f.side) or f.side == "both"]
         what = f"an account with {shock.side.replace('both', 'foreign trade')}"
         chosen = self._targets(shock, key, (flow.account for flow in flows), what)
         flows = [flow for flow in flows if flow.account in chosen]
@@ -215,16 +210,16 @@ class Scenarios:
         self._affect("world_price", self._each(shock, key, flows))
 
     def _foreign_saving(self, shock: kinds.ForeignSaving, key: str) -> None:
-        parts = self.parts
-        if not any(each.is_foreign_saving for each in parts.transfers.values()):
+        sets = self.sets
+        if not any(each.is_foreign_saving for each in sets.transfers.values()):
             raise InputError(f"{key}: foreign saving needs a world and an investment account.")
-        if not parts.grows and parts.assumptions.closure.foreign != "fixed-saving":
+        if not sets.grows and sets.assumptions.closure.foreign != "fixed-saving":
             raise InputError(
                 f"{key}: foreign saving adjusts under this closure.foreign. Fix it first."
             )
-        base = add(use.payment for use in parts.uses)
+        base = add(use.payment for use in sets.uses)
         if shock.of != "gdp":
-            saving = institutions.foreign_saving(parts)
+            saving = institutions.foreign_saving(sets)
             if abs(saving.value) <= 1e-9 * base.value:
                 raise InputError(
                     f"{key}: foreign saving is zero in the base year, so a change in it is none. "
@@ -234,65 +229,63 @@ class Scenarios:
         self._affect("foreign_saving", {None: Weight(self._size(shock, key), base)})
 
     def _market(self, shock: kinds.Market, key: str) -> None:
-        parts, region = self.parts, self.parts.accounts.region
+        sets, region = self.sets, self.sets.accounts.region
         pools: dict[tuple[str, str], list[Use]] = defaultdict(list)
-        for use in measured(parts, self._uses(shock, key, *RESOURCES), key, bool(shock.accounts)):
+        for use in measured(sets, self._uses(shock, key, *RESOURCES), key, bool(shock.accounts)):
             if shock.scope == "region" and not region[use.account]:
-                parts.note(f"{key} leaves out '{use.account}', which has no region.")
+                sets.note(f"{key} leaves out '{use.account}', which has no region.")
                 continue
             pools[use.factor, region[use.account] if shock.scope == "region" else ""].append(use)
-        seats: dict[tuple[FactorMarket, Use], Weight] = {}
+        memberships: dict[tuple[FactorMarket, Use], Weight] = {}
         for (factor, where), uses in pools.items():
             if len(uses) > 1:
                 name = f"{factor} traded {f'in {where}' if where else 'nationally'}"
-                market = parts.markets.setdefault(tuple(uses), FactorMarket(name, uses, len(uses)))
-                seats |= {(market, use): Weight(ONE) for use in uses}
+                market = sets.markets.setdefault(tuple(uses), FactorMarket(name, uses, len(uses)))
+                memberships |= {(market, use): Weight(ONE) for use in uses}
         if len(factors := {factor for factor, _ in pools}) > 1:
-            parts.note(
+            sets.note(
                 f"{key}: {', '.join(sorted(factors))} are different accounts, so each trades only "
                 "with itself. Merge them in the SAM to make one market."
             )
-        if not seats:
+        if not memberships:
             raise InputError(
                 f"{key}: no two of its accounts share a {shock.scope}, so none can trade."
             )
-        self._affect("market", seats, switch=True)
+        self._affect("market", memberships, switch=True)
 
     def _charge(self, shock: kinds.Charge, key: str) -> None:
-        parts = self.parts
-        growth, when = parts.assumptions.growth, self.entries[-1].timing
+        sets = self.sets
+        growth, when = sets.assumptions.growth, self.entries[-1].timing
         shrinks = growth and growth.productivity_growth + growth.labour_growth < 0
         if shrinks and not shock.indexed and when.end == float("inf"):
             raise InputError(
                 f"{key}: it outgrows a shrinking economy. Give an end, or indexed = true."
             )
         weights = {}
-        for use in measured(parts, self._uses(shock, key, *RESOURCES), key, bool(shock.accounts)):
-            quantity = parts.accounts.holdings[use.factor, use.account].quantity
+        for use in measured(sets, self._uses(shock, key, *RESOURCES), key, bool(shock.accounts)):
+            quantity = sets.accounts.holdings[use.factor, use.account].quantity
             collector = self._collector(f"{use.factor}_charges", "factor_tax", None, key)
             levy = self._levy("charge", use, collector, use.account)
-            units = MONEY * (quantity / parts.accounts.money_unit)
+            units = MONEY * (quantity / sets.accounts.money_unit)
             weights[levy] = Weight(self._size(shock, key, use.account), units, use.payment)
         self._affect("tax" if shock.indexed else "fixed_charge", weights)
 
     def _tax(self, shock: kinds.Tax, key: str) -> None:
-        parts = self.parts
-        among = parts.accounts.of(*TAXES, "government")
+        sets = self.sets
+        among = sets.accounts.of(*TAXES, "government")
         weights = {}
-        for collector in parts.accounts.select([shock.tax], among, f"{key}.tax", "a tax account"):
-            could = [
-                name for name in parts.accounts.sam.accounts if taxable(parts, collector, name)
-            ]
-            usual = likely_payers(parts, collector)
+        for collector in sets.accounts.select([shock.tax], among, f"{key}.tax", "a tax account"):
+            could = [name for name in sets.accounts.sam.accounts if taxable(sets, collector, name)]
+            usual = likely_payers(sets, collector)
             payers = self._targets(shock, key, could, f"an account that {collector} can tax", usual)
             for payer in payers:
-                for base, item, _ in taxable(parts, collector, payer):
+                for base, item, _ in taxable(sets, collector, payer):
                     rate = self._size(shock, key, payer)
                     if base == "income" and rate.value >= 1 and not shock.series:
                         raise InputError(f"{key}.rate: an income tax must be below 1 (0.2 is 20%).")
                     levy = self._levy(base, item, collector, payer)
                     weights[levy] = Weight(rate, sets_level=not shock.series)
-            if parts.role(collector) == "government" and not (
+            if sets.role(collector) == "government" and not (
                 shock.accounts or isinstance(shock.rate, dict)
             ):
                 kinds_paid = {levy.base for levy in weights}
@@ -300,17 +293,17 @@ class Scenarios:
                     raise InputError(
                         f"{key}: '{collector}' collects several kinds of tax. Name accounts."
                     )
-        scaled = not parts.grows and parts.assumptions.closure.government == "income-tax"
+        scaled = not sets.grows and sets.assumptions.closure.government == "income-tax"
         if scaled and any(
-            t.base == "income" and parts.role(t.payer) == "household" for t in weights
+            t.base == "income" and sets.role(t.payer) == "household" for t in weights
         ):
-            parts.note(
+            sets.note(
                 f"{key} sets only the pattern of households' tax rates: closure.government is "
                 "'income-tax', which scales them all until the budget balances."
             )
-        exempt = [flow.account for flow in parts.trade if flow.side == "both"]
+        exempt = [flow.account for flow in sets.trade if flow.side == "both"]
         if exempt and not shock.accounts and any(levy.base == "border" for levy in weights):
-            parts.note(f"{key} leaves out the world-priced goods: {', '.join(exempt)}.")
+            sets.note(f"{key} leaves out the world-priced goods: {', '.join(exempt)}.")
         self._refuse_overlap(weights, key)
         self._affect("tax", weights)
         if shock.series:
@@ -324,8 +317,8 @@ class Scenarios:
             shared = [levy for levy in levies if levy in effect.weights]
             if not (old.scenario == new.scenario and at_once and shared):
                 continue
-            if not self.parts.grows and (old.shock.end or float("inf")) <= (new.shock.start or 0):
-                self.parts.note(
+            if not self.sets.grows and (old.shock.end or float("inf")) <= (new.shock.start or 0):
+                self.sets.note(
                     f"A static run takes the rate of {new.key}, which follows {old.key}."
                 )
                 for levy in shared:
@@ -337,7 +330,7 @@ class Scenarios:
                 )
 
     def _markup(self, shock: kinds.Markup, key: str) -> None:
-        makers = self.parts.makers
+        makers = self.sets.makers
         chosen = self._targets(shock, key, self._activities(), "an activity")
         recipients = self._recipients(shock.recipient, chosen, key)
         collectors = {
@@ -349,7 +342,7 @@ class Scenarios:
 
     def _recipients(self, entry: str, payers: list[str], key: str) -> dict[str, str]:
         """Where an entry names an account in each region, each payer's is that of its own."""
-        accounts = self.parts.accounts
+        accounts = self.sets.accounts
         named = accounts.matching(entry)
         by_region = {accounts.region[name]: name for name in named}
         if len(named) < 2 or len(by_region) < len(named):
@@ -362,10 +355,10 @@ class Scenarios:
         return {name: by_region[accounts.region[name]] for name in payers}
 
     def _activities(self) -> list[str]:
-        return [name for name, maker in self.parts.makers.items() if maker.is_activity]
+        return [name for name, maker in self.sets.makers.items() if maker.is_activity]
 
     def _quota(self, shock: kinds.Quota, key: str) -> None:
-        parts = self.parts
+        sets = self.sets
         items: list[Any]
         if shock.factor:
             if shock.recipient:
@@ -374,12 +367,12 @@ class Scenarios:
                 )
             base, role, items = "charge", "factor_tax", self._uses(shock, key)
         elif shock.on == "imports":
-            flows = [flow for flow in parts.trade if flow.side == "imports"]
+            flows = [flow for flow in sets.trade if flow.side == "imports"]
             chosen = self._targets(shock, key, (f.account for f in flows), "an Armington importer")
             base, role, items = "border", "tariff", [f for f in flows if f.account in chosen]
         else:
             chosen = self._targets(shock, key, self._activities(), "an activity")
-            base, role, items = "markup", "output_tax", [parts.makers[name] for name in chosen]
+            base, role, items = "markup", "output_tax", [sets.makers[name] for name in chosen]
         sizes = {}
         for item in items:
             name, recipient = (
@@ -387,14 +380,14 @@ class Scenarios:
                 getattr(item, "factor", shock.recipient),
             )
             levy = self._levy(base, item, self._collector(name, role, recipient, key), item.account)
-            if (levy, item) not in parts.quotas:
-                parts.quotas.append((levy, item))
+            if (levy, item) not in sets.quotas:
+                sets.quotas.append((levy, item))
             sizes[levy] = Weight(self._size(shock, key, item.account))
         self._affect("quota", sizes)
         self._affect("has_quota", dict.fromkeys(sizes, Weight(ONE)), switch=True)
 
     def _aquifer(self, shock: kinds.Recharge | kinds.Management, key: str) -> str:
-        known = self.parts.assumptions.aquifers
+        known = self.sets.assumptions.aquifers
         if shock.aquifer not in known:
             raise InputError(
                 f"{key}.aquifer: there is no '{shock.aquifer}'. {suggest(shock.aquifer, known)}"

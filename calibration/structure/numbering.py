@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from calibration.accounts import CAPITAL_ACCOUNTS, FACTORS, INSTITUTIONS, RESOURCES, TAXES
-from calibration.blueprint.closure import read_closure
-from calibration.blueprint.markets import nodes
-from calibration.blueprint.parts import Good, Input, Node, Parts, Producer, Use
+from calibration.structure.closure import read_closure
+from calibration.structure.markets import nodes
+from calibration.structure.sets import Good, IndexSets, Input, Node, Producer, Use
 from growth.economy.layout import TAX_BASES, Layout
 
 _NARROW = 6  # nests with more inputs get their own layer when padding would be costly
@@ -32,99 +32,105 @@ def ragged(rows: Sequence[Sequence[Any]], filler: Any = None) -> list[list[Any]]
 class Numbering:
     """The order of every kind of part. `number` gives a part's place among its kind."""
 
-    def __init__(self, parts: Parts) -> None:
-        self.parts = parts
-        made = [each.item for producer in parts.producers for each in producer.outlets]
-        self.trade = sorted(parts.trade, key=lambda flow: not flow.good.world_priced)
+    def __init__(self, sets: IndexSets) -> None:
+        self.sets = sets
+        made = [each.item for producer in sets.producers for each in producer.outlets]
+        self.trade = sorted(sets.trade, key=lambda flow: not flow.good.world_priced)
         self.goods: list[Any] = [good for good in made if not good.world_priced]  # type: ignore[union-attr]
         self.home_goods = len(self.goods)
         self.goods += [flow.good for flow in self.trade if flow.good.world_priced]
-        self.levies = sorted(parts.levies, key=lambda levy: TAX_BASES.index(levy.base))
-        self.transfers = list(parts.transfers.values())
-        self.markets = list(parts.markets.values())
-        self.seats = [(market, use) for market in self.markets for use in market.uses]
+        self.levies = sorted(sets.levies, key=lambda levy: TAX_BASES.index(levy.base))
+        self.transfers = list(sets.transfers.values())
+        self.markets = list(sets.markets.values())
+        self.memberships = [(market, use) for market in self.markets for use in market.uses]
         self.earners = [
-            *parts.active(*FACTORS, *INSTITUTIONS),
-            *parts.accounts.of(*TAXES),
-            *parts.added,
+            *sets.active(*FACTORS, *INSTITUTIONS),
+            *sets.accounts.of(*TAXES),
+            *sets.added,
         ]
-        self.agents = [*self.earners, *parts.active(*CAPITAL_ACCOUNTS), *parts.partners]
-        self.resources = [use for use in parts.uses if parts.role(use.factor) in RESOURCES]
-        self.resources.sort(key=lambda use: parts.accounts.sam.position(use.factor))
+        self.agents = [*self.earners, *sets.active(*CAPITAL_ACCOUNTS), *sets.partners]
+        self.resources = [use for use in sets.uses if sets.role(use.factor) in RESOURCES]
+        self.resources.sort(key=lambda use: sets.accounts.sam.position(use.factor))
 
-        self.owner = {node: p for p in parts.producers for node in nodes(p.inputs)}
+        self.owner = {node: p for p in sets.producers for node in nodes(p.inputs)}
         self.layers = _layers(list(self.owner))
         self.nests = [node for layer in self.layers for node in layer]
         self.slots = [each for layer in self.layers for row in _rows(layer) for each in row]
-        self.basket_slots = [each for row in _rows(parts.buyers) for each in row]
+        self.basket_slots = [each for row in _rows(sets.buyers) for each in row]
 
         self.number: dict[Any, int] = {}
-        kinds = (parts.producers, parts.uses, parts.buyers, self.goods, self.trade, self.levies)
-        for kind in (*kinds, self.markets, self.seats, self.nests, self.agents):
+        kinds = (sets.producers, sets.uses, sets.buyers, self.goods, self.trade, self.levies)
+        for kind in (*kinds, self.markets, self.memberships, self.nests, self.agents):
             self.number |= {part: place for place, part in enumerate(kind)}
-        top = (each.item for producer in parts.producers for each in producer.inputs)
+        top = (each.item for producer in sets.producers for each in producer.inputs)
         self.intermediates = sorted({self.number[item] for item in top if isinstance(item, Good)})
 
     def as_input(self, item: Good | Use | Node) -> int:
-        goods, uses = len(self.goods), len(self.parts.uses)
+        goods, uses = len(self.goods), len(self.sets.uses)
         return self.number[item] + {Good: 0, Use: goods, Node: goods + uses}[type(item)]
 
     def _inputs(self, rows: Iterable[Sequence[Input]]) -> np.ndarray:
         return np.array(ragged([[self.as_input(each.item) for each in row] for row in rows]))
 
     def _quota_item(self, item: Any) -> int:
-        producers, uses = len(self.parts.producers), len(self.parts.uses)
+        producers, uses = len(self.sets.producers), len(self.sets.uses)
         return self.number[item] + {Producer: 0, Use: producers}.get(type(item), producers + uses)
 
     def layout(self) -> Layout:
-        parts, number, role = self.parts, self.number, self.parts.role
+        sets, number, role = self.sets, self.number, self.sets.role
         slot = {e.item: place for place, e in enumerate(self.slots + self.basket_slots) if e}
-        own: dict[Any, list[int]] = defaultdict(list)
-        seats: dict[Use, list[int]] = defaultdict(list)
-        for use in parts.uses:
-            own[use.owner] += [number[use]] * use.anchored
-        for market, use in sorted(self.seats, key=lambda seat: -seat[0].rank):
-            seats[use].append(number[market, use])
+        specific_inputs: dict[Any, list[int]] = defaultdict(list)
+        memberships: dict[Use, list[int]] = defaultdict(list)
+        for use in sets.uses:
+            specific_inputs[use.owner] += [number[use]] * use.is_specific
+        for market, use in sorted(self.memberships, key=lambda membership: -membership[0].rank):
+            memberships[use].append(number[market, use])
         return Layout(
             goods=tuple(good.name for good in self.goods),
-            producers=tuple(producer.name for producer in parts.producers),
-            uses=tuple(use.name for use in parts.uses),
-            buyers=tuple(buyer.account for buyer in parts.buyers),
+            producers=tuple(producer.name for producer in sets.producers),
+            uses=tuple(use.name for use in sets.uses),
+            buyers=tuple(buyer.account for buyer in sets.buyers),
             agents=tuple(self.agents),
             factor_markets=tuple(market.name for market in self.markets),
-            quotas=tuple(_quota_name(item) for _, item in parts.quotas),
-            stocks=tuple(parts.stocks),
-            aquifers=tuple(parts.assumptions.aquifers) if parts.grows else (),
-            closure=read_closure(parts, number, self.agents),
+            quotas=tuple(_quota_name(item) for _, item in sets.quotas),
+            stocks=tuple(sets.stocks),
+            aquifers=tuple(sets.assumptions.aquifers) if sets.grows else (),
+            closure=read_closure(sets, number, self.agents),
             home_goods=self.home_goods,
             intermediates=indices(self.intermediates),
             layers=tuple(self._inputs(node.inputs for node in layer) for layer in self.layers),
             nest_owner=indices(number[self.owner[node]] for node in self.nests),
             nest_parent=indices(slot.get(node, -1) for node in self.nests),
-            outlets=self._inputs(producer.outlets for producer in parts.producers),
-            is_activity=flags(producer.is_activity for producer in parts.producers),
-            baskets=self._inputs(buyer.inputs for buyer in parts.buyers),
-            is_household=flags(role(buyer.account) == "household" for buyer in parts.buyers),
-            is_investor=flags(role(buyer.account) == "investment" for buyer in parts.buyers),
-            spends_remainder=flags(buyer.spends_remainder for buyer in parts.buyers),
-            use_slot=indices(slot[use] for use in parts.uses),
-            use_agent=indices(number[use.factor] for use in parts.uses),
-            use_anchor=indices(number[use.owner] if use.anchored else -1 for use in parts.uses),
-            use_stock=indices(use.stock for use in parts.uses),
-            use_aquifer=indices(use.aquifer for use in parts.uses),
+            outlets=self._inputs(producer.outlets for producer in sets.producers),
+            is_activity=flags(producer.is_activity for producer in sets.producers),
+            baskets=self._inputs(buyer.inputs for buyer in sets.buyers),
+            is_household=flags(role(buyer.account) == "household" for buyer in sets.buyers),
+            is_investor=flags(role(buyer.account) == "investment" for buyer in sets.buyers),
+            spends_remainder=flags(buyer.spends_remainder for buyer in sets.buyers),
+            use_slot=indices(slot[use] for use in sets.uses),
+            use_agent=indices(number[use.factor] for use in sets.uses),
+            specific_to=indices(number[use.owner] if use.is_specific else -1 for use in sets.uses),
+            use_stock=indices(use.stock for use in sets.uses),
+            use_aquifer=indices(use.aquifer for use in sets.uses),
             resources=indices(number[use] for use in self.resources),
-            anchor_nest=indices(number.get(producer.anchor, -1) for producer in parts.producers),
-            anchor_uses=np.array(ragged([own[producer] for producer in parts.producers], -1)),
-            seat_use=indices(number[use] for _, use in self.seats),
-            seat_market=indices(number[market] for market, _ in self.seats),
-            seat_is_shared=flags(len(m.uses) > 1 or m.supply != "fixed" for m, _ in self.seats),
-            use_seats=np.array(ragged([seats[use] for use in parts.uses], -1)),
+            specific_nest=indices(
+                number.get(producer.specific_nest, -1) for producer in sets.producers
+            ),
+            specific_uses=np.array(
+                ragged([specific_inputs[producer] for producer in sets.producers], -1)
+            ),
+            member_use=indices(number[use] for _, use in self.memberships),
+            member_market=indices(number[market] for market, _ in self.memberships),
+            member_is_shared=flags(
+                len(m.uses) > 1 or m.supply != "fixed" for m, _ in self.memberships
+            ),
+            use_memberships=np.array(ragged([memberships[use] for use in sets.uses], -1)),
             fixed_return=flags(market.supply == "fixed-real-return" for market in self.markets),
             wage_curve=flags(market.supply == "wage-curve" for market in self.markets),
             trade_good=indices(number[flow.good] for flow in self.trade),
             is_import=flags(flow.side == "imports" for flow in self.trade),
             earners=len(self.earners),
-            buyer_agent=indices(number[buyer.account] for buyer in parts.buyers),
+            buyer_agent=indices(number[buyer.account] for buyer in sets.buyers),
             is_capital_account=flags(role(agent) in CAPITAL_ACCOUNTS for agent in self.agents),
             is_world=flags(role(agent) == "world" for agent in self.agents),
             is_government=flags(role(agent) == "government" for agent in self.agents),
@@ -136,8 +142,8 @@ class Numbering:
             is_household_tax=flags(
                 levy.base == "income" and role(levy.payer) == "household" for levy in self.levies
             ),
-            quota_levy=indices(number[levy] for levy, _ in parts.quotas),
-            quota_item=indices(self._quota_item(item) for _, item in parts.quotas),
+            quota_levy=indices(number[levy] for levy, _ in sets.quotas),
+            quota_item=indices(self._quota_item(item) for _, item in sets.quotas),
             payer=indices(number[each.payer] for each in self.transfers),
             payee=indices(number[each.payee] for each in self.transfers),
             is_household_saving=flags(each.is_household_saving for each in self.transfers),

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from calibration.accounts import Accounts
-from calibration.blueprint.numbers import ONE, ZERO, Amount, Numbers, add
 from calibration.settings.assumptions import Assumptions, Elasticities
+from calibration.structure.numbers import ONE, ZERO, Amount, Numbers, add
 
 Cell = tuple[str, str]
 
@@ -23,7 +23,7 @@ class Use:
     account: str
     payment: Amount
     owner: "Producer | Buyer"
-    anchored: bool = False
+    is_specific: bool = False
     stock: int = -1
     aquifer: int = -1
 
@@ -56,7 +56,7 @@ class Producer:
     is_activity: bool = False
     outlets: list[Input] = field(default_factory=list)
     transformation: Amount = ZERO
-    anchor: Node | None = None
+    specific_nest: Node | None = None
 
     @property
     def cost(self) -> Amount:
@@ -114,7 +114,7 @@ class FactorMarket:
 
 
 @dataclass(eq=False)
-class Parts:
+class IndexSets:
     accounts: Accounts
     assumptions: Assumptions
     numbers: Numbers

@@ -5,52 +5,52 @@ from typing import Any
 
 import numpy as np
 
-from calibration.blueprint.institutions import nearest
-from calibration.blueprint.numbering import Numbering, flags, indices, ragged
-from calibration.blueprint.numbers import FIRST_CELL, MONEY, ONE, ZERO, Amount, add
-from calibration.blueprint.parts import FactorMarket, Good, Input, Parts
-from calibration.blueprint.profiles import on_knots
-from calibration.blueprint.scenarios import Effect, Scenarios, Weight
-from calibration.calibrate import AQUIFER_KEYS, GROWTH_KEYS, EffectRecipe, Recipe
+from calibration.calibrate import AQUIFER_KEYS, GROWTH_KEYS, CalibrationMap, EffectMap
+from calibration.structure.institutions import nearest
+from calibration.structure.numbering import Numbering, flags, indices, ragged
+from calibration.structure.numbers import FIRST_CELL, MONEY, ONE, ZERO, Amount, add
+from calibration.structure.profiles import on_knots
+from calibration.structure.scenarios import Effect, Scenarios, Weight
+from calibration.structure.sets import FactorMarket, Good, IndexSets, Input
 from growth.economy.layout import Layout
 from sam import InputError
 
 
-def write_recipe(order: Numbering, scenarios: Scenarios) -> Recipe:
-    parts, numbers, layout = order.parts, order.parts.numbers, order.layout()
-    closure = parts.assumptions.closure
+def build_calibration_map(order: Numbering, scenarios: Scenarios) -> CalibrationMap:
+    sets, numbers, layout = order.sets, order.sets.numbers, order.layout()
+    closure = sets.assumptions.closure
     amounts: dict[str, Any] = {
-        "cost": [producer.cost for producer in parts.producers],
-        "outlets": _amounts([producer.outlets for producer in parts.producers]),
-        "transformation": [producer.transformation for producer in parts.producers],
-        "payment": [use.payment for use in parts.uses],
-        "unemployment": [_wage_curve(parts, market)[0] for market in order.markets],
-        "wage_curve": [_wage_curve(parts, market)[1] for market in order.markets],
+        "cost": [producer.cost for producer in sets.producers],
+        "outlets": _amounts([producer.outlets for producer in sets.producers]),
+        "transformation": [producer.transformation for producer in sets.producers],
+        "payment": [use.payment for use in sets.uses],
+        "unemployment": [_wage_curve(sets, market)[0] for market in order.markets],
+        "wage_curve": [_wage_curve(sets, market)[1] for market in order.markets],
         "trade": [flow.home * (-1 if flow.side == "imports" else 1) for flow in order.trade],
         "export_demand": [flow.elasticity for flow in order.trade if flow.elasticity],
         "tax_paid": [levy.paid for levy in order.levies],
         "tax_base": [levy.on for levy in order.levies],
-        "income": [parts.income(name) for name in order.earners],
-        "gross_income": [_gross_income(parts, name) for name in order.earners],
+        "income": [sets.income(name) for name in order.earners],
+        "gross_income": [_gross_income(sets, name) for name in order.earners],
         "price_level": numbers.parameter("closure.numeraire_price", closure.numeraire_price),
     }
     for rule in ("foreign", "real", "of_income", "of_remainder"):
         amounts[rule] = [getattr(each, rule) for each in order.transfers]
     fixed: dict[str, Any] = {
-        "base_year": float(parts.accounts.base_year),
-        "seat_quantity": [_quantity(parts, use) * (m.rank > 0) for m, use in order.seats],
+        "base_year": float(sets.accounts.base_year),
+        "member_quantity": [_quantity(sets, use) * (m.rank > 0) for m, use in order.memberships],
         "deflator": np.reshape(
-            [_deflator(parts, market) for market in order.markets], (-1, len(parts.buyers))
+            [_deflator(sets, market) for market in order.markets], (-1, len(sets.buyers))
         ),
     }
-    _demand(parts, layout, amounts, fixed)
-    if parts.grows:
-        _growth(parts, amounts, fixed)
+    _demand(sets, layout, amounts, fixed)
+    if sets.grows:
+        _growth(sets, amounts, fixed)
 
     places = {name: numbers.index(each) for name, each in amounts.items()}
     places["products"] = numbers.index(numbers.products[::-1]).reshape(-1, 3)
     places["intermediates"] = _intermediates(order)
-    if parts.grows:
+    if sets.grows:
         places["aquifers"] = places["aquifers"].reshape(-1, len(AQUIFER_KEYS))
     layers = tuple(
         (
@@ -70,14 +70,14 @@ def write_recipe(order: Numbering, scenarios: Scenarios) -> Recipe:
 
     term_amount, term_input, term_weight, count = numbers.sums()
     position = np.arange(len(numbers.values))
-    return Recipe(
+    return CalibrationMap(
         layout=layout,
         amounts=count,
         term_amount=term_amount,
         term_input=term_input,
         term_weight=term_weight,
         is_money=(position > 0) & (position < FIRST_CELL + numbers.cells),
-        is_factor_payment=np.isin(position, [use.payment.terms[0][0] for use in parts.uses]),
+        is_factor_payment=np.isin(position, [use.payment.terms[0][0] for use in sets.uses]),
         places=places,
         layers=layers,
         fixed={name: np.asarray(each) for name, each in fixed.items()},
@@ -89,107 +89,104 @@ def _amounts(rows: Sequence[Sequence[Input]]) -> list[list[Amount]]:
     return ragged([[each.amount for each in row] for row in rows], ZERO)
 
 
-def _quantity(parts: Parts, use: Any) -> float:
-    holding = parts.accounts.holdings.get((use.factor, use.account))
+def _quantity(sets: IndexSets, use: Any) -> float:
+    holding = sets.accounts.holdings.get((use.factor, use.account))
     return holding.quantity if holding else 0.0
 
 
-def _gross_income(parts: Parts, account: str) -> Amount:
-    cells = [
-        parts.numbers.cell(account, p, read=False) for p in parts.numbers.rows.get(account, ())
-    ]
+def _gross_income(sets: IndexSets, account: str) -> Amount:
+    cells = [sets.numbers.cell(account, p, read=False) for p in sets.numbers.rows.get(account, ())]
     return add(cell * np.sign(cell.value) for cell in cells)
 
 
 def _intermediates(order: Numbering) -> np.ndarray:
-    parts, row = order.parts, {good: place for place, good in enumerate(order.intermediates)}
-    places = np.zeros((len(row), len(parts.producers)), np.int64)
-    for column, producer in enumerate(parts.producers):
+    sets, row = order.sets, {good: place for place, good in enumerate(order.intermediates)}
+    places = np.zeros((len(row), len(sets.producers)), np.int64)
+    for column, producer in enumerate(sets.producers):
         bought: dict[int, Amount] = {}
         for each in producer.inputs:
             if isinstance(each.item, Good):
                 good = row[order.number[each.item]]
                 bought[good] = bought.get(good, ZERO) + each.amount
-        places[list(bought), column] = parts.numbers.index(bought.values())
+        places[list(bought), column] = sets.numbers.index(bought.values())
     return places
 
 
-def _wage_curve(parts: Parts, market: FactorMarket) -> tuple[Amount, Amount]:
+def _wage_curve(sets: IndexSets, market: FactorMarket) -> tuple[Amount, Amount]:
     if market.supply != "wage-curve":
         return ZERO, ONE
-    factor, rate = market.uses[0].factor, parts.assumptions.closure.unemployment
+    factor, rate = market.uses[0].factor, sets.assumptions.closure.unemployment
     if rate is None:
         raise InputError(
             f"closure.supply puts '{factor}' on a wage curve, which needs the base year's rate of "
             "unemployment. Add closure.unemployment, such as 0.08."
         )
-    unemployment = parts.numbers.by_account("closure.unemployment", rate, factor)
-    return unemployment, parts.elasticity("wage_curve", factor)
+    unemployment = sets.numbers.by_account("closure.unemployment", rate, factor)
+    return unemployment, sets.elasticity("wage_curve", factor)
 
 
-def _deflator(parts: Parts, market: FactorMarket) -> np.ndarray:
+def _deflator(sets: IndexSets, market: FactorMarket) -> np.ndarray:
     """Whose prices make a return real: investors' for capital, else households'."""
-    is_capital = parts.role(market.uses[0].factor) == "capital"
-    regions = {parts.accounts.region[use.account] for use in market.uses}
+    is_capital = sets.role(market.uses[0].factor) == "capital"
+    regions = {sets.accounts.region[use.account] for use in market.uses}
     account = market.uses[0].account if len(regions) == 1 else ""
     chosen: list[str] = []
     if market.supply != "fixed":
-        chosen = nearest(parts, "investment", account) if is_capital else []
-        chosen = chosen or nearest(parts, "household", account)
-    return flags(buyer.account in chosen for buyer in parts.buyers)
+        chosen = nearest(sets, "investment", account) if is_capital else []
+        chosen = chosen or nearest(sets, "household", account)
+    return flags(buyer.account in chosen for buyer in sets.buyers)
 
 
-def _demand(parts: Parts, layout: Layout, amounts: dict[str, Any], fixed: dict[str, Any]) -> None:
-    numbers, frisch = parts.numbers, parts.assumptions.elasticities.frisch
+def _demand(
+    sets: IndexSets, layout: Layout, amounts: dict[str, Any], fixed: dict[str, Any]
+) -> None:
+    numbers, frisch = sets.numbers, sets.assumptions.elasticities.frisch
     is_les = [
         household and numbers.covers("elasticities.frisch", frisch, buyer.account)
-        for buyer, household in zip(parts.buyers, layout.is_household, strict=True)
+        for buyer, household in zip(sets.buyers, layout.is_household, strict=True)
     ]
     committed, income = [], []
-    for buyer, les in zip(parts.buyers, is_les, strict=True):
-        role = parts.role(buyer.account)
+    for buyer, les in zip(sets.buyers, is_les, strict=True):
+        role = sets.role(buyer.account)
         whole = role in ("stocks", "enterprise")
         committed.append(
             [whole or (role == "household" and i.amount.value < 0) for i in buyer.inputs]
         )
         sellers = [each.cell[0] if each.cell else each.item.factor for each in buyer.inputs]  # type: ignore[union-attr]
-        income.append([parts.elasticity("income", seller) if les else ONE for seller in sellers])
+        income.append([sets.elasticity("income", seller) if les else ONE for seller in sellers])
     amounts |= {
-        "baskets": _amounts([buyer.inputs for buyer in parts.buyers]),
-        "basket_elasticity": [buyer.elasticity for buyer in parts.buyers],
+        "baskets": _amounts([buyer.inputs for buyer in sets.buyers]),
+        "basket_elasticity": [buyer.elasticity for buyer in sets.buyers],
         "income_elasticity": ragged(income, ONE),
         "frisch": [
-            parts.elasticity("frisch", buyer.account) if les else ONE * -1
-            for buyer, les in zip(parts.buyers, is_les, strict=True)
+            sets.elasticity("frisch", buyer.account) if les else ONE * -1
+            for buyer, les in zip(sets.buyers, is_les, strict=True)
         ],
     }
     fixed["is_committed"] = np.array(ragged(committed, False))
     fixed["has_subsistence"] = fixed["is_committed"] | flags(is_les)[:, None]
 
-    closure, region = parts.assumptions.closure, parts.accounts.region
-    if not parts.grows and closure.government.startswith("follows"):
+    closure, region = sets.assumptions.closure, sets.accounts.region
+    if not sets.grows and closure.government.startswith("follows"):
         is_local = closure.government == "follows-consumption"
         fixed["follows_consumption"] = [
-            [other.account in followed for other in parts.buyers]
-            for buyer in parts.buyers
-            for followed in [nearest(parts, "household", buyer.account if is_local else "")]
-        ] * flags(parts.role(buyer.account) == "government" for buyer in parts.buyers)[:, None]
-    if not parts.grows and closure.investment == "follows-capital":
+            [other.account in followed for other in sets.buyers]
+            for buyer in sets.buyers
+            for followed in [nearest(sets, "household", buyer.account if is_local else "")]
+        ] * flags(sets.role(buyer.account) == "government" for buyer in sets.buyers)[:, None]
+    if not sets.grows and closure.investment == "follows-capital":
         capital = flags(
-            parts.role(u.factor) == "capital" and u.account in parts.makers for u in parts.uses
+            sets.role(u.factor) == "capital" and u.account in sets.makers for u in sets.uses
         )
         local = np.array(
-            [
-                [region[u.account] == region[b.account] != "" for u in parts.uses]
-                for b in parts.buyers
-            ]
+            [[region[u.account] == region[b.account] != "" for u in sets.uses] for b in sets.buyers]
         )
         local |= ~(local & capital).any(1, keepdims=True)
         fixed["follows_capital"] = local & capital & layout.is_investor[:, None]
 
 
-def _growth(parts: Parts, amounts: dict[str, Any], fixed: dict[str, Any]) -> None:
-    numbers, assumptions = parts.numbers, parts.assumptions
+def _growth(sets: IndexSets, amounts: dict[str, Any], fixed: dict[str, Any]) -> None:
+    numbers, assumptions = sets.numbers, sets.assumptions
     growth, capital = assumptions.growth, assumptions.capital
     assert growth is not None
     given = growth.model_dump()
@@ -204,30 +201,28 @@ def _growth(parts: Parts, amounts: dict[str, Any], fixed: dict[str, Any]) -> Non
         [numbers.parameter(f"aquifers.{name}.{key}", getattr(each, key)) for key in AQUIFER_KEYS]
         for name, each in assumptions.aquifers.items()
     ]
-    amounts["currency"] = MONEY * (1 / parts.accounts.money_unit)
-    fixed["aquifer_quantity"] = [_quantity(parts, use) * (use.aquifer >= 0) for use in parts.uses]
+    amounts["currency"] = MONEY * (1 / sets.accounts.money_unit)
+    fixed["aquifer_quantity"] = [_quantity(sets, use) * (use.aquifer >= 0) for use in sets.uses]
 
 
-def _effects(order: Numbering, name: str, effects: list[Effect], knots: np.ndarray) -> EffectRecipe:
-    parts = order.parts
-    quotas, aquifers = [levy for levy, _ in parts.quotas], list(parts.assumptions.aquifers)
+def _effects(order: Numbering, name: str, effects: list[Effect], knots: np.ndarray) -> EffectMap:
+    sets = order.sets
+    quotas, aquifers = [levy for levy, _ in sets.quotas], list(sets.assumptions.aquifers)
     items: Sequence[Any] = {  # type: ignore[assignment]
         "world_price": order.trade,
         "foreign_saving": [None],
-        "market": order.seats,
+        "market": order.memberships,
         **dict.fromkeys(("tax", "fixed_charge"), order.levies),
         **dict.fromkeys(("quota", "has_quota"), quotas),
         **dict.fromkeys(("recharge", "management"), aquifers),
-    }.get(name, parts.uses)
+    }.get(name, sets.uses)
     place = {item: number for number, item in enumerate(items)}
     factors = np.empty((3, len(effects), len(items)), np.int64)
-    factors[:] = parts.numbers.index(Weight(ZERO)[:3])[:, None, None]
+    factors[:] = sets.numbers.index(Weight(ZERO)[:3])[:, None, None]
     sets_level = np.zeros(factors.shape[1:], bool)
     for row, effect in enumerate(effects):
         for item, weight in effect.weights.items():
-            factors[:, row, place[item]] = parts.numbers.index(weight[:3])
+            factors[:, row, place[item]] = sets.numbers.index(weight[:3])
             sets_level[row, place[item]] = weight.sets_level
     level, slope = np.swapaxes([on_knots(effect.profile, knots) for effect in effects], 0, 1)
-    return EffectRecipe(
-        indices(effect.shock for effect in effects), level, slope, factors, sets_level
-    )
+    return EffectMap(indices(effect.shock for effect in effects), level, slope, factors, sets_level)

@@ -4,47 +4,47 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from calibration.accounts import FACTORS, RESOURCES
-from calibration.blueprint.parts import FactorMarket, Input, Node, Parts, Producer, Use
+from calibration.structure.sets import FactorMarket, IndexSets, Input, Node, Producer, Use
 from sam import InputError
 
 _OTHER = "other"
 
 
-def read_markets(parts: Parts) -> None:
-    closure, accounts = parts.assumptions.closure, parts.accounts
-    mobility = _by_factor(parts, closure.mobility, "closure.mobility")
-    supply = _by_factor(parts, closure.supply, "closure.supply")
-    for factor in parts.active(*FACTORS):
+def read_markets(sets: IndexSets) -> None:
+    closure, accounts = sets.assumptions.closure, sets.accounts
+    mobility = _by_factor(sets, closure.mobility, "closure.mobility")
+    supply = _by_factor(sets, closure.supply, "closure.supply")
+    for factor in sets.active(*FACTORS):
         role = accounts.role[factor]
         mobility.setdefault(factor, "specific" if role in RESOURCES else "mobile")
         supply.setdefault(factor, "fixed")
         if supply[factor] == "wage-curve" and role != "labour":
             raise InputError(f"closure.supply: '{factor}' is not labour, so it has no wage curve.")
-        if supply[factor] != "fixed" and role in RESOURCES and parts.grows:
+        if supply[factor] != "fixed" and role in RESOURCES and sets.grows:
             raise InputError(
                 f"closure.supply: a growth study prices a given amount of '{factor}'. Remove it."
             )
-        if parts.grows and role == "capital":
+        if sets.grows and role == "capital":
             if supply[factor] != "fixed" or mobility[factor] in ("specific", "regional"):
-                parts.note("Through time capital follows saving and [capital], not the closure.")
+                sets.note("Through time capital follows saving and [capital], not the closure.")
             supply[factor] = "fixed"
             mobility[factor] = "national" if mobility[factor] == "national" else "mobile"
-    apart = [name for name in parts.active("capital") if mobility[name] != "national"]
-    if parts.grows and len(apart) > 1 and not parts.assumptions.capital:
-        parts.note(
+    apart = [name for name in sets.active("capital") if mobility[name] != "national"]
+    if sets.grows and len(apart) > 1 and not sets.assumptions.capital:
+        sets.note(
             "The capital accounts grow in fixed proportions, and each earns its own return. To let "
             'capital move among them, set closure.mobility."role:capital" = "national".'
         )
-    if parts.grows:
-        _read_stocks(parts)
-        _read_aquifers(parts)
+    if sets.grows:
+        _read_stocks(sets)
+        _read_aquifers(sets)
 
-    for producer in parts.producers:
-        _anchor(
+    for producer in sets.producers:
+        _choose_specific_nest(
             producer, {f for f in mobility if (mobility[f], supply[f]) == ("specific", "fixed")}
         )
-    for use in parts.uses:
-        if use.anchored:
+    for use in sets.uses:
+        if use.is_specific:
             continue
         region = accounts.region[use.account]
         name = {
@@ -53,9 +53,9 @@ def read_markets(parts: Parts) -> None:
             "national": f"all {accounts.role[use.factor]}",
             "specific": use.name,
         }[mobility[use.factor]]
-        if len(parts.stocks) > 1 and use.stock >= 0:
-            name += f" of {parts.stocks[use.stock]}"
-        market = parts.markets.setdefault(name, FactorMarket(name, [], supply=supply[use.factor]))
+        if len(sets.stocks) > 1 and use.stock >= 0:
+            name += f" of {sets.stocks[use.stock]}"
+        market = sets.markets.setdefault(name, FactorMarket(name, [], supply=supply[use.factor]))
         market.uses.append(use)
         if market.supply != supply[use.factor]:
             raise InputError(
@@ -64,14 +64,14 @@ def read_markets(parts: Parts) -> None:
             )
 
 
-def refuse_mixed_sources(parts: Parts) -> None:
+def refuse_mixed_sources(sets: IndexSets) -> None:
     """Water is pumped where it is used, so a right to an aquifer cannot leave its users."""
-    for market in parts.markets.values():
+    for market in sets.markets.values():
         if len({use.aquifer for use in market.uses}) > 1:
             pumps = max(market.uses, key=lambda use: use.aquifer)
             other = next(use for use in market.uses if use.aquifer != pumps.aquifer)
             raise InputError(
-                f"aquifers.{list(parts.assumptions.aquifers)[pumps.aquifer]}: '{pumps.account}' "
+                f"aquifers.{list(sets.assumptions.aquifers)[pumps.aquifer]}: '{pumps.account}' "
                 f"draws on it and '{other.account}' does not, yet both are in the market for "
                 f"{market.name}. Limit the market's accounts to the users of one source."
             )
@@ -84,9 +84,9 @@ def nodes(inputs: list[Input]) -> Iterator[Node]:
             yield from nodes(each.item.inputs)
 
 
-def measured(parts: Parts, uses: list[Use], key: str, named: bool) -> list[Use]:
+def measured(sets: IndexSets, uses: list[Use], key: str, named: bool) -> list[Use]:
     """The uses that have a physical quantity, all in one unit. `named` ones must have it."""
-    holdings = parts.accounts.holdings
+    holdings = sets.accounts.holdings
     kept = [use for use in uses if (use.factor, use.account) in holdings]
     if left_out := [use.name for use in uses if use not in kept]:
         if named or not kept:
@@ -94,7 +94,7 @@ def measured(parts: Parts, uses: list[Use], key: str, named: bool) -> list[Use]:
                 f"{key} needs physical quantities, and there is none for {left_out[0]}. "
                 "Add it to the resources table."
             )
-        parts.note(f"{key} leaves out what has no physical quantity: {', '.join(left_out)}.")
+        sets.note(f"{key} leaves out what has no physical quantity: {', '.join(left_out)}.")
     units = sorted({holdings[use.factor, use.account].unit for use in kept})
     if len(units) > 1:
         raise InputError(
@@ -104,28 +104,30 @@ def measured(parts: Parts, uses: list[Use], key: str, named: bool) -> list[Use]:
     return kept
 
 
-def _by_factor(parts: Parts, table: Mapping[str, str], key: str) -> dict[str, str]:
-    parts.accounts.select(table, parts.accounts.of(*FACTORS), key, "a factor")
-    return {name: table[entry] for name, entry in parts.accounts.spread(table, key).items()}
+def _by_factor(sets: IndexSets, table: Mapping[str, str], key: str) -> dict[str, str]:
+    sets.accounts.select(table, sets.accounts.of(*FACTORS), key, "a factor")
+    return {name: table[entry] for name, entry in sets.accounts.spread(table, key).items()}
 
 
-def _anchor(producer: Producer, specific: set[str]) -> None:
+def _choose_specific_nest(producer: Producer, specific: set[str]) -> None:
     """Price a producer's own factors through the nest that holds most of them."""
 
-    def own(node: Node) -> list[Use]:
+    def specific_inputs(node: Node) -> list[Use]:
         items = (each.item for each in node.inputs)
         return [item for item in items if isinstance(item, Use) and item.factor in specific]
 
-    candidates = [node for node in nodes(producer.inputs) if own(node)]
+    candidates = [node for node in nodes(producer.inputs) if specific_inputs(node)]
     if candidates:
-        producer.anchor = max(candidates, key=lambda n: sum(use.payment.value for use in own(n)))
-        for use in own(producer.anchor):
-            use.anchored = True
+        producer.specific_nest = max(
+            candidates, key=lambda n: sum(use.payment.value for use in specific_inputs(n))
+        )
+        for use in specific_inputs(producer.specific_nest):
+            use.is_specific = True
 
 
-def _read_stocks(parts: Parts) -> None:
-    accounts, capital = parts.accounts, parts.assumptions.capital
-    uses = [use for use in parts.uses if accounts.role[use.factor] == "capital"]
+def _read_stocks(sets: IndexSets) -> None:
+    accounts, capital = sets.accounts, sets.assumptions.capital
+    uses = [use for use in sets.uses if accounts.role[use.factor] == "capital"]
     if not uses:
         raise InputError(
             f"{accounts.source}: a growth study needs an account with the role 'capital' that "
@@ -146,24 +148,24 @@ def _read_stocks(parts: Parts) -> None:
     for use in uses:
         size[group[use.account]] += use.payment.value
     # The first stock's growth is the unknown from which the others follow, so take the largest.
-    parts.stocks = sorted(size, key=lambda name: -size[name])
+    sets.stocks = sorted(size, key=lambda name: -size[name])
     for use in uses:
-        use.stock = parts.stocks.index(group[use.account])
+        use.stock = sets.stocks.index(group[use.account])
 
 
-def _read_aquifers(parts: Parts) -> None:
-    accounts = parts.accounts
-    for number, (name, aquifer) in enumerate(parts.assumptions.aquifers.items()):
+def _read_aquifers(sets: IndexSets) -> None:
+    accounts = sets.accounts
+    for number, (name, aquifer) in enumerate(sets.assumptions.aquifers.items()):
         key = f"aquifers.{name}"
         factors = accounts.select([aquifer.factor], accounts.of("water"), f"{key}.factor", "water")
-        uses = [use for use in parts.uses if use.factor in factors]
+        uses = [use for use in sets.uses if use.factor in factors]
         users = accounts.select(
             aquifer.accounts or ["*"],
             (u.account for u in uses),
             f"{key}.accounts",
             "a user of water",
         )
-        uses = measured(parts, [u for u in uses if u.account in users], key, bool(aquifer.accounts))
+        uses = measured(sets, [u for u in uses if u.account in users], key, bool(aquifer.accounts))
         for use in uses:
             if use.aquifer >= 0:
                 raise InputError(f"{key}: '{use.account}' already draws on another aquifer.")

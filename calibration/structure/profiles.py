@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibration.blueprint.parts import Parts
 from calibration.settings.shocks import Charge, Dated, Sized, Slowdown
+from calibration.structure.sets import IndexSets
 from sam import InputError
 
 
@@ -30,9 +30,9 @@ class Timing:
         return (Stretch(self.start, self.end, 1.0),)
 
 
-def timing(parts: Parts, shock: Dated, key: str) -> Timing:
-    base = parts.accounts.base_year
-    series = _series(parts, shock, key) if isinstance(shock, Sized) and shock.series else None
+def timing(sets: IndexSets, shock: Dated, key: str) -> Timing:
+    base = sets.accounts.base_year
+    series = _series(sets, shock, key) if isinstance(shock, Sized) and shock.series else None
     first = series[0][0] if series else base if shock.start is None else shock.start
     last = np.inf if shock.end is None else shock.end
     if isinstance(shock, Slowdown) and shock.years:
@@ -61,18 +61,18 @@ def timing(parts: Parts, shock: Dated, key: str) -> Timing:
         years, values = [year - base for year, _ in series], [value for _, value in series]
         slopes = np.diff(values) / np.diff(years) * (shock.interpolation == "linear")
         size = list(map(Stretch, years, [*years[1:], end], values, [*slopes, 0.0]))
-        if end == np.inf and values[-1] != 0 and parts.grows:
-            parts.note(f"{key} has no end, so the last value of {shock.series} holds for ever.")
+        if end == np.inf and values[-1] != 0 and sets.grows:
+            sets.note(f"{key} has no end, so the last value of {shock.series} holds for ever.")
     elif isinstance(shock, Sized) and shock.phase_in:
         full = start + shock.phase_in
         if full > end:
             raise InputError(f"{key}.phase_in: the shock ends before it is whole. Shorten it.")
         size = [Stretch(start, full, 0.0, 1 / shock.phase_in), Stretch(full, end, 1.0)]
-    if parts.grows:
+    if sets.grows:
         return Timing(start, end, announced - base, tuple(size))
 
     if (start, end, len(size)) != (0, np.inf, 1):
-        parts.note(
+        sets.note(
             "A static run has no dates: each shock holds at its full size, a series at its "
             "largest value, and all the shocks of a scenario hold together."
         )
@@ -90,8 +90,8 @@ def on_knots(profile: tuple[Stretch, ...], knots: np.ndarray) -> tuple[np.ndarra
     return level, slope
 
 
-def _series(parts: Parts, shock: Sized, key: str) -> list[tuple[float, float]]:
-    table = parts.accounts.series[key]
+def _series(sets: IndexSets, shock: Sized, key: str) -> list[tuple[float, float]]:
+    table = sets.accounts.series[key]
     if table.empty:
         raise InputError(f"{shock.series} has no years. Add a line for each.")
     points: dict[float, float] = {}
