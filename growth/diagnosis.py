@@ -20,7 +20,7 @@ def flat(equations: Mapping[str, list[str]]) -> list[str]:
 
 
 def growth_labels(model: Model) -> list[str]:
-    return dynasty.laws_of_motion(model.layout) + flat(dynasty.equations(model.layout))
+    return dynasty.states(model.layout).laws_of_motion + flat(dynasty.equations(model.layout))
 
 
 def year(model: Model, time: float) -> str:

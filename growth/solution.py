@@ -195,7 +195,7 @@ def solve(
             "Present values are infinite unless discount_rate + inverse_eis * productivity_growth "
             "exceeds productivity_growth + labour_growth."
         )
-    count = sum(dynasty.states(model.layout).values()) // 2
+    count = len(dynasty.states(model.layout).stocks)
     start = np.log(np.broadcast_to(1.0 if stocks is None else stocks, count).astype(float))
     if method != "relaxation":
         path, steady = _follow_manifold(model, method, start, tolerance)

@@ -44,7 +44,7 @@ def residual_tolerance(tolerance: float) -> float:
 
 
 def first_stocks(model: Model) -> Array:
-    return jnp.zeros(sum(dynasty.states(model.layout).values()) // 2)
+    return jnp.zeros(len(dynasty.states(model.layout).stocks))
 
 
 @partial(jax.jit, static_argnames=("tolerance", "nodes", "depth"))

@@ -44,7 +44,7 @@ class Task:
     device: str | None
 
     def portable(self) -> "Task":
-        return replace(self, study=replace(self.study))  # without the study's cached model structure
+        return replace(self, study=replace(self.study))  # without the study's cached structure
 
 
 class Solver:

@@ -1,9 +1,4 @@
-"""The growth model: the shared conditions, with saving set by a forward-looking household.
-
-The state holds the stocks and then their shadow values, each zero in the base year:
-the logs of capital and of groundwater against the base year, then the log of `mu`, the marginal
-utility of capital, and the marginal utility of groundwater.
-"""
+"""The growth model: the shared conditions, with saving set by a forward-looking household."""
 
 from typing import NamedTuple
 
@@ -25,6 +20,7 @@ from growth.economy.layout import TAX_BASES, Layout
 from growth.economy.model import Model
 from growth.economy.prices import Prices, price_system
 from growth.economy.quantities import Flows, allocate, basket_size, produce
+from growth.economy.states import states
 
 
 class Groundwater(NamedTuple):
@@ -57,11 +53,6 @@ def equations(layout: Layout) -> dict[str, list[str]]:
     }
 
 
-def states(layout: Layout) -> dict[str, int]:
-    stocks, aquifers = len(layout.stocks), len(layout.aquifers)
-    return {"capital": stocks, "water": aquifers, "mu": stocks, "water_value": aquifers}
-
-
 def starting_point(model: Model) -> tuple[Array, Array]:
     """A state and unknowns for Newton's method: the base year, but for groundwater.
 
@@ -69,20 +60,11 @@ def starting_point(model: Model) -> tuple[Array, Array]:
     starts at the stock where lifting costs a little more than water earned in the base year.
     """
     layout, aquifer = model.layout, model.growth.aquifers
-    sizes = states(layout), unknowns(layout)
+    sizes = states(layout).sizes, unknowns(layout)
     state, unknown = ({name: jnp.zeros(size) for name, size in each.items()} for each in sizes)
     unknown["groundwater"] += 1.1
     state["water"] = -jnp.log1p(1.1 / aquifer.pumping_cost) / aquifer.cost_elasticity
     return jnp.concatenate(list(state.values())), jnp.concatenate(list(unknown.values()))
-
-
-def laws_of_motion(layout: Layout) -> list[str]:
-    return [
-        *(f"the accumulation of {stock}" for stock in layout.stocks),
-        *(f"the water balance of {name}" for name in layout.aquifers),
-        *(f"the Euler equation of {stock}" for stock in layout.stocks),
-        *(f"the value of water in {name}" for name in layout.aquifers),
-    ]
 
 
 def evaluate(
@@ -92,7 +74,7 @@ def evaluate(
     vector: Float[Array, " unknown"],
 ) -> GrowthPeriod:
     layout, growth = model.layout, model.growth
-    unknown, state = split(vector, unknowns(layout)), split(state_vector, states(layout))
+    unknown, state = split(vector, unknowns(layout)), split(state_vector, states(layout).sizes)
     accumulated = jnp.exp(state["capital"])
     capital = growth.capital * accumulated
     services = static_where(
@@ -131,7 +113,7 @@ def evaluate(
         )
 
     flows = take(investment)
-    water, water_drift, value_drift = _groundwater(
+    water, water_change, value_change = _groundwater(
         model, exogenous, state, flows, capital_price, jnp.exp(log_lambda)
     )
     if layout.aquifers:
@@ -142,7 +124,7 @@ def evaluate(
     capital_income = segment_sum(earnings * (1 - income_tax), layout.use_stock, len(layout.stocks))
     saved_cost = growth.adjustment_cost * stock_growth * (investment_rate - stock_growth / 2)
     dividend = (capital_income / (capital * capital_price) + saved_cost) / tobins_q
-    mu_drift = growth.interest_rate + growth.depreciation - dividend
+    mu_change = growth.interest_rate + growth.depreciation - dividend
 
     # Income taxes only move money within the dynasty's budget, so no income is needed here.
     revenue = incomes.tax_revenue(model, prices, flows, jnp.zeros(layout.earners))
@@ -155,7 +137,7 @@ def evaluate(
     stacked = join(residual, equations(layout))
     return GrowthPeriod(
         core=Equilibrium(exogenous, prices, flows, earnings, revenue, inflow, stacked, walras),
-        time_derivative=jnp.concatenate([stock_growth, water_drift, mu_drift, value_drift]),
+        time_derivative=jnp.concatenate([stock_growth, water_change, mu_change, value_change]),
         log_marginal_utility=log_lambda,
         log_consumption=log_consumption,
         capital=capital,
@@ -212,9 +194,9 @@ def _groundwater(
     price = capital_price * extra_cost + exogenous.managed * lost * value
 
     withdrawal = aquifer.turnover * pumped
-    stock_drift = (
+    stock_change = (
         aquifer.recharge * exogenous.recharge - lost * withdrawal
     ) / stock - aquifer.discharge
     saving = marginal_utility * capital_price * aquifer.cost_elasticity * cost * withdrawal / stock
-    value_drift = (model.growth.net_discount + aquifer.discharge) * state["water_value"] - saving
-    return Groundwater(stock, pumped, extra_cost, value, price), stock_drift, value_drift
+    value_change = (model.growth.net_discount + aquifer.discharge) * state["water_value"] - saving
+    return Groundwater(stock, pumped, extra_cost, value, price), stock_change, value_change

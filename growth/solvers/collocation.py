@@ -35,7 +35,7 @@ class Problem(NamedTuple):
 
 def period_at(model: Model, piece: Piece, point: Array, time: Scalar) -> dynasty.GrowthPeriod:
     """`point` is a state followed by the unknowns of the period."""
-    size = sum(dynasty.states(model.layout).values())
+    size = dynasty.states(model.layout).size
     exogenous = exogenous_at(model, time, piece.middle)
     return dynasty.evaluate(model, exogenous, point[:size], point[size:])
 

@@ -49,7 +49,7 @@ class _Survey(NamedTuple):
 
 def blank_nodes(model: Model, mesh: Mesh) -> Nodes:
     """Zeros, which stand for the base year at every node."""
-    sizes = (dynasty.states(model.layout), dynasty.unknowns(model.layout))
+    sizes = (dynasty.states(model.layout).sizes, dynasty.unknowns(model.layout))
     return Nodes(*(np.zeros((len(mesh.breaks), mesh.nodes, sum(s.values()))) for s in sizes))  # type: ignore[arg-type]
 
 

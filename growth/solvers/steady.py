@@ -50,7 +50,7 @@ class SteadyState(NamedTuple):
 
 @jax.jit
 def _equations(point: Array, model: Model) -> Array:
-    size, end = sum(dynasty.states(model.layout).values()), jnp.array(FAR_FUTURE)
+    size, end = dynasty.states(model.layout).size, jnp.array(FAR_FUTURE)
     period = dynasty.evaluate(model, exogenous_at(model, end, end), point[:size], point[size:])
     return jnp.concatenate([period.time_derivative, period.core.residual])
 
@@ -71,7 +71,7 @@ def steady_state(model: Model, guess: Array | np.ndarray | None = None) -> Stead
     method: Any = optx.Newton(rtol=1e-9, atol=1e-9)
     point = optx.root_find(_equations, method, start, model, max_steps=MAX_STEPS, throw=False).value
     residual, jacobian = linearise(lambda p: _equations(p, model), point)
-    size = sum(dynasty.states(model.layout).values())
+    size = dynasty.states(model.layout).size
     prices = factorise(jacobian[size:, size:]).solve(jacobian[size:, :size])
     dynamics = jacobian[:size, :size] - jacobian[:size, size:] @ prices
     converged = (jnp.abs(residual) <= 10 * RESIDUAL_TOLERANCE).all()

@@ -145,7 +145,7 @@ def test_economies_have_sparse_jacobians_with_a_diagonal_block(name, tmp_path):
     close(ours[0], theirs[0], 1e-11, 1e-13)
     close(ours[1], theirs[1], 1e-9, 1e-12)
 
-    own = sum(dynasty.states(model.layout).values()) + specific_supply(model.layout)
+    own = dynasty.states(model.layout).size + specific_supply(model.layout)
     block = np.abs(theirs[1][:, own[:, None], own]).max(0)
     assert len(own) > 1
     assert ((block > 0) == np.eye(len(own), dtype=bool)).all()
