@@ -4,11 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import at_least, gather, segment_sum
+from growth.arrays import at_least, gather, is_jax, segment_sum, xp
 from growth.economy.ces import Nests
 from growth.economy.layout import Layout
 from growth.economy.model import (
@@ -63,25 +62,28 @@ def money_scale(calibration_map: CalibrationMap, inputs: Any) -> Any:
     return inputs @ calibration_map.is_factor_payment
 
 
-@jax.jit
-def calibrate(calibration_map: CalibrationMap, inputs: Float[Array, " input"]) -> Model:
+def calibrate(calibration_map: CalibrationMap, inputs: Any) -> Model:
+    """The model for these SAM cells and parameters: in NumPy, or in JAX if `inputs` are JAX's."""
+    return (_compiled if is_jax(inputs) else _calibrate)(calibration_map, inputs)
+
+
+def _calibrate(calibration_map: CalibrationMap, inputs: Float[Array, " input"]) -> Model:
     layout, fixed = calibration_map.layout, calibration_map.fixed
-    scaled = jnp.where(
+    scaled = xp.where(
         calibration_map.is_money, inputs / money_scale(calibration_map, inputs), inputs
     )
 
     def add_up(products: Array) -> Array:
         terms = (
             calibration_map.term_weight
-            * jnp.concatenate([scaled, products])[calibration_map.term_input]
+            * xp.concatenate([scaled, products])[calibration_map.term_input]
         )
-        return jax.ops.segment_sum(
-            terms, calibration_map.term_amount, calibration_map.amounts, True
-        )
+        add = jax.ops.segment_sum if is_jax(terms) else segment_sum
+        return add(terms, calibration_map.term_amount, calibration_map.amounts)
 
     # A tax that falls on several items is shared among them, which is not linear in the cells.
     shared = calibration_map.places["products"]
-    amount, part, whole = add_up(jnp.zeros(len(shared)))[shared].T
+    amount, part, whole = add_up(xp.zeros(len(shared)))[shared].T
     amounts = add_up(amount * part / whole)
     value = {name: amounts[places] for name, places in calibration_map.places.items()}
 
@@ -122,20 +124,23 @@ def calibrate(calibration_map: CalibrationMap, inputs: Float[Array, " input"]) -
         trade=Trade(value["trade"], value["export_demand"]),
         incomes=_incomes(layout, value, tax),
         schedule=Schedule(
-            knots=jnp.asarray(fixed["knots"]),
+            knots=xp.asarray(fixed["knots"]),
             effects={name: effects(name, each) for name, each in calibration_map.effects.items()},
-            intensity=jnp.zeros_like(fixed["announced"]),
-            announced=jnp.asarray(fixed["announced"]),
+            intensity=xp.zeros_like(fixed["announced"]),
+            announced=xp.asarray(fixed["announced"]),
             price_level=value["price_level"],
-            smoothing=jnp.zeros(()),
+            smoothing=xp.zeros(()),
         ),
         dynamics=dynamics,
-        base_year=jnp.asarray(fixed["base_year"]),
+        base_year=xp.asarray(fixed["base_year"]),
     )
 
 
+_compiled = jax.jit(_calibrate)
+
+
 def _over(top: Array, bottom: Array) -> Array:
-    return top / jnp.where(bottom == 0, 1.0, bottom)
+    return top / xp.where(bottom == 0, 1.0, bottom)
 
 
 def _shares(amounts: Array) -> Array:
@@ -145,22 +150,22 @@ def _shares(amounts: Array) -> Array:
 def _nests(amounts: Float[Array, "nest input"], elasticity: Array) -> Nests:
     size = amounts.sum(1)
     first = np.arange(amounts.shape[1]) == 0
-    return Nests(size, jnp.where(size[:, None] == 0, first, _shares(amounts)), elasticity)
+    return Nests(size, xp.where(size[:, None] == 0, first, _shares(amounts)), elasticity)
 
 
 def _weights(quantity: np.ndarray, payment: Array, group: np.ndarray, groups: int) -> Array:
     """Physical units per unit of payment, against the group's average; 1 without a quantity."""
     average = _over(
-        segment_sum(jnp.asarray(quantity), group, groups), segment_sum(payment, group, groups)
+        segment_sum(xp.asarray(quantity), group, groups), segment_sum(payment, group, groups)
     )
-    return jnp.where(
+    return xp.where(
         quantity > 0, _over(quantity / payment, gather(average, np.maximum(group, 0))), 1.0
     )
 
 
 def _demand(layout: Layout, value: dict, fixed: dict, tax: Array) -> Demand:
     bought = value["baskets"]
-    chosen = jnp.where(fixed["is_committed"], 0.0, bought)
+    chosen = xp.where(fixed["is_committed"], 0.0, bought)
     # LES: marginal budget shares follow income elasticities, and the Frisch parameter is
     # minus spending over what is left after subsistence.
     marginal = _shares(chosen * value["income_elasticity"])
@@ -169,7 +174,7 @@ def _demand(layout: Layout, value: dict, fixed: dict, tax: Array) -> Demand:
     follows = fixed.get("follows_consumption"), fixed.get("follows_capital")
     return Demand(
         baskets=_nests(chosen, value["basket_elasticity"]),
-        committed=jnp.where(fixed["has_subsistence"], bought - chosen, 0.0),
+        committed=xp.where(fixed["has_subsistence"], bought - chosen, 0.0),
         spending=spending,
         follows_consumption=None if follows[0] is None else _shares(follows[0] * spending),
         follows_capital=None if follows[1] is None else _shares(follows[1] * value["payment"]),
@@ -178,7 +183,7 @@ def _demand(layout: Layout, value: dict, fixed: dict, tax: Array) -> Demand:
 
 def _incomes(layout: Layout, value: dict, tax: Array) -> Incomes:
     agents, payer = len(layout.agents), layout.payer
-    income = jnp.zeros(agents).at[: layout.earners].set(value["income"])
+    income = xp.pad(value["income"], (0, agents - layout.earners))
     weight = value["of_remainder"]
     of_remainder = _over(weight, gather(segment_sum(weight, payer, agents), payer))
     abroad = segment_sum(of_remainder * layout.is_world[layout.payee], payer, agents)
@@ -206,7 +211,7 @@ def _dynamics(layout: Layout, value: dict, fixed: dict) -> Dynamics:
     per_money = segment_sum(quantity, layout.use_aquifer, count) / segment_sum(
         payment, layout.use_aquifer, count
     )
-    weight = jnp.zeros_like(payment)
+    weight = xp.zeros_like(payment)
     if count:
         weight = _weights(quantity, payment, layout.use_aquifer, count) * (layout.use_aquifer >= 0)
     aquifers = Aquifers(

@@ -1,6 +1,6 @@
 """Array helpers that keep index work out of the equations."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -17,8 +17,29 @@ Blocks = dict[str, Array]
 _DENSE_CELLS = 2_000_000
 
 
+def is_jax(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(tree))
+
+
+class _NumpyOrJax:
+    """NumPy's functions, or JAX's where an argument is JAX's.
+
+    Outside `jit`, JAX compiles every operation. Code that runs both inside and outside calls these.
+    """
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        return lambda *given, **options: getattr(jnp if is_jax(given) else np, name)(
+            *given, **options
+        )
+
+
+xp = _NumpyOrJax()
+
+
 def gather(values: Array, index: Index) -> Array:
     """`values[index]` for an index known at compile time, as a slice where it can be."""
+    if isinstance(values, np.ndarray):
+        return values[index]
     flat = index.ravel()
     if flat.size == 0:
         return jnp.zeros(index.shape, values.dtype)
@@ -36,6 +57,10 @@ def segment_sum(values: Array, group: Index, size: int) -> Float[Array, " size"]
     """
     values, group = values.ravel(), group.ravel()
     kept = np.flatnonzero((group >= 0) & (group < size))
+    if isinstance(values, np.ndarray):
+        sums: Any = np.zeros(size, np.result_type(values, float))
+        np.add.at(sums, group[kept], values[kept])
+        return sums
     if kept.size == 0:
         return jnp.zeros(size)
     counts = np.bincount(group[kept], minlength=size)
@@ -65,11 +90,11 @@ def at_least(value: ArrayLike, floor: ArrayLike) -> Array:
     JAX's derivative asks whether the result equals `value`. XLA may work `value` out twice with
     different rounding, and the derivative is then zero without a warning.
     """
-    return jnp.where(jnp.less(value, floor), floor, value)
+    return xp.where(xp.less(value, floor), floor, value)
 
 
 def at_most(value: ArrayLike, ceiling: ArrayLike) -> Array:
-    return jnp.where(jnp.greater(value, ceiling), ceiling, value)
+    return xp.where(xp.greater(value, ceiling), ceiling, value)
 
 
 def smooth_max(value: Array, smoothing: ArrayLike) -> Array:

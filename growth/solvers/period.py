@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from growth import nodewise, valuation
+from growth import nodewise
 from growth.arrays import Blocks, Scalar, largest, split
-from growth.economy import dynasty, static
+from growth.economy import dynasty, static, valuation
 from growth.economy.dynasty import GrowthPeriod
 from growth.economy.equilibrium import corner_margins
 from growth.economy.exogenous import exogenous_at, known_at

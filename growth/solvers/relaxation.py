@@ -8,15 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from growth import nodewise, valuation
+from growth import nodewise
 from growth.arrays import Scalar, largest, split
-from growth.economy import dynasty
+from growth.economy import dynasty, valuation
 from growth.economy.equilibrium import corner_margins
 from growth.economy.model import Model
 from growth.solvers import elimination
 from growth.solvers.collocation import Nodes, Problem, period_at, residuals
 from growth.solvers.mesh import Mesh, Piece, basis
 from growth.solvers.newton import MAX_STEPS, RESIDUAL_TOLERANCE, System, find_root
+from growth.solvers.present_values import present_values
 
 # A guess tends to miss little but its laws of motion. The first step, which mends them, moves
 # every price, and helps even though it leaves larger residuals.
@@ -72,7 +73,7 @@ def relax(
     root = find_root(_SYSTEM, Problem(model, fixed, stocks), guess, offset, max_steps, tolerance)
     nodes = root.value
     found, between = fixed.map(partial(_survey, model), nodes)
-    values = valuation.present_values(model, fixed, found.paid)
+    values = present_values(model, fixed, found.paid)
     checked = jax.lax.stop_gradient((nodes.state, values, between))
     error = fixed.map(partial(_error, jax.lax.stop_gradient(model.growth.net_discount)), *checked)
     walras = jnp.abs(found.walras).max()
