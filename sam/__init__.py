@@ -8,6 +8,7 @@ from sam.files.text import read_text
 from sam.files.writing import write_sam
 from sam.ibge import read_ibge
 from sam.matrix import SAM
+from sam.notes import InputWarning, collect_notes
 from sam.reading import read_sam
 from sam.reshape import aggregate, split
 from sam.roles import draft_roles
@@ -16,9 +17,11 @@ from sam.supply_use import SupplyUse
 __all__ = [
     "SAM",
     "InputError",
+    "InputWarning",
     "SupplyUse",
     "aggregate",
     "balance",
+    "collect_notes",
     "draft_roles",
     "gras",
     "largest_changes",

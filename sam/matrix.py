@@ -143,6 +143,12 @@ class SAM:
         return table.iloc[order].reset_index(drop=True)
 
     @property
+    def imbalance(self) -> float:
+        """The sizes of all accounts' gaps added up, as a fraction of all flows."""
+        gaps = np.abs(self.flows.sum(axis=1) - self.flows.sum(axis=0)).sum()
+        return float(gaps / np.abs(self.flows).sum()) if gaps else 0.0
+
+    @property
     def balanced(self) -> bool:
         """Whether every account's gap is within 1e-9 of its gross flows."""
         return bool((self.gaps()["relative_gap"] <= BALANCE_TOLERANCE).all())

@@ -2,13 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from sam.errors import InputError
 
 MAX_ACCOUNTS = 6_000
 SPARE_LINES = 100  # room beside the accounts for labels, totals and notes
+MOST_BLANK_ROWS = 8  # a longer run of blank rows means no more, and is not kept
 MAX_CELLS = 40_000_000
 MAX_FILE_BYTES = 800_000_000
 MAX_UNPACKED_BYTES = 500_000_000
@@ -24,13 +26,16 @@ _RANGE = re.compile(r"\$?([A-Z]{1,3})\$?(\d{1,9})\s*(?::|\.\.)\s*\$?([A-Z]{1,3})
 
 @dataclass(frozen=True)
 class Grid:
-    """Rows of any lengths. `top` and `left` place them in the file, counting from zero."""
+    """Rows of any lengths. `positions` and `left` place them in the file, counting from zero.
+
+    Long runs of blank rows are left out, so that a stray cell far below a table costs nothing.
+    """
 
     source: str
     rows: Sequence[str | list[Cell]]
     sheet: str = ""
     separator: str = ""
-    top: int = 0
+    positions: Sequence[int] = ()  # of each row; by default 0, 1, 2 and so on
     left: int = 0
     lines: Sequence[int] = ()  # each row's first line in a text file
     ends_abruptly: bool = False  # a text file whose last line has no line end
@@ -59,15 +64,19 @@ class Grid:
     def column(self, column: int) -> list[Cell]:
         return [self.cell(row, column) for row in range(len(self))]
 
+    def number(self, row: int) -> int:
+        """The row's number in a spreadsheet."""
+        return (self.positions[row] if self.positions else row) + 1
+
     def line(self, row: int) -> int:
         """The number that an editor or a spreadsheet shows beside this row."""
-        return self.lines[row] if self.lines else self.top + row + 1
+        return self.lines[row] if self.lines else self.number(row)
 
     def letter(self, column: int) -> str:
         return column_letters(self.left + column)
 
     def address(self, row: int, column: int) -> str:
-        return f"{self.letter(column)}{self.top + row + 1}"
+        return f"{self.letter(column)}{self.number(row)}"
 
     def place(self, row: int, column: int) -> str:
         line = f" on line {self.line(row)}" if self.lines else ""
@@ -80,7 +89,8 @@ class Grid:
             raise InputError(f"{self.name}: '{cells}' is not a range. Write it like A1:P16.")
         left, right = sorted(column_number(found[k]) for k in (1, 3))
         top, bottom = sorted(int(found[k]) - 1 for k in (2, 4))
-        kept = range(max(top - self.top, 0), min(bottom + 1 - self.top, len(self)))
+        positions = self.positions or range(len(self))
+        kept = range(bisect_left(positions, top), bisect_left(positions, bottom + 1))
         start, stop = max(left - self.left, 0), max(right + 1 - self.left, 0)
         rows: list[str | list[Cell]] = []
         for packed in (self.rows[row] for row in kept):
@@ -99,12 +109,20 @@ class Grid:
         return replace(
             self,
             rows=rows,
-            top=self.top + kept.start,
+            positions=positions[kept.start : kept.stop],
             left=self.left + start,
             lines=self.lines[kept.start : kept.stop],
             ends_abruptly=self.ends_abruptly and kept.stop == len(self),
             notes=(*self.notes, *notes),
         )
+
+
+def rows_to_keep(filled: Iterable[int]) -> list[int]:
+    """The positions of the filled rows, in order, and of the few blank ones above each."""
+    kept: list[int] = []
+    for row in sorted(filled):
+        kept += range(max(row - MOST_BLANK_ROWS, kept[-1] + 1 if kept else 0), row + 1)
+    return kept
 
 
 def column_letters(column: int) -> str:

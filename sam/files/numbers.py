@@ -124,7 +124,7 @@ def find_convention(
                 doubt = Convention("," if "," in cell else ".", (row, column), in_doubt=True)
     if doubt and doubt.mark == "." and grid.separator in (",", " "):
         # Programs that separate cells by commas or by spaces write decimal points.
-        return Convention(".", presumed=True)
+        return Convention(".", doubt.cell, presumed=True)
     return doubt or Convention()
 
 
@@ -139,12 +139,24 @@ def doubt_error(grid: Grid, convention: Convention) -> InputError:
     )
 
 
+def presumption(grid: Grid, convention: Convention) -> str:
+    """What to tell the user when a point was presumed to be the decimal mark."""
+    assert convention.cell is not None
+    cell = grid.cell(*convention.cell)
+    return (
+        f"{grid.place(*convention.cell)}: '{text_of(cell)}' was read as {parse(cell, '.'):.12g}, "
+        f"but it is {parse(cell, ','):.12g} if the point separates thousands, and likewise for "
+        "the other numbers there. If it does, remove those points. If not, give --decimal point "
+        '(in a study, decimal = "." under [data]), and this note goes away.'
+    )
+
+
 def cell_error(grid: Grid, row: int, column: int, convention: Convention, what: str) -> InputError:
     """Why a cell that must be a number is not one."""
     cell = grid.cell(row, column)
     start = f"{grid.place(row, column)} ({what}): '{text_of(cell)[:60]}'"
     if is_number(cell):
-        shown = convention.cell
+        shown = None if convention.presumed else convention.cell
         since = f", as in '{grid.cell(*shown)}' at {grid.address(*shown)}" if shown else ""
         return InputError(
             f"{start} does not fit a decimal {MARK_NAMES[convention.mark]}{since}. "
@@ -152,7 +164,7 @@ def cell_error(grid: Grid, row: int, column: int, convention: Convention, what: 
         )
     if text_of(cell).startswith("="):
         return InputError(
-            f"{start} is a formula without a saved result. Open the file in a spreadsheet and "
-            "save it again, or type the number."
+            f"{start} is a formula without a saved result. Open the file in a spreadsheet, "
+            "recalculate and save it, or type the number."
         )
     return InputError(f"{start} is not a finite number. Type the number, or 0 if there is none.")

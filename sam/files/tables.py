@@ -13,6 +13,7 @@ from sam.files import numbers
 from sam.files.grid import Grid, fold, listing, text_of
 from sam.files.text import decode, likely_separators, read_bytes, split_cells
 from sam.files.workbook import OLE, ZIP, Workbook
+from sam.notes import note
 
 _HEADER_WITHIN = 100
 _UNIT = re.compile(r"[-:]*|[(\[](?![\d.,]+[)\]]).*[)\]]")
@@ -31,11 +32,30 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """The named columns of a CSV file or a workbook, indexed by line or row number.
+    """Read the named columns of a small table in a CSV file or a workbook.
 
-    Headers match in any letter case and order, below any titles. Text is stripped, and is ""
-    when blank, a dash, or when an optional column is absent. `numeric` columns are floats: NaN when
-    blank, and 0 for a dash. Other columns are passed over, unless one looks like a misspelling.
+    Headers match in any letter case and order, below any titles. Other columns are passed over,
+    unless one looks like a misspelling. A number such as 200.000, which could be read another
+    way, gets a note: see `collect_notes`.
+
+    Args:
+        path: The file.
+        required: The columns that it must have.
+        optional: The columns that it may have.
+        numeric: Those of both kinds that hold numbers.
+        sheet: The sheet of a workbook, if several have such a table.
+        decimal: "." or ",". By default the numbers themselves decide.
+        encoding: The code page of a text file that is neither Unicode nor Windows-1252.
+
+    Returns:
+        The columns, indexed by line or row number. Text is stripped, and is "" when blank, a dash
+        or absent. Numbers are floats: NaN when blank or absent, and 0 for a dash.
+
+    Raises:
+        InputError: A column is missing, or a cell is not a number or is ambiguous.
+
+    Example:
+        >>> read_table("rents.csv", required=["account", "rent"], numeric=["rent"])
     """
     decimal = numbers.decimal_option(decimal)
     names = list(dict.fromkeys([*required, *optional]))
@@ -56,6 +76,10 @@ def read_table(
     convention = numbers.find_convention(grid, rows, counted, decimal)
     if convention.in_doubt:
         raise numbers.doubt_error(grid, convention)
+    if convention.presumed:
+        note(numbers.presumption(grid, convention))
+    for doubt in grid.notes:
+        note(f"{grid.name}: {doubt.removeprefix('Warning: ')}")
     for name in names:
         cells = [grid.cell(row, columns[name]) if name in columns else "" for row in rows]
         texts = [text_of(cell) for cell in cells]

@@ -56,8 +56,37 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: str | Path, *, encoding: str | None = None) -> str:
-    """A text file in UTF-8, UTF-16, UTF-32, Windows-1252 or `encoding`, with Unix line ends."""
-    return decode(read_bytes(Path(path)), str(path), encoding)[0]
+    """Read a text file in UTF-8, UTF-16, UTF-32, Windows-1252 or a given encoding.
+
+    Args:
+        path: The file.
+        encoding: Its code page, such as "cp1251". A byte-order mark overrides it. Without it, a
+            file that is not Unicode may name its own on a line `encoding = "cp1251"`, as a
+            study file does.
+
+    Returns:
+        The text, with Unix line ends and composed accents.
+
+    Raises:
+        InputError: The file is missing, too large, not text, or in an unknown code page.
+    """
+    data = read_bytes(Path(path))
+    return decode(data, str(path), encoding or _declared_encoding(data))[0]
+
+
+def _declared_encoding(data: bytes) -> str | None:
+    declared = re.search(
+        rb"""(?im)^[ \t]*(?:data\.)?encoding[ \t]*=[ \t]*["']([\w -]+)["']""", data
+    )
+    return declared[1].decode() if declared and not _is_utf8(data) else None
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, str]:
@@ -71,6 +100,8 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, str]:
             ) from None
     # A study gives one encoding for all its files, so a file that declares its own keeps it.
     chosen = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding and not data.isascii() and _is_utf8(data):
+        chosen = chosen or "utf-8"  # accented text in another code page is never valid UTF-8
     chosen = chosen or encoding or _unmarked_utf16(data[:2000])
     try:
         text = data.decode(chosen or "utf-8")
@@ -111,8 +142,9 @@ def _require_western(text: str, source: str) -> None:
             sample = line[max(0, odd.start() - 12) : odd.end() + 12].strip()
             raise InputError(
                 f"{source} is not UTF-8, and as Windows-1252 line {number} would read "
-                f"'{sample}'. Save it as UTF-8, or give its encoding (--encoding, or `encoding` "
-                "in a study), such as cp1252, cp850, mac_roman, cp1250 or cp1251."
+                f"'{sample}'. Save it as UTF-8, or give its encoding (--encoding, or in a study a "
+                'line such as encoding = "cp1251" under [data]). Usual ones are cp1252, cp850, '
+                "mac_roman, cp1250 and cp1251."
             )
 
 
@@ -137,13 +169,14 @@ def likely_separators(text: str) -> list[str]:
 
 
 def split_cells(text: str, source: str, separator: str) -> Grid:
+    """The cells of delimited text, without long runs of blank rows."""
     rows: list[str] = []
-    lines = array("l")
-    # The last line proves that every quotation closed before it.
-    reader = csv.reader(_ended(text), delimiter=separator, skipinitialspace=True)
-    line, cells_seen = 1, 0
+    lines, positions = array("l"), array("l")
+    feed = _Feed(text, separator)
+    reader = csv.reader(feed, delimiter=separator, skipinitialspace=True)
+    cells_seen = 0
     try:
-        for cells in reader:
+        for count, cells in enumerate(reader):
             row = JOINT.join(cells)
             if len(cells) > limits.MAX_ACCOUNTS + limits.SPARE_LINES:
                 row = row.rstrip(JOINT)
@@ -154,21 +187,50 @@ def split_cells(text: str, source: str, separator: str) -> Grid:
                     f"{source} has more than the limit of {limits.MAX_CELLS:,} cells. Aggregate it."
                 )
             rows.append(row)
-            lines.append(line)
-            line = reader.line_num + 1
+            lines.append(feed.first_line)
+            positions.append(count + feed.skipped)
+            feed.between_rows = True
     except csv.Error as error:
         raise InputError(
-            f"{source}, line {line}: a cell never ends ({error}). Close its quotation mark."
+            f"{source}, line {feed.first_line}: a cell never ends ({error}). Close its quotation "
+            "mark."
         ) from None
     if rows.pop() != "end":
         raise InputError(
             f"{source}, line {lines[-1]}: a quotation mark is never closed. Close it, or check "
             "that the file is complete."
         )
-    lines.pop()
-    return Grid(source, rows, separator=separator, lines=lines, ends_abruptly=text[-1:] != "\n")
+    return Grid(
+        source,
+        rows,
+        separator=separator,
+        positions=positions[:-1],
+        lines=lines[:-1],
+        ends_abruptly=text[-1:] != "\n",
+    )
 
 
-def _ended(text: str) -> Iterator[str]:
-    yield from _lines(text)
-    yield "end"
+class _Feed:
+    """Lines for the CSV reader. Between rows, it jumps over all but the last few blank ones."""
+
+    def __init__(self, text: str, separator: str) -> None:
+        self.text = text
+        self.blank = re.compile(rf'(?:[{re.escape(separator)} \n]++|""(?!"))*+')
+        self.between_rows = True
+        self.first_line = 1  # of the row being read
+        self.skipped = 0
+
+    def __iter__(self) -> Iterator[str]:
+        text, start, line = self.text, 0, 1
+        while start < len(text):
+            if self.between_rows:
+                end = run.end() if (run := self.blank.match(text, start)) else start
+                if (spare := text.count("\n", start, end) - limits.MOST_BLANK_ROWS) > 0:
+                    for _ in range(limits.MOST_BLANK_ROWS + 1):
+                        end = text.rfind("\n", start, end)
+                    start, line, self.skipped = end + 1, line + spare, self.skipped + spare
+                self.between_rows, self.first_line = False, line
+            stop = text.find("\n", start) + 1 or len(text)
+            yield text[start:stop]
+            start, line = stop, line + 1
+        yield "end"  # as a row of its own, this proves that every quotation closed before it

@@ -15,6 +15,7 @@ from sam.inputoutput import labels
 from sam.inputoutput.block import Block, key
 from sam.inputoutput.labels import is_total, means
 from sam.inputoutput.table import Table
+from sam.notes import note
 
 SATELLITES = ("value_added", "jobs", "water")
 CLOSURE = "Closed model: households earn the wages, and their consumption moves in step with them."
@@ -184,6 +185,8 @@ def _numbers(grid: Grid, block: Block, decimal: str | None) -> tuple[np.ndarray,
     convention = numbers.find_convention(grid, [*cells, *below], [*inside, *beside], decimal)
     if convention.in_doubt:
         raise numbers.doubt_error(grid, convention)
+    if convention.presumed:
+        note(numbers.presumption(grid, convention))
 
     def parsed(row: int, columns: list[int], what: str) -> np.ndarray:
         line = [*grid.row(row), *[""] * (max(columns) + 1 - grid.width(row))]

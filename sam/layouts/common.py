@@ -7,9 +7,10 @@ import numpy as np
 
 from sam.errors import InputError
 from sam.files.grid import Grid, check_account_count, fold, listing
-from sam.files.numbers import MARK_NAMES, Convention, doubt_error
+from sam.files.numbers import MARK_NAMES, Convention, doubt_error, presumption
 from sam.matrix import SAM
 
+_NEARLY_BALANCED = 0.02  # gaps as a share of all flows
 _TOTALS = {
     *("total", "totals", "totais", "totale", "totales", "totaux", "tot", "ttl", "subtotal"),
     *("sum", "sums", "soma", "suma", "somme", "summe", "gesamt", "insgesamt", "totaal", "jumlah"),
@@ -53,19 +54,25 @@ def may_summarise(label: str) -> bool:
 
 
 def settle(grid: Grid, convention: Convention, read: Callable[[Convention], SAM]) -> SAM:
-    """Read with the decimal mark. If it is in doubt, take the only one that balances, or ask."""
-    if not convention.in_doubt:
+    """Read with the decimal mark. If it is in doubt, take the only one that nearly balances."""
+    if not (convention.in_doubt or convention.presumed):
         sam = read(convention)
-        if not convention.presumed or sam.balanced or not read(Convention(",")).balanced:
-            return sam.noting("The decimal mark is a comma.") if convention.mark == "," else sam
+        return sam.noting("The decimal mark is a comma.") if convention.mark == "," else sam
     readings = {mark: read(Convention(mark)) for mark in MARK_NAMES}
-    balanced = [mark for mark, sam in readings.items() if sam.balanced]
-    if len(balanced) != 1:
-        raise doubt_error(grid, convention)
-    return readings[balanced[0]].noting(
-        f"Took the decimal mark to be a {MARK_NAMES[balanced[0]]}: the numbers read both ways, "
-        "and the SAM balances only in this one."
-    )
+    gaps = {mark: sam.imbalance for mark, sam in readings.items()}
+    best, other = sorted(gaps, key=gaps.__getitem__)
+    exact = readings[best].balanced
+    is_clear = exact or (gaps[best] < _NEARLY_BALANCED and gaps[other] > 10 * gaps[best])
+    if is_clear and not readings[other].balanced:
+        if convention.presumed and best == ".":
+            return readings[best]
+        return readings[best].noting(
+            f"Took the decimal mark to be a {MARK_NAMES[best]}: the numbers read both ways, "
+            f"and the SAM {'' if exact else 'nearly '}balances only in this one."
+        )
+    if convention.presumed:
+        return readings["."].noting(f"Warning: {presumption(grid, convention)}")
+    raise doubt_error(grid, convention)
 
 
 def from_cells(

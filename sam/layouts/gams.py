@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sam.errors import InputError, suggest
-from sam.files.grid import JOINT, Grid, fold, listing
+from sam.files.grid import JOINT, Grid, fold, listing, rows_to_keep
 from sam.files.numbers import is_number, parse
 from sam.layouts.common import NoSAM, from_cells
 from sam.matrix import SAM
@@ -205,7 +205,9 @@ def _listed(name: str, code: str, start: int, stop: int) -> _Symbol:
 
 def aligned_cells(text: str, source: str) -> Grid:
     """Cells separated by spaces. Where a line has fewer than the header, position decides."""
-    lines = [list(_TOKEN.finditer(line)) for line in text.expandtabs(8).split("\n")]
+    texts = text.expandtabs(8).split("\n")
+    positions = rows_to_keep(k for k, line in enumerate(texts) if line.strip(" ,;|"))
+    lines = [list(_TOKEN.finditer(texts[k])) for k in positions] or [[]]
     firsts = {fold(tokens[0][0]) for tokens in lines if tokens}
     top = max(range(len(lines[:60])), key=lambda k: sum(fold(t[0]) in firsts for t in lines[k]))
     header = lines[top]
@@ -229,8 +231,8 @@ def aligned_cells(text: str, source: str) -> Grid:
                 if column is None or cells[column + 1]:
                     raise NoSAM(
                         f"No SAM found in {source}, which has no commas, semicolons or tabs "
-                        f"between its cells; {_astray(token, number + 1)}"
+                        f"between its cells; {_astray(token, positions[number] + 1)}"
                     )
                 cells[column + 1] = token[0]
         rows.append(JOINT.join(cells))
-    return Grid(source, rows, separator=" ", lines=range(1, len(rows) + 1))
+    return Grid(source, rows, separator=" ", positions=positions, lines=[k + 1 for k in positions])

@@ -116,7 +116,7 @@ def _read(grid: Grid, corners: list[Corner], key: Key | None, decimal: str | Non
         last = grid.address(row_lines[max(found.rows)], column_lines[max(found.columns)])
         where = (
             f"Found {len(found.names):,} accounts in {first}:{last}, with labels in row "
-            f"{grid.top + corner.row + 1} and column {grid.letter(corner.column)}."
+            f"{grid.number(corner.row)} and column {grid.letter(corner.column)}."
         )
         return sam.noting(
             where, *found.notes, *notes, *_surroundings(grid, corner), *aside, *hidden_totals(sam)

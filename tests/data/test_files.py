@@ -107,7 +107,8 @@ def test_the_content_decides_the_format(tmp_path):
 
 def test_small_workbooks_that_stand_for_huge_ones_are_refused(tmp_path, monkeypatch):
     book = openpyxl.Workbook()
-    book.active["A1"] = book.active["XFD1048576"] = 1
+    for row in range(1, 1_000_000, 300):
+        book.active[f"XFD{row}"] = 1
     book.save(tmp_path / "far.xlsx")
     repeated = (
         '<t:table-row t:number-rows-repeated="1000000"><t:table-cell o:value-type="float" '
