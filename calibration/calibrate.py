@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 
 from growth.arrays import at_least, gather, is_jax, segment_sum, xp
 from growth.economy.ces import Nests
+from growth.economy.exogenous import EffectName
 from growth.economy.layout import Layout
 from growth.economy.model import (
     Aquifers,
@@ -54,7 +55,7 @@ class CalibrationMap:
     places: dict[str, np.ndarray]
     layers: tuple[tuple[np.ndarray, np.ndarray], ...]
     fixed: dict[str, np.ndarray]  # numbers that no parameter moves
-    effects: dict[str, EffectMap]
+    effects: dict[EffectName, EffectMap]
 
 
 def money_scale(calibration_map: CalibrationMap, inputs: Any) -> Any:
@@ -69,15 +70,12 @@ def calibrate(calibration_map: CalibrationMap, inputs: Any) -> Model:
 
 def _calibrate(calibration_map: CalibrationMap, inputs: Float[Array, " input"]) -> Model:
     layout, fixed = calibration_map.layout, calibration_map.fixed
-    scaled = xp.where(
-        calibration_map.is_money, inputs / money_scale(calibration_map, inputs), inputs
-    )
+    is_money, scale = calibration_map.is_money, money_scale(calibration_map, inputs)
+    scaled = xp.where(is_money, inputs / scale, inputs)
 
     def add_up(products: Array) -> Array:
-        terms = (
-            calibration_map.term_weight
-            * xp.concatenate([scaled, products])[calibration_map.term_input]
-        )
+        known = xp.concatenate([scaled, products])
+        terms = calibration_map.term_weight * known[calibration_map.term_input]
         add = jax.ops.segment_sum if is_jax(terms) else segment_sum
         return add(terms, calibration_map.term_amount, calibration_map.amounts)
 
@@ -94,9 +92,8 @@ def _calibrate(calibration_map: CalibrationMap, inputs: Float[Array, " input"]) 
     def effects(name: str, each: EffectMap) -> Effects:
         size, times, over = amounts[each.factors]
         base = -tax if name == "tax" else dynamics.trend if name == "slowdown" and dynamics else 0.0
-        return Effects(
-            each.shock, each.level, each.slope, size * times / over + each.sets_level * base
-        )  # type: ignore[arg-type]
+        weight = size * times / over + each.sets_level * base
+        return Effects(each.shock, each.level, each.slope, weight)
 
     outlets = _nests(value["outlets"], -value["transformation"])
     return Model(

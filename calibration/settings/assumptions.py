@@ -6,7 +6,6 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from calibration.settings.presets import with_preset
 from calibration.settings.section import Names, Section, by_account, choice
-from calibration.settings.shocks import Shock
 
 Elasticity = by_account(Field(ge=0, le=100))
 Mobility = Annotated[Literal["mobile", "regional", "national", "specific"], choice]
@@ -123,10 +122,6 @@ class Physical(Section):
     purchases: Names  # an amount follows its account's purchases of these goods, not its output
 
 
-def _as_list(entries: Any) -> Any:
-    return [entries] if isinstance(entries, dict) and "kind" in entries else entries
-
-
 class Assumptions(Section):
     growth: Growth | None = None
     elasticities: Elasticities = Elasticities()
@@ -136,9 +131,7 @@ class Assumptions(Section):
     physical: dict[str, Physical] = Field(default_factory=dict)
     capital: Capital | None = None
     aquifers: dict[str, Aquifer] = Field(default_factory=dict)
-    scenarios: dict[str, Annotated[list[Shock], BeforeValidator(_as_list)]] = Field(
-        default_factory=dict
-    )
+    scenarios: dict[str, list[Any]] = Field(default_factory=dict)  # of `settings.shocks.Shock`
 
     @model_validator(mode="after")
     def _baseline_is_taken(self) -> Self:

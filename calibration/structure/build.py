@@ -7,12 +7,13 @@ import numpy as np
 from calibration.accounts import ACTIVITIES, FACTORS, SELLERS, TAXES, Accounts
 from calibration.calibrate import CalibrationMap, money_scale
 from calibration.settings.assumptions import Assumptions
+from calibration.shocks.entry import Entry
 from calibration.structure.calibration_map import build_calibration_map
 from calibration.structure.institutions import read_buyers, read_transfers
 from calibration.structure.markets import read_markets, refuse_mixed_sources
 from calibration.structure.numbering import Numbering
 from calibration.structure.numbers import Numbers
-from calibration.structure.scenarios import Entry, Scenarios
+from calibration.structure.scenarios import read_scenarios
 from calibration.structure.sets import IndexSets
 from calibration.structure.supply import read_supply, settle_goods
 from calibration.structure.taxes import read_levies
@@ -41,7 +42,7 @@ class ModelStructure:
     sets: IndexSets
     order: Numbering
     calibration_map: CalibrationMap
-    inputs: np.ndarray  # the study's own values of the recipe's inputs
+    inputs: np.ndarray  # the study's own values of the calibration map's inputs
     shocks: list[Entry]
 
     @property
@@ -89,14 +90,12 @@ def build_structure(accounts: Accounts, assumptions: Assumptions) -> ModelStruct
     settle_goods(sets)
     _check_size(sets)
     read_markets(sets)
-    scenarios = Scenarios(sets).read()
+    shocks = read_scenarios(sets)
     refuse_mixed_sources(sets)
     order = Numbering(sets)
-    calibration_map = build_calibration_map(order, scenarios)
+    calibration_map = build_calibration_map(order, shocks)
     _note_assumptions(sets)
-    return ModelStructure(
-        sets, order, calibration_map, np.array(sets.numbers.values), scenarios.entries
-    )
+    return ModelStructure(sets, order, calibration_map, np.array(sets.numbers.values), shocks)
 
 
 def _refuse_unread(sets: IndexSets) -> None:

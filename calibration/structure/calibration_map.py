@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 
 from calibration.calibrate import AQUIFER_KEYS, GROWTH_KEYS, CalibrationMap, EffectMap
+from calibration.shocks.entry import Entry, Weight
 from calibration.structure.institutions import nearest
 from calibration.structure.numbering import Numbering, flags, indices, ragged
 from calibration.structure.numbers import FIRST_CELL, MONEY, ONE, ZERO, Amount, add
 from calibration.structure.profiles import on_knots
-from calibration.structure.scenarios import Effect, Scenarios, Weight
 from calibration.structure.sets import FactorMarket, Good, IndexSets, Input
+from growth.economy.exogenous import EFFECTS, EffectName
 from growth.economy.layout import Layout
 from sam import InputError
 
 
-def build_calibration_map(order: Numbering, scenarios: Scenarios) -> CalibrationMap:
+def build_calibration_map(order: Numbering, shocks: list[Entry]) -> CalibrationMap:
+    """Where each array of the model finds its amounts among the SAM's cells and the parameters."""
     sets, numbers, layout = order.sets, order.sets.numbers, order.layout()
     closure = sets.assumptions.closure
     amounts: dict[str, Any] = {
@@ -59,14 +61,12 @@ def build_calibration_map(order: Numbering, scenarios: Scenarios) -> Calibration
         )
         for layer in order.layers
     )
-    dates = {
-        d for each in scenarios.effects.values() for e in each for s in e.profile for d in s[:2]
-    }
+    effects = [effect for entry in shocks for effect in entry.effects]
+    dates = {date for effect in effects for stretch in effect.profile for date in stretch[:2]}
     fixed["knots"] = knots = np.array(sorted({0.0, *dates} - {np.inf}), float)
-    fixed["announced"] = np.array([entry.timing.announced for entry in scenarios.entries], float)
-    effects = {
-        name: _effects(order, name, each, knots) for name, each in scenarios.effects.items() if each
-    }
+    fixed["announced"] = np.array([entry.timing.announced for entry in shocks], float)
+    names = dict.fromkeys(effect.name for effect in effects)
+    effect_maps = {name: _effects(order, name, shocks, knots) for name in names}
 
     term_amount, term_input, term_weight, count = numbers.sums()
     position = np.arange(len(numbers.values))
@@ -81,7 +81,7 @@ def build_calibration_map(order: Numbering, scenarios: Scenarios) -> Calibration
         places=places,
         layers=layers,
         fixed={name: np.asarray(each) for name, each in fixed.items()},
-        effects=effects,
+        effects=effect_maps,
     )
 
 
@@ -205,17 +205,11 @@ def _growth(sets: IndexSets, amounts: dict[str, Any], fixed: dict[str, Any]) -> 
     fixed["aquifer_quantity"] = [_quantity(sets, use) * (use.aquifer >= 0) for use in sets.uses]
 
 
-def _effects(order: Numbering, name: str, effects: list[Effect], knots: np.ndarray) -> EffectMap:
+def _effects(order: Numbering, name: EffectName, shocks: list[Entry], knots: Any) -> EffectMap:
     sets = order.sets
-    quotas, aquifers = [levy for levy, _ in sets.quotas], list(sets.assumptions.aquifers)
-    items: Sequence[Any] = {  # type: ignore[assignment]
-        "world_price": order.trade,
-        "foreign_saving": [None],
-        "market": order.memberships,
-        **dict.fromkeys(("tax", "fixed_charge"), order.levies),
-        **dict.fromkeys(("quota", "has_quota"), quotas),
-        **dict.fromkeys(("recharge", "management"), aquifers),
-    }.get(name, sets.uses)
+    found = [(n, e) for n, entry in enumerate(shocks) for e in entry.effects if e.name == name]
+    owners, effects = zip(*found, strict=True)
+    items = order.index_set(EFFECTS[name])
     place = {item: number for number, item in enumerate(items)}
     factors = np.empty((3, len(effects), len(items)), np.int64)
     factors[:] = sets.numbers.index(Weight(ZERO)[:3])[:, None, None]
@@ -225,4 +219,4 @@ def _effects(order: Numbering, name: str, effects: list[Effect], knots: np.ndarr
             factors[:, row, place[item]] = sets.numbers.index(weight[:3])
             sets_level[row, place[item]] = weight.sets_level
     level, slope = np.swapaxes([on_knots(effect.profile, knots) for effect in effects], 0, 1)
-    return EffectMap(indices(effect.shock for effect in effects), level, slope, factors, sets_level)
+    return EffectMap(indices(owners), level, slope, factors, sets_level)

@@ -1,4 +1,4 @@
-"""Where each factor trades: its markets, the capital stocks, and each producer's own factors."""
+"""Where each factor trades: its markets, the capital stocks, and the sector-specific factors."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -110,7 +110,7 @@ def _by_factor(sets: IndexSets, table: Mapping[str, str], key: str) -> dict[str,
 
 
 def _choose_specific_nest(producer: Producer, specific: set[str]) -> None:
-    """Price a producer's own factors through the nest that holds most of them."""
+    """Price a producer's specific factors through the nest that holds most of them."""
 
     def specific_inputs(node: Node) -> list[Use]:
         items = (each.item for each in node.inputs)

@@ -1,4 +1,4 @@
-"""Numbering the parts of an economy, which gives the model's layout."""
+"""Numbering the index sets of an economy, which gives the model's layout."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -30,7 +30,7 @@ def ragged(rows: Sequence[Sequence[Any]], filler: Any = None) -> list[list[Any]]
 
 
 class Numbering:
-    """The order of every kind of part. `number` gives a part's place among its kind."""
+    """The order of every index set. `number` gives an item's place in its set."""
 
     def __init__(self, sets: IndexSets) -> None:
         self.sets = sets
@@ -61,9 +61,16 @@ class Numbering:
         self.number: dict[Any, int] = {}
         kinds = (sets.producers, sets.uses, sets.buyers, self.goods, self.trade, self.levies)
         for kind in (*kinds, self.markets, self.memberships, self.nests, self.agents):
-            self.number |= {part: place for place, part in enumerate(kind)}
+            self.number |= {item: place for place, item in enumerate(kind)}
         top = (each.item for producer in sets.producers for each in producer.inputs)
         self.intermediates = sorted({self.number[item] for item in top if isinstance(item, Good)})
+
+    def index_set(self, name: str) -> Sequence[Any]:
+        """The items of one of the layout's index sets, in their order."""
+        quotas = [levy for levy, _ in self.sets.quotas]
+        sets = {"uses": self.sets.uses, "quotas": quotas, "economy": [None]}
+        sets["aquifers"] = list(self.sets.assumptions.aquifers)
+        return sets[name] if name in sets else getattr(self, name)  # type: ignore[return-value]
 
     def as_input(self, item: Good | Use | Node) -> int:
         goods, uses = len(self.goods), len(self.sets.uses)

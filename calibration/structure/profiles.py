@@ -5,10 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibration.settings.shocks import Charge, Dated, Sized, Slowdown
-from calibration.structure.sets import IndexSets
-from sam import InputError
-
 
 class Stretch(NamedTuple):
     start: float
@@ -30,56 +26,6 @@ class Timing:
         return (Stretch(self.start, self.end, 1.0),)
 
 
-def timing(sets: IndexSets, shock: Dated, key: str) -> Timing:
-    base = sets.accounts.base_year
-    series = _series(sets, shock, key) if isinstance(shock, Sized) and shock.series else None
-    first = series[0][0] if series else base if shock.start is None else shock.start
-    last = np.inf if shock.end is None else shock.end
-    if isinstance(shock, Slowdown) and shock.years:
-        last = first + shock.years
-    announced = base if shock.announced is None else shock.announced
-    if first < base or announced < base:
-        name, year = ("start", first) if first < base else ("announced", announced)
-        raise InputError(f"{key}.{name}: {year:g} is before the base year. Give {base} or later.")
-    if last <= (series[-1][0] if series else first):
-        raise InputError(
-            f"{key}.end: {last:g} must come after the shock's start, or its last year."
-        )
-    if max(first, 0 if last == np.inf else last) > base + 1000:
-        raise InputError(f"{key}: its dates must be within 1,000 years of {base}.")
-    if announced > first:
-        raise InputError(
-            f"{key}.announced: {announced:g} is after the start ({first:g}). A shock is known "
-            f"once it has begun: give {first:g} for a surprise."
-        )
-    start, end = first - base, last - base
-
-    size = [Stretch(start, end, 1.0)]
-    if isinstance(shock, Slowdown):
-        size = [Stretch(start, end, 0.0, 1.0), Stretch(end, np.inf, end - start)]
-    elif isinstance(shock, Sized) and series:
-        years, values = [year - base for year, _ in series], [value for _, value in series]
-        slopes = np.diff(values) / np.diff(years) * (shock.interpolation == "linear")
-        size = list(map(Stretch, years, [*years[1:], end], values, [*slopes, 0.0]))
-        if end == np.inf and values[-1] != 0 and sets.grows:
-            sets.note(f"{key} has no end, so the last value of {shock.series} holds for ever.")
-    elif isinstance(shock, Sized) and shock.phase_in:
-        full = start + shock.phase_in
-        if full > end:
-            raise InputError(f"{key}.phase_in: the shock ends before it is whole. Shorten it.")
-        size = [Stretch(start, full, 0.0, 1 / shock.phase_in), Stretch(full, end, 1.0)]
-    if sets.grows:
-        return Timing(start, end, announced - base, tuple(size))
-
-    if (start, end, len(size)) != (0, np.inf, 1):
-        sets.note(
-            "A static run has no dates: each shock holds at its full size, a series at its "
-            "largest value, and all the shocks of a scenario hold together."
-        )
-    peak = max((stretch.level for stretch in size), key=abs)
-    return Timing(0.0, np.inf, 0.0, (Stretch(0.0, np.inf, peak),))
-
-
 def on_knots(profile: tuple[Stretch, ...], knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The level just after each knot, and the slope from there."""
     level, slope = np.zeros((2, len(knots)))
@@ -88,21 +34,3 @@ def on_knots(profile: tuple[Stretch, ...], knots: np.ndarray) -> tuple[np.ndarra
         level[inside] = stretch.level + stretch.slope * (knots[inside] - stretch.start)
         slope[inside] = stretch.slope
     return level, slope
-
-
-def _series(sets: IndexSets, shock: Sized, key: str) -> list[tuple[float, float]]:
-    table = sets.accounts.series[key]
-    if table.empty:
-        raise InputError(f"{shock.series} has no years. Add a line for each.")
-    points: dict[float, float] = {}
-    for line, year, value in table[["year", shock.size_key]].itertuples():
-        place = f"{shock.series}, line {line}"
-        if not np.isfinite([year, value]).all():
-            raise InputError(f"{place}: give a number for both year and {shock.size_key}.")
-        if value <= -1 or (value < 0 and isinstance(shock, Charge)):
-            least = "0 or more" if isinstance(shock, Charge) else "above -1 (-0.3 is a cut of 30%)"
-            raise InputError(f"{place}: {shock.size_key} is {value:g}, and must be {least}.")
-        if year in points:
-            raise InputError(f"{place}: {year:g} is listed twice. Keep one line.")
-        points[year] = value
-    return sorted(points.items())

@@ -1,4 +1,4 @@
-"""The parts of an economy, as they are read from a SAM and before they are numbered."""
+"""The index sets of an economy, as they are read from a SAM and before they are numbered."""
 
 from dataclasses import dataclass, field
 
@@ -157,11 +157,9 @@ class IndexSets:
         return add(self.numbers.cell(account, payer, read=False) for payer in payers)
 
     def elasticity(self, name: str, account: str) -> Amount:
-        given, default = (
-            getattr(self.assumptions.elasticities, name),
-            Elasticities.model_fields[name],
-        )
-        return self.numbers.by_account(f"elasticities.{name}", given, account, default.default)
+        given = getattr(self.assumptions.elasticities, name)
+        default = Elasticities.model_fields[name].default
+        return self.numbers.by_account(f"elasticities.{name}", given, account, default)
 
     def note(self, text: str) -> None:
         if text not in self.notes:

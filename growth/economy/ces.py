@@ -23,7 +23,7 @@ class Nests(NamedTuple):
 
 
 def log_unit_cost(nests: Nests, log_price: Float[Array, "nest input"]) -> Float[Array, " nest"]:
-    """The log of `c = (sum_i s_i p_i^(1 - sigma))^(1 / (1 - sigma))`."""
+    """Equation 1: the log of `c = (sum_i s_i p_i^(1 - sigma))^(1 / (1 - sigma))`."""
     if log_price.shape[-1] == 1:
         return log_price[..., 0]
     return _log_mean(log_price, nests.share, 1 - nests.elasticity)
@@ -32,7 +32,7 @@ def log_unit_cost(nests: Nests, log_price: Float[Array, "nest input"]) -> Float[
 def log_demand(
     nests: Nests, log_cost: Float[Array, " nest"], log_price: Float[Array, "nest input"]
 ) -> Float[Array, "nest input"]:
-    """The log of `(c / p_i)^sigma`: each input per unit of its nest, against the base year."""
+    """Equation 2: the log of `(c / p_i)^sigma`, each input per unit of its nest."""
     if log_price.shape[-1] == 1:
         return jnp.zeros(log_price.shape)
     return nests.elasticity[..., None] * (log_cost[..., None] - log_price)

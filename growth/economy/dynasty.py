@@ -8,16 +8,11 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from growth.arrays import Blocks, Scalar, gather, join, segment_sum, split, static_where
-from growth.economy import incomes
-from growth.economy.equilibrium import (
-    Equilibrium,
-    shared_equations,
-    shared_residuals,
-    shared_unknowns,
-)
+from growth.economy import equilibrium, incomes
+from growth.economy.equilibrium import Equilibrium
 from growth.economy.exogenous import Exogenous
 from growth.economy.layout import TAX_BASES, Layout
-from growth.economy.model import Model
+from growth.economy.model import Dynamics, Model
 from growth.economy.prices import Prices, price_system
 from growth.economy.quantities import Flows, allocate, basket_size, produce
 from growth.economy.states import states
@@ -44,11 +39,13 @@ class GrowthPeriod(NamedTuple):
 
 
 def unknowns(layout: Layout) -> dict[str, int]:
-    return shared_unknowns(layout) | {"accumulation": 1, "groundwater": len(layout.aquifers)}
+    """How many within-period unknowns there are of each kind, in their order."""
+    return equilibrium.unknowns(layout) | {"accumulation": 1, "groundwater": len(layout.aquifers)}
 
 
 def equations(layout: Layout) -> dict[str, list[str]]:
-    return shared_equations(layout) | {
+    """A label for each within-period condition, in the order of the residuals."""
+    return equilibrium.equations(layout) | {
         "groundwater": [f"the price of water from {name}" for name in layout.aquifers]
     }
 
@@ -68,19 +65,16 @@ def starting_point(model: Model) -> tuple[Array, Array]:
 
 
 def evaluate(
-    model: Model,
-    exogenous: Exogenous,
-    state_vector: Float[Array, " state"],
-    vector: Float[Array, " unknown"],
+    model: Model, exogenous: Exogenous, state_vector: Array, vector: Float[Array, " unknown"]
 ) -> GrowthPeriod:
+    """The economy at these states and unknowns, with its residuals and time derivatives."""
     layout, growth = model.layout, model.growth
     unknown, state = split(vector, unknowns(layout)), split(state_vector, states(layout).sizes)
     accumulated = jnp.exp(state["capital"])
     capital = growth.capital * accumulated
-    services = static_where(
-        layout.use_stock >= 0, gather(accumulated, np.maximum(layout.use_stock, 0)), 1
-    )
-    exogenous = exogenous._replace(available=exogenous.available * services)
+    services = gather(accumulated, np.maximum(layout.use_stock, 0))
+    available = exogenous.available * static_where(layout.use_stock >= 0, services, 1)
+    exogenous = exogenous._replace(available=available)
 
     prices = price_system(model, exogenous, unknown)
     output = produce(model, prices, unknown)
@@ -90,27 +84,18 @@ def evaluate(
     log_baskets = jnp.log(prices.basket)
     log_consumer_price = consumed @ log_baskets / consumed.sum()
 
-    # Each stock grows until its q covers the cost of adjusting it: mu = lambda pk q.
-    first_growth = unknown["accumulation"]
-    first_q = 1 + growth.adjustment_cost * first_growth
-    log_lambda = state["mu"][0] - jnp.log(capital_price * first_q[0])
-    tobins_q, stock_growth = first_q, first_growth
-    if len(layout.stocks) > 1:
-        tobins_q = first_q * jnp.exp(state["mu"] - state["mu"][0])
-        gap = first_q * jnp.expm1(state["mu"] - state["mu"][0])
-        stock_growth = first_growth + gap / growth.adjustment_cost
-    investment_rate = stock_growth + growth.trend + growth.depreciation
-    investment = capital @ (investment_rate + growth.adjustment_cost / 2 * stock_growth**2)
+    tobins_q, stock_growth = capital_growth(growth, state["mu"], unknown["accumulation"])
+    investment = capital @ investment_rate(growth, stock_growth)
 
-    # lambda = q^(-theta) / pc fixes spending, of which each household has a fixed share.
+    # Equation 16 fixes spending, of which each household has a fixed share.
+    log_lambda = state["mu"][0] - jnp.log(capital_price * tobins_q[0])
     log_consumption = -(log_lambda + log_consumer_price) / growth.inverse_eis
     household = jnp.exp(log_consumption + log_consumer_price - log_baskets)
 
     def take(capital_goods: Scalar) -> Flows:
         other = static_where(layout.is_investor, capital_goods / invested.sum(), 1.0)
-        return allocate(
-            model, exogenous, prices, output, static_where(layout.is_household, household, other)
-        )
+        basket = static_where(layout.is_household, household, other)
+        return allocate(model, exogenous, prices, output, basket)
 
     flows = take(investment)
     water, water_change, value_change = _groundwater(
@@ -122,15 +107,13 @@ def evaluate(
     earnings = incomes.factor_earnings(model, prices, flows)
     income_tax = _capital_income_tax(model, prices)
     capital_income = segment_sum(earnings * (1 - income_tax), layout.use_stock, len(layout.stocks))
-    saved_cost = growth.adjustment_cost * stock_growth * (investment_rate - stock_growth / 2)
-    dividend = (capital_income / (capital * capital_price) + saved_cost) / tobins_q
-    mu_change = growth.interest_rate + growth.depreciation - dividend
+    mu_change = euler(growth, capital_income / (capital * capital_price), stock_growth, tobins_q)
 
     # Income taxes only move money within the dynasty's budget, so no income is needed here.
     revenue = incomes.tax_revenue(model, prices, flows, jnp.zeros(layout.earners))
     foreign = incomes.foreign_transfers(model, prices, exogenous.foreign_saving)
     inflow = incomes.net_inflow(model, foreign, revenue)
-    residual = shared_residuals(model, exogenous, unknown, prices, flows, inflow)
+    residual = equilibrium.residuals(model, exogenous, unknown, prices, flows, inflow)
     residual["groundwater"] = unknown["groundwater"] - water.price
     walras = earnings.sum() + revenue.sum() + inflow - flows.spending.sum()
 
@@ -146,6 +129,28 @@ def evaluate(
         capital_income=capital_income.sum(),
         groundwater=water,
     )
+
+
+def capital_growth(growth: Dynamics, log_mu: Array, first: Array) -> tuple[Array, Array]:
+    """Equation 19: each stock's Tobin's q and growth beyond the trend, given the first's growth."""
+    first_q = 1 + growth.adjustment_cost * first
+    if len(log_mu) == 1:
+        return first_q, first
+    gap = first_q * jnp.expm1(log_mu - log_mu[0])
+    return first_q + gap, first + gap / growth.adjustment_cost
+
+
+def investment_rate(growth: Dynamics, stock_growth: Array) -> Float[Array, " stock"]:
+    """Equation 17: the capital goods that a unit of each stock takes to grow at this rate."""
+    adjustment = growth.adjustment_cost / 2 * stock_growth**2
+    return stock_growth + growth.trend + growth.depreciation + adjustment
+
+
+def euler(growth: Dynamics, rental: Array, stock_growth: Array, tobins_q: Array) -> Array:
+    """Equation 18: the growth of each stock's marginal utility, with `rental` as `rk / pk`."""
+    replacement = growth.trend + growth.depreciation
+    saved_cost = growth.adjustment_cost * stock_growth * (replacement + stock_growth / 2)
+    return growth.interest_rate + growth.depreciation - (rental + saved_cost) / tobins_q
 
 
 def distribute(model: Model, period: GrowthPeriod) -> tuple[Array, Array, Array]:
@@ -172,15 +177,11 @@ def _capital_income_tax(model: Model, prices: Prices) -> Float[Array, " use"] | 
 
 
 def _groundwater(
-    model: Model,
-    exogenous: Exogenous,
-    state: Blocks,
-    flows: Flows,
-    capital_price: Scalar,
-    marginal_utility: Scalar,
+    model: Model, exogenous: Exogenous, state: Blocks, flows: Flows, pk: Scalar, lambda_: Scalar
 ) -> tuple[Groundwater, Array, Array]:
-    """Pumping costs more as the stock falls. Under management, users also pay for what they take.
+    """Equations 20 to 22: an aquifer, and the time derivatives of its stock and its value.
 
+    Pumping costs more as the stock falls. Under management, users also pay for what they take.
     Like rents, the cost of lifting a cubic metre grows at `x + n`, which gives a balanced path.
     """
     layout, aquifer = model.layout, model.growth.aquifers
@@ -189,14 +190,14 @@ def _groundwater(
     pumped = segment_sum(drawn, layout.use_aquifer, len(layout.aquifers))
     cost = aquifer.pumping_cost * stock**-aquifer.cost_elasticity
     extra_cost = cost - aquifer.pumping_cost
-    value = state["water_value"] / marginal_utility
+    value = state["water_value"] / lambda_
     lost = 1 - aquifer.return_flow
-    price = capital_price * extra_cost + exogenous.managed * lost * value
+    price = pk * extra_cost + exogenous.managed * lost * value
 
     withdrawal = aquifer.turnover * pumped
-    stock_change = (
-        aquifer.recharge * exogenous.recharge - lost * withdrawal
-    ) / stock - aquifer.discharge
-    saving = marginal_utility * capital_price * aquifer.cost_elasticity * cost * withdrawal / stock
+    net_recharge = aquifer.recharge * exogenous.recharge - lost * withdrawal
+    stock_change = net_recharge / stock - aquifer.discharge
+    # Equation 21: a unit left in the ground saves pumping costs.
+    saving = lambda_ * pk * aquifer.cost_elasticity * cost * withdrawal / stock
     value_change = (model.growth.net_discount + aquifer.discharge) * state["water_value"] - saving
     return Groundwater(stock, pumped, extra_cost, value, price), stock_change, value_change

@@ -27,8 +27,8 @@ class Equilibrium(NamedTuple):
     walras: Scalar  # the condition left over, as a share of base-year factor income
 
 
-def shared_unknowns(layout: Layout) -> dict[str, int]:
-    """Each is zero in the base year."""
+def unknowns(layout: Layout) -> dict[str, int]:
+    """How many unknowns there are of each kind. Each is zero in the base year."""
     return {
         "price": layout.home_goods,  # in logs
         "activity": len(layout.producers),
@@ -38,37 +38,91 @@ def shared_unknowns(layout: Layout) -> dict[str, int]:
     }
 
 
-def shared_equations(layout: Layout) -> dict[str, list[str]]:
-    numeraire = layout.closure.numeraire != "exchange_rate"
+def equations(layout: Layout) -> dict[str, list[str]]:
+    """A label for each condition, in the order in which they are stacked."""
     return {
         "market": [f"the market for {good}" for good in layout.goods[: layout.home_goods]],
         "profit": [f"zero profit in {producer}" for producer in layout.producers],
         "factor": [f"the market for {market}" for market in layout.factor_markets],
         "quota": [f"the quota on {quota}" for quota in layout.quotas],
         "payments": ["the balance of payments"] * bool(layout.is_world.any()),
-        "numeraire": ["the numeraire"] * numeraire,
+        "numeraire": ["the numeraire"] * (layout.closure.numeraire != "exchange_rate"),
     }
 
 
-def shared_residuals(
-    model: Model,
-    exogenous: Exogenous,
-    unknown: Blocks,
-    prices: Prices,
-    flows: Flows,
-    inflow: Scalar,
+def residuals(
+    model: Model, exogenous: Exogenous, unknown: Blocks, prices: Prices, flows: Flows, inflow: Array
 ) -> Blocks:
-    home = model.layout.home_goods
-    taxed_cost = prices.cost * prices.wedge("output") * prices.wedge("markup")
+    """Equations 6 to 11 of docs/model.md, by the names in `equations`. Each is 0 if met."""
     return {
-        "market": (flows.supply - flows.demand)[:home] / model.production.supply,
-        "profit": prices.log_revenue + flows.output.loss - jnp.log(taxed_cost),
-        "factor": _factor_markets(model, exogenous, unknown, prices, flows),
-        "quota": unknown["quota_rent"]
-        - smooth_max(quota_margin(model, exogenous, unknown, flows), model.schedule.smoothing),
-        "payments": flows.trade_balance.sum() + inflow,
-        "numeraire": jnp.log(_numeraire(model, prices) / model.schedule.price_level),
+        "profit": zero_profit(prices, flows),
+        "market": goods_markets(model, flows),
+        "factor": factor_markets(model, exogenous, unknown, prices, flows),
+        "quota": quotas(model, exogenous, unknown, flows),
+        "payments": balance_of_payments(flows, inflow),
+        "numeraire": numeraire(model, prices),
     }
+
+
+def zero_profit(prices: Prices, flows: Flows) -> Float[Array, " producer"]:
+    """Equation 6, in logs: unit cost, with taxes and markup, equals revenue unless it is closed."""
+    taxed_cost = prices.cost * prices.wedge("output") * prices.wedge("markup")
+    return prices.log_revenue + flows.output.loss - jnp.log(taxed_cost)
+
+
+def goods_markets(model: Model, flows: Flows) -> Float[Array, " home_good"]:
+    """Equation 7: the excess supply of each good with a home market, over its base-year supply."""
+    return (flows.supply - flows.demand)[: model.layout.home_goods] / model.production.supply
+
+
+def factor_markets(
+    model: Model, exogenous: Exogenous, unknown: Blocks, prices: Prices, flows: Flows
+) -> Float[Array, " factor_market"]:
+    """Equation 8: demand equals supply, less what is idle at a rent of zero."""
+    layout, factors = model.layout, model.factors
+    units = exogenous.is_member * factors.member_weight * gather(factors.payment, layout.member_use)
+    demand = market_total(layout, units, flows.use)
+    supply = market_total(layout, units, exogenous.available)
+    is_open = supply > 0
+    if layout.wage_curve.any():
+        demand *= (1 - factors.unemployment) / (1 - unemployment(model, prices))
+    excess = demand / jnp.where(is_open, supply, 1.0) + prices.factors.idle - 1
+    if layout.fixed_return.any():
+        real = prices.factors.market / (factors.deflator @ prices.cost_of_living)
+        excess = jnp.where(layout.fixed_return, real - prices.factors.idle - 1, excess)
+    return jnp.where(is_open, excess, unknown["rent"])
+
+
+def quotas(model: Model, exogenous: Exogenous, unknown: Blocks, flows: Flows) -> Array:
+    """Equation 9: a quota earns a rent only while it binds."""
+    margin = quota_margin(model, exogenous, unknown, flows)
+    return unknown["quota_rent"] - smooth_max(margin, model.schedule.smoothing)
+
+
+def balance_of_payments(flows: Flows, inflow: Scalar) -> Scalar:
+    """Equation 10: net exports, net transfers from abroad and foreign saving add up to zero."""
+    return flows.trade_balance.sum() + inflow
+
+
+def numeraire(model: Model, prices: Prices) -> Scalar:
+    """Equation 11, in logs: the chosen price stays at `closure.numeraire_price`."""
+    closure, price = model.layout.closure, prices.exchange_rate
+    match closure.numeraire:
+        case "good":
+            price = prices.goods[closure.numeraire_index]
+        case "producer":
+            price = basic_price(prices)[closure.numeraire_index]
+        case "factor":
+            price = factor_price(model, prices)[closure.numeraire_index]
+        case "cpi":
+            price = prices.cpi
+    return jnp.log(price / model.schedule.price_level)
+
+
+def market_total(layout: Layout, weight: Float[Array, " membership"], by_use: Array) -> Array:
+    """The weighted sum of an amount over the members of each factor market."""
+    amounts = weight * gather(by_use, layout.member_use)
+    return segment_sum(amounts, layout.member_market, len(layout.factor_markets))
 
 
 def unemployment(model: Model, prices: Prices) -> Float[Array, " factor_market"]:
@@ -93,42 +147,6 @@ def quota_margin(model: Model, exogenous: Exogenous, unknown: Blocks, flows: Flo
     return unknown["quota_rent"] - (1 - gather(index, model.layout.quota_item) / exogenous.quota)
 
 
-def _factor_markets(
-    model: Model, exogenous: Exogenous, unknown: Blocks, prices: Prices, flows: Flows
-) -> Float[Array, " factor_market"]:
-    layout, factors = model.layout, model.factors
-    markets = len(layout.factor_markets)
-    units = exogenous.is_member * factors.member_weight * gather(factors.payment, layout.member_use)
-    demand = segment_sum(
-        units * gather(flows.use, layout.member_use), layout.member_market, markets
-    )
-    supply = segment_sum(
-        units * gather(exogenous.available, layout.member_use), layout.member_market, markets
-    )
-    is_open = supply > 0
-    if layout.wage_curve.any():
-        demand *= (1 - factors.unemployment) / (1 - unemployment(model, prices))
-    excess = demand / jnp.where(is_open, supply, 1.0) + prices.factors.idle - 1
-    if layout.fixed_return.any():
-        real = prices.factors.market / (factors.deflator @ prices.cost_of_living)
-        excess = jnp.where(layout.fixed_return, real - prices.factors.idle - 1, excess)
-    return jnp.where(is_open, excess, unknown["rent"])
-
-
-def _numeraire(model: Model, prices: Prices) -> Scalar:
-    closure = model.layout.closure
-    match closure.numeraire:
-        case "good":
-            return prices.goods[closure.numeraire_index]
-        case "producer":
-            return basic_price(prices)[closure.numeraire_index]
-        case "factor":
-            return factor_price(model, prices)[closure.numeraire_index]
-        case "cpi":
-            return prices.cpi
-    return prices.exchange_rate
-
-
 def basic_price(prices: Prices) -> Float[Array, " producer"]:
     """What a producer gets for a unit of output, before taxes on it."""
     return jnp.exp(prices.log_revenue) / prices.wedge("output")
@@ -145,6 +163,7 @@ def corner_labels(layout: Layout) -> list[str]:
 
 
 def corner_margins(model: Model, unknown: Blocks, period: Equilibrium) -> Float[Array, " corner"]:
+    """The distance from each of `corner_labels`, which is negative in that corner."""
     factors = period.prices.factors
     return jnp.concatenate(
         [

@@ -1,6 +1,6 @@
-"""What is given from outside at one date."""
+"""The exogenous variables at one date, and the effects through which shocks move them."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +9,17 @@ from jaxtyping import Array, Float
 from growth.arrays import Scalar, at_most, gather, segment_sum
 from growth.economy.model import Model
 
+EffectName = Literal[
+    "endowment", "productivity", "requirement", "slowdown", "world_price", "foreign_saving",
+    "tax", "fixed_charge", "market", "quota", "has_quota", "recharge", "management",
+]  # fmt: skip
+# The index set that each effect runs over, as in `Layout.size`. Any other name is an error.
+EFFECTS: dict[EffectName, str] = {
+    **dict.fromkeys(("endowment", "productivity", "requirement", "slowdown"), "uses"),
+    **{"world_price": "trade", "foreign_saving": "economy", "market": "memberships"},
+    **{"tax": "levies", "fixed_charge": "levies", "quota": "quotas", "has_quota": "quotas"},
+    **{"recharge": "aquifers", "management": "aquifers"},
+}
 _NO_QUOTA = 1e30
 _MOMENT = 1e-10  # years
 
@@ -35,37 +46,38 @@ def known_at(model: Model, time: Scalar | float) -> Model:
 
 
 def exogenous_at(model: Model, time: Scalar, side: Scalar) -> Exogenous:
-    """The conditions at `time`, on the stretch between knots that holds `within`.
+    """The exogenous variables at `time`, on the stretch between knots that holds `side`.
 
-    At a knot, `within` picks the side. Before the base year no shock holds.
+    At a knot, `side` chooses between the values before and after.
+    Before the base year no shock holds.
     """
     layout, schedule = model.layout, model.schedule
     knot = jnp.maximum((schedule.knots <= side).sum() - 1, 0)
 
-    def effects(name: str, size: int, time: Scalar = time) -> Float[Array, "effect item"]:
+    def effects(name: EffectName, time: Scalar = time) -> Float[Array, "effect item"]:
         if name not in schedule.effects:
-            return jnp.zeros((1, size))
+            return jnp.zeros((1, layout.size(EFFECTS[name])))
         each = schedule.effects[name]
         profile = each.level[:, knot] + each.slope[:, knot] * (time - schedule.knots[knot])
         return (schedule.intensity[each.shock] * profile * (side >= 0))[:, None] * each.weight
 
-    def added(name: str, size: int) -> Array:
-        return effects(name, size).sum(0)
+    def added(name: EffectName) -> Array:
+        return effects(name).sum(0)
 
-    def multiplied(name: str, size: int, time: Scalar = time) -> Array:
-        return (1 + effects(name, size, time)).prod(0)
+    def multiplied(name: EffectName, time: Scalar = time) -> Array:
+        return (1 + effects(name, time)).prod(0)
 
-    uses, levies, quotas = len(layout.uses), len(layout.levy_agent), len(layout.quotas)
-    tax = model.incomes.tax + added("tax", levies)
+    uses = len(layout.uses)
+    tax = model.incomes.tax + added("tax")
     if "fixed_charge" in schedule.effects:
         # A charge that is constant per m3 shrinks against a growing economy.
         trend = 0.0 if model.dynamics is None else model.dynamics.trend
-        tax += added("fixed_charge", levies) * jnp.exp(at_most(-trend * time, 50))
+        tax += added("fixed_charge") * jnp.exp(at_most(-trend * time, 50))
 
-    is_member = _market_membership(model, added("market", len(layout.member_use)))
-    endowment = available = multiplied("endowment", uses)
-    in_force = added("has_quota", quotas) > 0
-    quota = jnp.where(in_force, multiplied("quota", quotas), _NO_QUOTA)
+    is_member = _market_membership(model, added("market"))
+    endowment = available = multiplied("endowment")
+    in_force = added("has_quota") > 0
+    quota = jnp.where(in_force, multiplied("quota"), _NO_QUOTA)
     quota_use = layout.quota_item - len(layout.producers)
     on_use = (quota_use >= 0) & (quota_use < uses)
     if on_use.any():
@@ -74,31 +86,29 @@ def exogenous_at(model: Model, time: Scalar, side: Scalar) -> Exogenous:
         capped = alone & np.isin(np.arange(uses), quota_use)
         # As a quota phases in it equals the endowment, so look a moment on to see which binds.
         soon = time + jnp.where(side < time, -_MOMENT, _MOMENT)
-        later = jnp.where(in_force, multiplied("quota", quotas, soon), _NO_QUOTA)
-        binds = segment_sum(later, quota_use, uses) < multiplied("endowment", uses, soon)
+        later = jnp.where(in_force, multiplied("quota", soon), _NO_QUOTA)
+        binds = segment_sum(later, quota_use, uses) < multiplied("endowment", soon)
         available = jnp.where(capped & binds, segment_sum(quota, quota_use, uses), endowment)
         quota = jnp.where(on_use & gather(alone, quota_use * on_use), _NO_QUOTA, quota)
 
     return Exogenous(
         endowment=endowment,
         available=available,
-        productivity=multiplied("productivity", uses)
-        / multiplied("requirement", uses)
-        * jnp.exp(-added("slowdown", uses)),
-        world_price=multiplied("world_price", len(layout.trade_good)),
-        foreign_saving=added("foreign_saving", 1)[0],
+        productivity=multiplied("productivity")
+        / multiplied("requirement")
+        * jnp.exp(-added("slowdown")),
+        world_price=multiplied("world_price"),
+        foreign_saving=added("foreign_saving")[0],
         tax=tax,
         is_member=is_member,
         quota=quota,
-        recharge=multiplied("recharge", len(layout.aquifers)),
-        managed=at_most(added("management", len(layout.aquifers)), 1),
+        recharge=multiplied("recharge"),
+        managed=at_most(added("management"), 1),
     )
 
 
-def _market_membership(
-    model: Model, opened: Float[Array, " membership"]
-) -> Float[Array, " membership"]:
-    """Each use trades in the widest market that is open to it."""
+def _market_membership(model: Model, opened: Array) -> Float[Array, " membership"]:
+    """Where open markets overlap, a use trades in the one with the most members."""
     layout = model.layout
     if "market" not in model.schedule.effects:
         return jnp.ones(len(layout.member_use))

@@ -8,7 +8,6 @@ from jaxtyping import Array, Float
 
 from growth.arrays import Scalar, gather, segment_sum, static_where
 from growth.economy.equilibrium import Equilibrium, basic_price, factor_price, unemployment
-from growth.economy.layout import TAX_BASES
 from growth.economy.model import Model
 from growth.economy.quantities import basket_size
 
@@ -36,16 +35,12 @@ class Indicators(NamedTuple):
 
 
 def indicators(model: Model, core: Equilibrium, foreign_saving: Scalar) -> Indicators:
+    """The national accounts of an equilibrium, given foreign saving in home currency."""
     layout, flows, prices = model.layout, core.flows, core.prices
     payment, agents, producers = model.factors.payment, len(layout.agents), len(layout.producers)
-    base = np.repeat(TAX_BASES, [len(items) for items in layout.levies])
 
-    inputs = np.concatenate([layer.ravel() for layer in layout.layers])
-    owner = layout.slot_owner
-    unchanged = jnp.concatenate(
-        [(n.size[:, None] * n.share).ravel() for n in model.production.layers]
-    )
-    saved = unchanged * gather(flows.output.level, owner) - flows.output.inputs
+    inputs, owner = layout.slot_input, layout.slot_owner
+    saved = model.production.base_inputs * gather(flows.output.level, owner) - flows.output.inputs
     by_producer = layout.use_slot < len(owner)
     use_owner = np.where(by_producer, owner[layout.use_slot * by_producer], -1)
     value_added = jnp.asarray(layout.is_activity) * (
@@ -55,11 +50,11 @@ def indicators(model: Model, core: Equilibrium, foreign_saving: Scalar) -> Indic
 
     border = 1 + prices.base_tax["border"]
     real_trade = flows.net_exports @ static_where(layout.is_import, 1 / border, border)
-    market_gdp = core.earnings.sum() + core.revenue @ (base != "income")
+    market_gdp = core.earnings.sum() + core.revenue @ (layout.levy_base != "income")
     invests = layout.is_capital_account[layout.buyer_agent]
     investment = flows.spending @ invests
     return Indicators(
-        gdp=core.earnings.sum() + core.revenue @ (base == "charge"),
+        gdp=core.earnings.sum() + core.revenue @ (layout.levy_base == "charge"),
         real_gdp=value_added.sum()
         + (payment * flows.use * core.exogenous.productivity) @ ~by_producer,
         market_gdp=market_gdp,

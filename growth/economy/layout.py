@@ -59,19 +59,19 @@ class Layout:
     is_investor: Mask
     spends_remainder: Mask  # by buyer: spending is what is left of income
 
-    # Factors. A producer's own factors are priced through one nest, its anchor.
+    # Factors. A producer's sector-specific factors are priced through one of its nests.
     use_slot: Index  # place among the inputs of all layers, and then of all baskets
     use_agent: Index
-    specific_to: Index  # the producer whose anchor holds the use, or -1
+    specific_to: Index  # the producer in whose nest of specific factors the use is, or -1
     use_stock: Index  # the capital stock that supplies the use, or -1
     use_aquifer: Index
     resources: Index  # the uses of land and water
     specific_nest: Index  # by producer, or -1
     specific_uses: Index  # by producer, padded with -1
-    member_use: Index  # a seat is a use's place in a market that may be open or closed
+    member_use: Index  # a membership is a use's place in a market that may be open or closed
     member_market: Index
     member_is_shared: Mask
-    use_memberships: Index  # by use, the widest market first, padded with -1
+    use_memberships: Index  # by use, the largest market first, padded with -1
     fixed_return: Mask  # by factor market
     wage_curve: Mask
 
@@ -96,10 +96,25 @@ class Layout:
     is_foreign_saving: Mask
 
     @property
+    def slot_input(self) -> Index:
+        """The good, use or nest that is each input of each layer."""
+        return np.concatenate([layer.ravel() for layer in self.layers])
+
+    @property
     def slot_owner(self) -> Index:
         """The producer behind each input of each layer."""
         widths = np.concatenate([np.full(len(layer), layer.shape[1]) for layer in self.layers])
         return np.repeat(self.nest_owner, widths)
+
+    def size(self, index_set: str) -> int:
+        """The number of uses, quotas, aquifers, levies, memberships or trade flows."""
+        named = {"levies": "levy_agent", "memberships": "member_use", "trade": "trade_good"}
+        return 1 if index_set == "economy" else len(getattr(self, named.get(index_set, index_set)))
+
+    @property
+    def levy_base(self) -> np.ndarray:
+        """The name of each levy's tax base."""
+        return np.repeat(TAX_BASES, [len(items) for items in self.levies])
 
     @cached_property
     def digest(self) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax
 from jaxtyping import Array, Float, Int
 
-from growth.arrays import Scalar
+from growth.arrays import Scalar, xp
 from growth.economy.ces import Nests
 from growth.economy.layout import Layout
 
@@ -22,12 +22,15 @@ class Production(NamedTuple):
     cost: Float[Array, " producer"]  # before taxes on output
     supply: Float[Array, " home_good"]
 
+    @property
+    def base_inputs(self) -> Float[Array, " slot"]:
+        """The base-year value of each input of each nest."""
+        return xp.concatenate([(n.size[:, None] * n.share).ravel() for n in self.layers])
+
 
 class Factors(NamedTuple):
     payment: Float[Array, " use"]
-    member_weight: Float[
-        Array, " membership"
-    ]  # units of the market's factor in one unit of the use
+    member_weight: Float[Array, " membership"]  # the market's units in one unit of the use
     deflator: Float[Array, "factor_market buyer"]
     unemployment: Float[Array, " factor_market"]
     wage_curve: Float[Array, " factor_market"]  # elasticity of the real wage to unemployment

@@ -36,6 +36,7 @@ class Prices(NamedTuple):
 
 
 def tax_rates(layout: Layout, levy: Float[Array, " levy"]) -> Blocks:
+    """The levies' rates, added up for each item of each tax base."""
     producers, uses = len(layout.producers), len(layout.uses)
     sizes = (producers, producers, uses, uses, len(layout.trade_good), len(layout.buyers))
     items = dict(zip(TAX_BASES, layout.levies, strict=True))
@@ -47,29 +48,28 @@ def tax_rates(layout: Layout, levy: Float[Array, " levy"]) -> Blocks:
 
 
 def price_system(model: Model, exogenous: Exogenous, unknown: Blocks) -> Prices:
+    """Every price, cost and tax rate that follows from a period's unknowns."""
     layout, production, demand = model.layout, model.production, model.demand
     level = model.schedule.price_level
     exchange_rate = jnp.exp(unknown["exchange_rate"][0]) if layout.closure.exchange_rate else level
 
-    levy = exogenous.tax * static_where(
-        np.repeat(np.array(TAX_BASES) == "charge", _counts(layout)), level, 1
-    )
+    levy = exogenous.tax * static_where(layout.levy_base == "charge", level, 1)
     if layout.quotas:
         levy += segment_sum(unknown["quota_rent"], layout.quota_levy, len(levy))
     if layout.closure.income_tax:
         levy *= 1 + layout.is_household_tax * unknown["income_tax"]
     tax, base_tax = tax_rates(layout, levy), tax_rates(layout, model.incomes.tax)
 
-    # A tariff raises the home price of an import; an export tax lowers what the seller gets.
+    # Equation 3. A tariff raises the home price of an import; an export tax lowers the seller's.
     traded = len(layout.goods) - layout.home_goods
     border = jnp.log((1 + tax["border"]) / (1 + base_tax["border"]))
     log_world = jnp.log(exogenous.world_price) + np.where(layout.is_import, 1, -1) * border
     log_goods = jnp.concatenate([unknown["price"], jnp.log(exchange_rate) + log_world[:traded]])
     goods = jnp.exp(log_goods)
 
-    factors = factor_prices(
-        model, exogenous, unknown, (1 + tax["use"]) / (1 + base_tax["use"]), tax["charge"]
-    )
+    # Equations 5 and 12 price the factors, and equation 1 each nest, from the bottom up.
+    use_tax = (1 + tax["use"]) / (1 + base_tax["use"])
+    factors = factor_prices(model, exogenous, unknown, use_tax, tax["charge"])
     log_inputs = jnp.concatenate([log_goods, factors.log_user])
     log_baskets = gather(log_inputs, layout.baskets)
     for nests, inputs in zip(production.layers, layout.layers, strict=True):
@@ -109,7 +109,3 @@ def price_system(model: Model, exogenous: Exogenous, unknown: Blocks) -> Prices:
         cost_of_living=cost_of_living,
         cpi=weight @ cost_of_living / weight.sum(),
     )
-
-
-def _counts(layout: Layout) -> list[int]:
-    return [len(items) for items in layout.levies]

@@ -35,10 +35,11 @@ class Flows(NamedTuple):
 
 
 def produce(model: Model, prices: Prices, unknown: Blocks) -> Output:
+    """Each producer's output, inputs and sales at these prices."""
     layout, production, specific = model.layout, model.production, prices.factors
     log_nests = prices.log_inputs[len(layout.goods) + len(layout.uses) :]
 
-    # From the top of each tree down: the log of each input per unit of output.
+    # Equation 2, from the top of each tree down: the log of each input per unit of output.
     per_input, per_nest = jnp.zeros(0), jnp.zeros(0)
     end, slots = len(log_nests), sum(inputs.size for inputs in layout.layers)
     for nests, inputs in zip(production.layers[::-1], layout.layers[::-1], strict=True):
@@ -52,25 +53,18 @@ def produce(model: Model, prices: Prices, unknown: Blocks) -> Output:
         per_nest = jnp.concatenate([above, per_nest])
         end, slots = end - len(inputs), slots - inputs.size
 
-    # Own factors are fully used, which fixes output; without them output is the unknown itself.
-    owner = np.maximum(layout.specific_nest, 0)
-    relative = specific.log_specific_price - gather(log_nests, owner)
-    log_capacity = (
-        specific.log_specific_supply
-        + specific.specific_elasticity * relative
-        - gather(per_nest, owner)
-    )
+    # Equation 13: full use of its specific factors fixes output. Without any, it is the unknown.
+    nest = np.maximum(layout.specific_nest, 0)
+    relative = specific.log_specific_price - gather(log_nests, nest)
+    log_nest_size = specific.log_specific_supply + specific.specific_elasticity * relative
+    log_capacity = log_nest_size - gather(per_nest, nest)
     free = 1 + unknown["activity"]
     capacity = jnp.exp(jnp.where(specific.has_specific, log_capacity, 0.0))
-    margin = static_where(
-        layout.specific_nest >= 0,
-        jnp.where(specific.has_specific, capacity - specific.unused, free),
-        free,
-    )
+    margin = jnp.where(specific.has_specific, capacity - specific.unused, free)
+    margin = static_where(layout.specific_nest >= 0, margin, free)
     level = smooth_max(margin, model.schedule.smoothing)
 
     input_index = jnp.exp(per_input) * gather(level, layout.slot_owner)
-    base = jnp.concatenate([(n.size[:, None] * n.share).ravel() for n in production.layers])
     outlets = production.outlets
     mix = log_demand(outlets, prices.log_revenue, gather(prices.log_inputs, layout.outlets))
     return Output(
@@ -78,7 +72,7 @@ def produce(model: Model, prices: Prices, unknown: Blocks) -> Output:
         loss=smooth_max(-margin, model.schedule.smoothing),
         margin=margin,
         input_index=input_index,
-        inputs=base * input_index,
+        inputs=production.base_inputs * input_index,
         sales=(level * outlets.size)[:, None] * outlets.share * jnp.exp(mix),
     )
 
@@ -90,12 +84,13 @@ def allocate(
     output: Output,
     basket: Float[Array, " buyer"],
 ) -> Flows:
+    """Supply, demand and trade, when each buyer takes `basket` times its base-year basket."""
     layout, demand = model.layout, model.demand
     goods, home = len(layout.goods), layout.home_goods
 
     mix = log_demand(demand.baskets, prices.log_basket, gather(prices.log_inputs, layout.baskets))
     base = demand.baskets.size[:, None] * demand.baskets.share
-    purchases = demand.committed + basket[:, None] * base * jnp.exp(mix)
+    purchases = demand.committed + basket[:, None] * base * jnp.exp(mix)  # equation 14
 
     efficiency_units = output.input_index
     if (layout.use_slot >= len(efficiency_units)).any():
@@ -104,22 +99,17 @@ def allocate(
         efficiency_units = jnp.concatenate([efficiency_units, index.ravel()])
 
     supply = segment_sum(output.sales, layout.outlets, goods)
-    used = (
-        segment_sum(model.production.intermediates @ output.level, layout.intermediates, goods)
-        + segment_sum(
-            output.inputs, np.concatenate([inputs.ravel() for inputs in layout.layers]), goods
-        )
-        + segment_sum(purchases, layout.baskets, goods)
-    )
+    used = segment_sum(model.production.intermediates @ output.level, layout.intermediates, goods)
+    used += segment_sum(output.inputs, layout.slot_input, goods)
+    used += segment_sum(purchases, layout.baskets, goods)
 
     # At a world price, net exports take up the difference. On a demand curve they follow price.
     net_exports = (supply - used)[home:]
     home_price = gather(prices.goods, layout.trade_good)
     curves = slice(goods - home, None)
     if len(layout.trade_good) > goods - home:
-        abroad = (
-            home_price * prices.wedge("border") / (prices.exchange_rate * exogenous.world_price)
-        )
+        world_price = prices.exchange_rate * exogenous.world_price
+        abroad = home_price * prices.wedge("border") / world_price  # equation 4
         exports = model.trade.base[curves] * abroad[curves] ** -model.trade.export_elasticity
         net_exports = jnp.concatenate([net_exports, exports])
         used += segment_sum(exports, layout.trade_good[curves], goods)
@@ -144,4 +134,5 @@ def basket_size(model: Model, prices: Prices) -> Float[Array, " buyer"]:
 
 
 def spend(model: Model, prices: Prices, basket: Float[Array, " buyer"]) -> Float[Array, " buyer"]:
+    """Each buyer's spending, with taxes."""
     return prices.committed + basket * basket_size(model, prices) * prices.basket

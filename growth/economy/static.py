@@ -7,13 +7,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from growth.arrays import Blocks, Scalar, gather, join, segment_sum, split, static_where
-from growth.economy import incomes
-from growth.economy.equilibrium import (
-    Equilibrium,
-    shared_equations,
-    shared_residuals,
-    shared_unknowns,
-)
+from growth.economy import equilibrium, incomes
+from growth.economy.equilibrium import Equilibrium
 from growth.economy.exogenous import Exogenous
 from growth.economy.layout import Layout
 from growth.economy.model import Model
@@ -28,8 +23,9 @@ class StaticPeriod(NamedTuple):
 
 
 def unknowns(layout: Layout) -> dict[str, int]:
+    """How many within-period unknowns there are of each kind, in their order."""
     closure = layout.closure
-    return shared_unknowns(layout) | {
+    return equilibrium.unknowns(layout) | {
         "income": layout.earners,
         "foreign_saving": int(closure.foreign_saving),
         "investment": int(closure.investment),
@@ -39,13 +35,15 @@ def unknowns(layout: Layout) -> dict[str, int]:
 
 
 def equations(layout: Layout) -> dict[str, list[str]]:
-    return shared_equations(layout) | {
+    """A label for each within-period condition, in the order of the residuals."""
+    return equilibrium.equations(layout) | {
         "income": [f"the income of {layout.agents[agent]}" for agent in _budgets(layout)],
         "government": ["the government's budget"] * layout.closure.income_tax,
     }
 
 
 def evaluate(model: Model, exogenous: Exogenous, vector: Float[Array, " unknown"]) -> StaticPeriod:
+    """The economy at these unknowns. It is an equilibrium where `core.residual` is zero."""
     layout = model.layout
     unknown = split(vector, unknowns(layout))
     prices = price_system(model, exogenous, unknown)
@@ -64,8 +62,8 @@ def evaluate(model: Model, exogenous: Exogenous, vector: Float[Array, " unknown"
     received = incomes.receipts(model, earnings, revenue, paid.transfers)
     inflow = incomes.net_inflow(model, foreign, revenue)
 
-    shortfall = received[: layout.earners] - income
-    residual = shared_residuals(model, exogenous, unknown, prices, flows, inflow) | {
+    shortfall = received[: layout.earners] - income  # equation 15
+    residual = equilibrium.residuals(model, exogenous, unknown, prices, flows, inflow) | {
         "income": gather(shortfall / model.incomes.scale, _budgets(layout)),
         "government": paid.remainder @ layout.is_government[: layout.earners],
     }

@@ -1,6 +1,7 @@
 """Present values over the infinite horizon.
 
-With `m = lambda P`, an asset that pays `v` obeys `dm/dt = (rho + theta x - g) m - lambda v`.
+Equation 23: with `m = lambda P`, an asset that pays `v` obeys
+`dm/dt = (rho + theta x - g) m - lambda v`.
 That is linear and stable backward in time, and `m` is constant at infinity, so no tail is cut.
 """
 

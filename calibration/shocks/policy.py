@@ -1,0 +1,214 @@
+"""Taxes, charges, markups, quotas and markets."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from calibration.accounts import TAXES
+from calibration.settings.section import by_account, choice
+from calibration.shocks.base import Change, Dated, Rate, Sized, Targeted
+from calibration.shocks.entry import Entry, Weight
+from calibration.structure.numbers import MONEY, ZERO
+from calibration.structure.sets import FactorMarket, IndexSets, Levy, Use
+from calibration.structure.taxes import likely_payers, taxable
+from sam import InputError
+
+
+class Tax(Sized, Targeted):
+    """Sets the rate of a tax."""
+
+    size_key: ClassVar[str] = "rate"
+    kind: Literal["tax"]
+    tax: str
+    rate: Rate | None = None  # type: ignore[valid-type]
+
+    def apply(self, entry: Entry) -> None:
+        sets = entry.sets
+        among = sets.accounts.of(*TAXES, "government")
+        weights = {}
+        named = sets.accounts.select([self.tax], among, f"{entry.key}.tax", "a tax account")
+        for collector in named:
+            could = [name for name in sets.accounts.sam.accounts if taxable(sets, collector, name)]
+            usual = likely_payers(sets, collector)
+            payers = entry.targets(could, f"an account that {collector} can tax", usual)
+            for payer in payers:
+                for base, item, _ in taxable(sets, collector, payer):
+                    rate = entry.size(payer)
+                    if base == "income" and rate.value >= 1 and not self.series:
+                        raise entry.error("an income tax must be below 1 (0.2 is 20%).", "rate")
+                    levy = entry.levy(base, item, collector, payer)
+                    weights[levy] = Weight(rate, sets_level=not self.series)
+            is_vague = not (self.accounts or isinstance(self.rate, dict))
+            is_mixed = len({levy.base for levy in weights}) > 1
+            if sets.role(collector) == "government" and is_vague and is_mixed:
+                raise entry.error(f"'{collector}' collects several kinds of tax. Name accounts.")
+        scaled = not sets.grows and sets.assumptions.closure.government == "income-tax"
+        if scaled and "household" in {sets.role(t.payer) for t in weights if t.base == "income"}:
+            sets.note(
+                f"{entry.key} sets only the pattern of households' tax rates: closure.government "
+                "is 'income-tax', which scales them all until the budget balances."
+            )
+        exempt = [flow.account for flow in sets.trade if flow.side == "both"]
+        if exempt and not self.accounts and any(levy.base == "border" for levy in weights):
+            sets.note(f"{entry.key} leaves out the world-priced goods: {', '.join(exempt)}.")
+        _refuse_overlap(entry, weights)
+        entry.affect("tax", weights)
+        if self.series:
+            removed = dict.fromkeys(weights, Weight(ZERO, sets_level=True))
+            entry.affect("tax", removed, entry.timing.switch)
+
+
+class Charge(Sized, Targeted):
+    """Charges for each physical unit of water or land that is used."""
+
+    size_key: ClassVar[str] = "rate"
+    is_signed: ClassVar[bool] = False
+    kind: Literal["charge"]
+    factor: str = "water"
+    rate: by_account(Field(ge=0)) | None = None  # type: ignore[valid-type]
+    indexed: bool = False
+
+    def apply(self, entry: Entry) -> None:
+        sets = entry.sets
+        growth, when = sets.assumptions.growth, entry.timing
+        shrinks = growth and growth.productivity_growth + growth.labour_growth < 0
+        if shrinks and not self.indexed and when.end == float("inf"):
+            raise entry.error("it outgrows a shrinking economy. Give an end, or indexed = true.")
+        weights = {}
+        for use in entry.holdings(self.factor):
+            quantity = sets.accounts.holdings[use.factor, use.account].quantity
+            collector = entry.collector(f"{use.factor}_charges", "factor_tax", None)
+            levy = entry.levy("charge", use, collector, use.account)
+            units = MONEY * (quantity / sets.accounts.money_unit)
+            weights[levy] = Weight(entry.size(use.account), units, use.payment)
+        entry.affect("tax" if self.indexed else "fixed_charge", weights)
+
+
+class Markup(Sized, Targeted):
+    """Adds a markup to activities' costs, and pays it to a recipient."""
+
+    size_key: ClassVar[str] = "rate"
+    kind: Literal["markup"]
+    recipient: str
+    rate: Rate | None = None  # type: ignore[valid-type]
+
+    def apply(self, entry: Entry) -> None:
+        makers = entry.sets.makers
+        chosen = entry.targets(_activities(entry.sets), "an activity")
+        recipients = _recipients(entry.sets, self.recipient, chosen, entry.key)
+        collectors = {
+            name: entry.collector("markup", "output_tax", name)
+            for name in dict.fromkeys(recipients.values())
+        }
+        levies = {entry.levy("markup", makers[n], collectors[recipients[n]], n): n for n in chosen}
+        entry.affect("tax", {levy: Weight(entry.size(n)) for levy, n in levies.items()})
+
+
+class Quota(Sized, Targeted):
+    """Caps the use of a factor, imports or output."""
+
+    kind: Literal["quota"]
+    factor: str | None = None
+    on: Annotated[Literal["imports", "output"], choice] | None = None
+    recipient: str | None = None
+    change: Change | None = None  # type: ignore[valid-type]
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        if (self.factor is None) == (self.on is None):
+            raise ValueError('give either factor, or on = "imports" or "output"')
+        return self
+
+    def apply(self, entry: Entry) -> None:
+        sets = entry.sets
+        items: list[Any]
+        if self.factor:
+            if self.recipient:
+                raise entry.error("a factor's owners get its quota rent. Remove it.", "recipient")
+            base, role, items = "charge", "factor_tax", entry.uses(self.factor)
+        elif self.on == "imports":
+            flows = [flow for flow in sets.trade if flow.side == "imports"]
+            chosen = entry.targets((f.account for f in flows), "an Armington importer")
+            base, role, items = "border", "tariff", [f for f in flows if f.account in chosen]
+        else:
+            chosen = entry.targets(_activities(entry.sets), "an activity")
+            base, role, items = "markup", "output_tax", [sets.makers[name] for name in chosen]
+        sizes = {}
+        for item in items:
+            name = f"{self.on or 'use'}_quota_rent"
+            recipient = getattr(item, "factor", self.recipient)
+            levy = entry.levy(base, item, entry.collector(name, role, recipient), item.account)
+            if (levy, item) not in sets.quotas:
+                sets.quotas.append((levy, item))
+            sizes[levy] = Weight(entry.size(item.account))
+        entry.affect("quota", sizes)
+        entry.switch_on("has_quota", sizes)
+
+
+class Market(Dated, Targeted):
+    """Lets holdings of land or water trade, in a region or in the nation."""
+
+    kind: Literal["market"]
+    factor: str
+    scope: Annotated[Literal["region", "nation"], choice]
+
+    def apply(self, entry: Entry) -> None:
+        sets, region = entry.sets, entry.sets.accounts.region
+        pools: dict[tuple[str, str], list[Use]] = defaultdict(list)
+        for use in entry.holdings(self.factor):
+            if self.scope == "region" and not region[use.account]:
+                sets.note(f"{entry.key} leaves out '{use.account}', which has no region.")
+                continue
+            pools[use.factor, region[use.account] if self.scope == "region" else ""].append(use)
+        memberships: list[tuple[FactorMarket, Use]] = []
+        for (factor, where), uses in pools.items():
+            if len(uses) > 1:
+                name = f"{factor} traded {f'in {where}' if where else 'nationally'}"
+                market = sets.markets.setdefault(tuple(uses), FactorMarket(name, uses, len(uses)))
+                memberships += [(market, use) for use in uses]
+        if len(factors := {factor for factor, _ in pools}) > 1:
+            sets.note(
+                f"{entry.key}: {', '.join(sorted(factors))} are different accounts, so each "
+                "trades only with itself. Merge them in the SAM to make one market."
+            )
+        if not memberships:
+            raise entry.error(f"no two of its accounts share a {self.scope}, so none can trade.")
+        entry.switch_on("market", memberships)
+
+
+def _refuse_overlap(new: Entry, levies: Iterable[Levy]) -> None:
+    """Two shocks cannot set one rate at once. Without dates, the later rate replaces the other."""
+    for old, effect in ((o, e) for o in new.earlier for e in o.effects if e.name == "tax"):
+        at_once = max(old.timing.start, new.timing.start) < min(old.timing.end, new.timing.end)
+        shared = [levy for levy in levies if levy in effect.weights]
+        if not (at_once and shared):
+            continue
+        if new.sets.grows or (old.shock.end or float("inf")) > (new.shock.start or 0):
+            raise InputError(
+                f"{new.key} and {old.key} both set the rate of '{shared[0].collector}' on "
+                f"'{shared[0].payer}' at the same time. Give one an end, or other accounts."
+            )
+        new.sets.note(f"A static run takes the rate of {new.key}, which follows {old.key}.")
+        for levy in shared:
+            del effect.weights[levy]
+
+
+def _recipients(sets: IndexSets, entry: str, payers: list[str], key: str) -> dict[str, str]:
+    """Where an entry names an account in each region, each payer's is that of its own."""
+    accounts = sets.accounts
+    named = accounts.matching(entry)
+    by_region = {accounts.region[name]: name for name in named}
+    if len(named) < 2 or len(by_region) < len(named):
+        return dict.fromkeys(payers, entry)
+    if stray := [name for name in payers if accounts.region[name] not in by_region]:
+        raise InputError(
+            f"{key}.recipient: '{entry}' names no account in the region of '{stray[0]}'. "
+            "Name one account."
+        )
+    return {name: by_region[accounts.region[name]] for name in payers}
+
+
+def _activities(sets: IndexSets) -> list[str]:
+    return [name for name, maker in sets.makers.items() if maker.is_activity]
