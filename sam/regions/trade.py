@@ -11,16 +11,31 @@ EARTH_RADIUS_KM = 6371.0
 LOCAL_GOODS, LOCAL_SERVICES, LOCAL_SHARE = 0.5, 0.9, 0.7
 
 
-def distances(places: pd.DataFrame) -> pd.DataFrame:
-    """Great-circle kilometres between the rows of a table of `latitude` and `longitude`."""
-    angles = []
+def coordinates(places: pd.DataFrame) -> pd.DataFrame:
+    """A table's `latitude` and `longitude`, checked to be degrees."""
+    angles = {}
     for column, limit in (("latitude", 90), ("longitude", 180)):
         if column not in places:
             raise InputError(f"The table of places has no column '{column}'. Add it.")
-        degrees = pd.to_numeric(places[column], errors="coerce")
-        for place in places.index[~(degrees.abs() <= limit)]:
+        angles[column] = pd.to_numeric(places[column], errors="coerce").astype(float)
+        for place in places.index[~(angles[column].abs() <= limit)]:
             raise InputError(f"Give the {column} of '{place}' in degrees, -{limit} to {limit}.")
-        angles.append(np.radians(degrees.to_numpy(float)))
+    return pd.DataFrame(angles)
+
+
+def distances(places: pd.DataFrame) -> pd.DataFrame:
+    """Great-circle distances between places.
+
+    Args:
+        places: A row by place, with `latitude` and `longitude` in degrees.
+
+    Returns:
+        Kilometres, with a row and a column for each place.
+
+    Raises:
+        InputError: If a coordinate is missing or out of range.
+    """
+    angles = np.radians(coordinates(places).to_numpy()).T
     north, east = (np.sin(np.subtract.outer(angle, angle) / 2) ** 2 for angle in angles)
     haversine = north + np.outer(np.cos(angles[0]), np.cos(angles[0])) * east
     km = 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
