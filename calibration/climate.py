@@ -25,11 +25,19 @@ HOTTEST = 45.0  # above any monthly mean on record, and below most in Fahrenheit
 
 
 def thornthwaite(temperature: ArrayLike, latitude: ArrayLike | None = None) -> NDArray[np.float64]:
-    """Potential evapotranspiration, in mm a month.
+    """Potential evapotranspiration, by Thornthwaite's formula.
 
-    `temperature` holds monthly means in deg C, January to December along the last axis.
-    `latitude` is in degrees, negative in the south, one for each series. Without it, every month
-    has 30 days of 12 hours.
+    Args:
+        temperature: Monthly means in degrees Celsius, January to December along the last axis.
+        latitude: Degrees, negative in the south: one, or one for each series. Without it, every
+            month has 30 days of 12 hours.
+
+    Returns:
+        mm in each month, in the shape of `temperature`.
+
+    Raises:
+        InputError: If a value is missing, there are not 12 months, a temperature is above 45, or
+            a latitude is out of range.
     """
     t = _finite(temperature, "temperature")
     if t.shape[-1:] != (12,):
@@ -51,7 +59,19 @@ def thornthwaite(temperature: ArrayLike, latitude: ArrayLike | None = None) -> N
 def water_balance(
     rainfall: ArrayLike, temperature: ArrayLike, latitude: ArrayLike | None = None
 ) -> NDArray[np.float64]:
-    """Rainfall less potential evapotranspiration, in mm for each of the 12 months."""
+    """Rainfall less potential evapotranspiration.
+
+    Args:
+        rainfall: mm in each month, in the shape of `temperature`.
+        temperature: Monthly means in degrees Celsius, as for `thornthwaite`.
+        latitude: Degrees, as for `thornthwaite`.
+
+    Returns:
+        mm in each of the 12 months. A deficit is negative.
+
+    Raises:
+        InputError: If rainfall is negative or has another shape, or as `thornthwaite` does.
+    """
     rain, demand = _finite(rainfall, "rainfall"), thornthwaite(temperature, latitude)
     if rain.shape != demand.shape:
         raise InputError(
@@ -63,9 +83,18 @@ def water_balance(
 
 
 def balance_change(past: pd.Series, future: pd.Series) -> pd.Series:
-    """The change in each region's water balance, as a fraction of its absolute past value.
+    """The change in each region's water balance, relative to its absolute past value.
 
-    A past balance near zero gives a huge change, whatever the change in millimetres.
+    Args:
+        past: The balance by region, in mm. One near zero gives a huge relative change, whatever
+            the change in mm.
+        future: The projected balance of the same regions, in the same unit.
+
+    Returns:
+        A fraction for each region: -0.5 is a fall by half.
+
+    Raises:
+        InputError: If the regions differ, a value is missing, or a past balance is zero.
     """
     if past.index.has_duplicates or future.index.has_duplicates:
         raise InputError("A region is listed twice. Give one water balance for each.")
@@ -82,7 +111,13 @@ def balance_change(past: pd.Series, future: pd.Series) -> pd.Series:
 
 @dataclass(frozen=True)
 class CostCurve:
-    """The elasticity of the unit cost of water to the water available."""
+    """How the unit cost of water answers to the water available.
+
+    Attributes:
+        elasticity: The percentage change in unit cost for 1% more water. It is usually negative.
+        standard_error: That of the elasticity.
+        p_value: Of the two-sided test that the elasticity is zero, if it was estimated.
+    """
 
     elasticity: float
     standard_error: float = 0.0
@@ -90,7 +125,19 @@ class CostCurve:
 
 
 def fit_cost_curve(availability: ArrayLike, unit_cost: ArrayLike) -> CostCurve:
-    """Regress the logarithm of unit cost on that of availability, by least squares."""
+    """Regress the logarithm of unit cost on that of availability, by least squares.
+
+    Args:
+        availability: The water available in each period, in any unit.
+        unit_cost: The real cost of a unit of water in the same periods.
+
+    Returns:
+        The slope, its standard error and its p-value.
+
+    Raises:
+        InputError: If there are under three periods, a value is not positive, or availability
+            never changes.
+    """
     water, cost = _finite(availability, "availability"), _finite(unit_cost, "unit_cost")
     if water.ndim != 1 or water.shape != cost.shape or len(water) < 3:
         raise InputError("Give availability and unit_cost for the same three or more periods.")
@@ -103,9 +150,18 @@ def fit_cost_curve(availability: ArrayLike, unit_cost: ArrayLike) -> CostCurve:
 def cost_shocks(change: pd.Series, curve: CostCurve) -> pd.DataFrame:
     """Proportional changes in the cost of water, with bounds of one standard error.
 
-    `shock` is the markup on treated water (channel 1) and the input of `raw_water_response`
-    (channel 2). It is linear in `change`. `extrapolated` marks a fall of 100% or more, where the
-    constant-elasticity curve itself is undefined.
+    Args:
+        change: The relative change in each region's water balance, from `balance_change`.
+        curve: The elasticity of cost to that balance.
+
+    Returns:
+        By region, as fractions: `shock`, which is linear in `change`, and its `lower` and `upper`
+        bounds. The shock applies to treated water (channel 1), and is the input of
+        `raw_water_response` (channel 2). `extrapolated` marks a fall in the balance of 100% or
+        more, where the constant-elasticity curve itself is undefined.
+
+    Raises:
+        InputError: If a change is missing.
     """
     d = _finite(change, "change")
     shock, spread = curve.elasticity * d, np.abs(curve.standard_error * d)
@@ -121,11 +177,22 @@ def raw_water_response(
     *,
     linear: bool = False,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Channel 2: the factors that multiply raw water and capital per unit of output.
+    """Channel 2: how dearer raw water makes a sector use less of it, and more capital.
 
-    Both elasticities count as magnitudes. `semi_elasticity` is the capital services bought per
-    100% of `shock`, in the unit of `capital_income`. `linear` gives the published first-order
-    form, which can save more water than there is.
+    Args:
+        shock: The change in the cost of water, as a fraction.
+        price_elasticity: That of raw water per unit of output. Its sign is ignored.
+        semi_elasticity: The capital services bought per 100% of `shock`, in the money unit of
+            `capital_income`. Its sign is ignored.
+        capital_income: The sector's, in the base year.
+        linear: Use the published first-order form, which can save more water than there is.
+
+    Returns:
+        The two factors that multiply raw water and capital per unit of output.
+
+    Raises:
+        InputError: If a shock is -1 or less, capital income is not positive, or cheaper water
+            would save more capital than the sector has.
     """
     cost, capital = _finite(shock, "shock"), _finite(capital_income, "capital_income")
     psi = np.abs(_finite(price_elasticity, "price_elasticity"))

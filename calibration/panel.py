@@ -257,7 +257,7 @@ def _two_step(
 
     spare = count - len(terms)
     hansen = moments.sum(axis=0) @ pull if spare else np.nan
-    tests = {"hansen": (hansen, spare, stats.chi2.sf(hansen, max(spare, 1)))}
+    tests = {"hansen": (hansen, float(spare), stats.chi2.sf(hansen, max(spare, 1)))}
     residuals = (y - x @ estimate)[:, :periods]
     for order in (1, 2):
         score = _autocorrelation(

@@ -19,7 +19,17 @@ M3_PER_MM_HECTARE = 10
 def crop_water(area_ha: Amount, evapotranspiration_mm: Amount, efficiency: Amount) -> Amount:
     """Water withdrawn to irrigate: the crop's need over the share of water that reaches it.
 
-    Rainfall is not subtracted. To count it, pass the need net of effective rainfall.
+    Args:
+        area_ha: The irrigated area, in hectares.
+        evapotranspiration_mm: The crop's need, in mm a year. Rainfall is not subtracted: to count
+            it, pass the need net of effective rainfall.
+        efficiency: The share of the water withdrawn that reaches the crop, above 0 and up to 1.
+
+    Returns:
+        m3 a year: a Series if any argument is one, and otherwise a number.
+
+    Raises:
+        InputError: If an amount is missing or out of range, or two Series have different labels.
     """
     _check(area_ha=area_ha, evapotranspiration_mm=evapotranspiration_mm, efficiency=efficiency)
     if np.min(efficiency) <= 0 or np.max(efficiency) > 1:
@@ -28,19 +38,54 @@ def crop_water(area_ha: Amount, evapotranspiration_mm: Amount, efficiency: Amoun
 
 
 def livestock_water(head: Amount, litres_per_head_day: Amount, days: Amount = 365) -> Amount:
-    """Water that herds use."""
+    """Water that herds use.
+
+    Args:
+        head: The number of animals.
+        litres_per_head_day: What each uses in a day.
+        days: The days of the year for which they are kept.
+
+    Returns:
+        m3 a year: a Series if any argument is one, and otherwise a number.
+
+    Raises:
+        InputError: If an amount is negative or missing, or two Series have different labels.
+    """
     _check(head=head, litres_per_head_day=litres_per_head_day, days=days)
     return _ordered(head * litres_per_head_day * days / 1000, head)
 
 
 def aquaculture_water(pond_area_ha: Amount, m3_per_ha: Amount) -> Amount:
-    """Water that fills and renews ponds."""
+    """Water that fills and renews ponds.
+
+    Args:
+        pond_area_ha: The ponds' surface, in hectares.
+        m3_per_ha: What a hectare takes in a year.
+
+    Returns:
+        m3 a year: a Series if any argument is one, and otherwise a number.
+
+    Raises:
+        InputError: If an amount is negative or missing, or two Series have different labels.
+    """
     _check(pond_area_ha=pond_area_ha, m3_per_ha=m3_per_ha)
     return _ordered(pond_area_ha * m3_per_ha, pond_area_ha)
 
 
 def employment_water(jobs: Amount, m3_per_job: Amount, location_quotient: Amount = 1.0) -> Amount:
-    """Water in industry and services: a national rate, cut where the quotient is below 1."""
+    """Water in industry and services, from a national rate for each job.
+
+    Args:
+        jobs: The number of people employed.
+        m3_per_job: The nation's yearly use for each.
+        location_quotient: The sector's, in the region. Below 1, it scales the rate down.
+
+    Returns:
+        m3 a year: a Series if any argument is one, and otherwise a number.
+
+    Raises:
+        InputError: If an amount is negative or missing, or two Series have different labels.
+    """
     _check(jobs=jobs, m3_per_job=m3_per_job, location_quotient=location_quotient)
     return _ordered(jobs * m3_per_job * np.minimum(location_quotient, 1), jobs)
 

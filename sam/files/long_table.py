@@ -38,8 +38,10 @@ def read_long_table(
         table = _regular(text, list(labels), amount, numbers.decimal_option(decimal))
         if table is not None:
             return table
-    reading = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
-    return read_table(path, required=[*labels, amount], numeric=[amount], **reading)
+    columns = [*labels, amount]
+    return read_table(
+        path, required=columns, numeric=[amount], sheet=sheet, decimal=decimal, encoding=encoding
+    )
 
 
 def _regular(text: str, labels: list[str], amount: str, decimal: str | None) -> pd.DataFrame | None:

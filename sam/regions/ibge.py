@@ -70,7 +70,12 @@ _BLOCKS = {"valor bruto da producao": "output", "valor adicionado": "value_added
 
 @dataclass(frozen=True, eq=False)
 class RegionalAccounts:
-    """R$ million at current prices, with a row by activity and a column by state."""
+    """IBGE's production accounts of the states, in R$ million at current prices.
+
+    Attributes:
+        output: Gross output, with a row by activity and a column by state.
+        value_added: Gross value added, in the same shape.
+    """
 
     output: pd.DataFrame
     value_added: pd.DataFrame
@@ -86,11 +91,20 @@ class RegionalAccounts:
         groups: dict[str, str] | None = None,
         prior: pd.DataFrame | None = None,
     ) -> "RegionalAccounts":
-        """The accounts for a national table's sectors, by `spread`.
+        """The accounts for the sectors of a national table, by `spread`.
 
-        `groups` gives each sector its activity, or several joined by "+". Sectors named by IBGE's
-        level-67 or level-68 codes need none. A sector's value added is its output times the
-        ratio of value added to output of its activity in that state.
+        Args:
+            national_output: Each sector's output in the nation.
+            groups: Each sector's activity, or several joined by "+". Sectors named by IBGE's
+                level-67 or level-68 codes need none.
+            prior: Regional patterns for some sectors, as in `spread`.
+
+        Returns:
+            Accounts with a row by sector, in the unit of `national_output`. A sector has the
+            ratio of value added to output that its activity has in that state.
+
+        Raises:
+            InputError: If a sector has no activity, or an unknown one.
         """
         groups = ibge_groups(national_output.index) if groups is None else groups
         members = {g: [fold(part).strip() for part in g.split("+")] for g in groups.values()}
@@ -122,7 +136,19 @@ def ibge_groups(sectors: Iterable[str]) -> dict[str, str]:
 
 
 def read_regional_accounts(path: str | Path, year: int) -> RegionalAccounts:
-    """Read the 27 states from IBGE's zip file, or from a folder of its workbooks."""
+    """Read IBGE's production accounts of the 27 states.
+
+    Args:
+        path: IBGE's zip file (Contas Regionais, conta de produção), or a folder of its workbooks.
+        year: The year to read.
+
+    Returns:
+        Output and value added of 18 activities in each state, in R$ million at current prices.
+
+    Raises:
+        InputError: If a state, an activity or the year is missing, or the states do not add up
+            to Brazil.
+    """
     path = Path(path)
     found: dict[str, pd.DataFrame] = {}
     by_name = {fold(name): code for code, name in STATES["name"].items()}

@@ -14,9 +14,19 @@ def location_quotients(
     national: pd.Series | None = None,
     totals: tuple[float | pd.Series, float] | None = None,
 ) -> pd.DataFrame:
-    """A sector's share of its region over its share of the nation, by default all the regions.
+    """A sector's share of its region over its share of the nation.
 
-    Where the sectors overlap or leave some out, give the `totals` of the regions and the nation.
+    Args:
+        regional: Output, jobs or another size, with a row by sector and a column by region.
+        national: Each sector's size in the nation. By default, the sum over the regions.
+        totals: The sizes of the regions and of the nation, if the sectors overlap or leave some
+            out. By default, the sums over the sectors.
+
+    Returns:
+        The quotients, in the shape of `regional`. Above 1, the region specialises in the sector.
+
+    Raises:
+        InputError: If a size is negative or missing, or a sector or region has no total.
     """
     regional = amounts(regional, "regional")
     national = regional.sum(axis=1) if national is None else national
@@ -36,11 +46,24 @@ def spread(
     groups: Mapping[str, str],
     prior: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Each sector's `national` amount by region, from regional `totals` for groups of sectors.
+    """Share each sector among regions, from regional totals for groups of sectors.
 
-    A sector takes the regional shares of its group. `prior` gives some sectors a pattern of
-    their own, as multiples of their group's shares (0 where a sector is absent). RAS then
-    restores both the sectors' totals and the groups' regional shares.
+    A sector starts with the regional shares of its group. RAS then restores both the sectors'
+    totals and the groups' regional shares.
+
+    Args:
+        totals: A row by group and a column by region. Only the shares along each row count.
+        national: Each sector's amount, in any unit.
+        groups: The group of each sector.
+        prior: For some sectors, a pattern of their own: multiples of their group's shares, and 0
+            where the sector is absent.
+
+    Returns:
+        A row by sector and a column by region, in the unit of `national`.
+
+    Raises:
+        InputError: If a sector has no group, a group has no totals, or `prior` has so many zeros
+            that the totals cannot be met.
     """
     totals = amounts(totals, "The regional totals")
     size = amounts(national.to_frame(), "national").iloc[:, 0]
