@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from experiments.basin import allocate, allocate_by_value, read_network
+from hydrogrowth.basin import allocate, allocate_by_value, read_network
 
 LIMIT = 10.0  # seconds, for 700 nodes over 36 months
 

@@ -14,7 +14,7 @@ import pandas as pd
 import tomli_w
 
 import sam
-from experiments import Study, load_study
+from hydrogrowth import Study, load_study
 
 ELASTICITIES = {"value_added": 0.8, "armington": 1.5, "transformation": 2.5}
 NUMERAIRE, CUT_FACTOR, CUT = "lab111", "cap", -0.2

@@ -25,7 +25,7 @@ from scipy.stats import qmc
 import growth
 from benchmarks import peers
 from benchmarks.timing import in_turn_ms, once
-from experiments import load_study
+from hydrogrowth import load_study
 from growth.solvers import refine
 from growth.solvers.steady import rough_tail
 

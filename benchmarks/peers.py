@@ -11,7 +11,7 @@ import numpy as np
 from scipy.integrate import solve_bvp
 from scipy.optimize import fsolve
 
-from experiments import Study
+from hydrogrowth import Study
 
 KEYS = ("discount_rate", "inverse_eis", "capital_output_ratio")
 

@@ -18,14 +18,14 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from experiments.inputoutput.regional_files import long_form
-from experiments.study import Study, load_study
+from hydrogrowth.analysis.inputoutput.regional_files import long_form
+from hydrogrowth import Study, load_study
 from sam import aggregate
 
 SHOCKED = ("I01", "I02", "I03", "I11", "I39")  # never merged, so that every size has one shock
 RUN = """
 import sys, time
-from experiments.study import load_study
+from hydrogrowth import load_study
 results = load_study(sys.argv[1]).run()
 print(time.time(), results.accuracy["walras"].max(), flush=True)
 results.write(sys.argv[2])

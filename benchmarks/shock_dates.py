@@ -7,7 +7,7 @@ import numpy as np
 
 import growth
 from benchmarks.timing import median_ms
-from experiments import load_study
+from hydrogrowth import load_study
 
 if __name__ == "__main__":
     print(f"{'Dates':>6}{'Pieces':>8}{'Compiled, ms':>14}{'ms a date':>11}")

@@ -1,5 +1,5 @@
 """What a user runs: studies, their results and reports, derivatives and sweeps."""
 
-from experiments.study import Study, load_study
+from hydrogrowth import Study, load_study
 
 __all__ = ["Study", "load_study"]

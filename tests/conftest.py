@@ -32,7 +32,7 @@ def cases():
 @pytest.fixture
 def cli(capsys):
     """Run the command in this process, so that tests share its compiled models."""
-    from experiments.cli import main
+    from hydrogrowth.cli.app import main
 
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:

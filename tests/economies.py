@@ -8,7 +8,7 @@ import pandas as pd
 import tomli_w
 
 import sam
-from experiments import load_study
+from hydrogrowth import load_study
 
 CASES = Path(__file__).parent / "cases"
 VALLEY = CASES / "valley" / "study.toml"

@@ -7,8 +7,8 @@ import sys
 import pandas as pd
 import pytest
 
-from experiments import load_study
-from experiments.bundled import bundled_studies
+from hydrogrowth import load_study
+from hydrogrowth.study.bundled import bundled_studies
 from tests.economies import CASES
 
 
@@ -203,7 +203,7 @@ def test_every_bundled_study_is_listed_and_copies_whole(cli, tmp_path, name):
 def test_a_fresh_process_runs_from_the_cache_without_a_word_on_standard_error(cli, tmp_path):
     arguments = ["run", str(CASES / "valley"), "--static", "--out"]
     assert cli(*arguments, tmp_path / "first").status == 0
-    code = "from experiments.cli import main; main()"
+    code = "from hydrogrowth.cli.app import main; main()"
     again = subprocess.run(
         [sys.executable, "-c", code, *arguments, tmp_path / "second"],
         capture_output=True,

@@ -34,5 +34,5 @@ def test_a_package_imports_only_what_lies_before_it(package):
 
 
 def test_the_command_line_starts_without_jax():
-    code = "import sys, experiments.cli; sys.exit('jax' in sys.modules)"
+    code = "import sys, hydrogrowth.cli.app; sys.exit('jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=False).returncode == 0

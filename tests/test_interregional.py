@@ -11,12 +11,12 @@ from numpy.testing import assert_allclose
 
 from calibration.accounts import Holding
 from calibration.settings.assumptions import Assumptions
-from experiments.inputoutput.regional_files import long_form
-from experiments.outcomes import regional, tables
-from experiments.outcomes.measures import Measures
-from experiments.outcomes.physical import physical_amounts
-from experiments.outcomes.published_changes import agreement, read_published
-from experiments.study import load_study
+from hydrogrowth.analysis.inputoutput.regional_files import long_form
+from hydrogrowth.results import regional, tables
+from hydrogrowth.run.measures import Measures
+from hydrogrowth.results.physical import physical_amounts
+from hydrogrowth.results.published_changes import agreement, read_published
+from hydrogrowth import load_study
 from sam import SAM, InputError, regions
 
 NORTH, SOUTH = REGIONS = ["north", "south"]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments.output import csv_text
+from hydrogrowth.files.output import csv_text
 from sam import SAM, InputError, SupplyUse, read_ibge, write_sam
 from sam.files.writing import write_file
 

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from experiments import load_study
-from experiments.outcomes.validation import against_published
+from hydrogrowth import load_study
+from hydrogrowth.results.validation import against_published
 
 rows = {}
 for ratio in (2.63, 2.7025):

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from experiments import load_study
+from hydrogrowth import load_study
 
 study = load_study("brazil2005")
 price = study.function(years=[2005]).result("price", "rice_CentroSul", resource="water")

@@ -3,8 +3,8 @@
 The water tables have too few digits to fit to. The result is a fit, and no test of the model.
 """
 
-from experiments import load_study
-from experiments.outcomes.validation import read_published
+from hydrogrowth import load_study
+from hydrogrowth.results.validation import read_published
 
 study = load_study("brazil2005")
 fit = study.fit(["growth.capital_output_ratio"], read_published(study).query("resource == 'land'"))

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from experiments import load_study
+from hydrogrowth import load_study
 
 resources, _ = load_study("brazil2005").run().at(range(2005, 2106, 2))
 water = resources.query("resource == 'water'")

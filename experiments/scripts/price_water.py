@@ -1,6 +1,6 @@
 """What a permanent right to irrigation water is worth in Brazil, by crop and region."""
 
-from experiments import load_study
+from hydrogrowth import load_study
 
 results = load_study("brazil2005").run()
 water = results.resources.query("resource == 'water' and year in (2005, 2055, 2105)")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.basin import read_network
+from hydrogrowth.basin import read_network
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from experiments.basin import NoAllocation, allocate, allocate_by_value, trade_off
+from hydrogrowth.basin import NoAllocation, allocate, allocate_by_value, trade_off
 from sam import InputError
 
 DAM = (

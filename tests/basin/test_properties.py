@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from experiments.basin import allocate, allocate_by_value, trade_off
-from experiments.basin.objectives import add_benefits, permit_worth, storage_worth
-from experiments.basin.programme import maximise, physics
+from hydrogrowth.basin import allocate, allocate_by_value, trade_off
+from hydrogrowth.basin.objectives import add_benefits, permit_worth, storage_worth
+from hydrogrowth.basin.programme import maximise, physics
 
 CURVES = pd.DataFrame(
     [(f"a{k}", 60 * step, (4 + k) / step) for k in range(3) for step in (1, 2, 3)],

@@ -9,8 +9,8 @@ import pytest
 import typer
 from pytest import approx
 
-from experiments.basin import NoAllocation, read_network, reading
-from experiments.commands.basin import basin
+from hydrogrowth.basin import NoAllocation, read_network, reading
+from hydrogrowth.cli.basin import basin
 from sam import InputError
 
 TABLES = {

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from experiments.builders.sources import STUDIES
-from experiments.study import load_study
+from hydrogrowth import load_study
 
 CEARA = STUDIES / "ceara2013"
 

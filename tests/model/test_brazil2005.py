@@ -3,8 +3,8 @@ import pytest
 
 import growth
 from benchmarks.peers import Reduced, with_solve_bvp
-from experiments import load_study
-from experiments.outcomes.validation import against_observed, against_published
+from hydrogrowth import load_study
+from hydrogrowth.results.validation import against_observed, against_published
 from tests.economies import close, pick
 
 

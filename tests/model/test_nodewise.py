@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from calibration.calibrate import calibrate
-from experiments import load_study
+from hydrogrowth import load_study
 from growth import nodewise
 from growth.arrays import at_least, gather, segment_sum, static_where
 from growth.economy import dynasty

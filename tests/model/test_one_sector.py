@@ -7,7 +7,7 @@ from scipy.integrate import quad, solve_bvp
 from scipy.optimize import fsolve
 
 import growth
-from experiments import load_study
+from hydrogrowth import load_study
 from tests.economies import GROWTH, close, one_sector, pick
 
 SHARE, RATIO = 0.35, 1.5

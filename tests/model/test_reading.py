@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from calibration.keys import set_inputs
-from experiments import load_study
+from hydrogrowth import load_study
 from sam import InputError
 from tests.economies import GROWTH, close, from_cells, one_sector, pick, taxed, valley, write_study
 

@@ -5,7 +5,7 @@ import pytest
 import growth
 import sam
 from benchmarks import cgelab_peer
-from experiments import load_study
+from hydrogrowth import load_study
 from tests.economies import GROWTH, close, pick, write_study
 
 # The file, a tax account, and a factor to cut.

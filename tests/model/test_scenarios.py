@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import growth
-from experiments.report.run import run_report
+from hydrogrowth.report.run import run_report
 from tests.economies import close, pick, valley
 
 NORTH = ["rice_north", "fruit_north"]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import growth
-from experiments import load_study
+from hydrogrowth import load_study
 from growth.diagnosis import likely_causes
 from tests.economies import CASES, GROWTH, close, from_cells, pick, taxed, valley, write_study
 

@@ -9,7 +9,7 @@ import pytest
 
 import growth
 import sam
-from experiments import load_study
+from hydrogrowth import load_study
 from tests.economies import CASES, GROWTH, VALLEY, close, pick, valley, write_study
 
 EXPECTED = CASES / "valley" / "expected"

@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments import load_study
+from hydrogrowth import load_study
 from tests.economies import CASES, VALLEY, close, pick, valley
 
 KEYS = ["scenario", "year", "resource", "account"]

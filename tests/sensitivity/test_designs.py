@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from SALib.analyze import sobol as salib
 
-from experiments.sweeps import designs, indices
+from hydrogrowth.analysis.sweeps import designs, indices
 from sam import InputError
 from tests.economies import close
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import sam
-from experiments import load_study
+from hydrogrowth import load_study
 from tests.economies import close, pick, taxed, valley
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.sweeps.batches import Solver, Task
+from hydrogrowth.analysis.sweeps.batches import Solver, Task
 from sam import InputError
 from tests.economies import VALLEY, close, pick, valley
 
@@ -41,7 +41,7 @@ def test_a_growth_sweep_with_scenarios_gives_what_single_runs_give(cli, tmp_path
     assert (draws["status"][~infinite] == "ok").all()
     assert f"{infinite.sum()} of 16 draws were refused" in (tmp_path / "report.html").read_text()
 
-    from experiments import load_study
+    from hydrogrowth import load_study
 
     for draw in draws[~infinite].to_dict("records"):
         run = load_study(VALLEY, {key: draw[key] for key in draws.columns[2:]}).run()

@@ -1,0 +1,108 @@
+"""The derivative of every result of a study with respect to chosen keys."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+
+from calibration.keys import Key, directions, find_key
+from hydrogrowth.results.results import study_record
+from hydrogrowth.files.output import write_folder
+from hydrogrowth.analysis.function import StudyFunction
+from hydrogrowth.study.data import Study
+from growth import SolveError
+from growth.solvers.compiling import quick_jit
+from sam import InputError
+
+_RESOURCE_COLUMNS = ["scenario", "year", "resource", "account", "measure", "parameter"]
+_ECONOMY_COLUMNS = ["scenario", "year", "variable", "account", "parameter"]
+_NUMBERS = ["derivative", "elasticity"]
+
+
+def single_valued(study: Study, names: Sequence[str]) -> list[Key]:
+    keys = [find_key(study.structure, name) for name in dict.fromkeys(names)]
+    if not keys:
+        raise InputError("Name at least one key, such as elasticities.value_added.")
+    for key in keys:
+        if np.isnan(key.value):
+            raise InputError(
+                f"'{key.name}' has different values by account. Name one of them, or its default: "
+                f"{key.name}.ACCOUNT or {key.name}.default."
+            )
+    return keys
+
+
+def jacobian(function: StudyFunction, keys: Sequence[Key]) -> tuple[np.ndarray, np.ndarray]:
+    """The results at the study's own values, and their derivatives with a column for each key."""
+    inputs, start = function.centre, function.start()
+    ways = directions(function.study.structure, list(keys))
+
+    # One direction at a time: the same compiled code serves any keys, in bounded memory.
+    @quick_jit
+    def along(
+        inputs: jax.Array, direction: jax.Array, start: object
+    ) -> tuple[jax.Array, jax.Array]:
+        return jax.jvp(lambda point: function.from_inputs(point, start), (inputs,), (direction,))
+
+    found = [jax.device_get(along(inputs, direction, start)) for direction in ways]
+    values, columns = found[0][0], np.stack([column for _, column in found], 1)
+    if not np.isfinite(columns).all():
+        raise SolveError(
+            "The study solves, but its derivatives are not finite, as happens when a sector or a "
+            "quota sits exactly at a corner. Move the shock or the parameter a little."
+        )
+    return values, columns
+
+
+def differentiate(study: Study, names: Sequence[str]) -> "Derivatives":
+    keys = single_valued(study, names)
+    function = study.function(study.scenarios)
+    values, columns = jacobian(function, keys)
+    tables = []
+    for key, column in zip(keys, columns.T, strict=True):
+        elasticity = column * key.value / np.where(values == 0, np.nan, values)
+        tables.append(
+            function.rows.assign(
+                parameter=key.name,
+                value=values,
+                derivative=column + 0.0,
+                elasticity=elasticity + 0.0,
+            )
+        )
+    return Derivatives(
+        study, {key.name: key.value for key in keys}, pd.concat(tables, ignore_index=True)
+    )
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """Made by `Study.derivatives`. An elasticity is the % change in a result for 1% of the key."""
+
+    study: Study
+    parameters: dict[str, float]
+    table: pd.DataFrame  # every result, with its value
+
+    @property
+    def resources(self) -> pd.DataFrame:
+        rows = self.table[(self.table["resource"] != "") & (self.table["variable"] != "use")]
+        rows = rows.rename(columns={"variable": "measure"})
+        return rows[_RESOURCE_COLUMNS + _NUMBERS].reset_index(drop=True)
+
+    @property
+    def economy(self) -> pd.DataFrame:
+        rows = self.table[self.table["resource"] == ""]
+        return rows[_ECONOMY_COLUMNS + _NUMBERS].reset_index(drop=True)
+
+    def write(self, folder: str | Path) -> None:
+        from hydrogrowth.report.sensitivity import derivatives_report
+
+        files = {
+            "derivatives.csv": self.resources,
+            "economy_derivatives.csv": self.economy,
+            "report.html": derivatives_report(self).render(),
+        }
+        record = study_record(self.study) | {"with_respect_to": self.parameters}
+        write_folder(Path(folder), files, record, self.study.inputs)

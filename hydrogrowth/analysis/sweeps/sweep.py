@@ -1,0 +1,237 @@
+"""Running a sweep, and the statistics of its draws."""
+
+import hashlib
+import json
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hydrogrowth.results.results import study_record
+from hydrogrowth.files.output import write_folder
+from hydrogrowth.analysis.derivatives import jacobian
+from hydrogrowth.run.solving import one_blas_thread
+from hydrogrowth.study.data import Study
+from hydrogrowth.analysis.sweeps import designs, indices, workers
+from hydrogrowth.analysis.sweeps.batches import OK, Solver, Task, find_devices
+from hydrogrowth.analysis.sweeps.store import Store
+from growth import SolveError
+from growth.solvers.mesh import NODES
+from sam import InputError
+
+BATCHES = "batches"
+QUANTILES = {"p05": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
+CHEBYSHEV = np.sqrt(10)  # standard deviations that hold at least 90% of any distribution
+MOST_WRITTEN = 2_000_000  # rows of outcomes.csv
+_BLOCK = 8_000_000  # numbers held in memory at once
+_SAVED_TOGETHER = 256
+
+
+def sweep(
+    study: Study,
+    vary: Mapping[str, Any],
+    draws: int | None = None,
+    *,
+    seed: int = 0,
+    design: str = "sobol",
+    out: str | Path | None = None,
+    restart: bool = False,
+    keep: tuple[str, ...] = (),
+    batch_size: int | None = None,
+    device: str | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> "Sweep":
+    if not vary:
+        raise InputError("Name at least one key to vary, such as elasticities.value_added=0.5:1.5.")
+    if any(each is not None and each < 1 for each in (batch_size, threads)):
+        raise InputError("The batch size and the number of threads must be at least 1.")
+    laws = {key: designs.parse_law(key, given) for key, given in vary.items()}
+    values = designs.draw(laws, design, draws, seed)
+    on_gpu = find_devices(device if scheduler is None else None)[0].platform != "cpu"
+    record = study_record(study)
+    plan = {
+        "input files": [each["sha256"] for each in record["inputs"]],
+        "settings": record["settings"],
+        "laws": [f"{key}={law}" for key, law in laws.items()],
+        "draws": [design, draws, seed, hashlib.sha256(values.tobytes()).hexdigest()],
+        "variables": sorted(keep),
+        "versions": record["versions"]["hydrogrowth"],
+    }
+    size = batch_size or _batch_size(study, on_gpu)
+    name = hashlib.sha256(json.dumps([plan, size, device]).encode()).hexdigest()
+    solver = Solver(Task(name, study, tuple(laws), tuple(keep), size, device))
+    if len({(*key.places, key.direction is None or key.name) for key in solver.keys}) < len(laws):
+        raise InputError(f"Two of {', '.join(laws)} set the same numbers. Vary each once.")
+    study.check_values({key: float(law.distribution.median()) for key, law in laws.items()})
+
+    with workers.cluster_client(scheduler) as client, one_blas_thread():
+        folder = (
+            Path(tempfile.mkdtemp(prefix="hydrogrowth-")) if out is None else Path(out) / BATCHES
+        )
+        store = Store(folder, plan, (len(values), len(solver.rows)), restart)
+        if out is None:
+            weakref.finalize(store, shutil.rmtree, folder, ignore_errors=True)
+        pending, tell = store.pending(), progress or (lambda done, total: None)
+        together = size * max(1, min(_SAVED_TOGETHER // size, len(values) // (8 * size)))
+        batches = [pending[first : first + together] for first in range(0, len(pending), together)]
+        done = len(values) - len(pending)
+        tell(done, len(values))
+        if client is None:
+            finished = workers.on_this_machine(solver, values, batches, threads)
+        else:
+            finished = workers.on_cluster(solver, values, batches, client)
+        for chosen, results, status in finished:
+            store.save(chosen, results, status)
+            done += len(chosen)
+            tell(done, len(values))
+
+    table = pd.DataFrame({"draw": np.arange(len(values)), "status": store.status})
+    result = Sweep(
+        study,
+        laws,
+        design,
+        seed,
+        table.join(pd.DataFrame(values, columns=list(laws))),
+        solver,
+        store,
+    )
+    if not result.solved.any():
+        raise SolveError(f"None of the {len(values)} draws solved. The first: {store.status[0]}")
+    return result
+
+
+def _batch_size(study: Study, on_gpu: bool) -> int:
+    """Some tens of milliseconds of a core's work, or a fair part of a GPU's memory."""
+    jacobians = (2 * len(study.structure.sets.producers)) ** 2 * (1 if study.is_static else NODES)
+    return int(np.clip((2e7 if on_gpu else 5e5) // jacobians, 1, 4096 if on_gpu else 32))
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """Made by `Study.sweep`. Statistics cover the draws whose `status` is `ok`."""
+
+    study: Study
+    laws: Mapping[str, designs.Law]
+    design: str
+    seed: int
+    draws: pd.DataFrame
+    _solver: Solver
+    _store: Store
+
+    @property
+    def solved(self) -> np.ndarray:
+        return (self.draws["status"] == OK).to_numpy()
+
+    def outcomes(self, **labels: Any) -> pd.DataFrame:
+        """Every draw's results with these labels, such as `variable="price", year=2005`."""
+        rows = self._solver.rows
+        for column, label in labels.items():
+            rows = rows[rows[column] == label]
+        if rows.empty:
+            raise InputError(f"The sweep kept no result with {labels}. Its summary lists them all.")
+        table = self.draws[["draw"]].merge(rows, how="cross")
+        return table.assign(value=self._store.columns(rows.index.to_numpy()).ravel())
+
+    def _blocks(self, chosen: np.ndarray) -> Iterator[np.ndarray]:
+        step = max(_BLOCK // len(self.draws), 1)
+        for first in range(0, len(chosen), step):
+            yield self._store.columns(chosen[first : first + step])
+
+    @cached_property
+    def _linear(self) -> tuple[np.ndarray, np.ndarray]:
+        """Results at the keys' means, and each key's part of their variance to first order."""
+        laws = [law.distribution for law in self.laws.values()]
+        centre = self._solver.function.around(
+            self._solver.inputs([float(law.mean()) for law in laws])
+        )
+        try:
+            values, slopes = (a[self._solver.kept] for a in jacobian(centre, self._solver.keys))
+        except SolveError:
+            values = np.full(len(self._solver.kept), np.nan)
+            slopes = values[:, None]
+        return values, (slopes * [law.std() for law in laws]) ** 2
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """Each result's mean, spread and band, beside the delta method's mean and spread."""
+        parts, exact = [], self.design in ("stroud", "grid") or self.solved.sum() == 1
+        for block in self._blocks(np.arange(len(self._solver.rows))):
+            block = np.ascontiguousarray(block[self.solved].T)
+            found = {"mean": block.mean(1), "sd": block.std(1, ddof=0 if exact else 1)}
+            if self.design == "stroud":
+                if not self.solved.all():  # the rule needs all of its points
+                    found = {name: each * np.nan for name, each in found.items()}
+                found |= {
+                    n: found["mean"] + s * CHEBYSHEV * found["sd"]
+                    for n, s in (("low", -1), ("high", 1))
+                }
+            else:
+                found |= dict(
+                    zip(QUANTILES, np.quantile(block, list(QUANTILES.values()), 1), strict=True)
+                )
+            parts.append(pd.DataFrame(found))
+        table = self._solver.rows.join(pd.concat(parts, ignore_index=True))
+        return table.assign(delta_mean=self._linear[0], delta_sd=np.sqrt(self._linear[1].sum(1)))
+
+    @cached_property
+    def indices(self) -> pd.DataFrame:
+        """First-order and total Sobol indices with 95% intervals, and the delta method's share."""
+        summary = self.summary
+        varies = np.flatnonzero(summary["sd"] > 1e-7 * summary["mean"].abs() + 1e-12)
+        found = (
+            [self._indices(block) for block in self._blocks(varies)]
+            if self.design in ("sobol", "saltelli")
+            else []
+        )
+        if not found or found[0] is None:
+            return pd.DataFrame()
+        estimates, fit = (np.concatenate(each, -1) for each in zip(*found, strict=True))
+        table = self._solver.rows.iloc[varies].merge(
+            pd.DataFrame({"parameter": list(self.laws)}), how="cross"
+        )
+        for kind, each in zip(("first", "total"), estimates, strict=True):
+            for end, column in zip(("", "_low", "_high"), each, strict=True):
+                table[kind + end] = column.T.ravel()
+        parts = self._linear[1][varies]
+        whole = parts.sum(1, keepdims=True)
+        table["delta_share"] = (parts / np.where(whole > 0, whole, np.nan)).ravel()
+        return table.assign(explained=np.repeat(fit, len(self.laws)))
+
+    def _indices(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        if self.design == "saltelli":
+            whole = np.asarray(self.solved.reshape(-1, len(self.laws) + 2).all(1))
+            blocks = block.reshape(len(whole), -1, block.shape[1])[whole][: indices.MOST_POINTS]
+            unknown = np.full(block.shape[1], np.nan)
+            return (indices.from_blocks(blocks, self.seed), unknown) if len(blocks) > 7 else None
+        used = np.flatnonzero(self.solved)[: indices.MOST_POINTS // 4]
+        unit = [
+            law.distribution.cdf(self.draws[key].to_numpy()[used]) for key, law in self.laws.items()
+        ]
+        return indices.from_polynomial(np.transpose(unit), block[used], self.seed)
+
+    def write(self, folder: str | Path) -> None:
+        from hydrogrowth.report.sensitivity import sweep_report
+
+        files: dict[str, Any] = {"draws.csv": self.draws, "summary.csv": self.summary}
+        if len(self.indices):
+            files["indices.csv"] = self.indices
+        if len(self.draws) * len(self.summary) <= MOST_WRITTEN:
+            files["outcomes.csv"] = self.outcomes()
+        files["report.html"] = sweep_report(self).render()
+        record = study_record(self.study) | {
+            "sweep": {
+                "laws": {key: str(law) for key, law in self.laws.items()},
+                **{"design": self.design, "seed": self.seed, "draws": len(self.draws)},
+                **{"solved": int(self.solved.sum()), "tolerance": self.study.file.solver.tolerance},
+            }
+        }
+        write_folder(Path(folder), files, record, self.study.inputs)

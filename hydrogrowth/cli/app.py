@@ -1,0 +1,47 @@
+"""The `hydrogrowth` command: its subcommands and its exit statuses."""
+
+import atexit
+import gc
+import sys
+
+import typer
+
+from hydrogrowth.cli import sam, sensitivity, studies
+from hydrogrowth.cli.basin import basin
+from hydrogrowth.cli.io import io
+from hydrogrowth.cli.regionalise import regionalise
+from sam import InputError
+
+BAD_INPUT, NO_SOLUTION = 2, 3
+
+app = typer.Typer(
+    help="What water and land are worth in a growing economy.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+app.command("list")(studies.list_studies)
+for command in (studies.new, studies.run, studies.export, io, regionalise, basin):
+    app.command()(command)
+for listing in (sensitivity.derivatives, sensitivity.sweep):
+    # One --wrt or --vary may be followed by several values.
+    app.command(context_settings={"allow_extra_args": True})(listing)
+app.add_typer(sam.app, name="sam")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # JAX and Matplotlib make many long-lived objects, which frequent collection would rescan.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    try:
+        app(arguments, prog_name="hydrogrowth")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except ArithmeticError as error:
+        # Solvers raise a subclass of this, so that no command imports JAX just to catch it.
+        print(f"No solution: {error}", file=sys.stderr)
+        sys.exit(NO_SOLUTION)

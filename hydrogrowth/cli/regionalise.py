@@ -1,0 +1,117 @@
+"""`hydrogrowth regionalise`: from a national SAM and regional totals to an interregional study."""
+
+import json
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sam import InputError
+
+File = Path | None
+Text = str | None
+
+
+def regionalise(
+    source: Annotated[str, typer.Argument(metavar="FILE", help="A national study or SAM.")],
+    totals: Annotated[
+        Path, typer.Option(help="sector,region,output[,value_added], or IBGE's regional accounts.")
+    ],
+    out: Annotated[Path, typer.Option(help="The folder for the new study.")],
+    places: Annotated[File, typer.Option(help="region,latitude,longitude.")] = None,
+    distances: Annotated[File, typer.Option(help="from,to,distance, instead of places.")] = None,
+    groups: Annotated[File, typer.Option(help="sector,group, if totals are coarser.")] = None,
+    year: Annotated[
+        int | None, typer.Option(help="Of the totals; by default a study's base year.")
+    ] = None,
+    local_share: Annotated[
+        Text, typer.Option(help="The most bought at home: a fraction, or sector,local_share.")
+    ] = None,
+    distance_decay: Annotated[float, typer.Option(help="The power of distance.")] = 2.0,
+    quotient: Annotated[
+        str, typer.Option(help="supply-demand, simple or flegg.")
+    ] = "supply-demand",
+    accounts: Annotated[File, typer.Option(help="A SAM's roles: account,role.")] = None,
+    resources: Annotated[File, typer.Option(help="A SAM's resources table.")] = None,
+    sheet: Annotated[Text, typer.Option(help="The sheet that holds the SAM.")] = None,
+    range: Annotated[Text, typer.Option(help="Its cells with their labels, as A1:P16.")] = None,
+    decimal: Annotated[Text, typer.Option(help="The decimal mark: point or comma.")] = None,
+    encoding: Annotated[Text, typer.Option(help="The SAM's text encoding.")] = None,
+) -> None:
+    """Estimate an interregional SAM by location quotients and a gravity model."""
+    from hydrogrowth.files import output
+    from hydrogrowth.analysis.inputoutput import regional_files, regional_totals
+    from hydrogrowth.analysis.inputoutput import source as sources
+    from sam import regions
+    from sam.inputoutput import from_sam
+
+    reading = {"sheet": sheet, "range": range, "decimal": decimal, "encoding": encoding}
+    if sources.is_study(source):
+        given = {"accounts": accounts, "resources": resources, **reading, "decimal": None}
+        economy = sources.study_economy(source, given)
+    else:
+        economy = sources.sam_economy(Path(source), accounts, resources, reading)
+    _keep_edits(out / "study.toml")
+    sizes = from_sam(economy.sam, economy.accounts).output
+    year = year or economy.data.get("base_year")
+    if year is None:
+        raise InputError(f"{source} does not say which year it is for. Give --year.")
+    known = regional_totals.read_totals(totals, sizes, year, groups, decimal)
+    if known.places is None or places or distances:
+        km = regional_totals.read_distances(places, distances, decimal)
+    else:
+        km = regions.distances(known.places)
+    if local_share:
+        known.local_share = regional_totals.read_local_shares(local_share, decimal)
+    system = regions.regionalise(
+        economy.sam,
+        economy.accounts,
+        known.output,
+        km,
+        value_added=known.value_added,
+        local_share=known.local_share,
+        distance_decay=distance_decay,
+        quotient=quotient,  # type: ignore[arg-type]
+    )
+
+    files: dict[str, Any] = {
+        "sam.csv": regional_files.long_form(system.sam),
+        "accounts.csv": regional_files.accounts_table(system),
+    }
+    if (held := economy.production_resources()) is not None:
+        files["resources.csv"] = regional_files.split_resources(system, held)
+        economy.caveats.append("Resources are shared among regions like each sector's output.")
+    notes = [system.sam.history[-1], *economy.caveats]
+    data = {name.removesuffix(".csv"): name for name in files} | {"base_year": year} | economy.data
+    title = f"{economy.title}, in {system.output.shape[1]} estimated regions"
+    files["study.toml"] = (
+        _toml({"format": 1, "title": title, "notes": notes}) + "\n[data]\n" + _toml(data)
+    )
+    files["trade.csv"] = system.trade
+    tables = [totals, places, distances, groups, Path(local_share or "")]
+    inputs = [*economy.inputs, *(path for path in tables if path and path.is_file())]
+    settings = {"year": year, "local_share": known.local_share, "distance_decay": distance_decay}
+    record = output.provenance(inputs) | {
+        "command": "regionalise",
+        "settings": settings | {"quotient": quotient},
+        "history": system.sam.history,
+    }
+    output.write_folder(out, files, record, inputs)
+    for note in notes:
+        typer.echo(note)
+    typer.echo(
+        f"Wrote {len(system.sam.accounts)} accounts. {out / 'study.toml'} has the data alone: "
+        "add elasticities and scenarios to it."
+    )
+
+
+def _keep_edits(study: Path) -> None:
+    if study.is_file() and re.search(rb"(?m)^\s*\[(?!data\])", study.read_bytes()):
+        raise InputError(f"{study} has sections that would be lost. Give --out another folder.")
+
+
+def _toml(values: dict[str, Any]) -> str:
+    """JSON's numbers, strings and lists are TOML's too."""
+    given = {key: value for key, value in values.items() if value is not None}
+    return "".join(f"{key} = {json.dumps(v, ensure_ascii=False)}\n" for key, v in given.items())

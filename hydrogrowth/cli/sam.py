@@ -1,0 +1,228 @@
+"""`hydrogrowth sam`: checking, converting, balancing and reshaping a SAM."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import pandas as pd
+import typer
+
+import sam as accounts
+from hydrogrowth.cli import sam_data
+from hydrogrowth.cli.sam_options import (
+    Decimal,
+    Encoding,
+    File,
+    Out,
+    Range,
+    Sheet,
+    check_outputs,
+    read_lines,
+    require_csv,
+    resolve,
+    save,
+    save_table,
+    show,
+    verdict,
+)
+from sam import InputError, read_sam, read_table
+from sam.matrix import BALANCE_TOLERANCE
+
+UNBALANCED = 1
+
+app = typer.Typer(
+    help="Prepare data: check, balance and reshape a SAM, and estimate a study's inputs.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+
+@app.command()
+def check(
+    file: File,
+    sheet: Sheet = None,
+    range: Range = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead.")] = False,
+) -> None:
+    """Say how a file was read, and whether it balances. Exits 1 if it does not."""
+    sam = read_sam(file, sheet=sheet, range=range, decimal=decimal, encoding=encoding)
+    gaps = sam.gaps()
+    off = gaps[gaps["relative_gap"] > BALANCE_TOLERANCE]
+    if as_json:
+        summary = {
+            "accounts": len(sam.accounts),
+            "balanced": off.empty,
+            "largest_gap": float(gaps["gap"].abs().max()),
+            "total": float(sam.flows.sum()),
+            "negative_cells": int((sam.flows < 0).sum()),
+            "names": sam.accounts,
+            "gaps": off.to_dict("records"),
+            "history": sam.history,
+        }
+        typer.echo(json.dumps(summary, indent=2))
+    else:
+        typer.echo("\n".join((*sam.history, verdict(sam))))
+        if not off.empty:
+            typer.echo(f"Receipts and payments differ in {len(off):,} accounts. The worst:")
+            show(off.head(10).drop(columns="relative_gap"), digits=12)
+            chosen = {"sheet": sheet, "range": range, "decimal": decimal, "encoding": encoding}
+            options = "".join(f' --{name} "{value}"' for name, value in chosen.items() if value)
+            typer.echo(
+                f"Correct the cells, or run: hydrogrowth sam balance {file}{options} "
+                "--out balanced.csv"
+            )
+    if not off.empty:
+        raise typer.Exit(UNBALANCED)
+
+
+@app.command()
+def convert(
+    file: File,
+    out: Out,
+    sheet: Sheet = None,
+    range: Range = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    transpose: Annotated[
+        bool, typer.Option("--transpose", help="The file's rows pay and its columns receive.")
+    ] = False,
+) -> None:
+    """Write a SAM as a plain square table without totals. No number changes."""
+    check_outputs([out], [file])
+    sam = read_sam(file, sheet=sheet, range=range, decimal=decimal, encoding=encoding)
+    save(sam.after("Exchanged rows and columns.", sam.flows.T) if transpose else sam, out)
+
+
+@app.command()
+def balance(
+    file: File,
+    out: Out,
+    method: Annotated[str, typer.Option(help="cross-entropy or gras.")] = "cross-entropy",
+    totals: Annotated[Path | None, typer.Option(help="Known totals: account,total.")] = None,
+    fixed: Annotated[
+        Path | None, typer.Option(help="Cells to hold: row,column and optionally value.")
+    ] = None,
+    changes: Annotated[Path | None, typer.Option(help="Write every change to this CSV.")] = None,
+    sheet: Sheet = None,
+    range: Range = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Close a SAM's gaps by the least change, keeping signs and zeros."""
+    check_outputs([out, changes], [file, totals, fixed])
+    if changes:
+        require_csv(changes)
+    sam = read_sam(file, sheet=sheet, range=range, decimal=decimal, encoding=encoding)
+    known, held = {}, {}
+    if totals:
+        table = read_lines(
+            totals, ("account",), ("total",), key=("account",), decimal=decimal, encoding=encoding
+        )
+        known = dict(zip(resolve(sam, table, "account", totals), table["total"], strict=True))
+    if fixed:
+        held = _fixed_cells(sam, fixed, decimal, encoding)
+    balanced = accounts.balance(sam, method.lower(), totals=known, fixed=held)
+    save(balanced, out)
+    if changes:
+        save_table(accounts.largest_changes(sam, balanced, None), changes)
+    largest = accounts.largest_changes(sam, balanced)
+    if not largest.empty:
+        typer.echo("The largest changes:")
+        show(largest.assign(percent=largest["percent"].map("{:+.3g}".format)), digits=7)
+        if (largest["percent"].abs() > 5).any():
+            typer.echo("Warning: some moved by over 5%. Look for a wrong or missing cell.")
+
+
+def _fixed_cells(
+    sam: accounts.SAM, path: Path, decimal: str | None, encoding: str | None
+) -> dict[tuple[str, str], float]:
+    table = read_table(
+        path,
+        required=("row", "column"),
+        optional=("value",),
+        numeric=("value",),
+        decimal=decimal,
+        encoding=encoding,
+    )
+    rows, columns = (resolve(sam, table, side, path) for side in ("row", "column"))
+    cells: dict[tuple[str, str], float] = {}
+    for line, row, column, value in zip(table.index, rows, columns, table["value"], strict=True):
+        if (row, column) in cells:
+            raise InputError(f"{path}, line {line}: this cell is listed twice. Keep one line.")
+        old = sam.flows[sam.position(row), sam.position(column)]
+        cells[row, column] = old if pd.isna(value) else value
+    return cells
+
+
+@app.command()
+def aggregate(
+    file: File,
+    mapping: Annotated[Path, typer.Option(help="Which accounts to merge: account,group.")],
+    out: Out,
+    sheet: Sheet = None,
+    range: Range = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Merge accounts into groups. Those that the mapping leaves out stay as they are."""
+    check_outputs([out], [file, mapping])
+    sam = read_sam(file, sheet=sheet, range=range, decimal=decimal, encoding=encoding)
+    table = read_lines(mapping, ("account", "group"), key=("account",), encoding=encoding)
+    groups = dict(zip(resolve(sam, table, "account", mapping), table["group"], strict=True))
+    save(accounts.aggregate(sam, groups), out)
+
+
+@app.command()
+def split(
+    file: File,
+    shares: Annotated[Path, typer.Option(help="The parts of each account: account,part,share.")],
+    out: Out,
+    sheet: Sheet = None,
+    range: Range = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Split accounts into parts, each with its share of the row and of the column."""
+    check_outputs([out], [file, shares])
+    sam = read_sam(file, sheet=sheet, range=range, decimal=decimal, encoding=encoding)
+    table = read_lines(
+        shares, ("account", "part"), ("share",), key=("part",), decimal=decimal, encoding=encoding
+    )
+    table["account"] = resolve(sam, table, "account", shares)
+    for account, parts in table.groupby("account", sort=False):
+        sam = accounts.split(sam, str(account), parts.set_index("part")["share"].to_dict())
+    save(sam, out)
+
+
+@app.command()
+def roles(
+    file: File,
+    out: Annotated[Path, typer.Option(help="The accounts table to write, as CSV.")],
+    sheet: Sheet = None,
+    range: Range = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Draft accounts.csv from a SAM's labels and flows, for you to check."""
+    check_outputs([out], [file])
+    sam = read_sam(file, sheet=sheet, range=range, decimal=decimal, encoding=encoding)
+    table = accounts.draft_roles(sam)
+    save_table(table, out)
+    for role, names in table.groupby("role", sort=False)["account"]:
+        more = f" and {len(names) - 6} more" if len(names) > 6 else ""
+        typer.echo(f"{role:<12}{', '.join(names[:6])}{more}")
+    doubtful = table[table["check"] != ""]
+    if not doubtful.empty:
+        typer.echo("Doubtful:")
+        for row in doubtful.itertuples():
+            typer.echo(f"  {row.account} as {row.role}: {row.check}")
+    typer.echo(f"Wrote {out}. It is a draft: check each role, and add regions and kinds of trade.")
+
+
+app.command()(sam_data.har)
+app.command("supply-use")(sam_data.supply_use)
+app.command("land-rent")(sam_data.land_rent)
+app.command("growth-accounting")(sam_data.growth_accounting)
+app.command()(sam_data.validate)

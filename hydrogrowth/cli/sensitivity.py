@@ -1,0 +1,118 @@
+"""`derivatives` and `sweep`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+from rich.progress import MofNCompleteColumn, Progress
+
+from hydrogrowth.cli.terminal import (
+    Out,
+    Settings,
+    Static,
+    StudyName,
+    console,
+    open_study,
+    show,
+    steps,
+)
+from sam import InputError
+
+
+def derivatives(
+    context: typer.Context,
+    study: StudyName,
+    out: Out,
+    wrt: Annotated[
+        list[str], typer.Option(metavar="KEY", help="A key, or sam.ROW.COLUMN. May repeat.")
+    ],
+    settings: Settings = None,
+    static: Static = False,
+) -> None:
+    """Differentiate every result with respect to parameters, shock sizes or SAM cells."""
+    with steps() as progress:
+        loaded = open_study(study, settings, static, out, "derivatives.csv")
+        progress("Solving and differentiating (the first run compiles the model)")
+        found = loaded.derivatives([*wrt, *context.args])
+        progress("Writing the report")
+        found.write(out)
+    table = found.resources if len(found.resources) else found.economy
+    largest = table.loc[table["elasticity"].abs().nlargest(10).index]
+    show(largest.astype({"year": str}), "The largest elasticities")
+    console().print(f"Wrote the tables and {out / 'report.html'}")
+
+
+def sweep(
+    context: typer.Context,
+    study: StudyName,
+    out: Out,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="KEY=LAW",
+            help="LOW:HIGH, triangular:LOW:MODE:HIGH, normal:MEAN:SD or "
+            "lognormal:MEDIAN:SD_OF_LOG. May repeat.",
+        ),
+    ],
+    draws: Annotated[
+        int | None, typer.Option(help="Draws; blocks for saltelli; points a key for grid.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Scrambles the draws.")] = 0,
+    design: Annotated[str, typer.Option(help="sobol, saltelli, grid or stroud.")] = "sobol",
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="VARIABLE", help="Also keep this variable. May repeat."),
+    ] = None,
+    batch_size: Annotated[int | None, typer.Option(help="Draws solved at once.")] = None,
+    device: Annotated[str | None, typer.Option(help="cpu, gpu or gpu:N.")] = None,
+    threads: Annotated[int | None, typer.Option(help="By default, one a core or a GPU.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster.")
+    ] = None,
+    restart: Annotated[bool, typer.Option("--restart", help="Discard the saved batches.")] = False,
+    settings: Settings = None,
+    static: Static = False,
+) -> None:
+    """Solve a study at many values of its parameters. Run it again to resume."""
+    laws: dict[str, str] = {}
+    for each in [*vary, *context.args]:
+        key, found, law = (word.strip() for word in each.partition("="))
+        if not found or key in laws:
+            raise InputError(f"--vary {each}: give each key once, as KEY=LOW:HIGH.")
+        laws[key] = law
+    loaded = open_study(study, settings, static, out, "draws.csv", "summary.csv", "outcomes.csv")
+    with _bar() as progress:
+        result = loaded.sweep(
+            laws,
+            draws,
+            seed=seed,
+            design=design.casefold(),
+            out=out,
+            restart=restart,
+            keep=tuple(keep or ()),
+            batch_size=batch_size,
+            device=device,
+            threads=threads,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    with steps() as step:
+        step("Working out the statistics")
+        result.write(out)
+    summary = result.summary
+    spread = (summary["sd"] / summary["mean"].abs()).where(summary["year"] == summary["year"].min())
+    columns = ["scenario", "resource", "variable", "account", "mean", "sd", "delta_sd"]
+    shown = summary.loc[spread.where(summary["sd"] > 1e-9).nlargest(10).index, columns]
+    show(shown, f"The results that vary most in {summary['year'].min():g}")
+    failed = int((~result.solved).sum())
+    left_out = f" {failed:,} failed and are left out; draws.csv says why." if failed else ""
+    console().print(f"Solved {result.solved.sum():,} of {len(result.draws):,} draws.{left_out}")
+    console().print(f"Wrote the tables and {out / 'report.html'}")
+
+
+@contextmanager
+def _bar() -> Iterator[Callable[[int, int], None]]:
+    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console()) as bar:
+        task = bar.add_task("Compiling and solving", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,70 @@
+"""What the study commands share: their options, and what they show while they work."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+if TYPE_CHECKING:
+    from hydrogrowth.study.data import Study
+
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study.toml or a bundled name.")]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the study file. May repeat."),
+]
+Static = Annotated[bool, typer.Option("--static", help="Leave [growth] out: a static CGE.")]
+
+
+def console(errors: bool = False) -> Console:
+    # Labels are the user's text, never markup.
+    return Console(stderr=errors, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def open_study(
+    name: str, settings: list[str] | None, static: bool, out: Path, *files: str
+) -> "Study":
+    """Read a study, and refuse before any work an output folder that cannot take `files`."""
+    from hydrogrowth.files.output import RECORD, check_folder
+    from hydrogrowth.study.data import load_study
+    from hydrogrowth.study.file import parse_setting
+
+    study = load_study(name, dict(map(parse_setting, settings or [])), static=static)
+    check_folder(out, [RECORD, "report.html", *files], study.inputs)
+    return study
+
+
+@contextmanager
+def steps() -> Iterator[Callable[[str], None]]:
+    """Shows the current step: with a spinner on a terminal, else a line each."""
+    from rich.text import Text
+
+    screen = console()
+    if not screen.is_terminal:
+        yield lambda step: screen.print(f"{step}...")
+        return
+    with screen.status("Reading") as status:
+        yield lambda step: status.update(Text(step))
+
+
+def show(table: Any, title: str, most: int = 24) -> None:
+    from hydrogrowth.report.page import number
+
+    shown = Table(title=title, box=box.SIMPLE_HEAD, title_justify="left", pad_edge=False)
+    for name, kind in table.dtypes.items():
+        shown.add_column(
+            str(name), justify="right" if kind.kind in "fi" else "left", overflow="fold"
+        )
+    for row in table.head(most).itertuples(index=False):
+        shown.add_row(*map(number, row))
+    if len(table) > most:
+        shown.caption = f"and {len(table) - most} more"
+    screen = console()
+    screen.width = screen.width if screen.is_terminal else 120
+    screen.print(shown, soft_wrap=False)

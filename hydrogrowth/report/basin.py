@@ -1,0 +1,238 @@
+"""What a basin adds to the report of a run."""
+
+from contextlib import nullcontext, suppress
+
+import numpy as np
+import pandas as pd
+
+from hydrogrowth.basin import NoAllocation, allocate
+from hydrogrowth.basin import report as network_report
+from hydrogrowth.run.coupling import published
+from hydrogrowth.run.coupling.link import Outcome
+from hydrogrowth.results.basin import BasinResults
+from hydrogrowth.report import charts
+from hydrogrowth.report.page import COLOURS, Page
+
+_MOST_ACCOUNTS = 24
+_ALL = "All these accounts"
+_MEASURES = {
+    published.CHANGE: "Change in water, %",
+    published.SHARE: "Share of all water, %",
+    published.REGION_SHARE: "Region's share of its group, %",
+    published.EFFICIENCY: "Change in efficiency, %",
+}
+
+
+def add_basin(page: Page, results: BasinResults) -> None:
+    _compare(page, results)
+    _efficiency(page, results)
+    _published(page, results)
+    allocations = {name: outcome.allocation for name, outcome in results.outcomes.items()}
+    if not results.study.file.basin_shocks.keys() - results.study.file.coupled_scenarios:
+        # A coupled allocation may be feasible only by exceeding the permits.
+        with suppress(NoAllocation) if allocations else nullcontext():
+            allocations["permits, by priority"] = allocate(results.users.network)
+    name, shown = next(iter(allocations.items()))
+    first = len(page.blocks) + 1
+    network_report.add_network(page, shown)
+    # These go under the section's heading.
+    lead = Page("")
+    if note := results.users.network.note.strip():
+        lead.note(note)
+    lead.text(f"The flows shown are those of '{name}'.")
+    page.blocks[first:first] = lead.blocks
+    network_report.add_storage(page, allocations)
+    for name, outcome in results.outcomes.items():
+        first = len(page.blocks)
+        if outcome.rounds is None:
+            network_report.add_shortages(page, outcome.allocation)
+        else:
+            _agreement(page, results, name, outcome)
+            network_report.add_values(page, outcome.allocation, _currency(results))
+            if results.study.file.basin_shocks[name][1].total_change is not None:
+                page.text(
+                    "These values leave out the price of the cap on the total. Where the cap is "
+                    "all that binds, more water at a node is worth nothing, though its users "
+                    "would pay to have more."
+                )
+        for block in page.blocks[first:]:
+            if block["kind"] == "section":
+                block["text"] += f" in {name}"
+
+
+def _currency(results: BasinResults) -> str:
+    return results.study.file.data.currency or "currency units"
+
+
+def _year(results: BasinResults) -> float:
+    """The reported year in which water use differs most from the baseline's."""
+    use = results.water_use.pivot(index=["year", "account"], columns="scenario", values="use")
+    moved = use.sub(use["baseline"], axis=0).abs().sum(axis=1).groupby("year").sum()
+    return float(moved.idxmax())
+
+
+def _by_account(results: BasinResults, column: str) -> pd.DataFrame:
+    """One column of `water_use` by account and scenario, largest users first in each region."""
+    rows = results.water_use[results.water_use["year"] == _year(results)]
+    order = rows[rows["scenario"] == "baseline"].sort_values(
+        ["region", "use"], ascending=[True, False]
+    )
+    table = rows.pivot(index="account", columns="scenario", values=column)
+    return table.loc[order["account"], results.study.scenarios]
+
+
+def _by_region(results: BasinResults, table: pd.DataFrame) -> pd.DataFrame:
+    regions = table.groupby([results.study.tables.region[name] for name in table.index]).sum()
+    regions = regions.rename({"": "(no region)"}).iloc[: len(regions) * (len(regions) > 1)]
+    return pd.concat([regions, table.sum().to_frame(_ALL).T])
+
+
+def _percent(table: pd.DataFrame) -> pd.DataFrame:
+    change = table.drop(columns="baseline").div(table["baseline"], axis=0)
+    return (100 * (change - 1)).round(8) + 0.0
+
+
+def _compare(page: Page, results: BasinResults) -> None:
+    study, year, data = results.study, _year(results), results.study.file.data
+    if len(study.scenarios) < 2:
+        return
+    use, rent = _by_account(results, "use"), _by_account(results, "rent")
+    page.section("Who gets the water")
+    if not study.is_static:
+        page.text(
+            f"This is {year:g}: of the years in report.years, the one in which the scenarios "
+            "move most water."
+        )
+    largest = use.index[use.index.isin(use["baseline"].nlargest(_MOST_ACCOUNTS).index)]
+    names = study.scenarios[1 : 1 + charts.MOST_LINES]
+    caption = "The accounts that the network serves, largest first in each region."
+    caption += f" These are {len(largest)} of {len(use)}." * (len(largest) < len(use))
+    caption += " Black ticks mark the baseline's rents."
+    with page.figure(caption, 1.3 + len(largest) * (0.12 + 0.06 * len(names))) as figure:
+        left, right = charts.panels(figure, 2, sharey=True)
+        charts.bars(left, _percent(use).loc[largest, names], "Water use, % change")
+        charts.bars(right, rent.loc[largest, names], f"Shadow rent, {_currency(results)} a m³")
+        right.plot(rent.loc[largest, "baseline"], range(len(largest)), "k|", ms=12)
+        charts.legend(figure, [left], "outside lower center", ncols=5)
+
+    unit = charts.sam_unit(data.money_unit, data.currency)
+    economy = results.economy[results.economy["year"] == year]
+    water = _percent(_by_region(results, use))
+    parts = [water.rename(lambda region: f"Water, %: {region.replace(_ALL, 'all')}")]
+    for variable in ("regional_gdp", "real_gdp"):
+        rows = economy[economy["variable"] == variable]
+        levels = rows.pivot(index="account", columns="scenario", values="value")
+        if len(rows):
+            levels = levels[levels.index.isin([*water.index, ""])].rename({"": "whole economy"})
+            change = levels[study.scenarios[1:]].sub(levels["baseline"], axis=0)
+            parts.append(change.rename(lambda name: f"Real GDP, {unit}: {name}"))
+    gain = results.welfare.groupby("scenario")["equivalent_variation"].sum()
+    parts.append(gain.to_frame(f"Welfare{'' if study.is_static else ' of all years'}, {unit}").T)
+    table = pd.concat(parts)[study.scenarios[1:]].rename_axis(" ").round(9)
+    formats = dict.fromkeys(study.scenarios, "+z,.2f")
+    page.table(table.reset_index(allow_duplicates=True), "Change from the baseline", formats)
+
+    if len(short := results.undeliverable):
+        table = pd.DataFrame(
+            {"Use, hm³ a year": use.sum() / 1e6, "Cannot be delivered, hm³ a year": short / 1e6}
+        )
+        page.table(
+            table.rename_axis("Scenario").reset_index(),
+            "Can the network deliver it? The least shortfall that any operation leaves, as a "
+            f"mean over {results.users.years[0]} to {results.users.years[-1]}."
+            + " A blank means that use is below the network's guaranteed deliveries."
+            * bool(short.isna().any()),
+            dict.fromkeys(table.columns, ",.2f"),
+        )
+
+
+def _efficiency(page: Page, results: BasinResults) -> None:
+    use = _by_account(results, "use")
+    added = _by_account(results, "value_added") * results.study.file.data.money_unit
+    page.section("Water-use efficiency")
+    page.text(
+        f"Real value added at factor cost for each m³ used in {_year(results):g}, in "
+        f"{_currency(results)}. It is an average, and rises with any cut that output withstands: "
+        "what one more m³ is worth is the shadow rent."
+    )
+    regions = _by_region(results, added) / _by_region(results, use)
+    if len(results.study.scenarios) > 1:
+        change = _percent(regions).iloc[:, : charts.MOST_LINES]
+        caption = "The accounts that the network serves, by region."
+        with page.figure(caption, 1.2 + 0.16 * change.size) as figure:
+            axes = charts.panels(figure, 1)
+            charts.bars(axes[0], change, "Value added a m³, % change")
+            charts.legend(figure, axes, "outside lower center", ncols=5)
+    table = pd.concat([regions, added / use.where(use > 0)]).rename_axis(" ")
+    page.table(table.reset_index(allow_duplicates=True), f"{_currency(results)} a m³")
+
+
+def _published(page: Page, results: BasinResults) -> None:
+    table = results.published_water
+    if table.empty:
+        return
+    page.section("Against the published figures")
+    page.text(
+        "A scenario whose cuts were taken from the publication agrees with it by construction. "
+        "Efficiency is compared as a change from each side's own baseline."
+    )
+    changes = table[table["measure"] == published.CHANGE]
+    changes = changes.assign(label=changes["region"] + ", " + changes["group"])
+    if len(changes):
+        groups = list(changes.groupby("scenario", sort=False))[:3]
+        height = 1.2 + 0.25 * max(len(rows) for _, rows in groups)
+        with page.figure("Change in water use, %.", height) as figure:
+            axes = charts.panels(figure, len(groups), sharex=True)
+            for axis, (name, rows) in zip(axes, groups, strict=True):
+                drawn = rows.sort_values("label").set_index("label")[["published", "model"]]
+                charts.bars(axis, drawn, str(name))
+            charts.legend(figure, axes, "outside lower center", ncols=2)
+    shown = table.assign(measure=table["measure"].map(_MEASURES)).rename(columns=str.capitalize)
+    formats = dict.fromkeys(("Published", "Model"), "z.2f")
+    page.table(shown, "Every published figure, with its caveat", formats)
+
+
+def _agreement(page: Page, results: BasinResults, name: str, outcome: Outcome) -> None:
+    rounds, accounts, study = outcome.rounds, outcome.accounts, results.study
+    assert rounds is not None
+    tolerance = study.file.basin_shocks[name][1].tolerance
+    page.section("Agreement")
+    page.text(
+        f"The network and the economy agreed in round {len(rounds)}: in every year, each "
+        f"account's rent is within {rounds['gap'].iloc[-1]:.1e} of the network's value for it, "
+        f"in relative terms. The tolerance is {tolerance:g}. "
+        + (
+            "Each of the network's years is solved as a static economy. The scenario's results "
+            "are those of the mean deliveries."
+            if study.is_static
+            else "Rents are those of the middle of each year, discounted to the shock's start."
+        )
+    )
+    regions = accounts["account"].map(study.tables.region).replace("", "(no region)")
+    spread = accounts.groupby([regions, accounts["year"]])["rent"].agg(["min", "max"])
+    caption = "Right: the range of rents among each region's accounts."
+    with page.figure(caption, 2.9) as figure:
+        left, right = charts.panels(figure, 2)
+        left.semilogy(rounds["round"], np.maximum(rounds["gap"], 1e-12), marker="o", ms=4)
+        left.yaxis.set_major_formatter("{x:.0e}")
+        left.minorticks_off()
+        left.axhline(tolerance, color="#444444", ls=":", lw=1)
+        left.set(title="Largest gap between value and rent", xlabel="Round")
+        for colour, (region, rows) in zip(COLOURS, spread.groupby(level=0), strict=False):
+            years = rows.index.get_level_values("year")
+            right.fill_between(years, rows["min"], rows["max"], color=colour, alpha=0.25, lw=0)
+            right.plot(years, rows["min"], color=colour, marker="_", label=charts.short(region))
+            right.plot(years, rows["max"], color=colour, marker="_")
+        right.set(title=f"Agreed value of water, {_currency(results)} a m³", xlabel="Year")
+        right.set_ylim(0, 1.15 * spread["max"].max() or 1)
+        right.legend()
+        for axis in (left, right):
+            axis.locator_params(axis="x", integer=True, min_n_ticks=1)
+    table = accounts.assign(
+        permit=accounts["permit"] / 1e6,
+        delivery=accounts["delivery"] / 1e6,
+        change=100 * accounts["change"],
+    )
+    names = ["Year", "Account", "Permit, hm³", "Delivery, hm³", "Change in water, %"]
+    names += ["Value of one more m³", "Value of one less", "Rent in the economy"]
+    page.table(table.set_axis(names, axis=1), "The agreed allocation", {names[4]: "+z.2f"})

@@ -1,0 +1,211 @@
+"""Report sections. Each function adds one to a `Page`, for a network alone or with an economy."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MultipleLocator
+
+from hydrogrowth.basin.allocation import Allocation
+from hydrogrowth.basin.network import Network
+from hydrogrowth.report.network_picture import clipped, draw
+from hydrogrowth.report.page import COLOURS, Page
+
+_ROWS, _PANELS = 30, 9  # the most rows and reservoirs that stay legible
+
+
+def add_network(page: Page, allocation: Allocation) -> None:
+    """The network's picture, and where all its water comes from and goes."""
+    network = allocation.network
+    page.section("The network")
+    draw(page, allocation)
+    scale, unit = _unit(network)
+    balance = allocation.balance
+    first, last = (balance[balance["month"] == str(network.months[k])] for k in (0, -1))
+    terms = {
+        "Storage at the start": first["opening_storage"].sum(),
+        "Natural inflow": balance["inflow"].sum(),
+        "Return flows": balance["from_returns"].sum(),
+        "Deliveries": -balance["delivery"].sum(),
+        "Evaporation": -balance["evaporation"].sum(),
+        "Lost from links": -allocation.flows["lost"].sum(),
+        "Left by the outlets": -balance["outflow"].sum(),
+        "Storage at the end": last["closing_storage"].sum(),
+    }
+    page.table(
+        pd.DataFrame({"": list(terms), unit: np.array(list(terms.values())) / scale}),
+        f"The basin's water, {network.months[0]} to {network.months[-1]}.",
+    )
+
+
+def add_storage(page: Page, allocations: dict[str, Allocation]) -> None:
+    """Each reservoir's storage over time, with a line for each named allocation."""
+    network = next(iter(allocations.values())).network
+    reservoirs = network.of_kind("reservoir")
+    if not len(reservoirs):
+        return
+    scale, unit = _unit(network)
+    largest = np.argsort(-network.capacity[:, reservoirs].max(axis=0), kind="stable")
+    panels = {clipped(network.nodes.index[reservoirs[k]]): [k] for k in largest}
+    if len(panels) > _PANELS:
+        panels = {"All reservoirs": list(largest)} | dict(list(panels.items())[: _PANELS - 1])
+    across = min(len(panels), 3 if len(panels) != 4 else 2)
+    down = -(-len(panels) // across)
+    page.section("Storage")
+    page.text(
+        "The allocation foresees every inflow. Unless a final storage is required, it may "
+        "empty the reservoirs by the last month."
+    )
+    caption = f"Storage at the end of each month, in {unit}. The grey band is the allowed range."
+    with page.figure(caption, 0.6 + 2.1 * down) as figure:
+        steps = np.arange(len(network.months))
+        for k, (title, chosen) in enumerate(panels.items()):
+            axes = figure.add_subplot(down, across, k + 1, title=title)
+            low, high = (
+                limit[:, reservoirs[chosen]].sum(axis=1) / scale
+                for limit in (network.min_storage, network.capacity)
+            )
+            axes.fill_between(steps, low, high, color="#eef1f4", lw=0)
+            lines = [
+                axes.plot(
+                    _grid(allocation.storage, "storage").iloc[:, chosen].sum(axis=1).to_numpy()
+                    / scale,
+                    marker="." if len(steps) <= 12 else "",
+                )[0]
+                for allocation in allocations.values()
+            ]
+            axes.set_ylim(bottom=0)
+            _month_axis(axes, network, 12 // across)
+        if len(allocations) > 1:
+            figure.legend(lines, list(allocations), loc="outside lower center", ncols=4)
+
+
+def add_shortages(page: Page, allocation: Allocation) -> None:
+    """Which demands go short, when, and by how much in each account and year."""
+    network, deliveries = allocation.network, allocation.deliveries
+    page.section("Shortages")
+    if not (deliveries["shortage"] > 0).any():
+        page.text("Every permit is met in every month.")
+        return
+    scale, unit = _unit(network)
+    shortage, permit = (_grid(deliveries, name) for name in ("shortage", "permit"))
+    worst = shortage.sum().sort_values(ascending=False, kind="stable")
+    worst = worst[worst > 0]
+    _heat_map(
+        page,
+        network,
+        (100 * shortage / permit.where(permit > 0))[worst.index[:_ROWS]],
+        "The share of each month's permit that is not delivered, largest total shortage first."
+        + (f" These are {_ROWS} of the {len(worst)} demands short." if len(worst) > _ROWS else ""),
+        "% of permit",
+        "Oranges",
+        100,
+    )
+    accounts = allocation.shortages
+    table = accounts[["year", "account", "months"]].replace({"account": {"": "(no account)"}})
+    for name in ("permit", "delivery", "shortage"):
+        table[f"{name}, {unit}"] = accounts[name] / scale
+    table["change, %"] = 100 * accounts["change"]
+    page.table(table, "Deliveries against permits, by account and year.", {"change, %": ".2f"})
+
+
+def add_values(page: Page, allocation: Allocation, currency: str = "money") -> None:
+    """The marginal value of water at each node and month."""
+    network = allocation.network
+    values = _grid(allocation.values, "value")
+    page.section("Marginal values")
+    page.text(
+        "What one more m³ arriving at a node in a month would add to the objective. "
+        + (
+            f"Values are in {currency} per m³."
+            if allocation.in_money
+            else "These are not prices: they count m³ delivered at priority 1, and depend on "
+            "the priorities and the weight on storage."
+        )
+    )
+    finite = values.where(np.isfinite(values))
+    if not finite.fillna(0).to_numpy().any():
+        page.text("More water would add nothing, at any node in any month.")
+        return
+    ranked = finite.mean().sort_values(ascending=False, kind="stable").index
+    shown = ranked[np.unique(np.linspace(0, len(ranked) - 1, 2 * _ROWS).round().astype(int))]
+    caption = "The value of one more m³, highest mean first."
+    if len(shown) < len(ranked):
+        caption += f" These are {len(shown)} of {len(ranked)} nodes, evenly spaced in that order."
+    if finite.isna().any(axis=None):
+        caption += " Grey: more water would have nowhere to go."
+    unit = f"{currency} per m³" if allocation.in_money else "m³ at priority 1"
+    _heat_map(page, network, finite[shown], caption, unit, "Blues", None)
+
+
+def add_trade_off(page: Page, curve: pd.DataFrame, weight: float | None = None) -> None:
+    """The table from `trade_off` as a curve, with a ring at the chosen `weight`."""
+    points = 100 * curve.set_index("storage_weight")[["fullness", "permits_met"]].sort_index()
+    if points.isna().any(axis=None):
+        return
+    page.section("Permits against storage")
+    caption = "Each point is the best allocation for the weights on storage written beside it."
+    with page.figure(caption + ("" if weight is None else " The ring marks this run.")) as figure:
+        axes = figure.subplots()
+        axes.plot(points["fullness"], points["permits_met"], marker="o", ms=4)
+        # Points too near to label apart share a label.
+        span = (points.max() - points.min()).clip(lower=1e-6)
+        groups: list[list[float]] = []
+        for each in points.index:
+            gap = (points.loc[each] - points.loc[groups[-1][0] if groups else each]).abs() / span
+            if groups and gap["fullness"] < 0.1 and gap["permits_met"] < 0.08:
+                groups[-1].append(each)
+            else:
+                groups.append([each])
+        for group in groups:
+            label = f"{group[0]:g}" + (f" to {group[-1]:g}" if len(group) > 1 else "")
+            axes.annotate(label, tuple(points.loc[group[0]]), (7, 6), textcoords="offset points")
+        if weight is not None:
+            axes.plot(*points.loc[weight], marker="o", ms=12, mfc="none", mec=COLOURS[1], mew=1.5)
+        axes.margins(0.1)
+        axes.set(xlabel="Mean storage, % of capacity", ylabel="Permits met, %")
+    table = points.reset_index().set_axis(["weight", "storage, %", "permits met, %"], axis=1)
+    formats = {"weight": "g", "storage, %": ".2f", "permits met, %": ".2f"}
+    page.table(table, "The trade-off in figures", formats, folded=True)
+
+
+def _heat_map(
+    page: Page,
+    network: Network,
+    grid: pd.DataFrame,
+    caption: str,
+    unit: str,
+    colours: str,
+    top: float | None,
+) -> None:
+    low = min(0, grid.min(axis=None))
+    with page.figure(caption, max(1.8, 0.8 + 0.16 * grid.shape[1])) as figure:
+        axes = figure.subplots()
+        axes.set_facecolor("#c4c9ce")
+        image = axes.imshow(
+            grid.T, colours, aspect="auto", interpolation="nearest", vmin=low, vmax=top
+        )
+        axes.set_yticks(range(grid.shape[1]), [clipped(name) for name in grid], size=8)
+        axes.grid(False)
+        _month_axis(axes, network, 10)
+        figure.colorbar(image, label=unit, pad=0.01)
+
+
+def _grid(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    """A long table's column by month and node, in the network's order."""
+    nodes = table["node"].unique()
+    return pd.DataFrame(table[column].to_numpy().reshape(-1, len(nodes)), columns=nodes)
+
+
+def _month_axis(axes: Axes, network: Network, ticks: int) -> None:
+    months = network.months
+    strides = (1, 2, 3, 6, 12, 24, 60, 120, 240, 600)
+    stride = next((each for each in strides if len(months) <= each * ticks), 1200)
+    first = (12 * months[0].year + months[0].month - 1) % stride
+    labels = dict(enumerate(months.year.astype(str) if stride >= 12 else months.astype(str)))
+    axes.xaxis.set_major_locator(MultipleLocator(stride, offset=-first))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda step, _: labels.get(round(step), "")))
+    axes.set_xlim(-0.5, len(months) - 0.5)
+
+
+def _unit(network: Network) -> tuple[float, str]:
+    return (1e6, "hm³") if max(network.permit.sum(), network.inflow.sum()) >= 1e7 else (1.0, "m³")

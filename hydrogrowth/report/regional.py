@@ -1,0 +1,153 @@
+"""Regions and physical accounts, in the report of a run."""
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+
+from hydrogrowth.report.inputoutput_figures import ribbons
+from hydrogrowth.results import regional
+from hydrogrowth.results.results import Results
+from hydrogrowth.report import charts
+from hydrogrowth.report.page import Page
+
+_MOST_SCENARIOS = 6
+_MOST_REGIONS = 40
+_COLUMNS = {
+    "real_gdp_percent": "Real GDP, %",
+    "employment_percent": "Employment, %",
+    "residents_percent": "Residents, %",
+    "welfare_percent": "Welfare, %",
+    "welfare_per_head_percent": "Welfare per head, %",
+}
+
+
+def add_regions(page: Page, results: Results) -> None:
+    study, table = results.study, results.regions
+    if table.empty:
+        return
+    page.section("Regions")
+    if regional.has_regional_trade(study):
+        _trade(page, results)
+    text = "A region's real GDP is the value added of its activities, at base-year prices."
+    moves = bool((table["residents_percent"].abs() > 1e-7).any())
+    if not study.is_static:
+        text += (
+            " Through time, each region's households have a fixed share of national spending,"
+            " whatever they earn and wherever workers move. So welfare is national only."
+        )
+    elif moves:
+        text += (
+            " Workers move between regions with their households, so residents follow jobs."
+            " Welfare is the equivalent variation of all who live in a region, as a share of their"
+            " consumption, and so it counts arrivals as a gain. Welfare per head does not."
+        )
+    page.text(text)
+    names = study.scenarios[1 : _MOST_SCENARIOS + 1]
+    if len(study.scenarios) - 1 > len(names):
+        page.text(f"The first {len(names)} scenarios are shown. regions.csv has all.")
+    hidden = () if moves else ("residents_percent", "welfare_per_head_percent")
+    shown = [c for c in _COLUMNS if c in table and c not in hidden and table[c].notna().any()]
+    for name in names:
+        rows = table[table["scenario"] == name]
+        if study.is_static:
+            _bars(page, results, name, rows.set_index("region")[shown])
+        last = rows[rows["year"] == rows["year"].max()]
+        page.table(
+            last[["region", *shown]].rename(columns=_COLUMNS | {"region": "Region"}),
+            f"Scenario '{name}' by region: change from the baseline in {last['year'].iloc[0]:g}",
+            dict.fromkeys(_COLUMNS.values(), "+z.4f"),
+            folded=len(last) > 12,
+        )
+    if names and not study.is_static:
+        _paths(page, table, names)
+    _inequality(page, results)
+
+
+def _trade(page: Page, results: Results) -> None:
+    study, data = results.study, results.study.file.data
+    flows = regional.trade_matrix(study, study.sam).clip(lower=0)
+    between = flows.mask(np.eye(len(flows), dtype=bool), 0.0)
+    share = between.sum().sum() / flows.sum().sum()
+    order = between.sum(axis=1).nlargest(_MOST_REGIONS).index
+    which = f", among the {len(order)} largest sellers" if len(order) < len(flows) else ""
+    caption = (
+        f"Sales between regions in {data.base_year}, as the SAM has them{which}. They are "
+        f"{share:.0%} of domestic sales; sales within a region and abroad are left out."
+    )
+    with page.figure(caption, max(3.0, 1.6 + 0.27 * len(order))) as figure:
+        axis = figure.subplots()
+        ribbons(axis, between.loc[order, order], "")
+        unit = charts.sam_unit(data.money_unit, data.currency)
+        axis.set_title(f"From the seller's region ({unit})", loc="left", pad=16)
+        axis.set_title("To the buyer's region", loc="right", pad=16)
+
+
+def _bars(page: Page, results: Results, name: str, table: pd.DataFrame) -> None:
+    changes = results.changes
+    gdp = changes[(changes["scenario"] == name) & (changes["variable"] == "regional_gdp")]
+    gdp = gdp.set_index("account")[["exact_percent", "linear_percent"]]
+    gdp = gdp.set_axis(["exact", "linear"], axis=1).dropna(axis=1, how="all")
+    order = gdp.loc[gdp["exact"].abs().nlargest(_MOST_REGIONS).index].sort_values("exact").index
+    drawn = {"Real GDP, %": gdp}
+    welfare = "welfare_per_head_percent" if "residents_percent" in table else "welfare_percent"
+    for column in ("employment_percent", welfare):
+        if column in table:
+            drawn[_COLUMNS[column]] = table[[column]].set_axis(["exact"], axis=1)
+    caption = f"Scenario '{name}' by region: change from the baseline."
+    with page.figure(caption, 1.2 + 0.2 * len(order)) as figure:
+        axes = charts.panels(figure, len(drawn))
+        for axis, (title, values) in zip(axes, drawn.items(), strict=True):
+            charts.bars(axis, values.loc[order].round(8), title)
+        charts.legend(figure, axes, "outside lower center", ncols=2)
+
+
+def _paths(page: Page, table: pd.DataFrame, names: list[str]) -> None:
+    rows = table[table["scenario"].isin(names)]
+    moved = rows["real_gdp_percent"].abs().groupby(rows["region"]).max().nlargest(20).index
+    palette = colormaps["tab20"](np.r_[0:20:2, 1:20:2])
+    colours = dict(zip(moved, map(tuple, palette), strict=False))
+    which = " in the 20 that move most" if rows["region"].nunique() > 20 else ""
+    caption = f"Real GDP by region{which}: % change from the baseline, at the report's years."
+    with page.figure(caption, 0.8 + 2.8 * -(-len(names) // 3)) as figure:
+        axes = charts.panels(figure, len(names), sharey=True)
+        for axis, name in zip(axes, names, strict=True):
+            each = rows[rows["scenario"] == name]
+            paths = each.pivot(index="year", columns="region", values="real_gdp_percent")
+            charts.lines(axis, paths[moved], charts.short(name), colours)
+        charts.legend(figure, axes)
+
+
+def _inequality(page: Page, results: Results) -> None:
+    table = results.inequality.dropna(axis=1, how="all")
+    table = table[table["year"].isin([table["year"].min(), table["year"].max()])]
+    names = {"gini_gdp": "Gini of GDP", "gini_gdp_per_head": "Gini of GDP per head"}
+    caption = "Inequality between regions. The Gini index of real GDP counts each region once."
+    if "gini_gdp_per_head" in table:
+        caption += " That of GDP per head weights regions by their population in the base year."
+    page.table(
+        table.rename(columns=names | {"scenario": "Scenario", "year": "Year"}),
+        caption,
+        dict.fromkeys(names.values(), ".6f") | {"Year": "g"},
+    )
+
+
+def add_physical(page: Page, results: Results) -> None:
+    table = results.physical
+    if table.empty:
+        return
+    year = table["year"].max()
+    keys = ["resource", "unit", "scenario"]
+    totals = table[table["year"] == year].groupby(keys, sort=False)["quantity"].sum()
+    totals = totals.sort_index(level="resource", sort_remaining=False, kind="stable")
+    base = totals.xs("baseline", level="scenario").reindex(totals.index.droplevel("scenario"))
+    change = totals - base.to_numpy()
+    shown = pd.DataFrame(
+        {"Amount": totals, "Change": change, "Change, %": 100 * change / base.to_numpy()}
+    )
+    page.section("Physical accounts")
+    page.table(
+        shown.rename_axis(["Resource", "Unit", "Scenario"]).reset_index(),
+        f"Totals in {year:g}. These amounts follow output or purchases, earn no rent and limit "
+        "nothing. physical.csv has them by account and region.",
+        {"Change, %": "+z.4f"},
+    )

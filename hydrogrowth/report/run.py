@@ -1,0 +1,108 @@
+"""The report of a run."""
+
+import pandas as pd
+
+from hydrogrowth.results.results import Results
+from hydrogrowth.report import comparison, regional, scenarios, static, transition
+from hydrogrowth.report.charts import sam_unit
+from hydrogrowth.report.page import Page
+from hydrogrowth.report.published_changes import add_published_changes
+
+_ERRORS = dict.fromkeys(
+    ("Estimated error", "Largest residual", "Walras' law", "Error at its ends"), ".1e"
+)
+_NAMES = {
+    **{"scenario": "Scenario", "error": "Estimated error", "residual": "Largest residual"},
+    **{"walras": "Walras' law", "pieces": "Pieces of time", "half_life": "Half-life, years"},
+    "newton_steps": "Newton steps",
+}
+
+
+def run_report(results: Results) -> Page:
+    study, data = results.study, results.study.file.data
+    kind = "Comparative-static CGE" if study.is_static else "Ramsey growth model"
+    unit = sam_unit(data.money_unit, data.currency)
+    basis = f"{kind}, base year {data.base_year}. Totals are in {unit}."
+    described = f"{study.file.description.rstrip('.')}. " if study.file.description else ""
+    page = Page(study.title, described + basis)
+    for note in study.notes:
+        page.note(note)
+    if study.is_static:
+        static.add_results(page, results)
+    else:
+        transition.add_baseline(page, results)
+        scenarios.add_scenarios(page, results)
+    results.add_sections(page)
+    regional.add_regions(page, results)
+    regional.add_physical(page, results)
+    add_published_changes(page, results)
+    comparison.add_published(page, results)
+    comparison.add_observed(page, results)
+    _accuracy(page, results)
+    _assumptions(page, results)
+    return page
+
+
+def _accuracy(page: Page, results: Results) -> None:
+    page.section("Accuracy")
+    text = (
+        "Residuals are relative to the size of each market or budget. Walras' law is the one "
+        "condition that the solver does not impose, as a share of base-year GDP."
+    )
+    if not results.study.is_static:
+        steady = results.solutions["baseline"].steady_state
+        roots = ", ".join(
+            f"{root:.4f}" for root in steady.roots[:: max(1, len(steady.roots) // 12)]
+        )
+        text = (
+            f"Solved by the {results.method} method to a relative tolerance of "
+            f"{results.study.file.solver.tolerance:g}, over the whole infinite horizon. The error "
+            f"is estimated between the solver's nodes. {text} The baseline's steady state has as "
+            f"many stable roots as stocks, so its path is unique; its roots include {roots}."
+        )
+    page.text(text)
+    page.table(results.accuracy.rename(columns=_NAMES), "Diagnostics by scenario", _ERRORS)
+    if len(corners := results.corners):
+        names = ["Scenario", "Corner", "From", "Until", "Error at its ends"]
+        table = corners.set_axis(names, axis=1).iloc[:, : 2 if results.study.is_static else 5]
+        caption = "Corners" + ("" if results.study.is_static else ". A blank end means for ever.")
+        page.table(table, caption, _ERRORS | {"From": ".2f", "Until": ".2f"})
+
+
+def _assumptions(page: Page, results: Results) -> None:
+    study = results.study
+    page.section("Assumptions")
+    for note in results.notes[len(study.notes) :]:
+        page.note(note)
+    used = study.structure.sets.numbers.keys
+    given = study.file.model_dump(exclude_none=True)
+    given["elasticities"] = {
+        k: v for k, v in given["elasticities"].items() if f"elasticities.{k}" in used
+    }
+    shown = study.file.closure.model_dump(exclude_none=True, exclude_unset=not study.is_static)
+    given["closure"] = {key: value for key, value in shown.items() if value != {}}
+    if not study.is_static:
+        given["growth"]["discount_rate"] = float(results.model.growth.discount_rate)
+    sections = ("growth", "elasticities", "nests", "closure", "capital", "aquifers", "physical")
+    rows = [
+        (f"{s}.{key}", _text(value)) for s in sections for key, value in given.get(s, {}).items()
+    ]
+    page.table(pd.DataFrame(rows, columns=["Key", "Value"]), "Parameters and closure")
+    shocks = [
+        (name, shock.kind, _text(shock.model_dump(exclude_unset=True, exclude={"kind"})))
+        for name, entries in study.file.scenarios.items()
+        for shock in entries
+    ]
+    if shocks:
+        page.table(pd.DataFrame(shocks, columns=["Scenario", "Shock", "Settings"]), "Shocks")
+    page.text(f"Data: {', '.join(path.name for path in study.inputs)}.")
+    page.bullets(study.sam.history)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, dict):
+        value = [f"{key} = {_text(each)}" for key, each in value.items()]
+    if isinstance(value, list):
+        more = f", and {len(value) - 12} more" if len(value) > 12 else ""
+        return ", ".join(map(_text, value[:12])) + more
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,132 @@
+"""Each scenario of a growth study against the baseline."""
+
+import numpy as np
+import pandas as pd
+
+from hydrogrowth.results.results import Results
+from hydrogrowth.report import charts
+from hydrogrowth.report.charts import wide
+from hydrogrowth.report.page import Page
+from hydrogrowth.report.transition import drawn_years
+
+_MOST_DRAWN = 12
+_MOST_HOLDINGS = 8
+
+
+def add_scenarios(page: Page, results: Results) -> None:
+    names = results.study.scenarios[1:]
+    if not names:
+        return
+    page.section("Scenarios")
+    _overview(page, results)
+    _aquifers(page, results)
+    if len(names) > _MOST_DRAWN:
+        page.text(
+            f"The first {_MOST_DRAWN} scenarios are drawn. The tables beside this page have all."
+        )
+    for name in names[:_MOST_DRAWN]:
+        _against_baseline(page, results, name)
+        add_trades(page, results, name)
+
+
+def _overview(page: Page, results: Results) -> None:
+    data = results.study.file.data
+    unit = charts.sam_unit(data.money_unit, data.currency)
+    economy = results.at([data.base_year])[1]
+    wealth = economy[economy["variable"] == "wealth"].pivot(
+        index="scenario", columns="account", values="value"
+    )
+    welfare = results.welfare.set_index("scenario")
+    table = pd.DataFrame(
+        {
+            "Welfare, % of consumption": 100 * welfare["share_of_consumption"],
+            f"Welfare, {unit}": welfare["equivalent_variation"],
+        }
+    )
+    # Below the solver's tolerance a difference is noise.
+    table = table.mask(
+        welfare["share_of_consumption"].abs() < results.study.file.solver.tolerance / 10, 0.0
+    )
+    for role in ("water", "land"):
+        if wealth.loc["baseline", role] > 0:
+            change = 100 * (wealth[role] / wealth.loc["baseline", role] - 1)
+            table[f"Value of {role} in {data.base_year}, % change"] = change.round(5) + 0.0
+    page.table(
+        table.rename_axis("Scenario").reset_index(),
+        "Welfare is the equivalent variation over the infinite horizon: the permanent change in "
+        "baseline consumption that is as good as the scenario, and its present value. A surprise "
+        f"cannot move values in {data.base_year}.",
+    )
+
+
+def _against_baseline(page: Page, results: Results, name: str) -> None:
+    held, economy = results.at(drawn_years(results, name), ["baseline", name])
+    held = held.dropna(subset="rent").assign(
+        holding=lambda t: t["resource"] + " of " + t["account"]
+    )
+
+    def change(measure: str) -> pd.DataFrame:
+        table = held.pivot(index="year", columns=["scenario", "holding"], values=measure)
+        return 100 * (table[name] / table["baseline"].where(table["baseline"] > 0) - 1)
+
+    totals = {"real GDP": "real_gdp", "consumption": "real_consumption", "capital": "capital"}
+    macro = pd.DataFrame(
+        {
+            label: 100 * (table[name] / table["baseline"] - 1)
+            for label, variable in totals.items()
+            for table in [wide(economy, variable, "scenario")]
+        }
+    )
+    which = (
+        f", for the {_MOST_HOLDINGS} holdings whose rent moves most"
+        if held["holding"].nunique() > _MOST_HOLDINGS
+        else ""
+    )
+    with page.figure(f"Scenario '{name}': change from the baseline{which}.", 3.5) as figure:
+        figure.suptitle(charts.short(name, 80), x=0.005, ha="left", fontweight="bold", fontsize=11)
+        axes = charts.panels(figure, 3 if len(held) else 1)
+        charts.lines(
+            axes[-1],
+            macro,
+            "Real totals, %",
+            dict(zip(totals, ("#1c2630", "#7b8794", "#b08968"), strict=True)),
+        )
+        if len(held):
+            moved = change("rent").abs().max().nlargest(_MOST_HOLDINGS).index
+            charts.lines(axes[0], change("rent")[moved], "Shadow rent, %")
+            charts.lines(axes[1], change("price")[moved], "Shadow price, %")
+        charts.legend(figure, axes, "outside lower center", ncols=4)
+
+
+def add_trades(page: Page, results: Results, name: str) -> None:
+    trades = results.trades[results.trades["scenario"] == name]
+    if trades.empty:
+        return
+    year, currency = trades["year"].min(), results.study.file.data.currency or "currency units"
+    first = trades[trades["year"] == year].sort_values("quantity", ascending=False)
+    table = first[["market", "seller", "buyer", "quantity", "unit", "rent"]]
+    table = table.set_axis(
+        ["Market", "Seller", "Buyer", "Quantity", "Unit", f"Rent, {currency} a unit"], axis=1
+    )
+    page.table(table, f"Scenario '{name}': who sells to whom in {year:g}", folded=len(table) > 12)
+
+
+def _aquifers(page: Page, results: Results) -> None:
+    currency = results.study.file.data.currency or "currency units"
+    years = sorted({year for name in results.solutions for year in drawn_years(results, name)})
+    holdings, sets = results.study.tables.holdings, results.study.structure.sets
+    for number, aquifer in enumerate(results.model.layout.aquifers):
+        economy = results.at(years, results.study.scenarios[: charts.MOST_LINES])[1]
+        economy = economy[economy["account"] == aquifer]
+        unit = next(holdings[u.factor, u.account].unit for u in sets.uses if u.aquifer == number)
+        titles = {
+            "aquifer_stock": f"Stock, million {unit}",
+            "pumping": f"Pumping, million {unit} a year",
+            "groundwater_value": f"Value in the ground, {currency} per {unit}",
+        }
+        with page.figure(f"The aquifer '{aquifer}' in each scenario.") as figure:
+            axes = charts.panels(figure, 3)
+            for axis, (variable, title) in zip(axes, titles.items(), strict=True):
+                table = wide(economy, variable, "scenario")
+                charts.lines(axis, table / np.where("million" in title, 1e6, 1), title)
+            charts.legend(figure, axes, "outside lower center", ncols=4)

@@ -1,0 +1,141 @@
+"""The results of a static study."""
+
+import pandas as pd
+
+from hydrogrowth.results.results import Results
+from hydrogrowth.report import charts
+from hydrogrowth.report.page import Page, number
+from hydrogrowth.report.scenarios import add_trades
+
+TOTALS = {
+    "real_gdp": "Real GDP at factor cost",
+    "real_market_gdp": "Real GDP at market prices",
+    "gdp": "Factor income",
+    "market_gdp": "GDP at market prices, from incomes",
+    "expenditure_gdp": "GDP at market prices, from spending",
+    "real_consumption": "Real consumption",
+    "investment": "Investment spending",
+    "government": "Government spending",
+    "cpi": "Consumer prices",
+    "exchange_rate": "Exchange rate",
+}
+_MOST_BARS = 20
+_PERCENT = dict.fromkeys(("Exact, %", "Linear, %"), "+z.4f")
+
+
+def add_results(page: Page, results: Results) -> None:
+    study, data = results.study, results.study.file.data
+    economy = results.economy
+    gdp = economy[economy["variable"] == "market_gdp"]["value"].iloc[0]
+    cards = [(f"GDP in {data.base_year}", *charts.money(gdp, data.money_unit, data.currency))]
+    for name in study.scenarios[1:5]:
+        rows = results.changes[results.changes["scenario"] == name]
+        change = rows[rows["variable"] == "real_gdp"]["exact_percent"].iloc[0]
+        gain = results.welfare[results.welfare["scenario"] == name]["equivalent_variation"].sum()
+        welfare = " ".join(charts.money(gain, data.money_unit, data.currency))
+        cards.append(
+            (f"Real GDP in '{name}'", f"{number(round(change, 7), 3)}%", f"welfare: {welfare}")
+        )
+    page.headlines(cards)
+    _base_year(page, results)
+    for name in study.scenarios[1:]:
+        _scenario(page, results, name)
+
+
+def _base_year(page: Page, results: Results) -> None:
+    data = results.study.file.data
+    page.section("The base year")
+    economy = results.economy[results.economy["scenario"] == "baseline"]
+    added = economy[economy["variable"] == "value_added"].set_index("account")["value"]
+    largest = (100 * added / added.sum()).nlargest(_MOST_BARS)
+    shown = f": the {_MOST_BARS} largest of {len(added)}" if len(added) > _MOST_BARS else ""
+    with page.figure(f"Value added by activity{shown}.", 0.9 + 0.2 * len(largest)) as figure:
+        charts.bars(charts.panels(figure, 1)[0], largest.to_frame(), "Share of value added, %")
+    held = results.resources.dropna(subset="rent")
+    if len(held):
+        table = held.pivot(index=["resource", "account", "unit"], columns="scenario", values="rent")
+        table = table[results.study.scenarios].rename_axis(["Resource", "Account", "Unit"])
+        currency = data.currency or "currency units"
+        page.table(
+            table.reset_index(allow_duplicates=True),
+            f"Shadow rents by scenario, in {currency} a unit a year",
+        )
+
+
+def _scenario(page: Page, results: Results, name: str) -> None:
+    data = results.study.file.data
+    unit = charts.sam_unit(data.money_unit, data.currency)
+    changes = results.changes[
+        (results.changes["scenario"] == name) & (results.changes["resource"] == "")
+    ]
+    page.section(f"Scenario {name}")
+    totals = changes[changes["variable"].isin(list(TOTALS))].drop_duplicates("variable")
+    totals = totals.set_index("variable").reindex(
+        [v for v in TOTALS if v in set(totals["variable"])]
+    )
+    table = totals[["baseline", "exact", "exact_percent", "linear_percent"]].rename(index=TOTALS)
+    table = table.set_axis(["Baseline", "Scenario", "Exact, %", "Linear, %"], axis=1)
+    has_linear = changes["linear"].notna().any()
+    linear = (
+        "Linear is the one-step (Johansen) answer."
+        if has_linear
+        else "This scenario has no linear answer."
+    )
+    page.table(
+        table.rename_axis("").reset_index(),
+        f"Totals in {unit}, and price indices. {linear}",
+        _PERCENT,
+    )
+
+    def percent(variable: str) -> pd.DataFrame:
+        rows = changes[changes["variable"] == variable].set_index("account")
+        both = (
+            rows[["exact_percent", "linear_percent"]].set_axis(["exact", "linear"], axis=1).round(8)
+        )
+        moved = both["exact"].abs().nlargest(_MOST_BARS).index
+        return both.loc[moved].sort_values("exact", ascending=False).dropna(axis=1, how="all")
+
+    drawn = {
+        "Output, % change": percent("output"),
+        "Factor prices, % change": percent("factor_price"),
+    }
+    rows = max(map(len, drawn.values()))
+    many = f" At most the {_MOST_BARS} largest changes are shown." if rows == _MOST_BARS else ""
+    caption = f"Scenario '{name}': change from the baseline.{many}"
+    with page.figure(caption, 1.2 + 0.22 * rows) as figure:
+        axes = charts.panels(figure, len(drawn))
+        for axis, (title, table) in zip(axes, drawn.items(), strict=True):
+            charts.bars(axis, table, title)
+        charts.legend(figure, axes, "outside lower center", ncols=2)
+
+    welfare = results.welfare[results.welfare["scenario"] == name]
+    table = pd.DataFrame(
+        {
+            "Household": welfare["account"],
+            f"Equivalent variation, {unit}": welfare["equivalent_variation"],
+            "% of consumption": 100 * welfare["share_of_consumption"],
+        }
+    )
+    caption = "Welfare by household, from its own consumption and not the government's"
+    if len(regions := results.regions) and (regions["residents_percent"].abs() > 1e-7).any():
+        caption += ", migrants included. Regions, below, has it per head"
+    page.table(table, caption, {"% of consumption": "+z.4f"}, folded=len(table) > 10)
+    _parts(page, results, name, totals["baseline"])
+    add_trades(page, results, name)
+
+
+def _parts(page: Page, results: Results, name: str, baseline: pd.Series) -> None:
+    parts = results.decomposition
+    if parts.empty or (parts := parts[parts["scenario"] == name])["shock"].nunique() < 2:
+        return
+    shown = ["real_gdp", "real_consumption", "investment", "cpi"]
+    rows = parts[parts["variable"].isin(shown)]
+    table = rows.pivot(index="shock", columns="variable", values="contribution").loc[
+        rows["shock"].unique(), shown
+    ]
+    table = (100 * table / baseline[shown].where(baseline[shown] != 0)).rename(columns=TOTALS)
+    table = pd.concat([table, table.sum().to_frame("All shocks").T])
+    caption = "What each shock contributes, in % of the baseline. The parts add up exactly."
+    page.table(
+        table.rename_axis("Shock").reset_index(), caption, dict.fromkeys(table.columns, "+z.4f")
+    )

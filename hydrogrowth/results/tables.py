@@ -1,0 +1,104 @@
+"""Measured periods as labelled tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hydrogrowth.run.measures import RESOURCE_MEASURES, Measured, Measures
+from hydrogrowth.results.physical import physical_amounts, physical_rows
+
+Periods = Mapping[tuple[str, float], Measured]  # by scenario and year
+_REAL_SPENDING = {"real_investment": ["investment", "stocks"], "real_government": ["government"]}
+
+
+def _repeated(periods: Periods, rows: pd.DataFrame) -> pd.DataFrame:
+    keys = pd.DataFrame(list(periods), columns=["scenario", "year"])
+    return keys.merge(rows, how="cross")
+
+
+def resource_table(measures: Measures, periods: Periods) -> pd.DataFrame:
+    table = _repeated(periods, measures.holdings.drop(columns="base"))
+    for name in RESOURCE_MEASURES:
+        given = measures.is_given(name)
+        each = [
+            np.where(given, period.resources.get(name, 0), np.nan) for period in periods.values()
+        ]
+        table[name] = np.concatenate(each) + 0.0  # no negative zeros
+    return table
+
+
+def economy_rows(measures: Measures) -> pd.DataFrame:
+    rows = [(name, account) for name, accounts in measures.accounts.items() for account in accounts]
+    return pd.DataFrame(rows, columns=["variable", "account"])
+
+
+def economy_table(measures: Measures, periods: Periods) -> pd.DataFrame:
+    table = _repeated(periods, economy_rows(measures))
+    values = [period.economy[name] for period in periods.values() for name in measures.accounts]
+    return table.assign(value=np.concatenate(values) + 0.0)
+
+
+def result_rows(measures: Measures) -> pd.DataFrame:
+    """One row for each number in `result_vector`: resources first, then the economy."""
+    held = [
+        measures.holdings.loc[measures.is_given(name), ["resource", "account"]].assign(
+            variable=name
+        )
+        for name in RESOURCE_MEASURES[1:]
+    ]
+    rows = pd.concat([*held, economy_rows(measures).assign(resource="")], ignore_index=True)
+    return rows[["resource", "variable", "account"]]
+
+
+def result_vector(measures: Measures, period: Measured, join: Any = np.concatenate) -> Any:
+    held = [
+        period.resources[name][np.flatnonzero(measures.is_given(name))]
+        for name in RESOURCE_MEASURES[1:]
+        if name in period.resources
+    ]
+    return join([*held, *(period.economy[name] for name in measures.accounts)])
+
+
+def change_rows(measures: Measures) -> pd.DataFrame:
+    """One row for each number in `change_vector`."""
+    real = pd.DataFrame({"resource": "", "variable": list(_REAL_SPENDING), "account": ""})
+    physical = physical_rows(measures).assign(variable="physical")[real.columns]
+    return pd.concat([result_rows(measures), real, physical], ignore_index=True)
+
+
+def change_vector(
+    measures: Measures, solved: Any, period: Measured, intensity: np.ndarray, scale: float
+) -> np.ndarray:
+    """What a static run compares with its baseline: the results, and the physical accounts."""
+    core, roles = (
+        solved.period.core,
+        [measures.sets.role(b.account) for b in measures.sets.buyers],
+    )
+    bought = scale * core.flows.purchases.sum(1) * (1 + core.prices.base_tax["purchase"])
+    real = [bought @ np.isin(roles, buyers) for buyers in _REAL_SPENDING.values()]
+    physical = physical_amounts(measures, solved, intensity)
+    return np.concatenate([result_vector(measures, period), real, physical])
+
+
+def trades(
+    measures: Measures, resources: pd.DataFrame, is_member: np.ndarray
+) -> list[dict[str, Any]]:
+    """Who sells to whom in one period. Buyers draw on sellers in proportion to what these offer."""
+    order, rows = measures.structure.order, []
+    held = resources.set_index(["resource", "account"])
+    for market in order.markets:
+        members = [u for u in market.uses if market.rank and is_member[order.number[market, u]]]
+        here = held.loc[[(use.factor, use.account) for use in members]]
+        surplus = here["quantity"] - here["use"]
+        surplus = surplus.where(surplus.abs() > 1e-9 * here["quantity"], 0)
+        offered = surplus[surplus > 0]
+        for (resource, buyer), bought in (-surplus[surplus < 0]).items():
+            rent, unit = here.loc[(resource, buyer), ["rent", "unit"]]
+            rows += [
+                {"resource": resource, "market": market.name, "seller": seller, "buyer": buyer}
+                | {"unit": unit, "quantity": bought * share, "rent": rent}
+                for (_, seller), share in (offered / offered.sum()).items()
+            ]
+    return rows

@@ -1,0 +1,87 @@
+"""A scenario's economy as a function of the water that each account has."""
+
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from calibration.calibrate import calibrate, money_scale
+from hydrogrowth.run.coupling.agreement import Response
+from hydrogrowth.study.water_users import Users
+from hydrogrowth.run.measures import Measured, Measures
+from hydrogrowth.run.solving import baseline_model, check_scenarios, solve_scenario
+from growth import Model, SolveError
+
+if TYPE_CHECKING:
+    from hydrogrowth.study.data import Study
+
+_HALVINGS = 3
+
+
+class WateredEconomy:
+    """`shocks` are the keys of the scenario's endowment shocks: one, or one for each year.
+
+    Only their sizes change, so every solve uses the study's one compiled model.
+    """
+
+    def __init__(self, study: "Study", scenario: str, shocks: list[str], users: Users) -> None:
+        structure = study.structure
+        self.study, self.users, self.measures = study, users, Measures(structure)
+        self.intensity = structure.intensity(scenario)
+        self.baseline = jax.device_get(baseline_model(study, structure.inputs))
+        check_scenarios(study, self.baseline, "relaxation")
+        self.scale = float(money_scale(structure.calibration_map, structure.inputs))  # type: ignore[arg-type]
+        keys = structure.sets.numbers.keys
+        self.places = np.array(
+            [[keys[f"{shock}.change.{name}"][0] for name in users.accounts] for shock in shocks]
+        )
+        starts = {entry.key: entry.timing.start for entry in structure.shocks}
+        self.midyears = np.array([starts[shock] + 0.5 for shock in shocks])
+        rows = self.measures.holdings.set_index(["resource", "account"]).index
+        self.rows = [rows.get_loc((users.factor, name)) for name in users.accounts]
+        self.near: Any = None
+        self.last = np.zeros(self.places.shape)
+
+    def __call__(self, volume: np.ndarray) -> Response:
+        change = volume / self.users.base - 1
+        if self.study.is_static:
+            # Each of the network's years is a static economy of its own.
+            distinct, place = np.unique(change, axis=0, return_inverse=True)
+            solved = [self._measure(self._solve(each[None])) for each in distinct]
+            periods, discount = [solved[each] for each in place.ravel()], np.ones(len(change))
+        else:
+            path = self._solve(change)
+            periods = [self._measure(path.at(time)) for time in self.midyears]
+            rate = np.array([each.economy["interest_rate"][0] for each in periods])
+            discount = np.exp(-np.cumsum(rate) + rate / 2)
+        use, rent = (
+            np.array([each.resources[name][self.rows] for each in periods])
+            for name in ("use", "rent")
+        )
+        return Response(use * self.users.unit, rent * discount[:, None] / self.users.unit)
+
+    def _solve(self, change: np.ndarray, halvings: int = _HALVINGS) -> Any:
+        """A round can move water too far for one solve, so a failed move is made in halves."""
+        try:
+            self.near, self.last = (
+                solve_scenario(self.study, self._model(change), near=self.near),
+                change,
+            )
+        except SolveError:
+            if not halvings or np.array_equal(change, self.last):
+                raise
+            self._solve(np.sqrt((1 + self.last) * (1 + change)) - 1, halvings - 1)
+            self._solve(change, halvings - 1)
+        return self.near
+
+    def _model(self, change: np.ndarray) -> Model:
+        structure = self.study.structure
+        inputs = structure.inputs.copy()
+        inputs[self.places] = change
+        model = jax.device_get(calibrate(structure.calibration_map, inputs))
+        if not self.study.is_static:  # the discount rate may have been calibrated
+            model = model.with_growth(discount_rate=self.baseline.growth.discount_rate)
+        return model.with_schedule(intensity=self.intensity)
+
+    def _measure(self, solved: Any) -> Measured:
+        return self.measures(self.baseline, solved, self.scale)

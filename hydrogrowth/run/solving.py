@@ -1,0 +1,91 @@
+"""Solving one scenario of a study at given values, with error control."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import growth
+from calibration.calibrate import calibrate
+from calibration.keys import set_inputs
+from calibration.structure.build import ModelStructure
+from calibration.targets import find_discount_rate
+from hydrogrowth.run.cache import enable_cache
+from hydrogrowth.study.data import Study
+from growth import Model, SolveError
+from growth.solution import METHODS, manifold_obstacle
+from growth.solvers import refine
+from sam import InputError
+from sam.errors import suggest
+
+enable_cache()
+
+
+def saving_target(structure: ModelStructure, inputs: Any) -> Any | None:
+    places = structure.sets.numbers.keys.get("growth.saving_rate")
+    return None if places is None else inputs[places[0]]
+
+
+def baseline_model(study: Study, inputs: np.ndarray) -> Model:
+    model = calibrate(study.structure.calibration_map, inputs)
+    if (target := saving_target(study.structure, inputs)) is not None:
+        rate = find_discount_rate(model, float(target), study.file.solver.tolerance)
+        model = model.with_growth(discount_rate=np.float64(rate))
+    return model
+
+
+def scenario_model(study: Study, values: Mapping[str, Any], scenario: str) -> Model:
+    structure = study.structure
+    inputs = set_inputs(structure, values)  # type: ignore[arg-type]
+    if not isinstance(inputs, jax.core.Tracer):
+        model = baseline_model(study, np.asarray(inputs))
+    elif saving_target(structure, inputs) is None:
+        model = calibrate(structure.calibration_map, inputs)
+    else:
+        raise InputError(
+            "growth.saving_rate takes a solve to calibrate. Trace Study.function instead."
+        )
+    return model.with_schedule(intensity=structure.intensity(scenario))
+
+
+def check_scenarios(study: Study, baseline: Model, method: str) -> None:
+    """Refuse what cannot be solved before anything is compiled."""
+    if method not in METHODS:
+        raise InputError(f"There is no method '{method}'. {suggest(method, METHODS)}")
+    for name in () if study.is_static else study.scenarios:
+        model = baseline.with_schedule(intensity=study.structure.intensity(name))
+        if method != "relaxation" and (reason := manifold_obstacle(model)):
+            raise InputError(
+                f"{study.path}: the method '{method}' cannot solve '{name}', which has {reason}. "
+                "Use relaxation."
+            )
+        if (dates := len(refine.shock_dates(model, 0.0)) - 1) > refine.MOST_DATES:
+            raise InputError(
+                f"{study.path}: scenarios.{name} changes at {dates} dates, and may at "
+                f"{refine.MOST_DATES}. Merge years that are alike."
+            )
+
+
+def one_blas_thread() -> Any:
+    """Paths and sweeps factor many small matrices, which BLAS's own threads slow severalfold."""
+    import scipy.linalg  # noqa: F401  JAX uses SciPy's BLAS, which must be loaded to be limited
+
+    return threadpool_limits(1, "blas")
+
+
+@contextmanager
+def naming(scenario: str) -> Iterator[None]:
+    try:
+        yield
+    except SolveError as error:
+        raise SolveError(f"scenario '{scenario}': {error}") from None
+
+
+def solve_scenario(study: Study, model: Model, method: str = "relaxation", near: Any = None) -> Any:
+    """A `Solution`, or a static study's one period. `near` is a solution to start from."""
+    if study.is_static:
+        return growth.solve_static(model, near)
+    return growth.solve(model, method, study.file.solver.tolerance, guess=near)

@@ -1,0 +1,241 @@
+"""The study file: its keys, changes to them from the command line, and what is wrong with them."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from copy import deepcopy
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, ValidationError, model_validator
+
+from calibration.settings.assumptions import Assumptions
+from calibration.settings.section import FORMS, Section, UnknownKeyError, choice, kind_of
+from calibration.settings.shocks import Shock
+from hydrogrowth.study.basin_keys import Basin, BasinShock
+from sam import InputError, read_text
+from sam.errors import suggest
+
+FORMAT = 1
+MOST_BYTES = 5_000_000
+Method = Literal["relaxation", "backward", "time-elimination"]
+_SHOCKS: Any = get_args(Shock)[0] | Annotated[BasinShock, Tag("basin")]
+_KINDS = [get_args(each)[1].tag for each in get_args(_SHOCKS)]
+_Scenario: Any = Annotated[
+    list[Annotated[_SHOCKS, Discriminator(kind_of)]],
+    BeforeValidator(lambda v: [v] if isinstance(v, dict) and "kind" in v else v),
+]
+
+
+class Data(Section):
+    sam: str
+    accounts: str
+    resources: str | None = None
+    base_year: int = Field(ge=0, le=9999)
+    money_unit: float = Field(default=1.0, gt=0)
+    currency: str = ""
+    sheet: str | None = None
+    range: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+
+class Report(Section):
+    years: (
+        Annotated[list[float], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] | None
+    ) = Field(default=None, min_length=1, max_length=2000)
+    published: str | None = None
+    observed: str | None = None
+
+
+class Solver(Section):
+    method: Annotated[Method, choice] = "relaxation"
+    tolerance: float = Field(default=1e-8, ge=1e-10, le=1e-2)
+
+
+class StudyFile(Assumptions):
+    format: Literal[1]
+    title: str | None = None
+    description: str = ""
+    notes: list[str] = Field(default_factory=list)
+    data: Data
+    report: Report = Report()
+    solver: Solver = Solver()
+    basin: Basin | None = None
+    scenarios: dict[str, _Scenario] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_basin_each(self) -> Self:
+        for name, shocks in self.scenarios.items():
+            count = sum(isinstance(shock, BasinShock) for shock in shocks)
+            if count and self.basin is None:
+                raise ValueError(
+                    f'scenarios.{name} has a basin shock. Add [basin] with network = "FOLDER"'
+                )
+            if count > 1:
+                raise ValueError(f"scenarios.{name} has {count} basin shocks. Keep one")
+        return self
+
+    @property
+    def basin_shocks(self) -> dict[str, tuple[str, BasinShock]]:
+        """By scenario, the key of its basin shock and the shock."""
+        return {
+            name: (f"scenarios.{name}.{number}", shock)
+            for name, shocks in self.scenarios.items()
+            for number, shock in enumerate(shocks, 1)
+            if isinstance(shock, BasinShock)
+        }
+
+    @property
+    def coupled_scenarios(self) -> list[str]:
+        return [name for name, (_, shock) in self.basin_shocks.items() if shock.mode == "coupled"]
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    if path.is_file() and path.stat().st_size > MOST_BYTES:
+        raise InputError(f"{path} is over {MOST_BYTES // 10**6} MB, too large for a study file.")
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        shown = f"\n  {line[:200]}" if line else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{shown}\n{_toml_cure(line)}") from None
+
+
+def _toml_cure(line: str) -> str:
+    if re.search(r"=\s*-?[\d.]+,\d", line):
+        return "Write numbers with a decimal point and no thousands separator: 0.06, not 0,06."
+    if re.search(r"=\s*-?[\d.]+\s*%", line):
+        return "Write a percentage as a fraction: 0.06, not 6%."
+    if re.search("[“”‘’]", line):
+        return 'Use straight quotes (") around text.'
+    if "\\" in line:
+        return "Write paths with forward slashes."
+    return 'Each line is a [section], a key = value with text in "quotes", or a # comment.'
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """`KEY=VALUE` from the command line. A value that is not TOML is text."""
+    key, found, text = setting.partition("=")
+    if not found or not key.strip():
+        raise InputError(
+            f"--set {setting}: write it as KEY=VALUE, such as growth.discount_rate=0.09."
+        )
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        number = re.fullmatch(r"[-+]?(\.\d+|\d+\.)", text.strip())
+        return key.strip(), float(text) if number else text.strip()
+
+
+def with_settings(contents: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    changed = deepcopy(dict(contents))
+    for key, value in settings.items():
+        _set(
+            changed,
+            key.split("."),
+            value.item() if getattr(value, "shape", None) == () else value,
+            key,
+        )
+        # One of these two sets the other.
+        rates = {"growth.saving_rate": "discount_rate", "growth.discount_rate": "saving_rate"}
+        if (other := rates.get(key.casefold())) and f"growth.{other}" not in settings:
+            growth = changed[_spelling(changed, "growth")]
+            growth.pop(_spelling(growth, other), None)
+    return changed
+
+
+def _spelling(table: Mapping[str, Any], word: str) -> str:
+    return (
+        word if word in table else next((k for k in table if k.casefold() == word.casefold()), word)
+    )
+
+
+def _set(table: Any, words: list[str], value: Any, key: str, parent: str = "") -> None:
+    if isinstance(table, list):
+        numbered = words[0].isdigit()
+        number = int(words[0]) if numbered else 1
+        if (
+            not (1 <= number <= len(table) and (numbered or len(table) == 1))
+            or words == [words[0]] * numbered
+        ):
+            raise InputError(
+                f"{key}: name a shock by its number, 1 to {len(table)}, and then its key."
+            )
+        _set(table[number - 1], words[numbered:], value, key)
+        return
+    if not isinstance(table, dict):
+        raise InputError(f"{key}: '{parent}' is a single value, with no keys under it.")
+    if parent in ("scenarios", "nests", "aquifers"):  # whose names may hold dots
+        names = [".".join(words[:count]) for count in range(len(words), 0, -1)]
+        name = next((each for each in names if _spelling(table, each) in table), words[0])
+        words = [name, *words[name.count(".") + 1 :]]
+    word = _spelling(table, words[0])
+    if parent == "scenarios" and isinstance(table.get(word), dict):
+        table[word] = [table[word]]
+    by_account = parent in ("elasticities", "closure") or word in ("elasticity", "change", "rate")
+    if len(words) == 1:
+        table[word] = value
+    elif by_account:
+        # The rest is one account, whose name may hold dots.
+        if not isinstance(table.get(word), dict):
+            table[word] = {"default": table[word]} if word in table else {}
+        table[word][_spelling(table[word], ".".join(words[1:]))] = value
+    elif parent in ("scenarios", "nests", "aquifers") and word not in table:
+        raise InputError(f"{key}: {parent} has no '{word}'. {suggest(word, table)}")
+    else:
+        _set(table.setdefault(word, {}), words[1:], value, key, word.casefold())
+
+
+def validate(contents: Mapping[str, Any], source: str) -> StudyFile:
+    version = contents.get(_spelling(contents, "format"))
+    if version != FORMAT or isinstance(version, bool):
+        newer = isinstance(version, int) and version > FORMAT
+        cure = (
+            "Upgrade hydrogrowth to read it."
+            if newer
+            else f"Put format = {FORMAT} on its first line."
+        )
+        problem = "has no format" if version is None else f"has format = {version!r}"
+        raise InputError(f"{source} {problem}. {cure}")
+    try:
+        return StudyFile.model_validate(contents)
+    except ValidationError as error:
+        problems = [_explain(each) for each in error.errors()[:6]]
+        raise InputError(f"{source}: " + "\n  ".join(problems)) from None
+
+
+def _explain(error: Any) -> str:
+    place, context = list(error["loc"]), error.get("ctx", {})
+    if place[:1] == ["scenarios"] and len(place) > 2:
+        place = [*place[:2], place[2] + 1, *place[4:]]  # shocks count from 1; drop the kind
+    place = [
+        word
+        for word in place
+        if word not in FORMS and (isinstance(word, str) or place[0] == "scenarios")
+    ]
+    cause, given = context.get("error"), error["input"]
+    if isinstance(cause, UnknownKeyError):
+        place.append(cause.key)
+    key = ".".join(map(str, place))
+    match error["type"]:
+        case "value_error":
+            text = str(cause).removesuffix(".")
+            return f"{key}{key and ': '}{text}{'' if text.endswith('?') else '.'}"
+        case "missing":
+            return f"{key} is missing. Add it."
+        case "union_tag_invalid":
+            kind = context["tag"]
+            return f"{key}.kind: there is no kind '{kind}'. {suggest(kind, _KINDS)}"
+        case "union_tag_not_found":
+            return f"{key}.kind is missing. Choose from: {', '.join(_KINDS)}."
+        case "greater_than" if context["gt"] == -1:
+            return f"{key} is {given}, but it must be above -1 (-100%). A cut of 30% is -0.3."
+        case "float_type" | "int_type" if isinstance(given, str):
+            return f"{key} is the text {given!r}. Give a number with a decimal point and no quotes."
+        case "model_type" | "dict_type":
+            return f"{key} is {given!r}, but it must be a table, such as [{key}]."
+    shown = repr(given) if len(repr(given)) < 60 else "given"
+    return f"{key} is {shown}, but it {error['msg'].split(' ', 1)[1].replace('should', 'must')}."
