@@ -28,7 +28,7 @@ def write_example(size: int, path: Path) -> None:
 
 def run(*arguments: object) -> tuple[float, float, float]:
     """Seconds on the clock, seconds of processor time, and peak memory in GB."""
-    command = [sys.executable, "-c", "from hydrogrowth.cli.app import main; main()"]
+    command = [sys.executable, "-m", "hydrogrowth"]
     start = time.perf_counter()
     process = subprocess.Popen([*command, *map(str, arguments)], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)

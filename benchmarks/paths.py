@@ -25,9 +25,9 @@ from scipy.stats import qmc
 import growth
 from benchmarks import peers
 from benchmarks.timing import in_turn_ms, once
-from hydrogrowth import load_study
 from growth.solvers import refine
 from growth.solvers.steady import rough_tail
+from hydrogrowth import load_study
 
 ERROR, DRAWS, BATCH = 1e-8, 1024, 16
 KEYS = [f"growth.{key}" for key in peers.KEYS]

@@ -18,8 +18,8 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from hydrogrowth.analysis.inputoutput.regional_files import long_form
 from hydrogrowth import Study, load_study
+from hydrogrowth.files.output import long_form
 from sam import aggregate
 
 SHOCKED = ("I01", "I02", "I03", "I11", "I39")  # never merged, so that every size has one shock

@@ -26,7 +26,7 @@ if __name__ == "__main__":
         # The first, short sweep fills the compilation cache, and shows the fixed cost.
         for run in ["narrow:64", "narrow:64", *options.runs]:
             ranges, draws = run.split(":")
-            vary = [f"{key}={law}" for key, law in zip(KEYS, RANGES[ranges], strict=True)]
+            vary = [f"{key}={span}" for key, span in zip(KEYS, RANGES[ranges], strict=True)]
             with tempfile.TemporaryDirectory() as out:
                 sweep = ["sweep", "brazil2005", "--vary", *vary, "--draws", draws, "--out", out]
                 seconds, peak = command([*sweep, "--device", options.device], cache)

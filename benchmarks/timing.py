@@ -42,7 +42,7 @@ def command(arguments: list[str], cache: str) -> tuple[float, float]:
     """The seconds and the peak gigabytes of `hydrogrowth ARGUMENTS`. Needs Linux."""
     started = time.perf_counter()
     process = subprocess.Popen(
-        [sys.executable, "-c", "from hydrogrowth.cli.app import main; main()", *arguments],
+        [sys.executable, "-m", "hydrogrowth", *arguments],
         env=os.environ | {"HYDROGROWTH_CACHE": cache},
         stdout=subprocess.DEVNULL,
     )

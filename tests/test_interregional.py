@@ -11,12 +11,12 @@ from numpy.testing import assert_allclose
 
 from calibration.accounts import Holding
 from calibration.settings.assumptions import Assumptions
-from hydrogrowth.analysis.inputoutput.regional_files import long_form
+from hydrogrowth import load_study
+from hydrogrowth.files.output import long_form
 from hydrogrowth.results import regional, tables
-from hydrogrowth.run.measures import Measures
 from hydrogrowth.results.physical import physical_amounts
 from hydrogrowth.results.published_changes import agreement, read_published
-from hydrogrowth import load_study
+from hydrogrowth.run.measures import Measures
 from sam import SAM, InputError, regions
 
 NORTH, SOUTH = REGIONS = ["north", "south"]

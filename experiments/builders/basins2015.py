@@ -12,7 +12,8 @@ from calibration.climate import raw_water_response
 from experiments.builders import basins2015_study, regional
 from experiments.builders.regional import data
 from experiments.builders.sources import Files, ibge_tables
-from hydrogrowth.analysis.inputoutput.regional_files import accounts_table, long_form, resource_rows
+from hydrogrowth.analysis.inputoutput.regional_files import accounts_table, resource_rows
+from hydrogrowth.files.output import long_form
 from sam import SAM, aggregate
 from sam.regions import Interregional, distances, read_regional_accounts, regionalise
 from sam.regions.ibge import GOODS, GROUP_OF_CODE

@@ -11,7 +11,8 @@ import pandas as pd
 from experiments.builders import energy2004_study, regional
 from experiments.builders.regional import data
 from experiments.builders.sources import Files, ibge_tables
-from hydrogrowth.analysis.inputoutput.regional_files import accounts_table, long_form, resource_rows
+from hydrogrowth.analysis.inputoutput.regional_files import accounts_table, resource_rows
+from hydrogrowth.files.output import long_form
 from sam import SAM, SupplyUse
 from sam.regions import Interregional, distances, read_regional_accounts, regionalise
 from sam.regions.industries import by_industry

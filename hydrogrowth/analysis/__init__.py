@@ -1,1 +1,1 @@
-"""A study as a differentiable function: its derivatives, and fits to targets."""
+"""Derivatives, fits and sweeps of a study, and input-output analysis."""

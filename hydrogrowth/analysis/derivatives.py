@@ -2,19 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import jax
 import numpy as np
 import pandas as pd
 
 from calibration.keys import Key, directions, find_key
-from hydrogrowth.results.results import study_record
-from hydrogrowth.files.output import write_folder
-from hydrogrowth.analysis.function import StudyFunction
-from hydrogrowth.study.data import Study
 from growth import SolveError
 from growth.solvers.compiling import quick_jit
+from hydrogrowth.analysis.function import StudyFunction
+from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
 
 _RESOURCE_COLUMNS = ["scenario", "year", "resource", "account", "measure", "parameter"]
@@ -22,7 +19,7 @@ _ECONOMY_COLUMNS = ["scenario", "year", "variable", "account", "parameter"]
 _NUMBERS = ["derivative", "elasticity"]
 
 
-def single_valued(study: Study, names: Sequence[str]) -> list[Key]:
+def single_valued(study: LinkedStudy, names: Sequence[str]) -> list[Key]:
     keys = [find_key(study.structure, name) for name in dict.fromkeys(names)]
     if not keys:
         raise InputError("Name at least one key, such as elasticities.value_added.")
@@ -57,9 +54,9 @@ def jacobian(function: StudyFunction, keys: Sequence[Key]) -> tuple[np.ndarray, 
     return values, columns
 
 
-def differentiate(study: Study, names: Sequence[str]) -> "Derivatives":
+def differentiate(study: LinkedStudy, names: Sequence[str]) -> "DerivativeTables":
     keys = single_valued(study, names)
-    function = study.function(study.scenarios)
+    function = StudyFunction(study, study.scenarios, None)
     values, columns = jacobian(function, keys)
     tables = []
     for key, column in zip(keys, columns.T, strict=True):
@@ -72,16 +69,16 @@ def differentiate(study: Study, names: Sequence[str]) -> "Derivatives":
                 elasticity=elasticity + 0.0,
             )
         )
-    return Derivatives(
+    return DerivativeTables(
         study, {key.name: key.value for key in keys}, pd.concat(tables, ignore_index=True)
     )
 
 
 @dataclass(frozen=True)
-class Derivatives:
-    """Made by `Study.derivatives`. An elasticity is the % change in a result for 1% of the key."""
+class DerivativeTables:
+    """An elasticity is the % change in a result for 1% of the key."""
 
-    study: Study
+    study: LinkedStudy
     parameters: dict[str, float]
     table: pd.DataFrame  # every result, with its value
 
@@ -95,14 +92,3 @@ class Derivatives:
     def economy(self) -> pd.DataFrame:
         rows = self.table[self.table["resource"] == ""]
         return rows[_ECONOMY_COLUMNS + _NUMBERS].reset_index(drop=True)
-
-    def write(self, folder: str | Path) -> None:
-        from hydrogrowth.report.sensitivity import derivatives_report
-
-        files = {
-            "derivatives.csv": self.resources,
-            "economy_derivatives.csv": self.economy,
-            "report.html": derivatives_report(self).render(),
-        }
-        record = study_record(self.study) | {"with_respect_to": self.parameters}
-        write_folder(Path(folder), files, record, self.study.inputs)

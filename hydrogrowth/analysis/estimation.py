@@ -11,9 +11,10 @@ import optimistix as optx
 import pandas as pd
 
 from calibration.keys import set_inputs
-from hydrogrowth.analysis.derivatives import single_valued
-from hydrogrowth.study.data import Study
 from growth import SolveError
+from hydrogrowth.analysis.derivatives import single_valued
+from hydrogrowth.analysis.function import StudyFunction
+from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
 
 _LABELS = {"scenario": "baseline", "variable": None, "resource": "", "account": ""}
@@ -31,7 +32,7 @@ class Fit:
     rms: float
 
 
-def fit(study: Study, names: Sequence[str], targets: pd.DataFrame) -> Fit:
+def fit(study: LinkedStudy, names: Sequence[str], targets: pd.DataFrame) -> Fit:
     """Minimise the sum of `weight * (result / value - 1) ** 2` over the rows of `targets`."""
     keys = single_valued(study, names)
     table = targets.rename(columns={"measure": "variable"}).reset_index(drop=True)
@@ -49,7 +50,8 @@ def fit(study: Study, names: Sequence[str], targets: pd.DataFrame) -> Fit:
             "Misses are relative, so each target needs a non-zero value and a positive weight."
         )
 
-    function = study.function(table["scenario"].unique().tolist(), table["year"].unique().tolist())
+    scenarios, years = (table[column].unique().tolist() for column in ("scenario", "year"))
+    function = StudyFunction(study, scenarios, years)
     places = np.array(
         [function.locate(row) for row in table[[*_LABELS, "year"]].to_dict("records")]
     )

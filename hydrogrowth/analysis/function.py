@@ -13,9 +13,15 @@ from jaxtyping import Array, Float
 from calibration.calibrate import calibrate, money_scale
 from calibration.keys import set_inputs
 from calibration.targets import meet_saving_rate
-from hydrogrowth.run.measures import Measured, Measures
+from growth import Model, evaluate, solve_path
+from growth.arrays import void_unless
+from growth.solvers.period import static_root
+from growth.solvers.plans import common_plan
+from growth.trajectory import lifetime_consumption
 from hydrogrowth.results.tables import result_rows, result_vector
 from hydrogrowth.results.welfare import dynasty_welfare, household_welfare, welfare_rows
+from hydrogrowth.run.linked import LinkedStudy
+from hydrogrowth.run.measures import Measured, Measures
 from hydrogrowth.run.solving import (
     baseline_model,
     check_scenarios,
@@ -23,12 +29,6 @@ from hydrogrowth.run.solving import (
     saving_target,
     solve_scenario,
 )
-from hydrogrowth.study.data import Study
-from growth import Model, evaluate, solve_path
-from growth.arrays import void_unless
-from growth.solvers.period import static_root
-from growth.solvers.plans import common_plan
-from growth.trajectory import lifetime_consumption
 from sam import InputError
 from sam.errors import suggest
 
@@ -43,8 +43,9 @@ class StudyFunction:
     """
 
     def __init__(
-        self, study: Study, scenarios: Sequence[str], years: Sequence[float] | None
+        self, study: LinkedStudy, scenarios: Sequence[str], years: Sequence[float] | None
     ) -> None:
+        study.require_fixed_allocation(scenarios)
         self.study, base = study, study.file.data.base_year
         self.years = sorted(
             set([y for y in study.years if y >= base] or [base] if years is None else years)

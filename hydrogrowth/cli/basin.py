@@ -28,8 +28,9 @@ def basin(
     encoding: Annotated[str | None, typer.Option(help="The files' text encoding.")] = None,
 ) -> None:
     """Allocate a river network's water: deliveries, storage, shortages and marginal values."""
+    from hydrogrowth.basin import allocate, read_network, trade_off
     from hydrogrowth.files import output
-    from hydrogrowth.basin import allocate, read_network, report, trade_off
+    from hydrogrowth.report import network as report
     from hydrogrowth.report.page import Page, number
 
     network = read_network(

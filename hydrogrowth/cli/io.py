@@ -35,10 +35,10 @@ def io(
     ] = None,
 ) -> None:
     """Input-output accounts: multipliers, linkages, footprints and virtual water."""
-    from hydrogrowth.files import output as results
     from hydrogrowth.analysis.inputoutput import source as sources
-    from hydrogrowth.report.inputoutput import report
     from hydrogrowth.analysis.inputoutput.tables import closable, result_tables
+    from hydrogrowth.files import output as results
+    from hydrogrowth.report.inputoutput import report
     from sam import InputError
 
     path, economy = Path(source), None

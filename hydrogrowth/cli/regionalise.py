@@ -40,9 +40,9 @@ def regionalise(
     encoding: Annotated[Text, typer.Option(help="The SAM's text encoding.")] = None,
 ) -> None:
     """Estimate an interregional SAM by location quotients and a gravity model."""
-    from hydrogrowth.files import output
     from hydrogrowth.analysis.inputoutput import regional_files, regional_totals
     from hydrogrowth.analysis.inputoutput import source as sources
+    from hydrogrowth.files import output
     from sam import regions
     from sam.inputoutput import from_sam
 
@@ -76,7 +76,7 @@ def regionalise(
     )
 
     files: dict[str, Any] = {
-        "sam.csv": regional_files.long_form(system.sam),
+        "sam.csv": output.long_form(system.sam),
         "accounts.csv": regional_files.accounts_table(system),
     }
     if (held := economy.production_resources()) is not None:

@@ -50,7 +50,7 @@ def sweep(
     vary: Annotated[
         list[str],
         typer.Option(
-            metavar="KEY=LAW",
+            metavar="KEY=DISTRIBUTION",
             help="LOW:HIGH, triangular:LOW:MODE:HIGH, normal:MEAN:SD or "
             "lognormal:MEDIAN:SD_OF_LOG. May repeat.",
         ),
@@ -75,16 +75,16 @@ def sweep(
     static: Static = False,
 ) -> None:
     """Solve a study at many values of its parameters. Run it again to resume."""
-    laws: dict[str, str] = {}
+    distributions: dict[str, str] = {}
     for each in [*vary, *context.args]:
-        key, found, law = (word.strip() for word in each.partition("="))
-        if not found or key in laws:
+        key, found, text = (word.strip() for word in each.partition("="))
+        if not found or key in distributions:
             raise InputError(f"--vary {each}: give each key once, as KEY=LOW:HIGH.")
-        laws[key] = law
+        distributions[key] = text
     loaded = open_study(study, settings, static, out, "draws.csv", "summary.csv", "outcomes.csv")
     with _bar() as progress:
         result = loaded.sweep(
-            laws,
+            distributions,
             draws,
             seed=seed,
             design=design.casefold(),

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hydrogrowth.study.bundled import STUDY_FILE, bundled_studies, copy_study
 from hydrogrowth.cli.terminal import (
     Out,
     Settings,
@@ -16,9 +15,10 @@ from hydrogrowth.cli.terminal import (
     show,
     steps,
 )
+from hydrogrowth.study.bundled import STUDY_FILE, bundled_studies, copy_study
 
 if TYPE_CHECKING:
-    from hydrogrowth.results.results import Results
+    from hydrogrowth.api.results import Results
 
 
 def list_studies() -> None:
@@ -67,7 +67,7 @@ def export(
     static: Static = False,
 ) -> None:
     """Write one year of a scenario as a balanced SAM, with a static study that reads it."""
-    from hydrogrowth.results.export import export_year
+    from hydrogrowth.api.results import export_year
 
     with steps() as progress:
         loaded = open_study(study, settings, static, out, "sam.csv", "accounts.csv", STUDY_FILE)

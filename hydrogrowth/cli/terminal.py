@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 if TYPE_CHECKING:
-    from hydrogrowth.study.data import Study
+    from hydrogrowth.api.study import Study
 
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study.toml or a bundled name.")]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
@@ -31,8 +31,8 @@ def open_study(
     name: str, settings: list[str] | None, static: bool, out: Path, *files: str
 ) -> "Study":
     """Read a study, and refuse before any work an output folder that cannot take `files`."""
+    from hydrogrowth.api.study import load_study
     from hydrogrowth.files.output import RECORD, check_folder
-    from hydrogrowth.study.data import load_study
     from hydrogrowth.study.file import parse_setting
 
     study = load_study(name, dict(map(parse_setting, settings or [])), static=static)

@@ -1,6 +1,5 @@
 """Writing a folder of results so that a failure leaves the earlier results whole."""
 
-import hashlib
 import json
 import platform
 import shutil
@@ -10,13 +9,14 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from hydrogrowth.study.bundled import STUDY_FILE
-from sam import InputError
+from hydrogrowth.files.inputs import sha256
+from sam import SAM, InputError
 
 RESULTS_FORMAT = 1
-RECORD = "run.json"
+RECORD, STUDY_FILE = "run.json", "study.toml"
 _LIBRARIES = ("hydrogrowth", "jax", "diffrax", "optimistix", "numpy", "scipy", "pandas")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -33,14 +33,24 @@ def csv_text(table: pd.DataFrame) -> str:
     return safe.to_csv(index=False, float_format="%.12g", lineterminator="\n")
 
 
+def long_form(sam: SAM) -> pd.DataFrame:
+    """A SAM's cells that are not zero, as `row`, `column` and `value`."""
+    rows, columns = np.nonzero(sam.flows)
+    names = np.array(sam.accounts)
+    return pd.DataFrame(
+        {"row": names[rows], "column": names[columns], "value": sam.flows[rows, columns]}
+    )
+
+
 def provenance(inputs: Iterable[Path]) -> dict[str, Any]:
-    """The opening of `run.json`: each input with its hash, and the versions that read them."""
+    """The opening of `run.json`: each input with its hash, and the versions that read them.
+
+    Give `inputs` as the result of `Inputs.hashes`. Bare paths are hashed as they are now.
+    """
+    hashes = inputs if isinstance(inputs, Mapping) else {path: sha256(path) for path in inputs}
     return {
         "format": RESULTS_FORMAT,
-        "inputs": [
-            {"path": str(path), "sha256": hashlib.sha256(path.read_bytes()).hexdigest()}
-            for path in inputs
-        ],
+        "inputs": [{"path": str(path), "sha256": each} for path, each in hashes.items()],
         "versions": {"python": platform.python_version()}
         | {name: _version(name) for name in _LIBRARIES},
     }

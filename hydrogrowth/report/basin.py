@@ -1,17 +1,14 @@
 """What a basin adds to the report of a run."""
 
-from contextlib import nullcontext, suppress
-
 import numpy as np
 import pandas as pd
 
-from hydrogrowth.basin import NoAllocation, allocate
-from hydrogrowth.basin import report as network_report
-from hydrogrowth.run.coupling import published
-from hydrogrowth.run.coupling.link import Outcome
-from hydrogrowth.results.basin import BasinResults
 from hydrogrowth.report import charts
+from hydrogrowth.report import network as network_report
 from hydrogrowth.report.page import COLOURS, Page
+from hydrogrowth.results import published_water as published
+from hydrogrowth.results.basin import BasinTables
+from hydrogrowth.results.results import ResultTables
 
 _MOST_ACCOUNTS = 24
 _ALL = "All these accounts"
@@ -23,33 +20,30 @@ _MEASURES = {
 }
 
 
-def add_basin(page: Page, results: BasinResults) -> None:
-    _compare(page, results)
-    _efficiency(page, results)
-    _published(page, results)
-    allocations = {name: outcome.allocation for name, outcome in results.outcomes.items()}
-    if not results.study.file.basin_shocks.keys() - results.study.file.coupled_scenarios:
-        # A coupled allocation may be feasible only by exceeding the permits.
-        with suppress(NoAllocation) if allocations else nullcontext():
-            allocations["permits, by priority"] = allocate(results.users.network)
-    name, shown = next(iter(allocations.items()))
+def add_basin(page: Page, results: ResultTables) -> None:
+    if (basin := results.basin) is None:
+        return
+    _compare(page, basin, results.welfare)
+    _efficiency(page, basin)
+    _published(page, basin)
+    name, shown = next(iter(basin.allocations.items()))
     first = len(page.blocks) + 1
     network_report.add_network(page, shown)
     # These go under the section's heading.
     lead = Page("")
-    if note := results.users.network.note.strip():
+    if note := basin.users.network.note.strip():
         lead.note(note)
     lead.text(f"The flows shown are those of '{name}'.")
     page.blocks[first:first] = lead.blocks
-    network_report.add_storage(page, allocations)
-    for name, outcome in results.outcomes.items():
+    network_report.add_storage(page, basin.allocations)
+    for name, outcome in basin.outcomes.items():
         first = len(page.blocks)
         if outcome.rounds is None:
             network_report.add_shortages(page, outcome.allocation)
         else:
-            _agreement(page, results, name, outcome)
-            network_report.add_values(page, outcome.allocation, _currency(results))
-            if results.study.file.basin_shocks[name][1].total_change is not None:
+            _agreement(page, basin, name)
+            network_report.add_values(page, outcome.allocation, _currency(basin))
+            if basin.study.file.basin_shocks[name][1].total_change is not None:
                 page.text(
                     "These values leave out the price of the cap on the total. Where the cap is "
                     "all that binds, more water at a node is worth nothing, though its users "
@@ -60,29 +54,29 @@ def add_basin(page: Page, results: BasinResults) -> None:
                 block["text"] += f" in {name}"
 
 
-def _currency(results: BasinResults) -> str:
-    return results.study.file.data.currency or "currency units"
+def _currency(basin: BasinTables) -> str:
+    return basin.study.file.data.currency or "currency units"
 
 
-def _year(results: BasinResults) -> float:
+def _year(basin: BasinTables) -> float:
     """The reported year in which water use differs most from the baseline's."""
-    use = results.water_use.pivot(index=["year", "account"], columns="scenario", values="use")
+    use = basin.water_use.pivot(index=["year", "account"], columns="scenario", values="use")
     moved = use.sub(use["baseline"], axis=0).abs().sum(axis=1).groupby("year").sum()
     return float(moved.idxmax())
 
 
-def _by_account(results: BasinResults, column: str) -> pd.DataFrame:
+def _by_account(basin: BasinTables, column: str) -> pd.DataFrame:
     """One column of `water_use` by account and scenario, largest users first in each region."""
-    rows = results.water_use[results.water_use["year"] == _year(results)]
+    rows = basin.water_use[basin.water_use["year"] == _year(basin)]
     order = rows[rows["scenario"] == "baseline"].sort_values(
         ["region", "use"], ascending=[True, False]
     )
     table = rows.pivot(index="account", columns="scenario", values=column)
-    return table.loc[order["account"], results.study.scenarios]
+    return table.loc[order["account"], basin.study.scenarios]
 
 
-def _by_region(results: BasinResults, table: pd.DataFrame) -> pd.DataFrame:
-    regions = table.groupby([results.study.tables.region[name] for name in table.index]).sum()
+def _by_region(basin: BasinTables, table: pd.DataFrame) -> pd.DataFrame:
+    regions = table.groupby([basin.study.tables.region[name] for name in table.index]).sum()
     regions = regions.rename({"": "(no region)"}).iloc[: len(regions) * (len(regions) > 1)]
     return pd.concat([regions, table.sum().to_frame(_ALL).T])
 
@@ -92,11 +86,11 @@ def _percent(table: pd.DataFrame) -> pd.DataFrame:
     return (100 * (change - 1)).round(8) + 0.0
 
 
-def _compare(page: Page, results: BasinResults) -> None:
-    study, year, data = results.study, _year(results), results.study.file.data
+def _compare(page: Page, basin: BasinTables, welfare: pd.DataFrame) -> None:
+    study, year, data = basin.study, _year(basin), basin.study.file.data
     if len(study.scenarios) < 2:
         return
-    use, rent = _by_account(results, "use"), _by_account(results, "rent")
+    use, rent = _by_account(basin, "use"), _by_account(basin, "rent")
     page.section("Who gets the water")
     if not study.is_static:
         page.text(
@@ -111,13 +105,13 @@ def _compare(page: Page, results: BasinResults) -> None:
     with page.figure(caption, 1.3 + len(largest) * (0.12 + 0.06 * len(names))) as figure:
         left, right = charts.panels(figure, 2, sharey=True)
         charts.bars(left, _percent(use).loc[largest, names], "Water use, % change")
-        charts.bars(right, rent.loc[largest, names], f"Shadow rent, {_currency(results)} a m³")
+        charts.bars(right, rent.loc[largest, names], f"Shadow rent, {_currency(basin)} a m³")
         right.plot(rent.loc[largest, "baseline"], range(len(largest)), "k|", ms=12)
         charts.legend(figure, [left], "outside lower center", ncols=5)
 
     unit = charts.sam_unit(data.money_unit, data.currency)
-    economy = results.economy[results.economy["year"] == year]
-    water = _percent(_by_region(results, use))
+    economy = basin.economy[basin.economy["year"] == year]
+    water = _percent(_by_region(basin, use))
     parts = [water.rename(lambda region: f"Water, %: {region.replace(_ALL, 'all')}")]
     for variable in ("regional_gdp", "real_gdp"):
         rows = economy[economy["variable"] == variable]
@@ -126,37 +120,37 @@ def _compare(page: Page, results: BasinResults) -> None:
             levels = levels[levels.index.isin([*water.index, ""])].rename({"": "whole economy"})
             change = levels[study.scenarios[1:]].sub(levels["baseline"], axis=0)
             parts.append(change.rename(lambda name: f"Real GDP, {unit}: {name}"))
-    gain = results.welfare.groupby("scenario")["equivalent_variation"].sum()
+    gain = welfare.groupby("scenario")["equivalent_variation"].sum()
     parts.append(gain.to_frame(f"Welfare{'' if study.is_static else ' of all years'}, {unit}").T)
     table = pd.concat(parts)[study.scenarios[1:]].rename_axis(" ").round(9)
     formats = dict.fromkeys(study.scenarios, "+z,.2f")
     page.table(table.reset_index(allow_duplicates=True), "Change from the baseline", formats)
 
-    if len(short := results.undeliverable):
+    if len(short := basin.undeliverable):
         table = pd.DataFrame(
             {"Use, hm³ a year": use.sum() / 1e6, "Cannot be delivered, hm³ a year": short / 1e6}
         )
         page.table(
             table.rename_axis("Scenario").reset_index(),
             "Can the network deliver it? The least shortfall that any operation leaves, as a "
-            f"mean over {results.users.years[0]} to {results.users.years[-1]}."
+            f"mean over {basin.users.years[0]} to {basin.users.years[-1]}."
             + " A blank means that use is below the network's guaranteed deliveries."
             * bool(short.isna().any()),
             dict.fromkeys(table.columns, ",.2f"),
         )
 
 
-def _efficiency(page: Page, results: BasinResults) -> None:
-    use = _by_account(results, "use")
-    added = _by_account(results, "value_added") * results.study.file.data.money_unit
+def _efficiency(page: Page, basin: BasinTables) -> None:
+    use = _by_account(basin, "use")
+    added = _by_account(basin, "value_added") * basin.study.file.data.money_unit
     page.section("Water-use efficiency")
     page.text(
-        f"Real value added at factor cost for each m³ used in {_year(results):g}, in "
-        f"{_currency(results)}. It is an average, and rises with any cut that output withstands: "
+        f"Real value added at factor cost for each m³ used in {_year(basin):g}, in "
+        f"{_currency(basin)}. It is an average, and rises with any cut that output withstands: "
         "what one more m³ is worth is the shadow rent."
     )
-    regions = _by_region(results, added) / _by_region(results, use)
-    if len(results.study.scenarios) > 1:
+    regions = _by_region(basin, added) / _by_region(basin, use)
+    if len(basin.study.scenarios) > 1:
         change = _percent(regions).iloc[:, : charts.MOST_LINES]
         caption = "The accounts that the network serves, by region."
         with page.figure(caption, 1.2 + 0.16 * change.size) as figure:
@@ -164,11 +158,11 @@ def _efficiency(page: Page, results: BasinResults) -> None:
             charts.bars(axes[0], change, "Value added a m³, % change")
             charts.legend(figure, axes, "outside lower center", ncols=5)
     table = pd.concat([regions, added / use.where(use > 0)]).rename_axis(" ")
-    page.table(table.reset_index(allow_duplicates=True), f"{_currency(results)} a m³")
+    page.table(table.reset_index(allow_duplicates=True), f"{_currency(basin)} a m³")
 
 
-def _published(page: Page, results: BasinResults) -> None:
-    table = results.published_water
+def _published(page: Page, basin: BasinTables) -> None:
+    table = basin.published_water
     if table.empty:
         return
     page.section("Against the published figures")
@@ -192,8 +186,8 @@ def _published(page: Page, results: BasinResults) -> None:
     page.table(shown, "Every published figure, with its caveat", formats)
 
 
-def _agreement(page: Page, results: BasinResults, name: str, outcome: Outcome) -> None:
-    rounds, accounts, study = outcome.rounds, outcome.accounts, results.study
+def _agreement(page: Page, basin: BasinTables, name: str) -> None:
+    (_, accounts, rounds), study = basin.outcomes[name], basin.study
     assert rounds is not None
     tolerance = study.file.basin_shocks[name][1].tolerance
     page.section("Agreement")
@@ -223,7 +217,7 @@ def _agreement(page: Page, results: BasinResults, name: str, outcome: Outcome) -
             right.fill_between(years, rows["min"], rows["max"], color=colour, alpha=0.25, lw=0)
             right.plot(years, rows["min"], color=colour, marker="_", label=charts.short(region))
             right.plot(years, rows["max"], color=colour, marker="_")
-        right.set(title=f"Agreed value of water, {_currency(results)} a m³", xlabel="Year")
+        right.set(title=f"Agreed value of water, {_currency(basin)} a m³", xlabel="Year")
         right.set_ylim(0, 1.15 * spread["max"].max() or 1)
         right.legend()
         for axis in (left, right):

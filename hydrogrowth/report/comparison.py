@@ -2,14 +2,13 @@
 
 import pandas as pd
 
-from hydrogrowth.results.results import Results
-from hydrogrowth.results.validation import against_observed, against_published
 from hydrogrowth.report import charts
 from hydrogrowth.report.page import COLOURS, Page
-from growth import SolveError
+from hydrogrowth.results.results import ResultTables
+from hydrogrowth.results.validation import against_observed, against_published
 
 
-def add_published(page: Page, results: Results) -> None:
+def add_published(page: Page, results: ResultTables) -> None:
     study = results.study
     if not study.file.report.published or study.is_static:
         return
@@ -64,14 +63,14 @@ def add_published(page: Page, results: Results) -> None:
         )
 
 
-def add_observed(page: Page, results: Results) -> None:
+def add_observed(page: Page, results: ResultTables) -> None:
     study = results.study
     if not study.file.report.observed or study.is_static:
         return
     page.section("Beside the observed economy")
     try:
         series, fits = against_observed(results)
-    except SolveError as error:
+    except ArithmeticError as error:
         page.note(f"The comparison could not be made. {error}")
         return
     page.text(

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from hydrogrowth.analysis.inputoutput import figures
 from hydrogrowth.analysis.inputoutput.tables import regions, resources
+from hydrogrowth.report import inputoutput_figures as figures
 from hydrogrowth.report.page import Page, number
 from sam.inputoutput import Table
 

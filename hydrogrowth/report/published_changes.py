@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from hydrogrowth.results.published_changes import agreement
-from hydrogrowth.results.results import Results
 from hydrogrowth.report import charts
 from hydrogrowth.report.page import Page
+from hydrogrowth.results.published_changes import agreement
+from hydrogrowth.results.results import ResultTables
 
 _SIDES = ["published", "exact", "linear"]
 _NAMES = {
@@ -15,7 +15,7 @@ _NAMES = {
 }
 
 
-def add_published_changes(page: Page, results: Results) -> None:
+def add_published_changes(page: Page, results: ResultTables) -> None:
     compared, study = results.compared, results.study
     if compared.empty:
         return

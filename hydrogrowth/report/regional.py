@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 
-from hydrogrowth.report.inputoutput_figures import ribbons
-from hydrogrowth.results import regional
-from hydrogrowth.results.results import Results
 from hydrogrowth.report import charts
+from hydrogrowth.report.inputoutput_figures import ribbons
 from hydrogrowth.report.page import Page
+from hydrogrowth.results import regional
+from hydrogrowth.results.results import ResultTables
 
 _MOST_SCENARIOS = 6
 _MOST_REGIONS = 40
@@ -21,7 +21,7 @@ _COLUMNS = {
 }
 
 
-def add_regions(page: Page, results: Results) -> None:
+def add_regions(page: Page, results: ResultTables) -> None:
     study, table = results.study, results.regions
     if table.empty:
         return
@@ -63,7 +63,7 @@ def add_regions(page: Page, results: Results) -> None:
     _inequality(page, results)
 
 
-def _trade(page: Page, results: Results) -> None:
+def _trade(page: Page, results: ResultTables) -> None:
     study, data = results.study, results.study.file.data
     flows = regional.trade_matrix(study, study.sam).clip(lower=0)
     between = flows.mask(np.eye(len(flows), dtype=bool), 0.0)
@@ -82,7 +82,7 @@ def _trade(page: Page, results: Results) -> None:
         axis.set_title("To the buyer's region", loc="right", pad=16)
 
 
-def _bars(page: Page, results: Results, name: str, table: pd.DataFrame) -> None:
+def _bars(page: Page, results: ResultTables, name: str, table: pd.DataFrame) -> None:
     changes = results.changes
     gdp = changes[(changes["scenario"] == name) & (changes["variable"] == "regional_gdp")]
     gdp = gdp.set_index("account")[["exact_percent", "linear_percent"]]
@@ -117,7 +117,7 @@ def _paths(page: Page, table: pd.DataFrame, names: list[str]) -> None:
         charts.legend(figure, axes)
 
 
-def _inequality(page: Page, results: Results) -> None:
+def _inequality(page: Page, results: ResultTables) -> None:
     table = results.inequality.dropna(axis=1, how="all")
     table = table[table["year"].isin([table["year"].min(), table["year"].max()])]
     names = {"gini_gdp": "Gini of GDP", "gini_gdp_per_head": "Gini of GDP per head"}
@@ -131,7 +131,7 @@ def _inequality(page: Page, results: Results) -> None:
     )
 
 
-def add_physical(page: Page, results: Results) -> None:
+def add_physical(page: Page, results: ResultTables) -> None:
     table = results.physical
     if table.empty:
         return

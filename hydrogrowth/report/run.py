@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from hydrogrowth.results.results import Results
-from hydrogrowth.report import comparison, regional, scenarios, static, transition
+from hydrogrowth.report import basin, comparison, regional, scenarios, static, transition
 from hydrogrowth.report.charts import sam_unit
 from hydrogrowth.report.page import Page
 from hydrogrowth.report.published_changes import add_published_changes
+from hydrogrowth.results.results import ResultTables
 
 _ERRORS = dict.fromkeys(
     ("Estimated error", "Largest residual", "Walras' law", "Error at its ends"), ".1e"
@@ -18,7 +18,7 @@ _NAMES = {
 }
 
 
-def run_report(results: Results) -> Page:
+def run_report(results: ResultTables) -> Page:
     study, data = results.study, results.study.file.data
     kind = "Comparative-static CGE" if study.is_static else "Ramsey growth model"
     unit = sam_unit(data.money_unit, data.currency)
@@ -32,7 +32,7 @@ def run_report(results: Results) -> Page:
     else:
         transition.add_baseline(page, results)
         scenarios.add_scenarios(page, results)
-    results.add_sections(page)
+    basin.add_basin(page, results)
     regional.add_regions(page, results)
     regional.add_physical(page, results)
     add_published_changes(page, results)
@@ -43,14 +43,14 @@ def run_report(results: Results) -> Page:
     return page
 
 
-def _accuracy(page: Page, results: Results) -> None:
+def _accuracy(page: Page, results: ResultTables) -> None:
     page.section("Accuracy")
     text = (
         "Residuals are relative to the size of each market or budget. Walras' law is the one "
         "condition that the solver does not impose, as a share of base-year GDP."
     )
     if not results.study.is_static:
-        steady = results.solutions["baseline"].steady_state
+        steady = results.long_run
         roots = ", ".join(
             f"{root:.4f}" for root in steady.roots[:: max(1, len(steady.roots) // 12)]
         )
@@ -69,7 +69,7 @@ def _accuracy(page: Page, results: Results) -> None:
         page.table(table, caption, _ERRORS | {"From": ".2f", "Until": ".2f"})
 
 
-def _assumptions(page: Page, results: Results) -> None:
+def _assumptions(page: Page, results: ResultTables) -> None:
     study = results.study
     page.section("Assumptions")
     for note in results.notes[len(study.notes) :]:
@@ -82,7 +82,7 @@ def _assumptions(page: Page, results: Results) -> None:
     shown = study.file.closure.model_dump(exclude_none=True, exclude_unset=not study.is_static)
     given["closure"] = {key: value for key, value in shown.items() if value != {}}
     if not study.is_static:
-        given["growth"]["discount_rate"] = float(results.model.growth.discount_rate)
+        given["growth"]["discount_rate"] = results.long_run.discount_rate
     sections = ("growth", "elasticities", "nests", "closure", "capital", "aquifers", "physical")
     rows = [
         (f"{s}.{key}", _text(value)) for s in sections for key, value in given.get(s, {}).items()

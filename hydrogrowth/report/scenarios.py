@@ -3,17 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from hydrogrowth.results.results import Results
 from hydrogrowth.report import charts
 from hydrogrowth.report.charts import wide
 from hydrogrowth.report.page import Page
-from hydrogrowth.report.transition import drawn_years
+from hydrogrowth.results.results import ResultTables
 
 _MOST_DRAWN = 12
 _MOST_HOLDINGS = 8
 
 
-def add_scenarios(page: Page, results: Results) -> None:
+def add_scenarios(page: Page, results: ResultTables) -> None:
     names = results.study.scenarios[1:]
     if not names:
         return
@@ -29,7 +28,7 @@ def add_scenarios(page: Page, results: Results) -> None:
         add_trades(page, results, name)
 
 
-def _overview(page: Page, results: Results) -> None:
+def _overview(page: Page, results: ResultTables) -> None:
     data = results.study.file.data
     unit = charts.sam_unit(data.money_unit, data.currency)
     economy = results.at([data.base_year])[1]
@@ -59,8 +58,8 @@ def _overview(page: Page, results: Results) -> None:
     )
 
 
-def _against_baseline(page: Page, results: Results, name: str) -> None:
-    held, economy = results.at(drawn_years(results, name), ["baseline", name])
+def _against_baseline(page: Page, results: ResultTables, name: str) -> None:
+    held, economy = results.at(results.drawn_years(name), ["baseline", name])
     held = held.dropna(subset="rent").assign(
         holding=lambda t: t["resource"] + " of " + t["account"]
     )
@@ -98,7 +97,7 @@ def _against_baseline(page: Page, results: Results, name: str) -> None:
         charts.legend(figure, axes, "outside lower center", ncols=4)
 
 
-def add_trades(page: Page, results: Results, name: str) -> None:
+def add_trades(page: Page, results: ResultTables, name: str) -> None:
     trades = results.trades[results.trades["scenario"] == name]
     if trades.empty:
         return
@@ -111,11 +110,11 @@ def add_trades(page: Page, results: Results, name: str) -> None:
     page.table(table, f"Scenario '{name}': who sells to whom in {year:g}", folded=len(table) > 12)
 
 
-def _aquifers(page: Page, results: Results) -> None:
+def _aquifers(page: Page, results: ResultTables) -> None:
     currency = results.study.file.data.currency or "currency units"
-    years = sorted({year for name in results.solutions for year in drawn_years(results, name)})
+    years = sorted({year for name in results.study.scenarios for year in results.drawn_years(name)})
     holdings, sets = results.study.tables.holdings, results.study.structure.sets
-    for number, aquifer in enumerate(results.model.layout.aquifers):
+    for number, aquifer in enumerate(results.study.file.aquifers):
         economy = results.at(years, results.study.scenarios[: charts.MOST_LINES])[1]
         economy = economy[economy["account"] == aquifer]
         unit = next(holdings[u.factor, u.account].unit for u in sets.uses if u.aquifer == number)

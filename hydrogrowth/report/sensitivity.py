@@ -1,24 +1,22 @@
 """The reports of derivatives and of sweeps."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hydrogrowth.analysis.derivatives import DerivativeTables
+from hydrogrowth.analysis.sweeps.sweep import SweepTables
 from hydrogrowth.report import charts
 from hydrogrowth.report.page import COLOURS, Page
-from hydrogrowth.study.data import Study
-
-if TYPE_CHECKING:
-    from hydrogrowth.analysis.derivatives import Derivatives
-    from hydrogrowth.analysis.sweeps import Sweep
+from hydrogrowth.study.data import StudyData
 
 _LABELS = ["scenario", "year", "resource", "variable", "account"]
 _MOST_SCENARIOS = 6
 _MOST_PARAMETERS = 15
 
 
-def _page(study: Study, subtitle: str) -> Page:
+def _page(study: StudyData, subtitle: str) -> Page:
     data = study.file.data
     currency, totals = (
         data.currency or "currency units",
@@ -31,7 +29,9 @@ def _page(study: Study, subtitle: str) -> Page:
     return page
 
 
-def _featured(study: Study, table: pd.DataFrame, size: str, scenario: str) -> list[pd.DataFrame]:
+def _featured(
+    study: StudyData, table: pd.DataFrame, size: str, scenario: str
+) -> list[pd.DataFrame]:
     """The rows of a few results that stand for a scenario: its largest holdings, and totals."""
     rows, chosen = table[table["scenario"] == scenario], []
     held = rows[(rows["variable"] == "rent") & (rows["resource"] != "")]
@@ -62,13 +62,13 @@ def _title(row: Any) -> str:
     return f"{what}, {row['year']:g}\n{account}".strip()
 
 
-def _shown_scenarios(study: Study) -> list[str]:
+def _shown_scenarios(study: StudyData) -> list[str]:
     # A static baseline is the SAM, whatever the elasticities are.
     names = study.scenarios[1:] if study.is_static and len(study.scenarios) > 1 else study.scenarios
     return names[:_MOST_SCENARIOS]
 
 
-def derivatives_report(derivatives: "Derivatives") -> Page:
+def derivatives_report(derivatives: DerivativeTables) -> Page:
     study = derivatives.study
     page = _page(study, "Exact derivatives of the results, through calibration and solution.")
     table = pd.DataFrame(derivatives.parameters.items(), columns=["Key", "Value"])
@@ -114,7 +114,7 @@ def derivatives_report(derivatives: "Derivatives") -> Page:
     return page
 
 
-def sweep_report(sweep: "Sweep") -> Page:
+def sweep_report(sweep: SweepTables) -> Page:
     study, solved = sweep.study, int(sweep.solved.sum())
     page = _page(study, f"A sweep by the {sweep.design} design, with seed {sweep.seed}.")
     failed = len(sweep.draws) - solved
@@ -124,10 +124,14 @@ def sweep_report(sweep: "Sweep") -> Page:
             ("Draws that failed", f"{failed:,}", "listed in draws.csv"),
         ]
     )
-    laws = pd.DataFrame(
-        [(key, str(law)) for key, law in sweep.laws.items()], columns=["Key", "Law"]
+    distributions = pd.DataFrame(
+        [(key, str(each)) for key, each in sweep.distributions.items()],
+        columns=["Key", "Distribution"],
     )
-    page.table(laws, "The keys vary independently. Their laws are assumptions, not estimates.")
+    page.table(
+        distributions,
+        "The keys vary independently. Their distributions are assumptions, not estimates.",
+    )
     if failed:
         _failures(page, sweep, failed)
     for scenario in _shown_scenarios(study):
@@ -151,14 +155,14 @@ def sweep_report(sweep: "Sweep") -> Page:
             "from the sweep, the model is not."
         )
         page.table(table, caption, {"Year": "g"})
-        if len(sweep.indices) and len(sweep.laws) > 1:
+        if len(sweep.indices) and len(sweep.distributions) > 1:
             _indices(page, sweep, featured)
     if sweep.indices.empty and sweep.design in ("sobol", "saltelli"):
         page.note("There are no Sobol indices: the draws are too few, or no result varies.")
     return page
 
 
-def _failures(page: Page, sweep: "Sweep", failed: int) -> None:
+def _failures(page: Page, sweep: SweepTables, failed: int) -> None:
     page.section("Draws that failed")
     effect = (
         "Stroud's rule needs every point, so it gives no statistics."
@@ -167,16 +171,18 @@ def _failures(page: Page, sweep: "Sweep", failed: int) -> None:
     )
     page.note(f"{failed:,} of {len(sweep.draws):,} draws were refused or had no solution. {effect}")
     page.table(sweep.draws[~sweep.solved].head(10), "The first of them")
-    with page.figure("Where the failed draws lie.", 2.2 * -(-len(sweep.laws) // 3)) as figure:
-        axes = charts.panels(figure, len(sweep.laws))
-        for axis, key in zip(axes, sweep.laws, strict=True):
+    with page.figure(
+        "Where the failed draws lie.", 2.2 * -(-len(sweep.distributions) // 3)
+    ) as figure:
+        axes = charts.panels(figure, len(sweep.distributions))
+        for axis, key in zip(axes, sweep.distributions, strict=True):
             groups = [sweep.draws[key][sweep.solved], sweep.draws[key][~sweep.solved]]
             axis.hist(groups, 20, stacked=True, label=["solved", "failed"])
             axis.set_title(charts.short(key))
         charts.legend(figure, axes)
 
 
-def _spread(page: Page, sweep: "Sweep", featured: list[pd.DataFrame]) -> None:
+def _spread(page: Page, sweep: SweepTables, featured: list[pd.DataFrame]) -> None:
     stroud = sweep.design == "stroud"
     fans = [rows for rows in featured if len(rows) > 1 and rows["mean"].notna().all()]
     single = [] if stroud else [rows.iloc[0] for rows in featured if len(rows) == 1]
@@ -216,7 +222,7 @@ def _spread(page: Page, sweep: "Sweep", featured: list[pd.DataFrame]) -> None:
         charts.legend(figure, axes, "outside lower center", ncols=4)
 
 
-def _indices(page: Page, sweep: "Sweep", featured: list[pd.DataFrame]) -> None:
+def _indices(page: Page, sweep: SweepTables, featured: list[pd.DataFrame]) -> None:
     picks = [
         rows.iloc[[0 if rows["variable"].iloc[0] == "price" else -1]][_LABELS] for rows in featured
     ]
@@ -227,7 +233,7 @@ def _indices(page: Page, sweep: "Sweep", featured: list[pd.DataFrame]) -> None:
     if sweep.design == "sobol":
         least = min(rows["explained"].iloc[0] for rows in shown)
         method = f"a polynomial that explains at least {least:.1%} of each variance out of sample."
-    bars = min(len(sweep.laws), _MOST_PARAMETERS)
+    bars = min(len(sweep.distributions), _MOST_PARAMETERS)
     caption = (
         "Sobol indices with 95% intervals: each key's share of a result's variance. "
         f"They come from {method}"

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from hydrogrowth.results.results import Results
 from hydrogrowth.report import charts
 from hydrogrowth.report.page import Page, number
 from hydrogrowth.report.scenarios import add_trades
+from hydrogrowth.results.results import ResultTables
 
 TOTALS = {
     "real_gdp": "Real GDP at factor cost",
@@ -23,7 +23,7 @@ _MOST_BARS = 20
 _PERCENT = dict.fromkeys(("Exact, %", "Linear, %"), "+z.4f")
 
 
-def add_results(page: Page, results: Results) -> None:
+def add_results(page: Page, results: ResultTables) -> None:
     study, data = results.study, results.study.file.data
     economy = results.economy
     gdp = economy[economy["variable"] == "market_gdp"]["value"].iloc[0]
@@ -42,7 +42,7 @@ def add_results(page: Page, results: Results) -> None:
         _scenario(page, results, name)
 
 
-def _base_year(page: Page, results: Results) -> None:
+def _base_year(page: Page, results: ResultTables) -> None:
     data = results.study.file.data
     page.section("The base year")
     economy = results.economy[results.economy["scenario"] == "baseline"]
@@ -62,7 +62,7 @@ def _base_year(page: Page, results: Results) -> None:
         )
 
 
-def _scenario(page: Page, results: Results, name: str) -> None:
+def _scenario(page: Page, results: ResultTables, name: str) -> None:
     data = results.study.file.data
     unit = charts.sam_unit(data.money_unit, data.currency)
     changes = results.changes[
@@ -124,7 +124,7 @@ def _scenario(page: Page, results: Results, name: str) -> None:
     add_trades(page, results, name)
 
 
-def _parts(page: Page, results: Results, name: str, baseline: pd.Series) -> None:
+def _parts(page: Page, results: ResultTables, name: str, baseline: pd.Series) -> None:
     parts = results.decomposition
     if parts.empty or (parts := parts[parts["scenario"] == name])["shock"].nunique() < 2:
         return

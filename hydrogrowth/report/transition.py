@@ -5,31 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from hydrogrowth.results.results import Results
 from hydrogrowth.report import charts
 from hydrogrowth.report.charts import MOST_LINES, wide
 from hydrogrowth.report.page import Page, number
-from hydrogrowth.report.phase import add_phase_diagram, is_large
-from growth.solvers.refine import shock_dates
+from hydrogrowth.report.phase import add_phase_diagram
+from hydrogrowth.results.results import ResultTables
 
 _GROWTH_YEARS = 20  # years over which sectors' growth is compared
-
-
-def drawn_years(results: Results, scenario: str = "baseline") -> list[float]:
-    """Years close enough for a smooth line, with both sides of every jump."""
-    base, solution = results.study.file.data.base_year, results.solutions[scenario]
-    span = max(results.study.years[-1] - base, 30)
-    dates = {
-        *shock_dates(solution.model, 0.0)[1:],
-        *(float(p.mesh.start) for p in solution.paths[1:]),
-    }
-    dates |= {date for corner in solution.corners for date in corner[1:] if date > 0}
-    times = {
-        *(span * np.linspace(0, 1, 17 if is_large(results) else 41) ** 1.5),
-        *dates,
-        *(date - 1e-4 for date in dates),
-    }
-    return [base + time for time in sorted(times) if time <= span]
 
 
 def by_resource(held: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
@@ -41,8 +23,8 @@ def by_resource(held: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
         yield str(resource), str(unit), rows[rows["account"].isin(largest)]
 
 
-def add_baseline(page: Page, results: Results) -> None:
-    held, economy = results.at(drawn_years(results), ["baseline"])
+def add_baseline(page: Page, results: ResultTables) -> None:
+    held, economy = results.at(results.drawn_years(), ["baseline"])
     _headlines(page, results, held, economy)
     if len(held):
         _values(page, results, held)
@@ -50,8 +32,10 @@ def add_baseline(page: Page, results: Results) -> None:
     add_phase_diagram(page, results)
 
 
-def _headlines(page: Page, results: Results, held: pd.DataFrame, economy: pd.DataFrame) -> None:
-    data, steady = results.study.file.data, results.solutions["baseline"].steady_state
+def _headlines(
+    page: Page, results: ResultTables, held: pd.DataFrame, economy: pd.DataFrame
+) -> None:
+    data, steady = results.study.file.data, results.long_run
     wealth, gdp = wide(economy, "wealth").iloc[0], wide(economy, "gdp").iloc[0, 0]
     cards = []
     for role in ("water", "land"):
@@ -61,7 +45,7 @@ def _headlines(page: Page, results: Results, held: pd.DataFrame, economy: pd.Dat
             cards.append(
                 (f"Value of {role} in {data.base_year}", value, f"{unit}, {share}% of GDP")
             )
-    first, last = wide(economy, "interest_rate").iloc[0, 0], results.model.growth.interest_rate
+    first, last = wide(economy, "interest_rate").iloc[0, 0], steady.interest_rate
     cards.append(
         (f"Interest rate in {data.base_year}", f"{first:.2%}", f"{last:.2%} in the long run")
     )
@@ -69,7 +53,7 @@ def _headlines(page: Page, results: Results, held: pd.DataFrame, economy: pd.Dat
     page.headlines(cards)
 
 
-def _values(page: Page, results: Results, held: pd.DataFrame) -> None:
+def _values(page: Page, results: ResultTables, held: pd.DataFrame) -> None:
     data = results.study.file.data
     currency, unit = (
         data.currency or "currency units",
@@ -79,10 +63,10 @@ def _values(page: Page, results: Results, held: pd.DataFrame) -> None:
     page.text(
         "The shadow rent is what one more unit adds to production in a year. The shadow price is "
         "the present value of those rents for ever: the worth of a permanent right. Both assume "
-        f"that land and water grow more productive by {results.model.growth.trend:.3%} a year, as "
+        f"that land and water grow more productive by {results.long_run.trend:.3%} a year, as "
         "fast as the economy, and both are in the prices of the base year's numeraire."
     )
-    if results.model.layout.aquifers:
+    if results.study.file.aquifers:
         page.text("For water from an aquifer, both are net of the rise in the cost of pumping it.")
     first = held[held["year"] == data.base_year]
     table = first[["resource", "account", "quantity", "unit", "rent", "price", "value"]]
@@ -113,10 +97,10 @@ def _values(page: Page, results: Results, held: pd.DataFrame) -> None:
             charts.legend(figure, axes)
 
 
-def _economy(page: Page, results: Results, economy: pd.DataFrame) -> None:
-    base, growth = results.study.file.data.base_year, results.model.growth
+def _economy(page: Page, results: ResultTables, economy: pd.DataFrame) -> None:
+    base, growth = results.study.file.data.base_year, results.long_run
     years = wide(economy, "gdp").index
-    trend = pd.Series(np.exp(float(growth.trend) * (years - base)), years)
+    trend = pd.Series(np.exp(growth.trend * (years - base)), years)
 
     def detrended(table: pd.DataFrame) -> pd.DataFrame:
         return 100 * table.div(trend, axis=0) / table.iloc[0].where(table.iloc[0] > 0)
@@ -184,7 +168,7 @@ def _other_stocks(page: Page, economy: pd.DataFrame) -> None:
             charts.legend(figure, axes)
 
 
-def _balance_sheet(page: Page, results: Results) -> None:
+def _balance_sheet(page: Page, results: ResultTables) -> None:
     data = results.study.file.data
     economy = results.at([data.base_year])[1]
     rows = economy[economy["variable"] == "wealth"]

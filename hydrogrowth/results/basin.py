@@ -1,51 +1,46 @@
-"""The results of a study that has a basin."""
+"""The tables that a river basin adds to the results of a study."""
 
-import time
-from collections.abc import Callable
-from dataclasses import fields
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hydrogrowth.basin import NoAllocation, allocate_by_value
+from hydrogrowth.basin import Allocation, NoAllocation, allocate, allocate_by_value
+from hydrogrowth.results.published_water import against_published
 from hydrogrowth.run.coupling.link import Outcome
-from hydrogrowth.results.published_water import against_published, read_published
+from hydrogrowth.study.data import StudyData
 from hydrogrowth.study.water_users import Users
-from hydrogrowth.results.results import Results, run
-from hydrogrowth.study.data import Study
-
-if TYPE_CHECKING:
-    from hydrogrowth.report.page import Page
 
 _NETWORK_TABLES = ("deliveries", "storage", "flows", "values")
 
 
-def run_with_basin(study: Study, method: str, progress: Callable[[str], None]) -> "BasinResults":
-    started = time.perf_counter()
-    read_published(study)  # refuses a bad table before the solves
-    if study.file.coupled_scenarios:
-        progress("Iterating between the basin and the economy (the first run compiles the model)")
-    plain = run(study, method, progress)
-    results = BasinResults(**{each.name: getattr(plain, each.name) for each in fields(plain)})
-    results.seconds = time.perf_counter() - started
-    return results
+@dataclass(eq=False, repr=False)
+class BasinTables:
+    """Volumes are in m3, and values in currency per m3."""
 
-
-class BasinResults(Results):
-    """Made by `Study.run`. Volumes are in m3, and values in currency per m3."""
+    study: StudyData
+    outcomes: dict[str, Outcome]  # what the network did, in each scenario with a basin shock
+    resources: pd.DataFrame
+    economy: pd.DataFrame
 
     @property
     def users(self) -> Users:
+        """The accounts that the network serves."""
         assert self.study.water_users
         return self.study.water_users
 
-    @property
-    def outcomes(self) -> dict[str, Outcome]:
-        """What the network did, for each scenario with a basin shock."""
-        assert self.study.basin_link
-        return self.study.basin_link.outcomes
+    @cached_property
+    def allocations(self) -> dict[str, Allocation]:
+        """Each scenario's allocation and, unless a scenario has it, the one by priority."""
+        found = {name: outcome.allocation for name, outcome in self.outcomes.items()}
+        if all(outcome.rounds is not None for outcome in self.outcomes.values()):
+            # A coupled allocation may be feasible only by exceeding the permits.
+            with suppress(NoAllocation) if found else nullcontext():
+                found["permits, by priority"] = allocate(self.users.network)
+        return found
 
     @cached_property
     def basin_accounts(self) -> pd.DataFrame:
@@ -107,27 +102,23 @@ class BasinResults(Results):
         """The figures of `basin.published`, each beside this run's."""
         return against_published(self.study, self.water_use)
 
-    def added_tables(self) -> dict[str, pd.DataFrame]:
+    def files(self) -> dict[str, pd.DataFrame]:
+        """The tables for the output folder, by the name of their file."""
         own = ("water_use", "basin_accounts", "coupling", "published_water")
         tables = {name: getattr(self, name) for name in own}
         for table in _NETWORK_TABLES:
             each = {name: getattr(o.allocation, table) for name, o in self.outcomes.items()}
             tables[f"basin_{table}"] = _stacked(each)
-        return super().added_tables() | {f"{n}.csv": t for n, t in tables.items() if len(t)}
+        return {f"{n}.csv": t for n, t in tables.items() if len(t)}
 
-    def add_sections(self, page: "Page") -> None:
-        from hydrogrowth.report.basin import add_basin
-
-        super().add_sections(page)
-        add_basin(page, self)
-
-    def _record(self) -> dict[str, Any]:
-        record = super()._record()
+    def record(self) -> dict[str, Any]:
+        """By scenario, what `run.json` says of the network's accuracy."""
+        record = {}
         for name, outcome in self.outcomes.items():
             found: dict[str, Any] = {"balance_error": outcome.allocation.balance_error}
             if outcome.rounds is not None:
                 found |= {"rounds": len(outcome.rounds), "gap": outcome.rounds["gap"].iloc[-1]}
-            record["scenarios"][name]["basin"] = found
+            record[name] = found
         return record
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hydrogrowth.study.data import Study
+from hydrogrowth.study.data import StudyData
 from sam import InputError, read_table
 from sam.errors import suggest
 
@@ -21,13 +21,13 @@ class Published(NamedTuple):
     members: list[np.ndarray]  # for each of its lines, the rows of results that add up to it
 
 
-def has_published_changes(study: Study) -> bool:
+def has_published_changes(study: StudyData) -> bool:
     """A growth study's published table holds paths, even when it is run with --static."""
     grows = any(key.casefold() == "growth" for key in study.contents)
     return bool(study.file.report.published) and not grows
 
 
-def read_published(study: Study, results: pd.DataFrame) -> Published:
+def read_published(study: StudyData, results: pd.DataFrame) -> Published:
     """`results` labels the rows of the study's changes."""
     path = study.file_of(study.file.report.published or "")
     table = read_table(

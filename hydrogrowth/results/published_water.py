@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from hydrogrowth.study.data import Study
+from hydrogrowth.study.data import StudyData
 from sam import InputError, read_table
 from sam.errors import suggest
 
@@ -11,7 +11,7 @@ EFFICIENCY = "efficiency_change_pct"
 _LABELS = ["table", "region", "group", "caveat"]
 
 
-def read_published(study: Study) -> pd.DataFrame:
+def read_published(study: StudyData) -> pd.DataFrame:
     """The rows for the study's scenarios, with `accounts` as lists."""
     basin, users, data = study.file.basin, study.water_users, study.file.data
     if not (basin and users and basin.published and study.is_static):
@@ -41,7 +41,7 @@ def read_published(study: Study) -> pd.DataFrame:
     return table[table["scenario"].isin(study.scenarios)]
 
 
-def against_published(study: Study, water_use: pd.DataFrame) -> pd.DataFrame:
+def against_published(study: StudyData, water_use: pd.DataFrame) -> pd.DataFrame:
     """Efficiency is compared as a change, since its level depends on how GDP is measured."""
     table = read_published(study)
     if table.empty:

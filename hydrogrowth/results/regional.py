@@ -9,21 +9,21 @@ from numpy.typing import ArrayLike
 
 from calibration.accounts import ACTIVITIES
 from hydrogrowth.run.measures import Measured, Measures
-from hydrogrowth.study.data import Study
+from hydrogrowth.study.data import StudyData
 from sam import SAM, InputError
 from sam.errors import suggest
 
 Solved = Mapping[tuple[str, float], tuple[Any, Measured]]  # by scenario and year
 
 
-def region_names(study: Study) -> list[str]:
+def region_names(study: StudyData) -> list[str]:
     """The regions that produce, if there are several and they share the whole economy."""
     makers = study.structure.sets.producers
     names = dict.fromkeys(study.tables.region[p.account] for p in makers if p.is_activity)
     return list(names) if len(names) > 1 and "" not in names else []
 
 
-def population(study: Study) -> pd.Series | None:
+def population(study: StudyData) -> pd.Series | None:
     names, given = region_names(study), study.file.population
     if not given:
         return None
@@ -68,7 +68,7 @@ def _labour(measures: Measures) -> pd.DataFrame:
     return table.astype({"use": int, "pay": float, "moves": bool})
 
 
-def _levels(study: Study, measures: Measures, periods: Solved) -> pd.DataFrame:
+def _levels(study: StudyData, measures: Measures, periods: Solved) -> pd.DataFrame:
     """Real GDP, with jobs and residents as multiples of the base year's, net of trend growth."""
     names, labour, found = region_names(study), _labour(measures), {}
 
@@ -86,7 +86,7 @@ def _levels(study: Study, measures: Measures, periods: Solved) -> pd.DataFrame:
 
 
 def regional_table(
-    study: Study, measures: Measures, periods: Solved, welfare: pd.DataFrame
+    study: StudyData, measures: Measures, periods: Solved, welfare: pd.DataFrame
 ) -> pd.DataFrame:
     levels = _levels(study, measures, periods)
     baseline = levels.loc["baseline"].reindex(levels.index.droplevel("scenario"))
@@ -108,7 +108,7 @@ def regional_table(
     )
 
 
-def inequality_table(study: Study, measures: Measures, periods: Solved) -> pd.DataFrame:
+def inequality_table(study: StudyData, measures: Measures, periods: Solved) -> pd.DataFrame:
     people, rows = population(study), []
     for key, levels in _levels(study, measures, periods).groupby(["scenario", "year"], sort=False):
         gdp, per_head = levels["real_gdp"].to_numpy(), np.nan
@@ -120,7 +120,7 @@ def inequality_table(study: Study, measures: Measures, periods: Solved) -> pd.Da
     return pd.DataFrame(rows, columns=["scenario", "year", "gini_gdp", "gini_gdp_per_head"])
 
 
-def trade_matrix(study: Study, sam: SAM) -> pd.DataFrame:
+def trade_matrix(study: StudyData, sam: SAM) -> pd.DataFrame:
     """What each region's activities (rows) sell to each region, at the SAM's prices."""
     region, names = study.tables.region, region_names(study)
     where = np.array([region.get(name, "") for name in sam.accounts])[:, None] == np.array(names)
@@ -131,7 +131,7 @@ def trade_matrix(study: Study, sam: SAM) -> pd.DataFrame:
     )
 
 
-def has_regional_trade(study: Study) -> bool:
+def has_regional_trade(study: StudyData) -> bool:
     """Whether activities sell to the goods of other regions, as `regionalise` arranges it.
 
     Sales through national goods have no destination, so a matrix of the rest would mislead.

@@ -1,71 +1,59 @@
 """The solved scenarios of a study, as tables."""
 
-import time
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
 
 from calibration.ledger import period_sam
-from hydrogrowth.results import comparative, physical, published_changes, regional, tables, welfare
-from hydrogrowth.run.measures import Measured, Measures
-from hydrogrowth.files.output import provenance, write_folder
-from hydrogrowth.run.solving import (
-    baseline_model,
-    check_scenarios,
-    naming,
-    one_blas_thread,
-    solve_scenario,
-)
-from hydrogrowth.study.data import Study
 from growth import Model, SolveError
 from growth.economy.dynasty import distribute
 from growth.economy.equilibrium import corner_labels
+from hydrogrowth.files.output import long_form
+from hydrogrowth.results import (
+    comparative,
+    paths,
+    physical,
+    published_changes,
+    regional,
+    tables,
+    welfare,
+)
+from hydrogrowth.results.basin import BasinTables
+from hydrogrowth.results.published_water import read_published as read_published_water
+from hydrogrowth.results.record import study_record
+from hydrogrowth.run.linked import LinkedStudy
+from hydrogrowth.run.measures import Measured, Measures
+from hydrogrowth.run.solving import (
+    naming,
+    solve_scenario,
+)
 from sam import SAM, InputError
-
-if TYPE_CHECKING:
-    from hydrogrowth.report.page import Page
 
 _distribute = jax.jit(distribute)
 TRADE_COLUMNS = ["resource", "market", "seller", "buyer", "unit", "quantity", "rent"]
 
 
-def run(study: Study, method: str, progress: Callable[[str], None]) -> "Results":
-    started, structure = time.perf_counter(), study.structure
-    years = study.years
-    # Refuse these now, and not after the solves.
-    measures = Measures(structure)
+def check_report_inputs(study: LinkedStudy) -> None:
+    """Refuse, before any scenario is solved, what would stop the tables from being made."""
+    read_published_water(study)
+    measures, _ = Measures(study.structure), study.years
     regional.population(study)
     physical.followed_goods(measures)
     if published_changes.has_published_changes(study):
         published_changes.read_published(study, tables.change_rows(measures))
-    progress("Calibrating")
-    model = jax.device_get(baseline_model(study, structure.inputs))
-    check_scenarios(study, model, method)
-    solutions: dict[str, Any] = {}
-    for name in study.scenarios:
-        progress(f"Solving {name}" + ("" if solutions else " (the first run compiles the model)"))
-        with naming(name), nullcontext() if study.is_static else one_blas_thread():
-            shocked = model.with_schedule(intensity=structure.intensity(name))
-            solutions[name] = solve_scenario(study, shocked, method, solutions.get("baseline"))
-    results = Results(study, model, solutions, method)
-    progress("Tabulating")
-    results.at(years)
-    results.seconds = time.perf_counter() - started
-    return results
 
 
 @dataclass(eq=False)
-class Results:
-    """Made by `Study.run`. The tables are those of the output folder."""
+class ResultTables:
+    """The tables of the output folder. `hydrogrowth.Results` adds writing them."""
 
-    study: Study
+    study: LinkedStudy
     model: Model  # of the baseline
     solutions: dict[str, Any]  # by scenario: a `growth.Solution`, or the static equilibrium
     method: str
@@ -317,31 +305,42 @@ class Results:
                 )
         return notes
 
-    def added_tables(self) -> dict[str, pd.DataFrame]:
-        """More files for the output folder, by name. A study with a basin has some."""
-        return {}
+    @cached_property
+    def long_run(self) -> paths.LongRun:
+        """Through time: the rates and the roots of the baseline's steady state."""
+        return paths.long_run(self.solutions["baseline"])
 
-    def add_sections(self, page: "Page") -> None:
-        """More sections for the report, after those of the scenarios."""
+    @cached_property
+    def phase_diagram(self) -> paths.PhaseDiagram:
+        """Through time: the baseline's path in capital and consumption, with its surroundings."""
+        return paths.phase_diagram(self.solutions["baseline"])
 
-    def write(self, folder: str | Path) -> None:
-        """Write the tables, `run.json` and `report.html`: all of them or, on failure, none."""
-        from hydrogrowth.report.run import run_report
+    def drawn_years(self, scenario: str = "baseline") -> list[float]:
+        """Through time: years close enough for a smooth line, with both sides of every jump."""
+        base = self.study.file.data.base_year
+        span = max(self.study.years[-1] - base, 30)
+        return [base + time for time in paths.drawn_times(self.solutions[scenario], span)]
 
+    @cached_property
+    def basin(self) -> BasinTables | None:
+        """The tables of the river basin, if the study has one."""
+        link = self.study.basin_link
+        return link and BasinTables(self.study, link.outcomes, self.resources, self.economy)
+
+    def files(self) -> dict[str, pd.DataFrame]:
+        """Every table of the output folder, by the name of its file."""
         files: dict[str, Any] = {"resources.csv": self.resources, "economy.csv": self.economy}
         extra = ["welfare", "trades", "physical", "corners", "changes", "decomposition"]
         extra += ["regions", "inequality", "compared"]
         files |= {f"{name}.csv": table for name in extra if len(table := getattr(self, name))}
         if self.study.is_static:
             files["flows.csv"] = pd.concat(
-                _for_scenario(_long(self.sam(n)), n) for n in self.solutions
+                _for_scenario(long_form(self.sam(n)), n) for n in self.solutions
             )
-        files |= self.added_tables()
-        with one_blas_thread():
-            files["report.html"] = run_report(self).render()
-        write_folder(Path(folder), files, self._record(), self.study.inputs)
+        return files | (self.basin.files() if self.basin else {})
 
-    def _record(self) -> dict[str, Any]:
+    def record(self) -> dict[str, Any]:
+        """What `run.json` holds: the inputs, the settings and the accuracy of each scenario."""
         scenarios = self.accuracy.set_index("scenario").to_dict("index")
         record = study_record(self.study) | {
             "method": self.method,
@@ -357,27 +356,10 @@ class Results:
                     "roots": steady.roots.real.tolist(),
                     "roots_imaginary": steady.roots.imag.tolist(),
                 }
+        for name, found in self.basin.record().items() if self.basin else ():
+            scenarios[name]["basin"] = found
         return record | {"scenarios": scenarios, "notes": self.notes}
-
-
-def study_record(study: Study) -> dict[str, Any]:
-    """What `run.json` says of the study, whichever command wrote it."""
-    return provenance(study.inputs) | {
-        "study": study.title,
-        "model": "static" if study.is_static else "growth",
-        "settings": study.file.model_dump(mode="json", exclude_none=True),
-        "changed_settings": list(study.settings),
-        "sam_history": list(study.sam.history),
-    }
 
 
 def _for_scenario(table: pd.DataFrame, scenario: str) -> pd.DataFrame:
     return table.assign(scenario=scenario)[["scenario", *table.columns]]
-
-
-def _long(sam: SAM) -> pd.DataFrame:
-    rows, columns = np.nonzero(sam.flows)
-    names = np.array(sam.accounts, object)
-    return pd.DataFrame(
-        {"row": names[rows], "column": names[columns], "value": sam.flows[rows, columns]}
-    )

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hydrogrowth.run.measures import RESOURCE_MEASURES, Measured, Measures
 from hydrogrowth.results.physical import physical_amounts, physical_rows
+from hydrogrowth.run.measures import RESOURCE_MEASURES, Measured, Measures
 
 Periods = Mapping[tuple[str, float], Measured]  # by scenario and year
 _REAL_SPENDING = {"real_investment": ["investment", "stocks"], "real_government": ["government"]}

@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 
 from calibration.validation import fit_statistics
-from hydrogrowth.results.results import Results
-from hydrogrowth.study.data import Study
+from hydrogrowth.results.results import ResultTables
+from hydrogrowth.study.data import StudyData
 from sam import InputError, read_table
 
 _MEASURES = ("use", "rent", "price", "value")
 _KEYS = ["scenario", "year", "resource", "account"]
 
 
-def read_published(study: Study) -> pd.DataFrame:
+def read_published(study: StudyData) -> pd.DataFrame:
     """The figures that `report.published` names, checked against the study."""
     path = study.file_of(study.file.report.published or "")
     table = read_table(
@@ -42,7 +42,7 @@ def read_published(study: Study) -> pd.DataFrame:
     return table
 
 
-def against_published(results: Results) -> pd.DataFrame:
+def against_published(results: ResultTables) -> pd.DataFrame:
     """`error` is relative, and leaves out what the published figure's rounding can explain."""
     table = read_published(results.study)
     held = results.at(table["year"].unique(), table["scenario"].unique().tolist())[0]
@@ -57,7 +57,7 @@ def against_published(results: Results) -> pd.DataFrame:
     return table.assign(error=np.sign(gap) * (gap.abs() - rounding).clip(lower=0) / size)
 
 
-def read_observed(study: Study) -> pd.DataFrame:
+def read_observed(study: StudyData) -> pd.DataFrame:
     path = study.file_of(study.file.report.observed or "")
     table = read_table(
         path, required=["series", "accounts", "year", "value"], numeric=["year", "value"]
@@ -84,7 +84,7 @@ def read_observed(study: Study) -> pd.DataFrame:
     return table.assign(accounts=table["accounts"].map(chosen))
 
 
-def against_observed(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
+def against_observed(results: ResultTables) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Real value added as indices, 100 in the base year, and the statistics of each series' fit."""
     table, base = read_observed(results.study), results.study.file.data.base_year
     economy = results.at(table["year"].unique(), ["baseline"])[1]

@@ -13,11 +13,11 @@ from calibration.calibrate import calibrate
 from calibration.keys import set_inputs
 from calibration.structure.build import ModelStructure
 from calibration.targets import find_discount_rate
-from hydrogrowth.run.cache import enable_cache
-from hydrogrowth.study.data import Study
 from growth import Model, SolveError
 from growth.solution import METHODS, manifold_obstacle
 from growth.solvers import refine
+from hydrogrowth.run.cache import enable_cache
+from hydrogrowth.study.data import StudyData
 from sam import InputError
 from sam.errors import suggest
 
@@ -29,7 +29,7 @@ def saving_target(structure: ModelStructure, inputs: Any) -> Any | None:
     return None if places is None else inputs[places[0]]
 
 
-def baseline_model(study: Study, inputs: np.ndarray) -> Model:
+def baseline_model(study: StudyData, inputs: np.ndarray) -> Model:
     model = calibrate(study.structure.calibration_map, inputs)
     if (target := saving_target(study.structure, inputs)) is not None:
         rate = find_discount_rate(model, float(target), study.file.solver.tolerance)
@@ -37,7 +37,7 @@ def baseline_model(study: Study, inputs: np.ndarray) -> Model:
     return model
 
 
-def scenario_model(study: Study, values: Mapping[str, Any], scenario: str) -> Model:
+def scenario_model(study: StudyData, values: Mapping[str, Any], scenario: str) -> Model:
     structure = study.structure
     inputs = set_inputs(structure, values)  # type: ignore[arg-type]
     if not isinstance(inputs, jax.core.Tracer):
@@ -51,7 +51,7 @@ def scenario_model(study: Study, values: Mapping[str, Any], scenario: str) -> Mo
     return model.with_schedule(intensity=structure.intensity(scenario))
 
 
-def check_scenarios(study: Study, baseline: Model, method: str) -> None:
+def check_scenarios(study: StudyData, baseline: Model, method: str) -> None:
     """Refuse what cannot be solved before anything is compiled."""
     if method not in METHODS:
         raise InputError(f"There is no method '{method}'. {suggest(method, METHODS)}")
@@ -84,7 +84,9 @@ def naming(scenario: str) -> Iterator[None]:
         raise SolveError(f"scenario '{scenario}': {error}") from None
 
 
-def solve_scenario(study: Study, model: Model, method: str = "relaxation", near: Any = None) -> Any:
+def solve_scenario(
+    study: StudyData, model: Model, method: str = "relaxation", near: Any = None
+) -> Any:
     """A `Solution`, or a static study's one period. `near` is a solution to start from."""
     if study.is_static:
         return growth.solve_static(model, near)

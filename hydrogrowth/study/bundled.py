@@ -4,11 +4,12 @@ import tempfile
 import tomllib
 from pathlib import Path
 
+from hydrogrowth.files.output import STUDY_FILE
 from sam import InputError
 from sam.errors import suggest
 
-FOLDER = Path(__file__).parent / "studies"
-STUDY_FILE = "study.toml"
+# Studies are data, so their package is not imported to find them.
+FOLDER = Path(__file__).parents[2] / "experiments" / "studies"
 
 
 def bundled_studies() -> dict[str, str]:

@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from hydrogrowth import load_study
 from hydrogrowth.run.coupling.agreement import Response, agree
 from hydrogrowth.study.basin_keys import BasinShock
-from hydrogrowth import load_study
 from sam import InputError
 
 BASE = {"rice_north": 200e6, "fruit_north": 50e6, "fodder_south": 80e6}

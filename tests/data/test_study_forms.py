@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 import pytest
-
 from experiments.study import load_study
 
 SCALE = 1000.25  # so that numbers have both thousands and decimals

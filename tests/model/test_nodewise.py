@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from calibration.calibrate import calibrate
-from hydrogrowth import load_study
 from growth import nodewise
 from growth.arrays import at_least, gather, segment_sum, static_where
 from growth.economy import dynasty
@@ -16,6 +15,7 @@ from growth.nodewise.tracing import interpret
 from growth.solvers.collocation import equations
 from growth.solvers.elimination import specific_supply
 from growth.solvers.mesh import Piece
+from hydrogrowth import load_study
 from tests.economies import GROWTH, close, taxed, valley
 
 SIZE = 6

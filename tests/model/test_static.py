@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import growth
-from hydrogrowth import load_study
 from growth.diagnosis import likely_causes
+from hydrogrowth import load_study
 from tests.economies import CASES, GROWTH, close, from_cells, pick, taxed, valley, write_study
 
 NOMINAL = ("gdp", "consumption", "price", "factor_price", "income", "revenue", "exchange_rate")

@@ -1,21 +1,10 @@
 """An interregional system as the tables of a study."""
 
-import numpy as np
 import pandas as pd
 
-from sam import SAM
 from sam.regions import Interregional
 
 _COLUMNS = ["resource", "account", "quantity", "unit"]
-
-
-def long_form(sam: SAM) -> pd.DataFrame:
-    """The cells that are not zero. An interregional SAM has few, so this is far smaller."""
-    rows, columns = np.nonzero(sam.flows)
-    names = np.array(sam.accounts)
-    return pd.DataFrame(
-        {"row": names[rows], "column": names[columns], "value": sam.flows[rows, columns]}
-    )
 
 
 def accounts_table(system: Interregional) -> pd.DataFrame:

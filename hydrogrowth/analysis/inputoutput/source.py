@@ -59,10 +59,10 @@ def is_study(source: str) -> bool:
 
 
 def study_economy(source: str, given: Options) -> Economy:
-    from hydrogrowth.study.data import load_study
+    from hydrogrowth.study.loading import read_study
 
     refuse(given, "a study, whose file names its own tables")
-    study = load_study(source)
+    study = read_study(source)
     data = {key: getattr(study.file.data, key) for key in ("base_year", "money_unit", "currency")}
     inputs, notes = list(study.inputs), list(study.notes)
     return Economy(study.sam, study.accounts, inputs, study.title, study.resources, notes, data)

@@ -11,9 +11,9 @@ import jax
 import numpy as np
 
 from calibration.keys import find_key, set_inputs
-from hydrogrowth.analysis.function import StudyFunction
-from hydrogrowth.study.data import Study
 from growth import SolveError
+from hydrogrowth.analysis.function import StudyFunction
+from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
 
 OK = "ok"
@@ -37,7 +37,7 @@ class Task:
     """What a worker needs to solve any batch of a sweep."""
 
     name: str  # the same for the same work
-    study: Study
+    study: LinkedStudy
     keys: tuple[str, ...]
     variables: tuple[str, ...]  # kept beside the usual ones
     size: int  # draws solved at once

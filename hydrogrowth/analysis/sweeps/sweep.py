@@ -14,16 +14,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hydrogrowth.results.results import study_record
-from hydrogrowth.files.output import write_folder
+from growth import SolveError
+from growth.solvers.mesh import NODES
 from hydrogrowth.analysis.derivatives import jacobian
-from hydrogrowth.run.solving import one_blas_thread
-from hydrogrowth.study.data import Study
 from hydrogrowth.analysis.sweeps import designs, indices, workers
 from hydrogrowth.analysis.sweeps.batches import OK, Solver, Task, find_devices
 from hydrogrowth.analysis.sweeps.store import Store
-from growth import SolveError
-from growth.solvers.mesh import NODES
+from hydrogrowth.results.record import study_record
+from hydrogrowth.run.linked import LinkedStudy
+from hydrogrowth.run.solving import one_blas_thread
 from sam import InputError
 
 BATCHES = "batches"
@@ -35,7 +34,7 @@ _SAVED_TOGETHER = 256
 
 
 def sweep(
-    study: Study,
+    study: LinkedStudy,
     vary: Mapping[str, Any],
     draws: int | None = None,
     *,
@@ -49,29 +48,31 @@ def sweep(
     threads: int | None = None,
     scheduler: Any = None,
     progress: Callable[[int, int], None] | None = None,
-) -> "Sweep":
+) -> "SweepTables":
     if not vary:
         raise InputError("Name at least one key to vary, such as elasticities.value_added=0.5:1.5.")
     if any(each is not None and each < 1 for each in (batch_size, threads)):
         raise InputError("The batch size and the number of threads must be at least 1.")
-    laws = {key: designs.parse_law(key, given) for key, given in vary.items()}
-    values = designs.draw(laws, design, draws, seed)
+    distributions = {key: designs.parse_distribution(key, given) for key, given in vary.items()}
+    values = designs.draw(distributions, design, draws, seed)
     on_gpu = find_devices(device if scheduler is None else None)[0].platform != "cpu"
     record = study_record(study)
     plan = {
         "input files": [each["sha256"] for each in record["inputs"]],
         "settings": record["settings"],
-        "laws": [f"{key}={law}" for key, law in laws.items()],
+        "laws": [f"{key}={each}" for key, each in distributions.items()],
         "draws": [design, draws, seed, hashlib.sha256(values.tobytes()).hexdigest()],
         "variables": sorted(keep),
         "versions": record["versions"]["hydrogrowth"],
     }
     size = batch_size or _batch_size(study, on_gpu)
     name = hashlib.sha256(json.dumps([plan, size, device]).encode()).hexdigest()
-    solver = Solver(Task(name, study, tuple(laws), tuple(keep), size, device))
-    if len({(*key.places, key.direction is None or key.name) for key in solver.keys}) < len(laws):
-        raise InputError(f"Two of {', '.join(laws)} set the same numbers. Vary each once.")
-    study.check_values({key: float(law.distribution.median()) for key, law in laws.items()})
+    solver = Solver(Task(name, study, tuple(distributions), tuple(keep), size, device))
+    if len({(*key.places, key.direction is None or key.name) for key in solver.keys}) < len(
+        distributions
+    ):
+        raise InputError(f"Two of {', '.join(distributions)} set the same numbers. Vary each once.")
+    study.check_values({key: float(each.scipy.median()) for key, each in distributions.items()})
 
     with workers.cluster_client(scheduler) as client, one_blas_thread():
         folder = (
@@ -95,12 +96,12 @@ def sweep(
             tell(done, len(values))
 
     table = pd.DataFrame({"draw": np.arange(len(values)), "status": store.status})
-    result = Sweep(
+    result = SweepTables(
         study,
-        laws,
+        distributions,
         design,
         seed,
-        table.join(pd.DataFrame(values, columns=list(laws))),
+        table.join(pd.DataFrame(values, columns=list(distributions))),
         solver,
         store,
     )
@@ -109,18 +110,18 @@ def sweep(
     return result
 
 
-def _batch_size(study: Study, on_gpu: bool) -> int:
+def _batch_size(study: LinkedStudy, on_gpu: bool) -> int:
     """Some tens of milliseconds of a core's work, or a fair part of a GPU's memory."""
     jacobians = (2 * len(study.structure.sets.producers)) ** 2 * (1 if study.is_static else NODES)
     return int(np.clip((2e7 if on_gpu else 5e5) // jacobians, 1, 4096 if on_gpu else 32))
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
-    """Made by `Study.sweep`. Statistics cover the draws whose `status` is `ok`."""
+class SweepTables:
+    """Statistics cover the draws whose `status` is `ok`."""
 
-    study: Study
-    laws: Mapping[str, designs.Law]
+    study: LinkedStudy
+    distributions: Mapping[str, designs.Distribution]
     design: str
     seed: int
     draws: pd.DataFrame
@@ -149,16 +150,16 @@ class Sweep:
     @cached_property
     def _linear(self) -> tuple[np.ndarray, np.ndarray]:
         """Results at the keys' means, and each key's part of their variance to first order."""
-        laws = [law.distribution for law in self.laws.values()]
+        distributions = [each.scipy for each in self.distributions.values()]
         centre = self._solver.function.around(
-            self._solver.inputs([float(law.mean()) for law in laws])
+            self._solver.inputs([float(each.mean()) for each in distributions])
         )
         try:
             values, slopes = (a[self._solver.kept] for a in jacobian(centre, self._solver.keys))
         except SolveError:
             values = np.full(len(self._solver.kept), np.nan)
             slopes = values[:, None]
-        return values, (slopes * [law.std() for law in laws]) ** 2
+        return values, (slopes * [each.std() for each in distributions]) ** 2
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -196,7 +197,7 @@ class Sweep:
             return pd.DataFrame()
         estimates, fit = (np.concatenate(each, -1) for each in zip(*found, strict=True))
         table = self._solver.rows.iloc[varies].merge(
-            pd.DataFrame({"parameter": list(self.laws)}), how="cross"
+            pd.DataFrame({"parameter": list(self.distributions)}), how="cross"
         )
         for kind, each in zip(("first", "total"), estimates, strict=True):
             for end, column in zip(("", "_low", "_high"), each, strict=True):
@@ -204,34 +205,36 @@ class Sweep:
         parts = self._linear[1][varies]
         whole = parts.sum(1, keepdims=True)
         table["delta_share"] = (parts / np.where(whole > 0, whole, np.nan)).ravel()
-        return table.assign(explained=np.repeat(fit, len(self.laws)))
+        return table.assign(explained=np.repeat(fit, len(self.distributions)))
 
     def _indices(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         if self.design == "saltelli":
-            whole = np.asarray(self.solved.reshape(-1, len(self.laws) + 2).all(1))
+            whole = np.asarray(self.solved.reshape(-1, len(self.distributions) + 2).all(1))
             blocks = block.reshape(len(whole), -1, block.shape[1])[whole][: indices.MOST_POINTS]
             unknown = np.full(block.shape[1], np.nan)
             return (indices.from_blocks(blocks, self.seed), unknown) if len(blocks) > 7 else None
         used = np.flatnonzero(self.solved)[: indices.MOST_POINTS // 4]
         unit = [
-            law.distribution.cdf(self.draws[key].to_numpy()[used]) for key, law in self.laws.items()
+            each.scipy.cdf(self.draws[key].to_numpy()[used])
+            for key, each in self.distributions.items()
         ]
         return indices.from_polynomial(np.transpose(unit), block[used], self.seed)
 
-    def write(self, folder: str | Path) -> None:
-        from hydrogrowth.report.sensitivity import sweep_report
-
+    def files(self) -> dict[str, pd.DataFrame]:
+        """Every table of the output folder, by the name of its file."""
         files: dict[str, Any] = {"draws.csv": self.draws, "summary.csv": self.summary}
         if len(self.indices):
             files["indices.csv"] = self.indices
         if len(self.draws) * len(self.summary) <= MOST_WRITTEN:
             files["outcomes.csv"] = self.outcomes()
-        files["report.html"] = sweep_report(self).render()
-        record = study_record(self.study) | {
+        return files
+
+    def record(self) -> dict[str, Any]:
+        """What `run.json` holds: the inputs, the settings and the design."""
+        return study_record(self.study) | {
             "sweep": {
-                "laws": {key: str(law) for key, law in self.laws.items()},
+                "laws": {key: str(each) for key, each in self.distributions.items()},
                 **{"design": self.design, "seed": self.seed, "draws": len(self.draws)},
                 **{"solved": int(self.solved.sum()), "tolerance": self.study.file.solver.tolerance},
             }
         }
-        write_folder(Path(folder), files, record, self.study.inputs)

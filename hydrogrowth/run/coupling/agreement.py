@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from growth import SolveError
 from hydrogrowth.basin import Allocation, allocate_by_value
 from hydrogrowth.study.basin_keys import BasinShock
 from hydrogrowth.study.water_users import Users
-from growth import SolveError
 
 LEAST_WATER = 1e-6  # of base-year use: an economy cannot be solved with none at all
 _FLOOR = 0.01  # of the mean base rent: added to values, so that one of zero has a logarithm

@@ -1,19 +1,17 @@
 """A scenario's economy as a function of the water that each account has."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
 
 from calibration.calibrate import calibrate, money_scale
+from growth import Model, SolveError
 from hydrogrowth.run.coupling.agreement import Response
-from hydrogrowth.study.water_users import Users
 from hydrogrowth.run.measures import Measured, Measures
 from hydrogrowth.run.solving import baseline_model, check_scenarios, solve_scenario
-from growth import Model, SolveError
-
-if TYPE_CHECKING:
-    from hydrogrowth.study.data import Study
+from hydrogrowth.study.data import StudyData
+from hydrogrowth.study.water_users import Users
 
 _HALVINGS = 3
 
@@ -24,7 +22,7 @@ class WateredEconomy:
     Only their sizes change, so every solve uses the study's one compiled model.
     """
 
-    def __init__(self, study: "Study", scenario: str, shocks: list[str], users: Users) -> None:
+    def __init__(self, study: StudyData, scenario: str, shocks: list[str], users: Users) -> None:
         structure = study.structure
         self.study, self.users, self.measures = study, users, Measures(structure)
         self.intensity = structure.intensity(scenario)

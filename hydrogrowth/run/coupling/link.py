@@ -3,23 +3,21 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from calibration.settings.shocks import Endowment, Market, Quota
+from growth import SolveError
 from hydrogrowth.basin import Allocation, NoAllocation, allocate
 from hydrogrowth.run.coupling.agreement import LEAST_WATER, NoAgreement, agree
 from hydrogrowth.run.coupling.economy import WateredEconomy
 from hydrogrowth.study.basin_keys import BasinShock
-from hydrogrowth.study.water_users import Users
+from hydrogrowth.study.data import StudyData
 from hydrogrowth.study.file import StudyFile
-from growth import SolveError
+from hydrogrowth.study.water_users import Users
 from sam import InputError
-
-if TYPE_CHECKING:
-    from hydrogrowth.study.data import Study
 
 
 class Outcome(NamedTuple):
@@ -37,7 +35,7 @@ class Link:
     notes: list[str]
 
 
-def link(study: "Study") -> Link:
+def link(study: StudyData) -> Link:
     users, basin = study.water_users, study.file.basin
     assert users and basin
     shocks = study.file.basin_shocks
@@ -86,7 +84,7 @@ def _naming(scenario: str, key: str) -> Iterator[None]:
 
 
 def _resolved(
-    study: "Study", users: Users, changes: Mapping[str, np.ndarray]
+    study: StudyData, users: Users, changes: Mapping[str, np.ndarray]
 ) -> tuple[StudyFile, dict[str, list[str]]]:
     """The study file with these changes by year and account, and the keys of their shocks."""
     scenarios: dict[str, list[Any]] = {n: list(each) for n, each in study.file.scenarios.items()}
@@ -103,7 +101,7 @@ def _resolved(
 
 
 def _ordinary(
-    study: "Study", users: Users, key: str, shock: BasinShock, change: np.ndarray
+    study: StudyData, users: Users, key: str, shock: BasinShock, change: np.ndarray
 ) -> list[Quota | Endowment]:
     def make(sizes: np.ndarray, **dates: float | None) -> Any:
         kind = "quota" if shock.mode == "quota" else "endowment"
@@ -144,7 +142,7 @@ def _require_water(users: Users, volume: np.ndarray, averaged: bool) -> None:
         )
 
 
-def _require_control(draft: "Study", users: Users, scenario: str, own: list[str]) -> None:
+def _require_control(draft: StudyData, users: Users, scenario: str, own: list[str]) -> None:
     """Refuse what would make an account's water differ from what the network gives it."""
     sets = draft.structure.sets
     served = {u for u in sets.uses if u.factor == users.factor and u.account in users.accounts}
@@ -176,7 +174,7 @@ def _require_control(draft: "Study", users: Users, scenario: str, own: list[str]
             )
 
 
-def _note(study: "Study", users: Users, name: str, shock: BasinShock) -> str:
+def _note(study: StudyData, users: Users, name: str, shock: BasinShock) -> str:
     span = f"{users.years[0]}" + (f" to {users.years[-1]}" if len(users.years) > 1 else "")
     if study.is_static or shock.average:
         mean = "the mean of " * (len(users.years) > 1)

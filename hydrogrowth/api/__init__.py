@@ -1,0 +1,1 @@
+"""`Study` and its verbs, and the results that they return: thin calls to the layers below."""

@@ -1,0 +1,1 @@
+"""Which files were read, and writing results without losing anyone's files."""

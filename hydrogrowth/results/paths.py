@@ -1,0 +1,103 @@
+"""What a report shows of a path through time beside its tables, as plain numbers."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from growth import Solution, SolveError, solve
+from growth.economy.dynasty import GrowthPeriod
+from growth.solution import settle
+from growth.solvers import refine
+
+
+class LongRun(NamedTuple):
+    """The steady state. Rates are yearly."""
+
+    trend: float  # the growth of effective labour
+    interest_rate: float
+    discount_rate: float
+    half_life: float  # years
+    roots: np.ndarray
+
+
+class PhaseDiagram(NamedTuple):
+    """Each curve has a row for each point: capital and real consumption, 100 in the SAM."""
+
+    path: np.ndarray  # from the base year to the steady state
+    arms: list[np.ndarray]  # the saddle path on each side of the steady state
+    nullclines: dict[str, np.ndarray]  # by the state that is constant along each
+    stocks: int
+
+
+def long_run(solution: Solution) -> LongRun:
+    growth, steady = solution.model.growth, solution.steady_state
+    rates = map(float, (growth.trend, growth.interest_rate, growth.discount_rate))
+    return LongRun._make([*rates, float(steady.half_life), np.asarray(steady.roots)])
+
+
+def drawn_times(solution: Solution, span: float) -> list[float]:
+    """Times up to `span` years, close enough for a smooth line, with both sides of every jump."""
+    dates = {
+        *refine.shock_dates(solution.model, 0.0)[1:],
+        *(float(path.mesh.start) for path in solution.paths[1:]),
+        *(date for corner in solution.corners for date in corner[1:] if date > 0),
+    }
+    even = span * np.linspace(0, 1, 17 if _is_large(solution) else 41) ** 1.5
+    times = {*even, *dates, *(date - 1e-4 for date in dates)}
+    return [time for time in sorted(times) if time <= span]
+
+
+def phase_diagram(solution: Solution) -> PhaseDiagram:
+    """The saddle path and the nullclines are given only for a small model with one stock."""
+    steady, arms, nullclines = solution.steady_state, [], {}
+    if len(steady.capital) == 1 and not _is_large(solution):
+        centre = float(steady.state[0])
+        reach = max(1.3 * abs(centre), 0.05)
+        for end in centre + np.array([-reach, min(reach, 0.4 - min(centre, 0))]):
+            with suppress(SolveError):  # the model may have no path from so far out
+                arm = solve(solution.model, tolerance=1e-4, stocks=np.exp(end), guess=solution)
+                arms.append(_points(arm))
+        for equation, name in enumerate(("capital", "marginal utility")):
+            nullclines[name] = _nullcline(solution, equation, reach)
+    path = _points(solution, 12 if _is_large(solution) else 40)
+    return PhaseDiagram(path, arms, nullclines, len(steady.capital))
+
+
+def _is_large(solution: Solution) -> bool:
+    """Whether each point of a figure takes long enough to solve that fewer should be drawn."""
+    return len(solution.model.layout.producers) > 60
+
+
+def _point(solution: Solution, period: GrowthPeriod) -> list[float]:
+    capital = period.capital.sum() / np.sum(np.asarray(solution.model.growth.capital))
+    return [100 * float(capital), 100 * float(np.exp(period.log_consumption))]
+
+
+def _points(solution: Solution, count: int = 20) -> np.ndarray:
+    times = -solution.steady_state.half_life * np.log2(np.linspace(1, 1e-3, count) ** 3)
+    return np.array([_point(solution, solution.at(time).period) for time in times])
+
+
+def _nullcline(solution: Solution, equation: int, reach: float) -> np.ndarray:
+    """Where one law of motion is at rest, followed out from the steady state on both sides."""
+    steady, path = solution.steady_state, solution.paths[0]
+    values = refine.sample(path, path.values, np.zeros(1), np.inf)[0]
+    normal = steady.dynamics[equation] / np.linalg.norm(steady.dynamics[equation])
+    tangent = np.array([-normal[1], normal[0]])
+    slope = np.linalg.norm(steady.dynamics[equation])
+    sides = []
+    for side in (-1, 1):
+        state, unknown, points = np.array(steady.state), steady.unknown, []
+        with suppress(SolveError):
+            for _ in range(6):
+                for _ in range(3):
+                    found = settle(solution.model, 0.0, state, unknown, values)
+                    unknown = found.unknown
+                    if abs(found.period.time_derivative[equation]) < 1e-3 * slope * reach:
+                        points.append(_point(solution, found.period))
+                        break
+                    state = state - normal * found.period.time_derivative[equation] / slope
+                state = state + side * tangent * reach / 4
+        sides.append(points)
+    return np.array(sides[0][::-1] + sides[1]).reshape(-1, 2)

@@ -1,0 +1,1 @@
+"""From a study's scenarios to their solutions, including the coupling with a river basin."""

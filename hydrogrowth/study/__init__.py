@@ -1,0 +1,1 @@
+"""The study file and its inputs, read and checked. Nothing here solves a model."""
