@@ -9,9 +9,10 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 FORBIDDEN = {
-    "sam": {"jax", "growth", "calibration", "experiments"},
-    "growth": {"sam", "calibration", "experiments", "pandas", "pathlib", "io"},
-    "calibration": {"experiments"},
+    "sam": {"jax", "growth", "calibration", "hydrogrowth", "experiments"},
+    "growth": {"sam", "calibration", "hydrogrowth", "experiments", "pandas", "pathlib", "io"},
+    "calibration": {"hydrogrowth", "experiments"},
+    "hydrogrowth": {"experiments", "tests", "benchmarks"},
     "experiments": {"tests", "benchmarks"},
 }
 

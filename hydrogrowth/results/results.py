@@ -324,8 +324,9 @@ class ResultTables:
     @cached_property
     def basin(self) -> BasinTables | None:
         """The tables of the river basin, if the study has one."""
-        link = self.study.basin_link
-        return link and BasinTables(self.study, link.outcomes, self.resources, self.economy)
+        if (link := self.study.basin_link) is None:
+            return None
+        return BasinTables(self.study, link.outcomes, self.resources, self.economy)
 
     def files(self) -> dict[str, pd.DataFrame]:
         """Every table of the output folder, by the name of its file."""
