@@ -3,6 +3,7 @@
 from importlib import abc, import_module
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
+from operator import attrgetter
 from types import ModuleType
 
 # A module of one of these packages kept its own name, unless MODULES lists it.
@@ -28,6 +29,8 @@ MODULES = {
 }
 NAMES = {
     "coupling.results": {"BasinResults": "Results", "run_with_basin": "run"},
+    "report.phase": {"is_large": "ResultTables.is_large"},
+    "report.transition": {"drawn_years": "ResultTables.drawn_years"},
     "sweeps.designs": {"Law": "Distribution", "parse_law": "parse_distribution"},
 }
 
@@ -49,7 +52,7 @@ class ReleasedPaths(abc.MetaPathFinder, abc.Loader):
                 for name, value in vars(successor).items()
                 if name[:2] != "__" and not (old in PACKAGES and isinstance(value, ModuleType))
             }
-        names |= {name: names[new] for name, new in NAMES.get(old, {}).items()}
+        names |= {name: attrgetter(new)(module) for name, new in NAMES.get(old, {}).items()}
         if old == "sweeps":  # whose function `sweep` hides the module of that name
             sweeps = import_module("experiments.sweeps.sweep")
             names |= {"Sweep": sweeps.Sweep, "sweep": sweeps.sweep}

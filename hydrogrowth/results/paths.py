@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from growth import Solution, SolveError, solve
+from growth import Model, Solution, SolveError, solve
 from growth.economy.dynasty import GrowthPeriod
 from growth.solution import settle
 from growth.solvers import refine
@@ -43,7 +43,7 @@ def drawn_times(solution: Solution, span: float) -> list[float]:
         *(float(path.mesh.start) for path in solution.paths[1:]),
         *(date for corner in solution.corners for date in corner[1:] if date > 0),
     }
-    even = span * np.linspace(0, 1, 17 if _is_large(solution) else 41) ** 1.5
+    even = span * np.linspace(0, 1, 17 if is_large(solution.model) else 41) ** 1.5
     times = {*even, *dates, *(date - 1e-4 for date in dates)}
     return [time for time in sorted(times) if time <= span]
 
@@ -51,7 +51,7 @@ def drawn_times(solution: Solution, span: float) -> list[float]:
 def phase_diagram(solution: Solution) -> PhaseDiagram:
     """The saddle path and the nullclines are given only for a small model with one stock."""
     steady, arms, nullclines = solution.steady_state, [], {}
-    if len(steady.capital) == 1 and not _is_large(solution):
+    if len(steady.capital) == 1 and not is_large(solution.model):
         centre = float(steady.state[0])
         reach = max(1.3 * abs(centre), 0.05)
         for end in centre + np.array([-reach, min(reach, 0.4 - min(centre, 0))]):
@@ -60,13 +60,13 @@ def phase_diagram(solution: Solution) -> PhaseDiagram:
                 arms.append(_points(arm))
         for equation, name in enumerate(("capital", "marginal utility")):
             nullclines[name] = _nullcline(solution, equation, reach)
-    path = _points(solution, 12 if _is_large(solution) else 40)
+    path = _points(solution, 12 if is_large(solution.model) else 40)
     return PhaseDiagram(path, arms, nullclines, len(steady.capital))
 
 
-def _is_large(solution: Solution) -> bool:
+def is_large(model: Model) -> bool:
     """Whether each point of a figure takes long enough to solve that fewer should be drawn."""
-    return len(solution.model.layout.producers) > 60
+    return len(model.layout.producers) > 60
 
 
 def _point(solution: Solution, period: GrowthPeriod) -> list[float]:

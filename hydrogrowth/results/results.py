@@ -315,6 +315,10 @@ class ResultTables:
         """Through time: the baseline's path in capital and consumption, with its surroundings."""
         return paths.phase_diagram(self.solutions["baseline"])
 
+    def is_large(self) -> bool:
+        """Whether each point of a figure takes long enough to solve that fewer are drawn."""
+        return paths.is_large(self.model)
+
     def drawn_years(self, scenario: str = "baseline") -> list[float]:
         """Through time: years close enough for a smooth line, with both sides of every jump."""
         base = self.study.file.data.base_year

@@ -80,6 +80,7 @@ class StudyData:
     settings: Mapping[str, Any]
     water_users: "Users | None" = None  # those that the `[basin]` serves, with its network
     hashes: dict[Path, str] = field(default_factory=dict)  # of the inputs, as they were read
+    left_out: tuple[str, ...] = ()  # scenarios that have no solution, and so no results
 
     def __repr__(self) -> str:
         return f"<Study '{self.title}', {'static' if self.is_static else 'growth'}>"
@@ -100,7 +101,7 @@ class StudyData:
 
     @property
     def scenarios(self) -> list[str]:
-        return ["baseline", *self.file.scenarios]
+        return ["baseline", *(name for name in self.file.scenarios if name not in self.left_out)]
 
     @property
     def sam(self) -> SAM:
