@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from hydrogrowth.cli import sam, sensitivity, studies
+from hydrogrowth.cli import regional_methods, sam, sensitivity, studies
 from hydrogrowth.cli.basin import basin
 from hydrogrowth.cli.io import io
 from hydrogrowth.cli.regionalise import regionalise
@@ -26,6 +26,8 @@ app = typer.Typer(
 app.command("list")(studies.list_studies)
 for command in (studies.new, studies.run, studies.export, io, regionalise, basin):
     app.command()(command)
+for method in (regional_methods.spatial, regional_methods.invoices, regional_methods.water_demand):
+    app.command()(method)
 for listing in (sensitivity.derivatives, sensitivity.sweep):
     # One --wrt or --vary may be followed by several values.
     app.command(context_settings={"allow_extra_args": True})(listing)

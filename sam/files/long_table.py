@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from sam.errors import InputError
 from sam.files import numbers
-from sam.files.grid import Grid, fold, text_of
+from sam.files.grid import MAX_CELLS, Grid, fold, text_of
 from sam.files.tables import read_table
 from sam.files.text import decode, likely_separators, read_bytes
 from sam.files.workbook import OLE, ZIP
@@ -35,7 +36,7 @@ def read_long_table(
     data = read_bytes(Path(path))
     if len(data) >= LONG_BYTES and not data.startswith((ZIP, OLE)):
         text = decode(data, str(path), encoding)[0]
-        table = _regular(text, list(labels), amount, numbers.decimal_option(decimal))
+        table = _regular(text, str(path), list(labels), amount, numbers.decimal_option(decimal))
         if table is not None:
             return table
     columns = [*labels, amount]
@@ -44,7 +45,9 @@ def read_long_table(
     )
 
 
-def _regular(text: str, labels: list[str], amount: str, decimal: str | None) -> pd.DataFrame | None:
+def _regular(
+    text: str, source: str, labels: list[str], amount: str, decimal: str | None
+) -> pd.DataFrame | None:
     separator = (likely_separators(text) or [","])[0]
     start = 0
     for skipped in range(_HEADER_WITHIN):  # noqa: B007 - the count is used below
@@ -59,6 +62,8 @@ def _regular(text: str, labels: list[str], amount: str, decimal: str | None) -> 
     else:
         return None
     body = text[start:].rstrip("\n")
+    if body.count("\n") * len(header) > MAX_CELLS:
+        raise InputError(f"{source} has more than the limit of {MAX_CELLS:,} cells. Split it.")
     try:
         cells = pd.read_csv(
             io.BytesIO(body.encode()),
