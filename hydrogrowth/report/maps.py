@@ -54,7 +54,7 @@ def draw_values(
     values = values.rename(str).reindex(shapes.points.index).dropna()
     scale = scale or _diverging(values)
     colours = dict(zip(values.index, scale.to_rgba(values.to_numpy()), strict=True))
-    largest = max(abs(scale.norm.vmin or 0), abs(scale.norm.vmax or 0))
+    largest = np.abs(np.array(scale.get_clim())).max()
     _draw(axis, shapes, colours, (values.abs() / largest).clip(upper=1))
     return scale
 
@@ -247,10 +247,10 @@ def _draw(
         area = 20 + 330 * sizes.reindex(dots.index).fillna(0) * min(1, 20 / max(len(dots), 1))
     fill = [colours.get(name, _BLANK) for name in dots.index]
     if len(dots):
-        axis.scatter(*dots.to_numpy().T, area, facecolors=fill, edgecolors="#444", linewidths=0.5)
+        axis.scatter(dots["x"], dots["y"], area, facecolors=fill, edgecolors="#444", linewidths=0.5)
     if named is None:
         named = list(shapes.points.index) if len(shapes.points) <= MOST_LABELS else []
-    room = axis.get_position().size * axis.figure.bbox.size * 72 / axis.figure.dpi
+    room = np.array(axis.bbox.size) * 72 / axis.figure.dpi
     stretch = np.array([1, aspect])
     _label(
         axis,
