@@ -25,7 +25,6 @@ from scipy.stats import qmc
 import growth
 from benchmarks import peers
 from benchmarks.timing import in_turn_ms, once
-from growth.solvers import refine
 from growth.solvers.steady import rough_tail
 from hydrogrowth import load_study
 
@@ -48,7 +47,7 @@ def finest(values: tuple[float, ...]) -> Any:
 
 def error(values: Any, times: np.ndarray, states: Any) -> float:
     path = finest(tuple(values))
-    return float(np.abs(states - refine.sample(path, path.nodes.state, times, np.inf)).max())
+    return float(np.abs(states - path.mesh.interpolate(path.nodes.state, times)).max())
 
 
 def error_at_nodes(values: Any, tail: float, states: Any) -> float:

@@ -14,7 +14,7 @@ PACKAGES = {
 }
 # Where several successors have a name, the last one's is taken.
 MODULES = {
-    **{"bundled": "study.bundled", "cache": "run.cache", "cli": "cli.app", "study": "api.study"},
+    **{"bundled": "study.bundled", "cache": "files.cache", "cli": "cli.app", "study": "api.study"},
     **{"output": "files.output", "solving": "run.solving", "study_file": "study.file"},
     **{"basin.picture": "report.network_picture", "basin.report": "report.network"},
     **{"coupling.keys": "study.basin_keys", "coupling.users": "study.water_users"},

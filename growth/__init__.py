@@ -10,7 +10,8 @@ jax.config.update("jax_enable_x64", True)
 
 from growth.economy.model import Model  # noqa: E402
 from growth.errors import SolveError  # noqa: E402
-from growth.solution import Solution, solve, solve_static  # noqa: E402
+from growth.solution import Solution, solve  # noqa: E402
+from growth.solvers.static import solve_static  # noqa: E402
 from growth.solvers.steady import steady_state  # noqa: E402
 from growth.trajectory import evaluate, solve_path  # noqa: E402
 

@@ -1,53 +1,39 @@
 """Solving with error control, continuation and errors that name their cause. Not for `jit`."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from growth import diagnosis
-from growth.economy import dynasty, static
 from growth.economy.equilibrium import corner_labels
+from growth.economy.exogenous import known_at
 from growth.economy.model import Model
-from growth.errors import SolveError
-from growth.history import earlier_start
-from growth.solvers import refine
-from growth.solvers.compiling import quick_jit, shelved_jit
-from growth.solvers.mesh import Mesh
-from growth.solvers.newton import RESIDUAL_TOLERANCE, Root, find_root, persevere
-from growth.solvers.period import (
-    Snapshot,
-    StaticSolution,
-    growth_root,
-    snapshots,
-    static_guess,
-    static_root,
+from growth.economy.states import states
+from growth.errors import InputError, SolveError
+from growth.numerics.collocation import Path
+from growth.solvers import diagnosis
+from growth.solvers.dates import MOST_DATES, announcements, shock_dates
+from growth.solvers.history import earlier_start
+from growth.solvers.paths import (
+    check_path_unique,
+    equations_on,
+    guess_on,
+    residual_tolerance,
+    solve_stage,
+    valued,
 )
-from growth.solvers.plans import Plan, common_plan
-from growth.solvers.relaxation import Nodes, Path, blank_nodes, flat_guess, relax
-from growth.solvers.steady import (
-    STEADY_SYSTEM,
-    TAIL_SLOWNESS,
-    SteadyState,
-    rough_tail,
-    steady_guess,
-    steady_state,
-)
-from growth.trajectory import TOLERANCE, lifetime_utility, residual_tolerance, steady_equivalent
+from growth.solvers.period import Snapshot
+from growth.solvers.plans import Plan, common_plan, deepened
+from growth.solvers.search import search
+from growth.solvers.snapshots import settle
+from growth.solvers.steady import SteadyState
+from growth.trajectory import TOLERANCE, lifetime_consumption
 
 METHODS = ("relaxation", "backward", "time-elimination")
-
-_relax, _snapshots, _static_root = (
-    shelved_jit(relax),
-    shelved_jit(snapshots),
-    shelved_jit(static_root),
-)
-_steady_state = shelved_jit(steady_state)
-_find_root = quick_jit(find_root, static_argnums=0)
-_growth_roots = quick_jit(jax.vmap(growth_root, (None, None, None, 0, 0)))
 
 
 class Corner(NamedTuple):
@@ -58,20 +44,21 @@ class Corner(NamedTuple):
     end: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Solution:
-    """A solved growth model. Times are years from the base year."""
+    """A solved growth model, made by `solve`. Times are years from the base year."""
 
     model: Model
     paths: tuple[Path, ...]  # from the base year, then from each announcement
     steady_state: SteadyState
     method: str
     tolerance: float
-    _past: dict[float, "Solution"] = field(default_factory=dict, repr=False, compare=False)
+    _past: dict[float, "Solution"] = field(default_factory=dict, init=False, repr=False)
+    _dates: dict[float, Snapshot] = field(default_factory=dict, init=False, repr=False)
 
     def plan(self, depth: int = 2) -> Plan:
         """Meshes and guesses with which `solve_path` can solve this model and those near it."""
-        return jax.tree.map(lambda a: a[0], common_plan([self], depth))
+        return jax.tree.map(lambda a: a[0], common_plan([(self.model, self.paths)], depth))
 
     @property
     def error(self) -> float:
@@ -81,21 +68,38 @@ class Solution:
     @property
     def residual(self) -> float:
         """The largest residual of the within-period conditions at the nodes."""
-        return max(float(np.abs(path.residual.within).max()) for path in self.paths)
+        return max(float(np.abs(path.residual.algebraic).max()) for path in self.paths)
 
     @property
     def walras(self) -> float:
+        """The largest residual of Walras' law, as a share of base-year factor income."""
         return max(float(path.walras) for path in self.paths)
 
     @cached_property
-    def lifetime_consumption(self) -> float:
+    def lifetime_consumption(self) -> Any:
         """The constant real consumption, against the base year's, that is as good as this path."""
+        return lifetime_consumption(self.model, self.paths).item()
 
-        def read(path: Path, time: float) -> np.ndarray:
-            return refine.sample(path, path.values, np.array([time]), np.inf)[0]
+    @cached_property
+    def caveats(self) -> tuple[str, ...]:
+        """What is undetermined or never settles, in sentences to show beside the results."""
+        found = [
+            caveat
+            for path in self.paths
+            for caveat in check_path_unique(known_at(self.model, path.mesh.start), path)
+        ]
+        return (*dict.fromkeys(found), *diagnosis.unsettled(self.model, self.paths[-1]))
 
-        model = jax.device_get(self.model)
-        return float(steady_equivalent(model.growth, lifetime_utility(model, self.paths, read)))
+    @property
+    def node_times(self) -> np.ndarray:
+        """Every finite date at which the path was solved, with a moment before each jump."""
+        ends = [*(float(path.mesh.start) for path in self.paths[1:]), np.inf]
+        dates: list[Any] = []
+        for path, end in zip(self.paths, ends, strict=True):
+            times = np.array(path.mesh.times)
+            times[:, -1] -= 1e-8
+            dates += [times.ravel()[:-1][times.ravel()[:-1] < end], [end - 1e-8]]
+        return np.unique(np.concatenate(dates[:-1]))
 
     @cached_property
     def corners(self) -> list[Corner]:
@@ -124,14 +128,36 @@ class Solution:
         return float(path.error[touching].max())
 
     def at(self, time: float) -> Snapshot:
-        """The economy at any date. Before the base year it is on the path without shocks."""
-        time = float(time)
-        if time < 0:
-            lead, earlier = self._from_before(-time)
-            return earlier.at(time + lead)._replace(time=np.float64(time))  # type: ignore[arg-type]
-        path = self._path_at(time)
-        found = refine.sample(path, (*path.nodes, path.values), np.array([time]), np.inf)
-        return settle(self.model, time, *(each[0] for each in found))
+        """The economy `time` years from the base year, per effective worker.
+
+        Before the base year it is on the path without shocks, and `SolveError` is raised if that
+        path does not reach back so far.
+        """
+        return self.snapshots([time])[0]
+
+    def along(self, times: ArrayLike) -> Snapshot:
+        """As `at`, for a list of dates: each array starts with an axis of dates."""
+        return jax.tree.map(lambda *each: np.stack(each), *self.snapshots(times))
+
+    def snapshots(self, times: ArrayLike) -> list[Snapshot]:
+        """As `at`, for each of a list of dates. They are solved together, which is far quicker."""
+        wanted = np.asarray(times, float).ravel().tolist()
+        new = np.unique([time for time in wanted if time not in self._dates])
+        if len(before := new[new < 0]):
+            lead, earlier = self._from_before(-before[0])
+            for time, each in zip(before, earlier.snapshots(before + lead), strict=True):
+                self._dates[time] = each._replace(time=time)
+        stage = np.searchsorted([path.mesh.start for path in self.paths], new, "right") - 1
+        for number, path in enumerate(self.paths):
+            if len(dates := new[stage == number]):
+                guess = path.mesh.interpolate((path.nodes, path.values), dates, np.inf)
+                found = settle(known_at(self.model, path.mesh.start), dates, *guess)
+                leaves, tree = jax.tree.flatten(found)
+                for place, time in enumerate(dates):
+                    self._dates[time] = jax.tree.unflatten(
+                        tree, map(itemgetter((place, ...)), leaves)
+                    )
+        return [self._dates[time] for time in wanted]
 
     def _path_at(self, time: float) -> Path:
         return [path for path in self.paths if path.mesh.start <= max(time, 0)][-1]
@@ -140,18 +166,17 @@ class Solution:
         if enough := [lead for lead in self._past if lead >= years]:
             return enough[0], self._past[enough[0]]
         calm = self.model.with_schedule(intensity=0 * np.asarray(self.model.schedule.intensity))
-        first = self.paths[0].nodes.state[0, 0]
-        count = len(first) // 2
+        table = states(calm.layout)
+        first = np.asarray(self.paths[0].nodes.state[0, 0, table.stocks])
 
         def reach(start: np.ndarray) -> tuple[np.ndarray, Solution]:
-            early = solve(calm, tolerance=self.tolerance, stocks=np.exp(start), guess=self)
-            path = early.paths[0]
-            return refine.sample(path, path.nodes.state, np.array([years]), np.inf)[
-                0, :count
-            ], early
+            early = solve(
+                calm, tolerance=self.tolerance, stocks=table.stock_levels(start), guess=self
+            )
+            return _stocks_at(calm, early.paths[0], years), early
 
-        steady = reach(np.asarray(first[:count]))[1].steady_state
-        found = earlier_start(reach, steady, np.asarray(first[:count]), years, self.tolerance)
+        steady = reach(first)[1].steady_state
+        found = earlier_start(reach, steady, table.stocks, first, years, self.tolerance)
         if found is None:
             raise SolveError(
                 f"No path from {diagnosis.year(self.model, -years)} reaches the stocks of the base "
@@ -162,19 +187,6 @@ class Solution:
         return years, found
 
 
-def settle(model: Model, time: float, state: Any, unknown: Any, values: Any) -> Snapshot:
-    """The equilibrium at these stocks and shadow values, from a close guess."""
-    for _ in range(8):
-        one = (np.asarray(each, float)[None] for each in (time, state, unknown, values))
-        result = jax.tree.map(lambda a: np.asarray(a)[0, ...], _snapshots(model, *one))
-        if result.residual <= 10 * RESIDUAL_TOLERANCE:
-            return result
-        unknown = result.unknown
-    labels = diagnosis.flat(dynasty.equations(model.layout))
-    cause = diagnosis.worst(labels, result.period.core.residual)
-    raise SolveError(f"In {diagnosis.year(model, time)}, {cause}.")
-
-
 def solve(
     model: Model,
     method: str = "relaxation",
@@ -183,175 +195,98 @@ def solve(
     stocks: ArrayLike | None = None,
     guess: Solution | None = None,
 ) -> Solution:
-    """Solve a growth model to `tolerance`, or raise `SolveError`.
+    """Solve a growth model over the infinite horizon, with error control and continuation.
 
-    `stocks` are the first stocks as multiples of the base year's: capital, then groundwater.
-    `guess` is a solution of a similar model to start from.
+    Args:
+        model: From `Study.model`.
+        method: `relaxation`, or as a check `backward` or `time-elimination`.
+        tolerance: The largest relative error, as estimated between the nodes.
+        stocks: The first stocks as multiples of the base year's: capital, then groundwater.
+        guess: A solution of a similar model, to start from.
+
+    Returns:
+        The solution, which gives the economy at any date.
+
+    Raises:
+        InputError: If the model is static, or the method or the stocks do not suit it.
+        SolveError: If no path is found, or the path is not the only one.
+
+    Example:
+        >>> from hydrogrowth import load_study
+        >>> solution = solve(load_study("brazil2005").model())
+        >>> solution.error < 1e-8
+        True
     """
-    if method not in METHODS:
-        raise ValueError(f"There is no method '{method}'. Choose from: {', '.join(METHODS)}.")
-    if not jax.device_get(model.growth).net_discount > 0:
-        raise ValueError(
-            "Present values are infinite unless discount_rate + inverse_eis * productivity_growth "
-            "exceeds productivity_growth + labour_growth."
-        )
-    count = len(dynasty.states(model.layout).stocks)
-    start = np.log(np.broadcast_to(1.0 if stocks is None else stocks, count).astype(float))
+    model = jax.device_get(model)
+    start = _first_stocks(model, method, stocks)
     if method != "relaxation":
-        path, steady = _follow_manifold(model, method, start, tolerance)
+        from growth.solvers.manifold import follow_manifold  # diffrax is slow to import
+
+        path, steady = follow_manifold(model, method, start, tolerance)
         return Solution(model, (path,), steady, method, tolerance)
 
     paths: list[Path] = []
     for date in announcements(model):
         near = guess.paths[0] if guess else None
         if paths:
-            near = paths[-1]
-            start = refine.sample(near, near.nodes.state, np.array([date]), np.inf)[0, :count]
-        path, steady = _relax_to_tolerance(_known(model, date), date, start, near, tolerance)
+            near, start = paths[-1], _stocks_at(model, paths[-1], date)
+        path, steady = solve_stage(known_at(model, date), date, start, near, tolerance)
         paths.append(path)
     return Solution(model, tuple(paths), steady, method, tolerance)
 
 
-def announcements(model: Model) -> list[float]:
-    schedule = model.schedule
-    return sorted(
-        {0.0, *np.asarray(schedule.announced)[np.asarray(schedule.intensity) != 0].tolist()}
-    )
-
-
-def solve_static(model: Model, guess: StaticSolution | None = None) -> StaticSolution:
-    """Solve a static model, or raise `SolveError`."""
-
-    def attempt(value: Any, offset: Any, smoothing: float, steps: int) -> Root:
-        root, solution = _static_root(_smoothed(model, smoothing), value, offset, np.int64(steps))
-        return root._replace(extra=solution)
-
-    blank = static_guess(model)
-    root = persevere(attempt, blank if guess is None else guess.unknown, blank)
-    solution: StaticSolution = jax.tree.map(np.asarray, root.extra)
-    layout = model.layout
-    if not root.converged:
-        cause = diagnosis.worst(diagnosis.flat(static.equations(layout)), np.asarray(root.residual))
-        raise SolveError(
-            f"In {diagnosis.year(model, 0)}, {cause}."
-            f"{diagnosis.at_corners(layout, solution.corners)} "
-            "Try a smaller shock, higher elasticities or another closure."
-            f"{diagnosis.likely_causes(model)}"
+def _first_stocks(model: Model, method: str, stocks: ArrayLike | None) -> np.ndarray:
+    """The stocks as states, once the request is known to make sense."""
+    if method not in METHODS:
+        raise InputError(f"There is no method '{method}'. Choose from: {', '.join(METHODS)}.")
+    if not model.growth.net_discount > 0:
+        raise InputError(
+            "Present values are infinite unless discount_rate + inverse_eis * productivity_growth "
+            "exceeds productivity_growth + labour_growth."
         )
-    if not solution.converged:
-        basket = np.where(layout.is_household, solution.period.core.flows.basket, np.inf)
-        raise SolveError(
-            f"In {diagnosis.year(model, 0)}, the budget of {layout.buyers[basket.argmin()]} "
-            "does not cover its taxes, saving and committed purchases. Try a smaller shock or "
-            "another closure."
-        )
-    return solution
+    if method != "relaxation" and (reason := manifold_obstacle(model)):
+        raise InputError(f"The {method} method cannot solve a model with {reason}. Use relaxation.")
+    if len(shock_dates(model, 0.0)) > MOST_DATES + 1:
+        raise InputError(f"A scenario may have at most {MOST_DATES} shock dates.")
+    table, levels = states(model.layout), np.ravel(1.0 if stocks is None else stocks).astype(float)
+    if len(levels) not in (1, len(table.stocks)) or not (np.isfinite(levels) & (levels > 0)).all():
+        names = ", ".join([*model.layout.stocks, *model.layout.aquifers])
+        raise InputError(f"stocks must be one positive number, or one for each of: {names}.")
+    return table.stocks_from_levels(levels * np.ones(len(table.stocks)))
 
 
-def _known(model: Model, time: float) -> Model:
-    """As `known_at`, in NumPy, since every JAX operation outside `jit` has to be compiled."""
-    heard = np.asarray(model.schedule.announced) <= time
-    return model.with_schedule(intensity=np.asarray(model.schedule.intensity) * heard)
+def _stocks_at(model: Model, path: Path, time: Any) -> np.ndarray:
+    return path.mesh.interpolate(path.nodes.state, time, np.inf)[states(model.layout).stocks]
 
 
-def _smoothed(model: Model, smoothing: float) -> Model:
-    return model.with_schedule(smoothing=np.float64(smoothing))  # type: ignore[arg-type]
+def complex_step(solution: Solution, moved: list[Model], depth: int = 2) -> list[Solution]:
+    """The solutions of models whose numbers differ from this one's by tiny imaginary parts.
 
-
-def _relax_to_tolerance(
-    model: Model, date: float, stocks: np.ndarray, near: Path | None, tolerance: float
-) -> tuple[Path, SteadyState]:
-    goal = np.float64(residual_tolerance(tolerance))
-
-    def on(mesh: Mesh, near: Path | None) -> Path:
-        def attempt(value: Nodes, offset: Nodes, smoothing: float, steps: int) -> Root:
-            eased = _smoothed(model, smoothing)
-            path = _relax(eased, mesh, stocks, value, offset, np.int64(steps), goal)
-            return Root(path.nodes, path.residual, path, path.steps, path.converged)
-
-        guess = flat_guess(model, mesh) if near is None else refine.resample(near, mesh)
-        root = persevere(attempt, guess, blank_nodes(model, mesh))
-        return refine.trimmed(root.extra)
-
-    dates, tail = refine.shock_dates(model, date), float(rough_tail(model))
-    if len(dates) > refine.MOST_DATES + 1:
-        raise ValueError(f"A scenario may have at most {refine.MOST_DATES} shock dates.")
-    path = on(refine.padded(dates, tail), near)
-    if not path.converged:
-        # One polynomial may be too stiff to pass through a corner at all.
-        finer = sorted({*dates, *(dates[-1] + tail * np.array([0.05, 0.15, 0.4, 1, 2, 4]))})
-        retried = on(refine.padded(finer, tail), None)
-        path = retried if retried.converged else path
-    if not path.converged:
-        raise SolveError(diagnosis.unsolved(model, path))
-    steady = _checked_steady_state(model, np.concatenate([a[-1, -1] for a in path.nodes]))
-    path = refine.refine(on, path, TAIL_SLOWNESS / -steady.slowest_root, tolerance)
-    _require_accuracy(model, path, tolerance)
-    return path, steady
-
-
-def _require_accuracy(model: Model, path: Path, tolerance: float) -> None:
-    if not path.converged:
-        raise SolveError(diagnosis.unsolved(model, path))
-    if not path.error.max() <= tolerance:
-        raise SolveError(diagnosis.inaccurate(model, path, tolerance))
-
-
-def _checked_steady_state(model: Model, guess: np.ndarray) -> SteadyState:
-    steady = jax.device_get(_steady_state(model, guess))
-    if not steady.converged:
-
-        def attempt(value: Any, offset: Any, smoothing: float, steps: int) -> Root:
-            eased = _smoothed(model, smoothing)
-            return _find_root(STEADY_SYSTEM, eased, value, offset, np.int64(steps))
-
-        root = persevere(attempt, guess, 0 * guess)
-        steady = jax.device_get(_steady_state(model, np.asarray(root.value)))
-        if not steady.converged:
-            cause = diagnosis.worst(diagnosis.growth_labels(model), np.asarray(root.residual))
-            raise SolveError(f"In the steady state, {cause}.")
-    stable, states = int((steady.roots.real < -1e-9).sum()), len(steady.state) // 2
-    if stable != states:
-        raise SolveError(
-            f"The steady state has {stable} stable roots for {states} stocks, so no unique path "
-            f"leads to it. Its roots are {', '.join(f'{root:.4g}' for root in steady.roots)}."
-        )
-    return steady
-
-
-def _follow_manifold(
-    model: Model, method: str, stocks: np.ndarray, tolerance: float
-) -> tuple[Path, SteadyState]:
-    from growth.solvers import manifold  # diffrax is slow to import
-
-    if reason := manifold_obstacle(model):
-        raise ValueError(f"The {method} method cannot solve a model with {reason}. Use relaxation.")
-    steady = _checked_steady_state(model, np.asarray(steady_guess(model)))
-    root = np.float64(steady.slowest_root)
-    curve = manifold.trace(model, steady, root, stocks[0], method)
-    if not curve.arrived:
-        raise SolveError(
-            f"The {method} method did not get from the steady state to the capital stock of "
-            f"{diagnosis.year(model, 0)}. Use relaxation, which also says what stands in the way."
-        )
-
-    def on(mesh: Mesh, _: Path | None = None) -> Path:
-        nodes, times, now = blank_nodes(model, mesh), refine.node_times(mesh), np.float64(0)
-        near = np.tile(steady.unknown, (mesh.nodes, 1))
-        for piece in reversed(range(int(mesh.first or 0), len(times))):
-            state = np.asarray(manifold.states_along(curve, steady, root, times[piece], method))
-            within = np.asarray(_growth_roots(model, now, now, state, near).value)
-            nodes.state[piece], nodes.within[piece] = state, within
-            near = np.tile(within[0], (mesh.nodes, 1))
-        # No Newton step is taken: this values the path, and checks it against the equations.
-        goal, blank = np.float64(residual_tolerance(tolerance)), blank_nodes(model, mesh)
-        path = refine.trimmed(_relax(model, mesh, stocks, nodes, blank, np.int64(0), goal))
-        return path._replace(converged=np.abs(path.residual.within).max() <= 1e-10)
-
-    tail = TAIL_SLOWNESS / -root
-    path = refine.refine(on, on(refine.padded([0.0], tail)), tail, tolerance)
-    _require_accuracy(model, path, tolerance)
-    return path, steady
+    Their own imaginary parts are derivatives, by the implicit function theorem: each takes one
+    linear solve with the same factors. Derivatives die out more slowly than the path does, so each
+    mesh gets `depth` more pieces.
+    """
+    found: list[list[Path]] = [[] for _ in moved]
+    for path in solution.paths:
+        mesh, date = deepened(path.mesh, len(path.error) + depth), path.mesh.start
+        model = known_at(solution.model, date)
+        stocks = _stocks_at(model, path, date)
+        equations, guess = partial(equations_on, mesh, stocks), guess_on(model, mesh, path)
+        root = search(equations, model, guess, residual_tolerance(solution.tolerance)).root
+        if not root.converged:
+            raise SolveError(diagnosis.inaccurate(model, path, solution.tolerance))
+        inverse = equations(model).factorise(root.value)
+        for each, paths in zip(moved, found, strict=True):
+            known, start = (
+                known_at(each, date),
+                _stocks_at(each, paths[-1], date) if paths else stocks,
+            )
+            change = inverse(equations_on(mesh, start, known).residual(root.value).imag)
+            paths.append(valued(known, mesh, root._replace(value=root.value - 1j * change)))
+    return [
+        replace(solution, model=each, paths=tuple(paths))
+        for each, paths in zip(moved, found, strict=True)
+    ]
 
 
 def manifold_obstacle(model: Model) -> str:
@@ -360,7 +295,7 @@ def manifold_obstacle(model: Model) -> str:
     fading = schedule.effects.get("fixed_charge")
     if len(model.layout.stocks) + len(model.layout.aquifers) > 1:
         return "several stocks"
-    if len(refine.shock_dates(model, 0.0)) > 1 or len(announcements(model)) > 1:
+    if len(shock_dates(model, 0.0)) > 1 or len(announcements(model)) > 1:
         return "dated shocks"
     if fading is not None and np.asarray(schedule.intensity)[np.asarray(fading.shock)].any():
         return "a charge that is not indexed to growth"

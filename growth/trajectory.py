@@ -1,7 +1,7 @@
 """A path with its surprises, as pure functions for `jit`, `vmap` and `grad`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -12,16 +12,18 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool
 
-from growth.arrays import Scalar, void_unless
-from growth.economy import dynasty
+from growth.arrays import Scalar, void_unless, xp
 from growth.economy.ces import log1p_over
 from growth.economy.exogenous import known_at
 from growth.economy.model import Dynamics, Model
-from growth.solvers.mesh import NODES, Mesh
-from growth.solvers.period import Snapshot, snapshots
+from growth.economy.states import states
+from growth.numerics.collocation import Nodes, Path
+from growth.numerics.mesh import NODES, Mesh
+from growth.solvers.compiled import relax, snapshots
+from growth.solvers.paths import residual_tolerance
+from growth.solvers.period import Snapshot
 from growth.solvers.plans import Plan, deeper
-from growth.solvers.relaxation import Nodes, Path, flat_guess, relax
-from growth.solvers.steady import rough_tail
+from growth.solvers.steady import rough_tail, starting_point
 
 TOLERANCE = 1e-8
 
@@ -38,15 +40,6 @@ class Trajectory(NamedTuple):
     solved: Bool[Array, ""]  # converged, with the error inside the tolerance
 
 
-def residual_tolerance(tolerance: float) -> float:
-    # An error in the Euler equation builds up over decades, and rents magnify it.
-    return min(max(tolerance / 1000, 5e-13), 1e-10)
-
-
-def first_stocks(model: Model) -> Array:
-    return jnp.zeros(len(dynasty.states(model.layout).stocks))
-
-
 @partial(jax.jit, static_argnames=("tolerance", "nodes", "depth"))
 def solve_path(
     model: Model,
@@ -57,27 +50,42 @@ def solve_path(
     nodes: int = NODES,
     depth: int = 1,
 ) -> Trajectory:
-    """Solve and value the path by relaxation, on a mesh that stays fixed.
+    """Solve and value the path on a mesh that stays fixed, as a pure JAX function.
 
-    `plan` holds meshes and first guesses, from `Solution.plan()`; a model with surprises comes
-    back unsolved without one. Otherwise the mesh has a piece of `nodes` nodes between each two
-    of the study's dates, `depth` more after them, and the tail.
-    `stocks` are the first stocks as multiples of the base year's.
+    Args:
+        model: A growth model.
+        plan: Meshes and first guesses, from `Solution.plan()`. A model with surprises comes back
+            unsolved without one. By default the mesh has a piece between each two of the study's
+            dates, `depth` more after them, and the tail.
+        stocks: The first stocks as multiples of the base year's: capital, then groundwater.
+        tolerance: The largest relative error of a path that counts as solved.
+        nodes: The nodes in each piece, without a plan.
+        depth: Pieces to add without a plan, for a model that is far from its steady state.
+
+    Returns:
+        The path, with `solved` and `error`. Unless solved, it and its derivatives are NaN.
+
+    Raises:
+        InputError: If the model is static.
     """
-    tail = rough_tail(model)
+    tail, table = jax.lax.stop_gradient(rough_tail(model)), states(model.layout)
     if plan is None:
         knots = jax.lax.stop_gradient(model.schedule.knots)
         breaks = jnp.concatenate([knots, knots[-1] + tail * deeper(depth)])
         mesh = Mesh(breaks, jnp.ones(()), None, nodes)
-        plan = jax.tree.map(lambda a: a[None], Plan(mesh, flat_guess(model, mesh)))
+        flat = jnp.tile(starting_point(model), (len(breaks), nodes, 1))
+        plan = jax.tree.map(
+            lambda a: a[None], Plan(mesh, Nodes(*jnp.split(flat, [table.size], -1)))
+        )
     plan = jax.tree.map(jnp.asarray, plan)
-    start = first_stocks(model) if stocks is None else jnp.log(jnp.atleast_1d(stocks))
+    levels = jnp.ones(len(table.stocks)) * (1.0 if stocks is None else jnp.asarray(stocks))
+    start = table.stocks_from_levels(levels, jnp.log)
 
     def stage(start: Array, step: tuple[Plan, Scalar]) -> tuple[Array, Path]:
         (mesh, guess), end = step
         mesh, known = replace(mesh, tail=mesh.tail * tail), known_at(model, mesh.start)
-        path = relax(known, mesh, start, guess, tolerance=residual_tolerance(tolerance))
-        return mesh.interpolate(path.nodes.state, end)[: len(start)], path
+        path = relax(known, mesh, start, guess, residual_tolerance(tolerance))
+        return mesh.interpolate(path.nodes.state, end)[table.stocks], path
 
     starts = plan.mesh.breaks[:, 0]
     steps = (plan, jnp.append(starts[1:], starts[-1]))
@@ -102,9 +110,17 @@ def solve_path(
 
 @jax.jit
 def evaluate(model: Model, trajectory: Trajectory, time: ArrayLike) -> Snapshot:
-    """The economy `time` years after the base year. It is NaN unless solved, or if `time < 0`.
+    """The economy at any date of a path from `solve_path`, as a pure JAX function.
 
-    With an array of times, each result starts with that array's axes. It is faster than `vmap`.
+    Args:
+        model: The model that was solved.
+        trajectory: Its path.
+        time: Years from the base year. With an array, which is faster than `vmap`, each result
+            starts with that array's axes.
+
+    Returns:
+        The `indicators`, `assets` and `interest_rate`, per effective worker and in units of the
+        base year's factor payments. They are NaN unless the path is solved, or if `time < 0`.
     """
 
     def read(time: Scalar) -> tuple[Nodes, Array]:
@@ -114,17 +130,18 @@ def evaluate(model: Model, trajectory: Trajectory, time: ArrayLike) -> Snapshot:
 
     time = jnp.asarray(time, float)
     nodes, values = jax.vmap(read)(time.ravel())
-    result = snapshots(model, time.ravel(), nodes.state, nodes.within, values)
+    result = snapshots(model, time.ravel(), nodes, values)
     settled = result.residual <= jnp.maximum(10 * trajectory.error, 1e-10)
     result = jax.vmap(void_unless)(settled & trajectory.solved & (result.time >= 0), result)
     return jax.tree.map(lambda a: a.reshape(time.shape + a.shape[1:]), result)
 
 
-def lifetime_utility(model: Model, paths: Sequence[Path], read: Callable[[Path, Any], Any]) -> Any:
-    """The present value of the utility actually had: each surprise revises what was expected.
+def lifetime_utility(model: Model, paths: Sequence[Path]) -> Any:
+    """The present value of the utility actually had: each surprise revises what was expected."""
 
-    `read(path, time)` interpolates a path's asset values.
-    """
+    def read(path: Path, time: Any) -> Any:
+        return path.mesh.interpolate(path.values, time)
+
     utility = read(paths[0], paths[0].mesh.start)[-1]
     for planned, replanned in pairwise(paths):
         date = replanned.mesh.start
@@ -133,15 +150,11 @@ def lifetime_utility(model: Model, paths: Sequence[Path], read: Callable[[Path, 
     return utility
 
 
-@jax.jit
-def steady_equivalent(growth: Dynamics, utility: Scalar) -> Scalar:
+def steady_equivalent(growth: Dynamics, utility: Any) -> Any:
     """The constant real consumption, against the base year's, that gives this lifetime utility."""
     flow = growth.net_discount * utility
-    return jnp.exp(flow * log1p_over((1 - growth.inverse_eis) * flow))
+    return xp.exp(flow * log1p_over((1 - growth.inverse_eis) * flow))
 
 
-def lifetime_consumption(model: Model, trajectory: Trajectory) -> Scalar:
-    utility = lifetime_utility(
-        model, trajectory.paths, lambda p, t: p.mesh.interpolate(p.values, t)
-    )
-    return steady_equivalent(model.growth, utility)
+def lifetime_consumption(model: Model, paths: Sequence[Path]) -> Any:
+    return steady_equivalent(model.growth, lifetime_utility(model, paths))

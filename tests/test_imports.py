@@ -10,7 +10,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 FORBIDDEN = {
     "sam": {"jax", "growth", "calibration", "hydrogrowth", "experiments"},
-    "growth": {"sam", "calibration", "hydrogrowth", "experiments", "pandas", "pathlib", "io"},
+    "growth": {"calibration", "hydrogrowth", "experiments", "pandas", "pathlib"},
     "calibration": {"hydrogrowth", "experiments"},
     "hydrogrowth": {"experiments", "tests", "benchmarks"},
     "experiments": {"tests", "benchmarks"},

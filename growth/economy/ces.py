@@ -8,6 +8,8 @@ import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
+from growth.arrays import xp
+
 # Above this, `exp` and `log` lose one digit against `expm1` and `log1p`, which are far slower.
 _SERIES_BELOW = 0.1
 _EXPM1_SERIES = [1 / math.factorial(n + 1) for n in range(11)]
@@ -47,9 +49,9 @@ def expm1_over(x: Array) -> Array:
 
 def log1p_over(x: Array) -> Array:
     """`log1p(x) / x`, with the right derivatives at zero."""
-    small = jnp.abs(x) < _SERIES_BELOW
-    safe = jnp.where(small, 1.0, x)
-    return jnp.where(small, _series(_LOG1P_SERIES, small * x), jnp.log(1 + safe) / safe)
+    small = xp.abs(x) < _SERIES_BELOW
+    safe = xp.where(small, 1.0, x)
+    return xp.where(small, _series(_LOG1P_SERIES, small * x), xp.log(1 + safe) / safe)
 
 
 def _series(coefficients: list[float], x: Array) -> Array:

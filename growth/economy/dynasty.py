@@ -50,20 +50,6 @@ def equations(layout: Layout) -> dict[str, list[str]]:
     }
 
 
-def starting_point(model: Model) -> tuple[Array, Array]:
-    """A state and unknowns for Newton's method: the base year, but for groundwater.
-
-    While users pump all that they may, nothing pulls an aquifer towards a steady state. So each
-    starts at the stock where lifting costs a little more than water earned in the base year.
-    """
-    layout, aquifer = model.layout, model.growth.aquifers
-    sizes = states(layout).sizes, unknowns(layout)
-    state, unknown = ({name: jnp.zeros(size) for name, size in each.items()} for each in sizes)
-    unknown["groundwater"] += 1.1
-    state["water"] = -jnp.log1p(1.1 / aquifer.pumping_cost) / aquifer.cost_elasticity
-    return jnp.concatenate(list(state.values())), jnp.concatenate(list(unknown.values()))
-
-
 def evaluate(
     model: Model, exogenous: Exogenous, state_vector: Array, vector: Float[Array, " unknown"]
 ) -> GrowthPeriod:

@@ -13,6 +13,7 @@ from jaxtyping import Array, Float, Int
 from growth.arrays import Scalar, xp
 from growth.economy.ces import Nests
 from growth.economy.layout import Layout
+from growth.errors import StaticModelError
 
 
 class Production(NamedTuple):
@@ -138,7 +139,7 @@ class Model:
     @property
     def growth(self) -> Dynamics:
         if self.dynamics is None:
-            raise TypeError("This model is static. Give its study a [growth] section.")
+            raise StaticModelError("This model is static. Give its study a [growth] section.")
         return self.dynamics
 
     def with_schedule(self, **changes: Any) -> "Model":

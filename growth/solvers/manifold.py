@@ -7,14 +7,22 @@ from typing import Any, NamedTuple
 import diffrax
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optimistix as optx
 from jaxtyping import Array, Bool, Float
 
 from growth.arrays import Scalar
 from growth.economy.model import Model
-from growth.solvers.compiling import quick_jit
-from growth.solvers.period import growth_root
-from growth.solvers.steady import SteadyState
+from growth.errors import SolveError
+from growth.numerics import refine
+from growth.numerics.collocation import Path
+from growth.numerics.mesh import Mesh
+from growth.numerics.newton import Root
+from growth.solvers import diagnosis, paths
+from growth.solvers.compiled import growth_root
+from growth.solvers.programs import Periods
+from growth.solvers.search import search
+from growth.solvers.steady import TAIL_SLOWNESS, SteadyState, starting_point
 
 # The distance from the steady state inside which the manifold is taken as straight. The error
 # is its square, and shrinks further on the way out.
@@ -48,9 +56,8 @@ def _integrate(
     )
 
 
-def _drift(model: Model, steady: SteadyState, gap: Array) -> Array:
-    now = jnp.zeros(())
-    root = growth_root(model, now, now, steady.state + gap, steady.unknown)
+def _time_derivative(model: Model, steady: SteadyState, gap: Array) -> Array:
+    root = growth_root(model, steady.state + gap, steady.unknown)
     return jnp.where(root.converged, root.extra.time_derivative, jnp.nan)
 
 
@@ -62,7 +69,7 @@ def _near(steady: SteadyState, root: Scalar, capital: Scalar) -> tuple[Array, Sc
     return jnp.sign(gap) * jnp.minimum(_NEAR, jnp.abs(gap) / 2) * jnp.stack([1.0, slope]), gap
 
 
-@partial(quick_jit, static_argnames="method")
+@partial(jax.jit, static_argnames="method")
 def trace(
     model: Model, steady: SteadyState, root: Scalar, capital: Scalar, method: str
 ) -> Manifold:
@@ -71,7 +78,7 @@ def trace(
 
     def time_derivative(away: Array) -> Array:
         # So close in, the equations' rounding errors are larger than their curvature.
-        return jnp.where(jnp.abs(gap) < 1e-7, root * away, _drift(model, steady, away))
+        return jnp.where(jnp.abs(gap) < 1e-7, root * away, _time_derivative(model, steady, away))
 
     if method == "backward":
         reached = diffrax.Event(
@@ -95,7 +102,7 @@ def trace(
     return Manifold(run.interpolation, near, run.ys[0, 1], end, arrived)
 
 
-@partial(quick_jit, static_argnames="method")
+@partial(jax.jit, static_argnames="method")
 def states_along(
     manifold: Manifold, steady: SteadyState, root: Scalar, times: Array, method: str
 ) -> Float[Array, "time state"]:
@@ -117,3 +124,36 @@ def states_along(
         return steady.state + jnp.where(to_go > 0, gap, beyond)
 
     return jax.vmap(at)(times)
+
+
+def follow_manifold(
+    model: Model, method: str, stocks: np.ndarray, tolerance: float
+) -> tuple[Path, SteadyState]:
+    """The path by one of these methods, valued and checked as relaxation's is."""
+    steady = paths.find_steady_state(model, starting_point(model))
+    paths.require_saddle(model, steady)
+    root = np.float64(steady.slowest_root)
+    curve = trace(model, steady, root, stocks[0], method)
+    if not curve.arrived:
+        raise SolveError(
+            f"The {method} method did not get from the steady state to the capital stock of "
+            f"{diagnosis.year(model, 0)}. Use relaxation, which also says what stands in the way."
+        )
+
+    def on(mesh: Mesh, _: Path | None = None) -> Path:
+        near, now, pieces = steady.unknown, np.zeros(mesh.nodes), []
+        for times in mesh.times[::-1]:
+            state = np.asarray(states_along(curve, steady, root, times, method))
+            guess = np.tile(near, (mesh.nodes, 1))
+            found = search(lambda m, s=state: Periods(m, now, now).given_states(s), model, guess)  # type: ignore[misc]
+            near = found.root.value[0]
+            pieces.append(np.hstack([state, found.root.value]))
+        value = np.stack(pieces[::-1])
+        residual = paths.equations_on(mesh, stocks, model).residual(value)
+        converged = np.abs(residual[..., len(steady.state) :]).max() <= 1e-10
+        return paths.valued(model, mesh, Root(value, residual, 0, converged, None))
+
+    tail = TAIL_SLOWNESS / -root
+    path = refine.refine(on, on(Mesh(np.zeros(1), tail)), tail, tolerance)
+    paths.require_accuracy(model, path, tolerance)
+    return path, steady

@@ -1,33 +1,51 @@
-"""Solving one period: the static model, or one date of a growth path."""
+"""One period's equations and results as JAX functions, which every solver shares."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from growth import nodewise
-from growth.arrays import Blocks, Scalar, largest, split
+from growth.arrays import Blocks, Scalar, split, xp
 from growth.economy import dynasty, static, valuation
 from growth.economy.dynasty import GrowthPeriod
 from growth.economy.equilibrium import corner_margins
-from growth.economy.exogenous import exogenous_at, known_at
+from growth.economy.exogenous import exogenous_at
 from growth.economy.incomes import foreign_transfers
 from growth.economy.indicators import Indicators, indicators, saving_from_abroad
 from growth.economy.model import Model
+from growth.economy.states import states
 from growth.economy.static import StaticPeriod
-from growth.solvers.linear import LU, factorise
-from growth.solvers.newton import MAX_STEPS, Root, dense, find_root
+from growth.numerics.collocation import defect, error_from
+from growth.numerics.mesh import Mesh, Piece, basis
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True, eq=False)
+class Remarks:
+    """What `solve_static` knows beside the numbers."""
+
+    caveats: tuple[str, ...]
+    inverse: Any  # of the last Jacobian, which spares a similar problem its own
 
 
 class StaticSolution(NamedTuple):
+    """A static equilibrium. Money is in units of the base year's factor payments."""
+
     period: StaticPeriod
     indicators: Indicators
     unknown: Float[Array, " unknown"]
     corners: Float[Array, " corner"]
     steps: Int[Array, ""]
     converged: Bool[Array, ""]
+    remarks: Remarks | None = None
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """What the equations leave undetermined, in sentences to show beside the results."""
+        return self.remarks.caveats if self.remarks else ()
 
 
 class Snapshot(NamedTuple):
@@ -42,92 +60,76 @@ class Snapshot(NamedTuple):
     residual: Scalar
 
 
-@jax.jit
-def _static_equations(model: Model, unknown: Array) -> tuple[Array, StaticPeriod]:
+class Survey(NamedTuple):
+    """What a path needs to know of each node to value its assets and check its accuracy."""
+
+    time_derivative: Float[Array, " state"]
+    residual: Float[Array, " unknown"]
+    paid: Float[Array, " asset"]
+    corners: Float[Array, " corner"]
+    walras: Scalar
+
+
+def static_period(model: Model, unknown: Array) -> StaticPeriod:
     now = jnp.zeros(())
-    period = static.evaluate(model, exogenous_at(model, now, now), unknown)
-    return period.core.residual, period
+    return static.evaluate(model, exogenous_at(model, now, now), unknown)
 
 
-@jax.jit
-def _growth_equations(
-    data: tuple[Model, Scalar, Scalar, Array], unknown: Array
-) -> tuple[Array, GrowthPeriod]:
-    model, time, within, state = data
-    period = dynasty.evaluate(model, exogenous_at(model, time, within), state, unknown)
-    return period.core.residual, period
-
-
-_STATIC, _GROWTH = dense(_static_equations), dense(_growth_equations)
-
-
-def static_guess(model: Model) -> np.ndarray:
-    return np.zeros(sum(static.unknowns(model.layout).values()))
-
-
-def static_root(
-    model: Model,
-    guess: Array | np.ndarray,
-    offset: Array | None = None,
-    max_steps: Int[Array, ""] | int = MAX_STEPS,
-) -> tuple[Root, StaticSolution]:
-    root = find_root(_STATIC, model, guess, offset, max_steps)
-    period, layout = root.extra, model.layout
-    corners = corner_margins(model, split(root.value, static.unknowns(layout)), period.core)
+def static_solution(model: Model, unknown: Array, period: StaticPeriod) -> StaticSolution:
+    """`converged` says only that households are solvent: the caller knows about the residuals."""
+    layout = model.layout
+    corners = corner_margins(model, split(unknown, static.unknowns(layout)), period.core)
     # A household that cannot afford its subsistence has no demand, though the equations hold.
     solvent = ((period.core.flows.basket > 0) | ~layout.is_household).all()
     measured = indicators(model, period.core, saving_from_abroad(model, period.transfers))
-    converged = root.converged & solvent
-    return root, StaticSolution(period, measured, root.value, corners, root.steps, converged)
+    return StaticSolution(period, measured, unknown, corners, jnp.zeros((), int), solvent)
 
 
-def growth_root(model: Model, time: Scalar, within: Scalar, state: Array, guess: Array) -> Root:
-    """The period at `time` for the given stocks and shadow values."""
-    return find_root(_GROWTH, (model, time, within, state), guess)
+def period_at(model: Model, side: Scalar, point: Array, time: Scalar) -> GrowthPeriod:
+    """`point` is a state followed by the period's unknowns. At a jump, `side` picks the side."""
+    size = states(model.layout).size
+    return dynasty.evaluate(model, exogenous_at(model, time, side), point[:size], point[size:])
 
 
-def snapshots(
-    model: Model,
-    times: Float[Array, " date"],
-    states: Float[Array, "date state"],
-    guesses: Float[Array, "date unknown"],
-    values: Float[Array, "date asset"],
+def equations(model: Model, side: Scalar, point: Array, time: Scalar) -> Float[Array, " point"]:
+    """The time derivative of the state, and then the period's residuals."""
+    period = period_at(model, side, point, time)
+    return jnp.concatenate([period.time_derivative, period.core.residual])
+
+
+def survey(model: Model, point: Array, period: GrowthPeriod) -> Survey:
+    core, layout = period.core, model.layout
+    unknown = split(point[states(layout).size :], dynasty.unknowns(layout))
+    paid, corners = valuation.dividends(model, period), corner_margins(model, unknown, core)
+    return Survey(period.time_derivative, core.residual, paid, corners, core.walras)
+
+
+def snapshot(
+    model: Model, time: Scalar, point: Array, period: GrowthPeriod, values: Array
 ) -> Snapshot:
-    """One Newton step from each interpolated guess, which makes it an equilibrium between nodes."""
-    size = 1 + states.shape[1]
+    """Its interest rate is the steady state's. The caller takes off the growth of `lambda`."""
+    core = period.core
+    foreign = foreign_transfers(model, core.prices, core.exogenous.foreign_saving)
+    return Snapshot(
+        time=time,
+        period=period,
+        indicators=indicators(model, core, saving_from_abroad(model, foreign)),
+        assets=valuation.in_money(model, period, values),
+        interest_rate=model.growth.interest_rate,
+        unknown=point[states(model.layout).size :],
+        residual=jnp.where(jnp.isnan(core.residual), jnp.inf, jnp.abs(core.residual)).max(),
+    )
 
-    def period_at(point: Array, within: Scalar) -> GrowthPeriod:
-        data = (known_at(model, within), point[0], within, point[1:size])
-        return _growth_equations(data, point[size:])[1]
 
-    def equations(point: Array, within: Scalar) -> Array:
-        period = period_at(point, within)
-        return jnp.append(period.core.residual, period.log_marginal_utility)
-
-    def measure(point: Array, value: Array) -> Snapshot:
-        time, period = point[0], period_at(point, point[0])
-        foreign = foreign_transfers(model, period.core.prices, period.core.exogenous.foreign_saving)
-        return Snapshot(
-            time=time,
-            period=period,
-            indicators=indicators(model, period.core, saving_from_abroad(model, foreign)),
-            assets=valuation.in_money(model, period, value),
-            interest_rate=model.growth.interest_rate,
-            unknown=point[size:],
-            residual=largest(period.core.residual),
-        )
-
-    given = jnp.column_stack([times, states])
-    residuals, jacobians = nodewise.jacobians(equations, jnp.hstack([given, guesses]), times)
-    factors = jax.vmap(factorise)(jacobians[:, :-1, size:])
-    unknowns = guesses - jax.vmap(LU.solve)(jax.lax.stop_gradient(factors), residuals[:, :-1])
-    found = nodewise.across(measure, jnp.hstack([given, unknowns]), values)
-
-    # The interest rate is how fast the marginal utility of money falls, so follow the
-    # equilibrium a moment forward.
-    def rise(jacobian: Array, prices: LU, time_derivative: Array) -> Scalar:
-        forward = (jacobian[:, :size] * jnp.append(1.0, time_derivative)).sum(1)
-        return forward[-1] - (jacobian[-1, size:] * prices.solve(forward[:-1])).sum()
-
-    rate = found.interest_rate - jax.vmap(rise)(jacobians, factors, found.period.time_derivative)
-    return found._replace(interest_rate=rate)
+def path_error(rate: Any, mesh: Mesh, piece: Piece, state: Any, value: Any, between: Survey) -> Any:
+    """Estimate a piece's relative error from how its equations fail between the nodes."""
+    worth = basis(mesh.nodes).to_between @ value
+    # A value near zero is measured against a hundredth of the base year's dividend.
+    # Utility, which comes last, is already a relative change.
+    is_utility = np.arange(value.shape[-1]) == value.shape[-1] - 1
+    size = xp.where(is_utility, 1 / rate, xp.abs(worth) + 0.01 / rate)
+    unpaid = defect(piece, value, rate * worth - between.paid) / size
+    motion = defect(piece, state, between.time_derivative)
+    if mesh.held is not None:
+        motion = xp.where(mesh.held & xp.asarray(piece.is_tail)[..., None, None], 0.0, motion)
+    return error_from(piece, rate, xp.concatenate([motion, rate * between.residual, unpaid], -1))

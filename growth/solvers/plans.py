@@ -1,18 +1,18 @@
 """Fixed meshes and first guesses, taken from error-controlled solutions for use under `jit`."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from growth.solvers import refine
-from growth.solvers.mesh import Mesh
-from growth.solvers.relaxation import Nodes, Path
+from growth.economy.model import Model
+from growth.economy.states import states
+from growth.numerics import refine
+from growth.numerics.collocation import Nodes, Path
+from growth.numerics.mesh import Mesh
 from growth.solvers.steady import rough_tail
-
-if TYPE_CHECKING:
-    from growth.solution import Solution
 
 
 class Plan(NamedTuple):
@@ -30,24 +30,31 @@ def deeper(depth: int) -> np.ndarray:
     return 0.4 * (2.0 ** np.arange(1, depth + 1) - 1)
 
 
-def common_plan(solutions: Sequence["Solution"], depth: int) -> Plan:
-    """Plans of one shape, stacked, so that one compiled solver serves every solution.
+def deepened(mesh: Mesh, pieces: int) -> Mesh:
+    """A mesh of this many pieces: up to three more before the tail, and then the longest halved."""
+    breaks = np.asarray(mesh.breaks)
+    breaks = np.append(breaks, breaks[-1] + mesh.tail * deeper(min(3, pieces - len(breaks))))
+    while len(breaks) < pieces:
+        longest = np.diff(breaks).argmax()
+        breaks = np.insert(breaks, longest + 1, breaks[longest : longest + 2].mean())
+    return replace(mesh, breaks=breaks)
+
+
+def common_plan(solutions: Sequence[tuple[Model, Sequence[Path]]], depth: int) -> Plan:
+    """Plans of one shape, stacked, so that one compiled solver serves every model with its paths.
 
     Each mesh has `depth` more pieces than its solution needed.
     """
-    stages = max(len(solution.paths) for solution in solutions)
-    pieces = depth + max(len(path.error) for solution in solutions for path in solution.paths)
+    every = [path for _, paths in solutions for path in paths]
+    stages = max(len(paths) for _, paths in solutions)
+    pieces = depth + max(len(path.error) for path in every)
+    any_held = any(path.mesh.held is not None for path in every)
 
-    def plan(path: Path, tail: float) -> Plan:
-        breaks = np.asarray(path.mesh.breaks)
-        breaks = np.append(
-            breaks, breaks[-1] + path.mesh.tail * deeper(min(3, pieces - len(breaks)))
-        )
-        while len(breaks) < pieces:
-            longest = np.diff(breaks).argmax()
-            breaks = np.insert(breaks, longest + 1, breaks[longest : longest + 2].mean())
-        guess = refine.resample(path, Mesh(breaks, path.mesh.tail))  # type: ignore[arg-type]
-        return Plan(Mesh(breaks, np.float64(path.mesh.tail / tail)), guess)  # type: ignore[arg-type]
+    def plan(model: Model, path: Path) -> Plan:
+        mesh = deepened(path.mesh, pieces)
+        if any_held and mesh.held is None:
+            mesh = replace(mesh, held=np.zeros(states(model.layout).size, bool))
+        return Plan(replace(mesh, tail=mesh.tail / rough_tail(model)), refine.resample(path, mesh))
 
     def stack(plans: list[Plan]) -> Plan:
         return jax.tree.map(lambda *each: np.stack(each), *plans)
@@ -55,8 +62,7 @@ def common_plan(solutions: Sequence["Solution"], depth: int) -> Plan:
     # A solution with fewer surprises repeats its last plan, which changes nothing.
     return stack(
         [
-            stack([plan(each.paths[min(n, len(each.paths) - 1)], tail) for n in range(stages)])
-            for each in solutions
-            for tail in [float(rough_tail(each.model))]
+            stack([plan(model, paths[min(n, len(paths) - 1)]) for n in range(stages)])
+            for model, paths in solutions
         ]
     )

@@ -1,6 +1,6 @@
 """The balanced growth path, and the roots of the dynamics around it."""
 
-import math
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -8,38 +8,44 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from growth.arrays import Scalar, void_unless
+from growth.arrays import Index, segment_sum, void_unless, xp
 from growth.economy import dynasty
-from growth.economy.exogenous import exogenous_at
 from growth.economy.model import Model
-from growth.solvers.linear import factorise, linearise
-from growth.solvers.mesh import FAR_FUTURE
-from growth.solvers.newton import MAX_STEPS, RESIDUAL_TOLERANCE, dense
+from growth.economy.states import states
+from growth.numerics.continuation import follow, from_guess
+from growth.numerics.factors import Factors
+from growth.numerics.linear import factorise, linearise
+from growth.numerics.mesh import FAR_FUTURE
+from growth.numerics.newton import MAX_STEPS, RESIDUAL_TOLERANCE, Equations, at_each_node, newton
+from growth.solvers import period
+from growth.solvers.programs import Periods
 
 # The tail is mapped this many times slower than the path converges. The path is then a high
 # power of `1 - tau`, which polynomials fit well even if the root is only roughly known.
 TAIL_SLOWNESS = 6.0
+ZERO_ROOT = 1e-9  # a year
+_FARTHEST = 9.0  # in logs: how far from the base year's capital a steady state is looked for
 
 
 class SteadyState(NamedTuple):
+    """The economy per effective worker once every shock has run its course."""
+
     state: Float[Array, " state"]
     unknown: Float[Array, " unknown"]
     dynamics: Float[Array, "state state"]  # the laws of motion, linearised
     converged: Bool[Array, ""]
-
-    @property
-    def capital(self) -> Float[Array, " stock"]:
-        """Each stock per effective worker, against the base year: capital, then groundwater."""
-        return math.e ** self.state[: len(self.state) // 2]
+    capital: Float[Array, " stock"]  # each stock against the base year: capital, then groundwater
 
     @property
     def roots(self) -> np.ndarray:
+        """The eigenvalues of the linearised laws of motion, a year, the most negative first."""
         roots = np.linalg.eigvals(self.dynamics)
         return np.real_if_close(roots[np.argsort(roots.real)])
 
     @property
     def slowest_root(self) -> float:
-        stable = self.roots.real[self.roots.real < 0]
+        """The stable root that is nearest to zero."""
+        stable = self.roots.real[self.roots.real < -ZERO_ROOT]
         return float(stable.max()) if stable.size else float("nan")
 
     @property
@@ -48,47 +54,173 @@ class SteadyState(NamedTuple):
         return float(-np.log(2) / self.slowest_root)
 
 
-@jax.jit
-def _equations(point: Array, model: Model) -> Array:
-    size, end = dynasty.states(model.layout).size, jnp.array(FAR_FUTURE)
-    period = dynasty.evaluate(model, exogenous_at(model, end, end), point[:size], point[size:])
-    return jnp.concatenate([period.time_derivative, period.core.residual])
+def starting_point(model: Model) -> Any:
+    """States and unknowns for Newton's method: the base year, but for groundwater.
+
+    While users pump all that they may, nothing pulls an aquifer towards a steady state. So each
+    starts at the stock where lifting costs a little more than water earned in the base year.
+    """
+    aquifer = model.growth.aquifers
+    sizes = states(model.layout).sizes | dynasty.unknowns(model.layout)
+    point: dict[str, Any] = {name: np.zeros(size) for name, size in sizes.items()}
+    point["groundwater"] += 1.1
+    point["water"] = -xp.log1p(1.1 / aquifer.pumping_cost) / aquifer.cost_elasticity
+    return xp.concatenate(list(point.values()))
 
 
-STEADY_SYSTEM = dense(lambda model, point: (_equations(point, model), ()))
-
-
-@jax.jit
-def steady_guess(model: Model) -> Array:
-    return jnp.concatenate(dynasty.starting_point(model))
-
-
-def steady_state(model: Model, guess: Array | np.ndarray | None = None) -> SteadyState:
-    """The steady state once every shock has run its course. It is NaN if none is found."""
-    import optimistix as optx  # slow to import, and not needed once this function is cached
-
-    start = jnp.asarray(steady_guess(model) if guess is None else guess)
-    method: Any = optx.Newton(rtol=1e-9, atol=1e-9)
-    point = optx.root_find(_equations, method, start, model, max_steps=MAX_STEPS, throw=False).value
-    residual, jacobian = linearise(lambda p: _equations(p, model), point)
-    size = dynasty.states(model.layout).size
-    prices = factorise(jacobian[size:, size:]).solve(jacobian[size:, :size])
-    dynamics = jacobian[:size, :size] - jacobian[:size, size:] @ prices
-    converged = (jnp.abs(residual) <= 10 * RESIDUAL_TOLERANCE).all()
-    return void_unless(converged, SteadyState(point[:size], point[size:], dynamics, converged))
-
-
-@jax.jit
-def rough_tail(model: Model) -> Scalar:
+def rough_tail(model: Model) -> Any:
     """A time constant for the mesh's tail, from the stable root of a one-sector economy."""
     growth = model.growth
     share = model.factors.payment @ (model.layout.use_stock >= 0)
-    elasticities = jnp.concatenate([nests.elasticity for nests in model.production.layers])
-    sizes = jnp.concatenate([nests.size for nests in model.production.layers])
-    elasticity = jnp.maximum(sizes @ elasticities / sizes.sum(), 0.2)
+    elasticities = xp.concatenate([nests.elasticity for nests in model.production.layers])
+    sizes = xp.concatenate([nests.size for nests in model.production.layers])
+    elasticity = xp.maximum(sizes @ elasticities / sizes.sum(), 0.2)
     rental = growth.interest_rate + growth.depreciation
-    consumption = jnp.maximum(rental / share - growth.trend - growth.depreciation, 0.02)
-    curvature = jnp.maximum(1 - share, 0.05) / elasticity * rental * consumption
+    consumption = xp.maximum(rental / share - growth.trend - growth.depreciation, 0.02)
+    curvature = xp.maximum(1 - share, 0.05) / elasticity * rental * consumption
     discount = growth.net_discount
-    root = (jnp.sqrt(discount**2 + 4 * curvature / growth.inverse_eis) - discount) / 2
-    return jax.lax.stop_gradient(TAIL_SLOWNESS / root)
+    root = (xp.sqrt(discount**2 + 4 * curvature / growth.inverse_eis) - discount) / 2
+    return TAIL_SLOWNESS / root
+
+
+@jax.jit
+def _equations(point: Array, model: Model) -> Array:
+    return period.equations(model, jnp.array(FAR_FUTURE), point, jnp.array(FAR_FUTURE))
+
+
+def steady_state(model: Model, guess: Array | np.ndarray | None = None) -> SteadyState:
+    """The steady state once every shock has run its course, as a pure JAX function.
+
+    Args:
+        model: A growth model.
+        guess: The states and then the unknowns, to start from. By default, the base year.
+
+    Returns:
+        The steady state. Unless `converged`, it and its derivatives are NaN.
+
+    Raises:
+        InputError: If the model is static.
+    """
+    import optimistix as optx  # slow to import
+
+    start = jnp.asarray(starting_point(model) if guess is None else guess)
+    method: Any = optx.Newton(rtol=1e-9, atol=1e-9)
+    point = optx.root_find(_equations, method, start, model, max_steps=MAX_STEPS, throw=False).value
+    residual, jacobian = linearise(lambda p: _equations(p, model), point)
+    size = states(model.layout).size
+    prices = factorise(jacobian[size:, size:]).solve(jacobian[size:, :size])
+    dynamics = jacobian[:size, :size] - jacobian[:size, size:] @ prices
+    converged = (jnp.abs(residual) <= 10 * RESIDUAL_TOLERANCE).all()
+    return void_unless(converged, _steady_state(model, point, dynamics, converged))
+
+
+def _steady_state(model: Model, point: Any, dynamics: Any, converged: Any) -> SteadyState:
+    table = states(model.layout)
+    state, unknown = point[: table.size], point[table.size :]
+    return SteadyState(state, unknown, dynamics, converged, table.stock_levels(state[table.stocks]))
+
+
+def steady_equations(model: Model) -> Equations:
+    """For the solvers outside `jit`. Their unknowns have one row."""
+    periods = Periods(model, FAR_FUTURE, FAR_FUTURE)
+    return at_each_node(periods.equations, periods.jacobians)
+
+
+def linearised(model: Model, point: np.ndarray, held: Any = None) -> SteadyState:
+    """The steady state at `point`. A `held` stock that is still moving has a root of zero."""
+    periods = Periods(model, FAR_FUTURE, FAR_FUTURE)
+    jacobian, state = periods.jacobians(point[None]), slice(periods.states)
+    rest = slice(periods.states, None)
+    prices = Factors(jacobian.block(rest, rest)).solve(jacobian.block(rest, state).dense())
+    dynamics = (
+        jacobian.block(state, state).dense() - jacobian.block(state, rest).dense() @ prices
+    )[0]
+    if held is not None:
+        dynamics[held & (np.abs(periods.equations(point[None])[0, state]) > ZERO_ROOT)] = 0
+    return _steady_state(model, point, dynamics, np.True_)
+
+
+class Return(NamedTuple):
+    """What capital earns in a stationary economy that is given this much of it."""
+
+    capital: float  # against the base year
+    rate: float  # a year, net of depreciation and income taxes
+    point: np.ndarray
+
+
+def follow_return(model: Model) -> Return | None:
+    """Add or take away capital until its return passes the long-run interest rate, if it does.
+
+    This brackets a steady state that is far off, and shows why there is none. It gives None if
+    the economy cannot be solved even with the base year's capital.
+    """
+    table, periods = states(model.layout), Periods(model, FAR_FUTURE, FAR_FUTURE)
+    capital, euler = (np.flatnonzero(table.where(name=name)) for name in ("capital", "mu"))
+
+    def given(level: float) -> Equations:
+        """Each stock's Euler equation gives way to its level."""
+        return _replacing(periods, euler, np.eye(periods.size)[capital], level)
+
+    def measured(point: np.ndarray) -> Return:
+        weights = segment_sum(model.factors.payment, model.layout.use_stock, len(capital))
+        shortfall = np.average(periods.equations(point)[0, euler], weights=weights)
+        rate = float(model.growth.interest_rate - shortfall)
+        return Return(float(np.exp(point[0, capital[0]])), rate, point)
+
+    point, reached = from_guess(given(0.0), starting_point(model)[None])
+    if reached < 1:
+        return None
+    last, needed = measured(point), float(model.growth.interest_rate)
+    stride = np.copysign(0.5, last.rate - needed)
+    for level in np.arange(0, _FARTHEST / 0.5) * stride:
+        point, reached = follow(lambda done, at=level: given(at + done * stride), point)  # type: ignore[misc]
+        last = measured(point)
+        if reached < 1 or (last.rate - needed) * stride <= 0:
+            break
+    return last
+
+
+def nullcline(model: Model, steady: SteadyState, law: int, reach: float) -> list[Any]:
+    """For a model with one stock, periods on either side of the steady state with one law at rest.
+
+    They are evenly spaced along the curve's tangent, as far as `reach` or as there are equilibria.
+    """
+    periods, centre = (
+        Periods(model, FAR_FUTURE, FAR_FUTURE),
+        np.append(steady.state, steady.unknown),
+    )
+    tangent = np.array([-1, 1]) * steady.dynamics[law, ::-1] / np.linalg.norm(steady.dynamics[law])
+    along = np.pad(tangent, (0, len(steady.unknown)))
+
+    def at(distance: float) -> Equations:
+        return _replacing(periods, np.array([1 - law]), along[None], along @ centre + distance)
+
+    sides: list[list[np.ndarray]] = [[centre], [centre]]
+    for sign, points in zip((-1, 1), sides, strict=True):
+        inverse = None
+        for distance in sign * np.linspace(0, reach, 6)[1:]:
+            guess = 2 * points[-1] - points[max(len(points) - 2, 0)]
+            root = newton(at(distance), guess[None], 1e-5, 8, inverse)
+            if not root.converged:
+                break
+            points.append(root.value[0])
+            inverse = root.solve
+    every = np.array(sides[0][:0:-1] + sides[1])
+    found = Periods(model, np.full(len(every), FAR_FUTURE), FAR_FUTURE).snapshots(every).period
+    return [jax.tree.map(itemgetter(place), found) for place in range(len(every))]
+
+
+def _replacing(periods: Periods, rows: Index, weights: np.ndarray, level: float) -> Equations:
+    """The steady state's equations, with `weights @ point = level` in place of these rows."""
+
+    def residual(point: np.ndarray) -> np.ndarray:
+        found = periods.equations(point)
+        found[:, rows] = point @ weights.T - level
+        return found
+
+    def jacobians(point: np.ndarray) -> Any:
+        found = periods.jacobians(point).dense()
+        found[:, rows] = weights
+        return found
+
+    return at_each_node(residual, jacobians)

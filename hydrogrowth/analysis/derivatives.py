@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import jax
 import numpy as np
 import pandas as pd
 
 from calibration.keys import Key, directions, find_key
 from growth import SolveError
-from growth.solvers.compiling import quick_jit
 from hydrogrowth.analysis.function import StudyFunction
 from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
@@ -34,18 +32,7 @@ def single_valued(study: LinkedStudy, names: Sequence[str]) -> list[Key]:
 
 def jacobian(function: StudyFunction, keys: Sequence[Key]) -> tuple[np.ndarray, np.ndarray]:
     """The results at the study's own values, and their derivatives with a column for each key."""
-    inputs, start = function.centre, function.start()
-    ways = directions(function.study.structure, list(keys))
-
-    # One direction at a time: the same compiled code serves any keys, in bounded memory.
-    @quick_jit
-    def along(
-        inputs: jax.Array, direction: jax.Array, start: object
-    ) -> tuple[jax.Array, jax.Array]:
-        return jax.jvp(lambda point: function.from_inputs(point, start), (inputs,), (direction,))
-
-    found = [jax.device_get(along(inputs, direction, start)) for direction in ways]
-    values, columns = found[0][0], np.stack([column for _, column in found], 1)
+    values, columns = function.slopes(directions(function.study.structure, list(keys)))
     if not np.isfinite(columns).all():
         raise SolveError(
             "The study solves, but its derivatives are not finite, as happens when a sector or a "

@@ -12,10 +12,12 @@ from jaxtyping import Array, Float
 
 from calibration.calibrate import calibrate, money_scale
 from calibration.keys import set_inputs
-from calibration.targets import meet_saving_rate
+from calibration.targets import keep_saving_rate, meet_saving_rate
 from growth import Model, evaluate, solve_path
+from growth import solution as paths
 from growth.arrays import void_unless
-from growth.solvers.period import static_root
+from growth.solvers import static
+from growth.solvers.compiled import static_root
 from growth.solvers.plans import common_plan
 from growth.trajectory import lifetime_consumption
 from hydrogrowth.results.tables import result_rows, result_vector
@@ -32,6 +34,7 @@ from hydrogrowth.run.solving import (
 from sam import InputError
 from sam.errors import suggest
 
+_COMPLEX_STEP = 1e-100  # so small that its square is lost, which makes derivatives exact
 DEPTH = 2  # pieces added to each mesh, so that it serves derivatives and nearby values too
 
 
@@ -123,7 +126,7 @@ class StudyFunction:
         self, inputs: np.ndarray, near: Sequence[Any] | None = None
     ) -> tuple[Model, list[Any]]:
         """Solve with error control and continuation, outside `jit`, or raise `SolveError`."""
-        model = jax.device_get(baseline_model(self.study, inputs))
+        model = baseline_model(self.study, inputs)
         solutions: list[Any] = []
         check_scenarios(self.study, model, "relaxation")
         for place, (name, intensity) in enumerate(zip(self._solved, self._intensity, strict=True)):
@@ -134,33 +137,45 @@ class StudyFunction:
         return model, solutions
 
     def solve_adaptively(self, inputs: np.ndarray) -> np.ndarray:
-        """The vector of results from `solve`, for values that a fixed mesh cannot handle."""
-        model, solutions = self.solve(inputs, self._own[1])
-        scale, base = (
-            money_scale(self.study.structure.calibration_map, inputs),
-            self.study.file.data.base_year,
-        )  # type: ignore[arg-type]
+        """The vector of results from `solve`, which needs no compiling and no fixed mesh."""
+        return self._vector(inputs, *self.solve(inputs, self._own[1]))
+
+    def slopes(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The results at `centre`, and a column of their derivatives for each row of `directions`.
+
+        A change of the inputs is carried as a tiny imaginary part through the same calibration,
+        solution and measures as a run's: the complex step, which subtracts nothing.
+        """
+        model, solutions = self._own
+        moved = list(self.centre + 1j * _COMPLEX_STEP * directions)
+        models = [calibrate(self.study.structure.calibration_map, each) for each in moved]
+        if saving_target(self.study.structure, self.centre) is not None:
+            targets = [saving_target(self.study.structure, each) for each in moved]
+            models = keep_saving_rate(solutions[0], models, targets, _COMPLEX_STEP)
         found = []
+        for solution, intensity in zip(solutions, self._intensity, strict=True):
+            shocked = [each.with_schedule(intensity=intensity) for each in models]
+            if self.study.is_static:
+                own = model.with_schedule(intensity=intensity)
+                found.append(static.complex_step(own, solution, shocked))
+            else:
+                found.append(paths.complex_step(solution, shocked, DEPTH))
+        vectors = np.array(list(map(self._vector, moved, models, zip(*found, strict=True))))
+        return vectors[0].real, vectors.imag.T / _COMPLEX_STEP
+
+    def _vector(self, inputs: np.ndarray, model: Model, solutions: Sequence[Any]) -> np.ndarray:
+        scale, found = money_scale(self.study.structure.calibration_map, inputs), []
+        times = [0, *np.subtract(self.years, self.study.file.data.base_year)]
         for each in solutions:
-            periods = [each] if self.study.is_static else [each.at(y - base) for y in self.years]
-            vectors = [
-                result_vector(self._measures, self._measures(model, p, scale)) for p in periods
-            ]
-            found.append(
-                (
-                    np.stack(vectors),
-                    self._worth(each, periods[0] if self.study.is_static else each.at(0)),
-                )
-            )
+            if self.study.is_static:
+                periods, worth = [each], each.indicators.utility
+            else:
+                first, *periods = each.snapshots(times)
+                worth = each.lifetime_consumption, first.assets
+            measured = [self._measures(model, period, scale) for period in periods]
+            found.append((np.stack([result_vector(self._measures, m) for m in measured]), worth))
         vectors, worth = jax.tree.map(lambda *each: np.stack(each), *found)
         return self._assemble(vectors, worth, scale, np.concatenate)
-
-    def _worth(self, solution: Any, first: Any) -> Any:
-        return (
-            first.indicators.utility
-            if self.study.is_static
-            else (solution.lifetime_consumption, first.assets)
-        )
 
     def _assemble(self, vectors: Any, worth: Any, scale: Any, join: Callable) -> Any:
         if self.study.is_static:
@@ -172,17 +187,14 @@ class StudyFunction:
 
     @cached_property
     def _own(self) -> tuple[Model, list[Any]]:
-        # The first call may come from inside `jit`, but these solves need real numbers.
-        with jax.core.eval_context():
-            return self.solve(self.centre)
+        return self.solve(self.centre)
 
     def start(self, depth: int = DEPTH) -> Any:
         """Where Newton's method starts in each scenario: the solution at the study's own values."""
         solutions = self._own[1]
         if self.study.is_static:
             return np.stack([solution.unknown for solution in solutions])
-        with jax.core.eval_context():
-            return common_plan(solutions, depth)
+        return common_plan([(each.model, each.paths) for each in solutions], depth)
 
     @cached_property
     def _start(self) -> Any:
@@ -216,7 +228,7 @@ class StudyFunction:
         def scenario(each: tuple[Array, Any]) -> tuple[Array, Any, Array]:
             shocked = model.with_schedule(intensity=each[0])
             if study.is_static:
-                solution = static_root(shocked, each[1])[1]
+                solution = static_root(shocked, each[1])
                 return vector(solution)[None], solution.indicators.utility, solution.converged
             path = solve_path(shocked, each[1], tolerance=tolerance)
             times = np.unique([0.0, *np.subtract(self.years, base)])
@@ -224,7 +236,7 @@ class StudyFunction:
             first = jax.tree.map(lambda a: a[0], periods.assets)
             vectors = jax.vmap(vector)(periods)[-len(self.years) :]
             solved = path.solved & jnp.isfinite(periods.residual).all()
-            return vectors, (lifetime_consumption(shocked, path), first), solved
+            return vectors, (lifetime_consumption(shocked, path.paths), first), solved
 
         every = (self._intensity, start)
         if len(self._solved) == 1:

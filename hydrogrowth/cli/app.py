@@ -8,6 +8,7 @@ import typer
 
 from hydrogrowth.cli import regional_methods, sam, sensitivity, studies
 from hydrogrowth.cli.basin import basin
+from hydrogrowth.cli.cache import cache
 from hydrogrowth.cli.io import io
 from hydrogrowth.cli.regionalise import regionalise
 from sam import InputError
@@ -24,7 +25,7 @@ app = typer.Typer(
 
 
 app.command("list")(studies.list_studies)
-for command in (studies.new, studies.run, studies.export, io, regionalise, basin):
+for command in (studies.new, studies.run, studies.export, io, regionalise, basin, cache):
     app.command()(command)
 for method in (regional_methods.spatial, regional_methods.invoices, regional_methods.water_demand):
     app.command()(method)

@@ -7,8 +7,8 @@ import numpy as np
 
 from growth import Model, Solution, SolveError, solve
 from growth.economy.dynasty import GrowthPeriod
-from growth.solution import settle
-from growth.solvers import refine
+from growth.solvers.dates import shock_dates
+from growth.solvers.steady import nullcline
 
 
 class LongRun(NamedTuple):
@@ -39,7 +39,7 @@ def long_run(solution: Solution) -> LongRun:
 def drawn_times(solution: Solution, span: float) -> list[float]:
     """Times up to `span` years, close enough for a smooth line, with both sides of every jump."""
     dates = {
-        *refine.shock_dates(solution.model, 0.0)[1:],
+        *shock_dates(solution.model, 0.0)[1:],
         *(float(path.mesh.start) for path in solution.paths[1:]),
         *(date for corner in solution.corners for date in corner[1:] if date > 0),
     }
@@ -59,7 +59,8 @@ def phase_diagram(solution: Solution) -> PhaseDiagram:
                 arm = solve(solution.model, tolerance=1e-4, stocks=np.exp(end), guess=solution)
                 arms.append(_points(arm))
         for equation, name in enumerate(("capital", "marginal utility")):
-            nullclines[name] = _nullcline(solution, equation, reach)
+            periods = nullcline(solution.model, steady, equation, 1.25 * reach)
+            nullclines[name] = np.array([_point(solution, each) for each in periods]).reshape(-1, 2)
     path = _points(solution, 12 if is_large(solution.model) else 40)
     return PhaseDiagram(path, arms, nullclines, len(steady.capital))
 
@@ -76,28 +77,4 @@ def _point(solution: Solution, period: GrowthPeriod) -> list[float]:
 
 def _points(solution: Solution, count: int = 20) -> np.ndarray:
     times = -solution.steady_state.half_life * np.log2(np.linspace(1, 1e-3, count) ** 3)
-    return np.array([_point(solution, solution.at(time).period) for time in times])
-
-
-def _nullcline(solution: Solution, equation: int, reach: float) -> np.ndarray:
-    """Where one law of motion is at rest, followed out from the steady state on both sides."""
-    steady, path = solution.steady_state, solution.paths[0]
-    values = refine.sample(path, path.values, np.zeros(1), np.inf)[0]
-    normal = steady.dynamics[equation] / np.linalg.norm(steady.dynamics[equation])
-    tangent = np.array([-normal[1], normal[0]])
-    slope = np.linalg.norm(steady.dynamics[equation])
-    sides = []
-    for side in (-1, 1):
-        state, unknown, points = np.array(steady.state), steady.unknown, []
-        with suppress(SolveError):
-            for _ in range(6):
-                for _ in range(3):
-                    found = settle(solution.model, 0.0, state, unknown, values)
-                    unknown = found.unknown
-                    if abs(found.period.time_derivative[equation]) < 1e-3 * slope * reach:
-                        points.append(_point(solution, found.period))
-                        break
-                    state = state - normal * found.period.time_derivative[equation] / slope
-                state = state + side * tangent * reach / 4
-        sides.append(points)
-    return np.array(sides[0][::-1] + sides[1]).reshape(-1, 2)
+    return np.array([_point(solution, each.period) for each in solution.snapshots(times)])

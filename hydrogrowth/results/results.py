@@ -89,6 +89,10 @@ class ResultTables:
         """The resources table and the economy table for any years, before the base year too."""
         years = sorted(set(years))
         keys = [(name, year) for name in scenarios or self.solutions for year in years]
+        times = np.subtract(years, self.study.file.data.base_year)
+        for name in () if self.study.is_static else {name for name, _ in keys} & {*self.solutions}:
+            with naming(name):  # dates are solved far faster together
+                self.solutions[name].snapshots(times if name == "baseline" else times[times >= 0])
         periods = {key: self._period(*key)[1] for key in keys}
         return tables.resource_table(self.measures, periods), tables.economy_table(
             self.measures, periods

@@ -14,14 +14,15 @@ from calibration.keys import set_inputs
 from calibration.structure.build import ModelStructure
 from calibration.targets import find_discount_rate
 from growth import Model, SolveError
+from growth.numerics import tape
 from growth.solution import METHODS, manifold_obstacle
-from growth.solvers import refine
-from hydrogrowth.run.cache import enable_cache
+from growth.solvers.dates import MOST_DATES, shock_dates
+from hydrogrowth.files.cache import DiskCache
 from hydrogrowth.study.data import StudyData
 from sam import InputError
 from sam.errors import suggest
 
-enable_cache()
+tape.caches[:] = [DiskCache()]
 
 
 def saving_target(structure: ModelStructure, inputs: Any) -> Any | None:
@@ -52,7 +53,7 @@ def scenario_model(study: StudyData, values: Mapping[str, Any], scenario: str) -
 
 
 def check_scenarios(study: StudyData, baseline: Model, method: str) -> None:
-    """Refuse what cannot be solved before anything is compiled."""
+    """Refuse what cannot be solved before anything is solved."""
     if method not in METHODS:
         raise InputError(f"There is no method '{method}'. {suggest(method, METHODS)}")
     for name in () if study.is_static else study.scenarios:
@@ -62,17 +63,15 @@ def check_scenarios(study: StudyData, baseline: Model, method: str) -> None:
                 f"{study.path}: the method '{method}' cannot solve '{name}', which has {reason}. "
                 "Use relaxation."
             )
-        if (dates := len(refine.shock_dates(model, 0.0)) - 1) > refine.MOST_DATES:
+        if (dates := len(shock_dates(model, 0.0)) - 1) > MOST_DATES:
             raise InputError(
                 f"{study.path}: scenarios.{name} changes at {dates} dates, and may at "
-                f"{refine.MOST_DATES}. Merge years that are alike."
+                f"{MOST_DATES}. Merge years that are alike."
             )
 
 
 def one_blas_thread() -> Any:
     """Paths and sweeps factor many small matrices, which BLAS's own threads slow severalfold."""
-    import scipy.linalg  # noqa: F401  JAX uses SciPy's BLAS, which must be loaded to be limited
-
     return threadpool_limits(1, "blas")
 
 

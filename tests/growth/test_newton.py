@@ -5,9 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from growth.solvers.compiling import shelved_jit
-from growth.solvers.linear import condense
-from growth.solvers.newton import Step, System, find_root
+from growth.numerics.compiled_newton import Step, System, find_root
+from growth.numerics.linear import condense
 from tests.economies import close
 
 
@@ -24,7 +23,7 @@ def test_condensing_solves_as_lapack_does(size, count, zero_pivots):
 
 
 def root_of(function, guess, cost):
-    def step(_, value, offset, weight):
+    def step(_, value, instead):
         slope = jax.grad(function)(value)
         return Step(function(value), -function(value) / slope, lambda left: -left / slope, cost)
 
@@ -43,17 +42,3 @@ def test_a_reused_jacobian_that_misleads_is_dropped():
     root = root_of(lambda x: jnp.where(x < 1, x - 1.0001, 100 * (x - 1) - 0.0001), 0.0, 30)
     assert root.converged and root.steps == 2
     close([root.value, root.extra], 1.000001, 1e-12)
-
-
-def test_feeding_a_result_back_compiles_nothing(caplog):
-    def halve(value):
-        return value / 2
-
-    run = shelved_jit(halve)
-    first = run(np.ones(3))
-    with jax.log_compiles(), caplog.at_level("WARNING", "jax"):
-        second = run(first)
-        assert "Compiling" not in caplog.text
-        run(np.ones(4))
-        assert "Compiling" in caplog.text
-    close(second, 0.25, 0)

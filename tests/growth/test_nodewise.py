@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from calibration.calibrate import calibrate
-from growth import nodewise
 from growth.arrays import at_least, gather, segment_sum, static_where
 from growth.economy import dynasty
-from growth.nodewise.tracing import interpret
-from growth.solvers.collocation import equations
-from growth.solvers.elimination import specific_supply
-from growth.solvers.mesh import Piece
+from growth.numerics import nodewise
+from growth.numerics.tracing import interpret
+from growth.solvers.compiled import specific_supply
+from growth.solvers.period import equations
+from growth.solvers.steady import starting_point
 from hydrogrowth import load_study
 from tests.economies import GROWTH, close, taxed, valley
 
@@ -131,14 +131,14 @@ STUDIES = {
 def test_economies_have_sparse_jacobians_with_a_diagonal_block(name, tmp_path):
     study = STUDIES[name](tmp_path)
     model = study.model(scenario=study.scenarios[-1])
-    start = np.concatenate(dynasty.starting_point(model))
+    start = starting_point(model)
     # The last nodes are far enough out for sectors to close and factors to lie idle.
     spread = np.array([0, 0.01, 0.1, 0.5, 1.5])[:, None]
     points = start + spread * np.random.default_rng(0).normal(size=(5, len(start)))
 
     @jax.jit
     def both(model, points, times):
-        function = partial(equations, model, Piece(20.0, 10.0, False))
+        function = partial(equations, model, 25.0)
         return nodewise.sparse_jacobians(function, points, times), with_jax(function, points, times)
 
     ours, theirs = both(model, points, np.linspace(20, 30, 5))
@@ -171,11 +171,9 @@ def test_no_derivative_of_the_economy_hangs_on_rounding(name, tmp_path):
     study = STUDIES[name](tmp_path)
 
     def residuals(inputs, point):
-        return equations(
-            calibrate(study.structure.calibration_map, inputs), Piece(0.0, 1.0, False), point, 0.5
-        )
+        return equations(calibrate(study.structure.calibration_map, inputs), 0.5, point, 0.5)
 
-    point = np.concatenate(dynasty.starting_point(study.model()))
+    point = starting_point(study.model())
     assert compares_with_a_maximum(jnp.min, point)
     assert compares_with_a_maximum(lambda a: jnp.maximum(a, 0), point)
     assert not compares_with_a_maximum(residuals, study.structure.inputs, point)

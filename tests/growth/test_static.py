@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import growth
-from growth.diagnosis import likely_causes
+from growth.solvers.diagnosis import likely_causes
 from hydrogrowth import load_study
 from tests.economies import CASES, GROWTH, close, from_cells, pick, taxed, valley, write_study
 

@@ -12,11 +12,13 @@ import numpy as np
 
 from calibration.keys import find_key, set_inputs
 from growth import SolveError
+from growth.numerics.mesh import NODES
 from hydrogrowth.analysis.function import StudyFunction
 from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
 
 OK = "ok"
+_FEW_SOLVES, _MANY_PRODUCERS = 600, 60
 _STATIC_VARIABLES = (
     "output",
     "factor_price",
@@ -40,11 +42,25 @@ class Task:
     study: LinkedStudy
     keys: tuple[str, ...]
     variables: tuple[str, ...]  # kept beside the usual ones
-    size: int  # draws solved at once
+    size: int  # draws that compiled code solves at once, or 0 to solve each without compiling
     device: str | None
 
     def portable(self) -> "Task":
         return replace(self, study=replace(self.study))  # without the study's cached structure
+
+
+def usual_batch_size(study: LinkedStudy, draws: int, on_gpu: bool) -> int:
+    """Some tens of milliseconds of a core's work, or a fair part of a GPU's memory.
+
+    It is 0 where compiling would take longer than it saves: for few solves, and for a large
+    model, whose sparse Jacobians a core solves faster than the compiled dense ones.
+    """
+    producers, nodes = len(study.structure.sets.producers), 1 if study.is_static else NODES
+    worth_it = draws * len(study.scenarios) > _FEW_SOLVES * (2 if study.is_static else 1)
+    if not on_gpu and (not worth_it or producers > _MANY_PRODUCERS):
+        return 0
+    jacobians = (2 * producers) ** 2 * nodes
+    return int(np.clip((2e7 if on_gpu else 5e5) // jacobians, 1, 4096 if on_gpu else 32))
 
 
 class Solver:
@@ -66,6 +82,7 @@ class Solver:
         self.kept = np.flatnonzero(usual | held)
         self.rows = rows.iloc[self.kept].reset_index(drop=True)
         self._lock = threading.Lock()
+        self._in_turn = threading.Lock()  # threads that share Python's lock only slow each other
         self._compiled: dict[Any, Any] = {}
 
     def inputs(self, values: Any) -> Any:
@@ -94,17 +111,20 @@ class Solver:
         return self._compiled[device]
 
     def __call__(self, values: np.ndarray, device: Any) -> tuple[np.ndarray, list[str]]:
-        compiled, start = self._on(device)
         size, results = self.task.size, np.full((len(values), len(self.kept)), np.nan)
         status = self._refusals(values)
         allowed = np.array([reason == OK for reason in status])
-        for first in range(0, allowed.sum(), size):
+        for first in range(0, allowed.sum(), size) if size else ():
+            compiled, start = self._on(device)
             some = np.flatnonzero(allowed)[first : first + size]
             filled = jax.device_put(values[np.resize(some, size)], device)
             results[some] = np.asarray(compiled(filled, start))[: len(some)]
         for draw in np.flatnonzero(allowed & ~np.isfinite(results).all(1)):
             try:
-                results[draw] = self.function.solve_adaptively(self.inputs(values[draw]))[self.kept]
+                with self._in_turn:
+                    results[draw] = self.function.solve_adaptively(self.inputs(values[draw]))[
+                        self.kept
+                    ]
             except SolveError as error:
                 results[draw], status[draw] = np.nan, f"no solution: {error}"
         return results, status

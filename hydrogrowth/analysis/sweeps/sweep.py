@@ -15,10 +15,9 @@ import numpy as np
 import pandas as pd
 
 from growth import SolveError
-from growth.solvers.mesh import NODES
 from hydrogrowth.analysis.derivatives import jacobian
 from hydrogrowth.analysis.sweeps import designs, indices, workers
-from hydrogrowth.analysis.sweeps.batches import OK, Solver, Task, find_devices
+from hydrogrowth.analysis.sweeps.batches import OK, Solver, Task, find_devices, usual_batch_size
 from hydrogrowth.analysis.sweeps.store import Store
 from hydrogrowth.results.record import study_record
 from hydrogrowth.run.linked import LinkedStudy
@@ -65,7 +64,7 @@ def sweep(
         "variables": sorted(keep),
         "versions": record["versions"]["hydrogrowth"],
     }
-    size = batch_size or _batch_size(study, on_gpu)
+    size = batch_size or usual_batch_size(study, len(values), on_gpu)
     name = hashlib.sha256(json.dumps([plan, size, device]).encode()).hexdigest()
     solver = Solver(Task(name, study, tuple(distributions), tuple(keep), size, device))
     if len({(*key.places, key.direction is None or key.name) for key in solver.keys}) < len(
@@ -82,6 +81,7 @@ def sweep(
         if out is None:
             weakref.finalize(store, shutil.rmtree, folder, ignore_errors=True)
         pending, tell = store.pending(), progress or (lambda done, total: None)
+        size = max(size, 1)
         together = size * max(1, min(_SAVED_TOGETHER // size, len(values) // (8 * size)))
         batches = [pending[first : first + together] for first in range(0, len(pending), together)]
         done = len(values) - len(pending)
@@ -108,12 +108,6 @@ def sweep(
     if not result.solved.any():
         raise SolveError(f"None of the {len(values)} draws solved. The first: {store.status[0]}")
     return result
-
-
-def _batch_size(study: LinkedStudy, on_gpu: bool) -> int:
-    """Some tens of milliseconds of a core's work, or a fair part of a GPU's memory."""
-    jacobians = (2 * len(study.structure.sets.producers)) ** 2 * (1 if study.is_static else NODES)
-    return int(np.clip((2e7 if on_gpu else 5e5) // jacobians, 1, 4096 if on_gpu else 32))
 
 
 @dataclass(frozen=True, eq=False)

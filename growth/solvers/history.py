@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from growth.arrays import Index
 from growth.errors import SolveError
 from growth.solvers.steady import SteadyState
 
@@ -15,11 +16,14 @@ _ATTEMPTS = 40
 def earlier_start(
     reach: Callable[[np.ndarray], tuple[np.ndarray, Solved]],
     steady: SteadyState,
+    places: Index,
     stocks: np.ndarray,
     years: float,
     tolerance: float,
 ) -> Solved | None:
     """Shoot for the log stocks from which `reach` arrives at `stocks` after `years`.
+
+    `places` are those of the stocks among the states.
 
     Broyden's method, from the response that the linearised model gives. None if there are no
     such stocks: going back, the gap to the steady state widens until capital runs out.
@@ -27,7 +31,7 @@ def earlier_start(
     count = len(stocks)
     roots, vectors = np.linalg.eig(steady.dynamics)
     stable = np.argsort(roots.real)[:count]
-    modes = vectors[:count, stable]
+    modes = vectors[places][:, stable]
     response = (modes * np.exp(roots[stable] * years) @ np.linalg.inv(modes)).real
     start, (arrival, solved) = stocks, reach(stocks)
     length = 1.0

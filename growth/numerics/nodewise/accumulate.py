@@ -6,10 +6,10 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from growth.arrays import Index, Mask
-from growth.nodewise.changes import Edges, Graph, NotSparse
-from growth.nodewise.kernels import store_joined
-from growth.nodewise.rows import Block, Rows, take
-from growth.nodewise.values import move, spread
+from growth.numerics.nodewise.changes import Edges, Graph, NotSparse
+from growth.numerics.nodewise.kernels import store_joined
+from growth.numerics.nodewise.rows import Block, Rows, take
+from growth.numerics.nodewise.values import move, spread
 
 _MOST_PRODUCTS = 1_000_000  # in a level, which bounds memory and the tables that are compiled in
 _MOST_FUSED = 8  # XLA works out the parts of a longer concatenation in a kernel each

@@ -7,10 +7,9 @@ import numpy as np
 from jax.extend.core import JaxprEqn
 
 from growth.arrays import Index, Mask
-from growth.nodewise import values
-from growth.nodewise.folding import pairing, placement
-from growth.nodewise.rows import Rows, places
-from growth.nodewise.values import (
+from growth.numerics.nodewise import values
+from growth.numerics.nodewise.rows import Rows
+from growth.numerics.nodewise.values import (
     ADD,
     DIVIDE,
     MULTIPLY,
@@ -21,6 +20,7 @@ from growth.nodewise.values import (
     elementwise,
     move,
 )
+from growth.numerics.primitives import pairing, placement, places
 
 _MOST_TERMS = 2  # weights are multiplied term by term, so a longer sum is added up first
 

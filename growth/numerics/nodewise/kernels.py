@@ -11,7 +11,7 @@ from jax.extend.core import JaxprEqn, Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Shaped
 
-from growth.nodewise.tracing import bind, interpret
+from growth.numerics.tracing import bind, interpret
 
 _PACKED = (np.int32, np.bool_)
 

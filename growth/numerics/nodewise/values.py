@@ -12,10 +12,10 @@ from jax.extend.core import JaxprEqn
 from jaxtyping import Array, Shaped
 
 from growth.arrays import Index, gather
-from growth.nodewise.folding import ELEMENTWISE, REDUCTIONS, fold, pairing, placement
-from growth.nodewise.kernels import store
-from growth.nodewise.rows import Block, Rows, places
-from growth.nodewise.tracing import bind
+from growth.numerics.nodewise.kernels import store
+from growth.numerics.nodewise.rows import Block, Rows
+from growth.numerics.primitives import ELEMENTWISE, REDUCTIONS, fold, pairing, placement, places
+from growth.numerics.tracing import bind
 
 # A NumPy array if known while compiling, a JAX array if the same at every node, or else `Rows`.
 Value = Any

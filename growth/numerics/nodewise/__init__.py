@@ -17,13 +17,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.nodewise import values
-from growth.nodewise.accumulate import accumulate
-from growth.nodewise.changes import Change, Graph, NotSparse, Term
-from growth.nodewise.kernels import with_packed_constants
-from growth.nodewise.rows import Rows
-from growth.nodewise.tracing import interpret
-from growth.solvers.linear import linearise
+from growth.numerics.linear import linearise
+from growth.numerics.nodewise import values
+from growth.numerics.nodewise.accumulate import accumulate
+from growth.numerics.nodewise.changes import Change, Graph, NotSparse, Term
+from growth.numerics.nodewise.kernels import with_packed_constants
+from growth.numerics.nodewise.rows import Rows
+from growth.numerics.tracing import interpret
 
 _LANES = 4  # nodes are filled up to a whole number of the processor's vectors
 

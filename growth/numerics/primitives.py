@@ -1,4 +1,4 @@
-"""JAX's primitives in NumPy, for whatever can be worked out while compiling."""
+"""JAX's primitives in NumPy, for whatever can be worked out from a traced function."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from growth.arrays import Index
-from growth.nodewise.rows import places
 
 ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "add": np.add,
@@ -48,6 +47,11 @@ REDUCTIONS: dict[str, Callable[..., Any]] = {
     "reduce_or": np.any,
     "reduce_and": np.all,
 }
+
+
+def places(shape: tuple[int, ...]) -> Index:
+    """The place of each entry of an array, once it is flattened."""
+    return np.arange(np.prod(shape, dtype=int)).reshape(shape)
 
 
 def fold(name: str, operands: Sequence[Any], params: dict[str, Any]) -> np.ndarray | None:

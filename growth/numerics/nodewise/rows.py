@@ -10,7 +10,8 @@ from jax import lax
 from jaxtyping import Array, Shaped
 
 from growth.arrays import Index
-from growth.nodewise.kernels import store
+from growth.numerics.nodewise.kernels import store
+from growth.numerics.primitives import places
 
 _WHOLE_ROWS = lax.GatherDimensionNumbers((1,), (0,), (0,))
 
@@ -64,11 +65,6 @@ class Rows:
     @property
     def array(self) -> Shaped[Array, "*shape node"]:
         return lax.reshape(self.flat, (*self.shape, self.nodes))
-
-
-def places(shape: tuple[int, ...]) -> Index:
-    """The place of each entry of an array, once it is flattened."""
-    return np.arange(np.prod(shape, dtype=int)).reshape(shape)
 
 
 def take(array: Shaped[Array, "row node"], rows: Index) -> Shaped[Array, "entry node"]:

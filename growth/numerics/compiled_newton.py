@@ -1,4 +1,4 @@
-"""Newton's method with a line search, its derivatives, and continuation when it fails."""
+"""Newton's method under JAX, with a line search and the derivatives of its root."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,16 +9,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
 from growth.arrays import Scalar, largest
-from growth.solvers.implicit import attach_derivatives
-from growth.solvers.linear import factorise, linearise
+from growth.numerics.implicit import attach_derivatives
+from growth.numerics.linear import factorise, linearise
+from growth.numerics.newton import MAX_STEPS, RESIDUAL_TOLERANCE, SHORTEST_STEP
 
 Tree = Any
-RESIDUAL_TOLERANCE = 1e-11
-MAX_STEPS = 30
 _REUSE_ABOVE = 100  # unknowns, beyond which a Jacobian costs far more than a residual
-_SHORTEST_STEP = 1e-3
-_FIRST_SMOOTHING = 1e-3
-_LAST_SMOOTHING = 1e-13
 
 
 class Step(NamedTuple):
@@ -33,8 +29,8 @@ class System(NamedTuple):
 
     # The residuals, and whatever else is worth keeping from working them out.
     evaluate: Callable[[Tree, Tree], tuple[Tree, Tree]]
-    # Also takes an offset and a weight, 1 or 0. The step is for `weight * residual - offset`.
-    step: Callable[[Tree, Tree, Tree, float], Step]
+    # Also takes a residual to remove in place of the equations' own, or None.
+    step: Callable[[Tree, Tree, Tree | None], Step]
     first_rise: float = 1.0  # how many times larger the first step may leave the residuals
 
 
@@ -61,9 +57,9 @@ class _Search(NamedTuple):
 def dense(evaluate: Callable[[Tree, Array], tuple[Array, Tree]]) -> System:
     """A system whose unknowns are one vector, stepped with its whole Jacobian."""
 
-    def step(data: Tree, value: Array, offset: Array, weight: float) -> Step:
+    def step(data: Tree, value: Array, instead: Array | None) -> Step:
         residual, jacobian = linearise(lambda v: evaluate(data, v)[0], value)
-        target, solve = residual - offset if weight else -offset, factorise(jacobian).solve
+        target, solve = residual if instead is None else instead, factorise(jacobian).solve
         again = None if value.size < _REUSE_ABOVE else lambda left: -solve(left)
         return Step(target, -solve(target), again, cost=30)
 
@@ -71,38 +67,24 @@ def dense(evaluate: Callable[[Tree, Array], tuple[Array, Tree]]) -> System:
 
 
 def find_root(
-    system: System,
-    data: Tree,
-    guess: Tree,
-    offset: Tree | None = None,
-    max_steps: Int[Array, ""] | int = MAX_STEPS,
-    tolerance: Scalar | float = RESIDUAL_TOLERANCE,
+    system: System, data: Tree, guess: Tree, tolerance: Scalar | float = RESIDUAL_TOLERANCE
 ) -> Root:
-    """Solve `residual = offset`. Derivatives come from the implicit function theorem."""
-    frozen, guess, offset = jax.lax.stop_gradient((data, guess, offset))
-    root = _iterate(system, frozen, guess, offset, max_steps, tolerance)
+    """A root near `guess`. Its derivatives come from the implicit function theorem."""
+    root = _iterate(system, *jax.lax.stop_gradient((data, guess)), tolerance)
     value, extra = attach_derivatives(partial(_response, system), data, (root.value, root.extra))
     return root._replace(value=value, extra=extra)
 
 
-def _iterate(
-    system: System,
-    data: Tree,
-    guess: Tree,
-    offset: Tree | None,
-    max_steps: Int[Array, ""] | int,
-    tolerance: Scalar | float,
-) -> Root:
+def _iterate(system: System, data: Tree, guess: Tree, tolerance: Scalar | float) -> Root:
     shapes = jax.eval_shape(system.evaluate, data, guess)
     blank, extra = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
-    offset = blank if offset is None else offset
     yes, no = jnp.array(True), jnp.array(False)
 
     def advance(last: Root) -> tuple[Root, Array]:
-        before, change, again, cost = system.step(data, last.value, offset, 1.0)
+        before, change, again, cost = system.step(data, last.value, None)
         # An unknown may move by 2, or double, in one step: most are logs.
         reach = largest(jax.tree.map(lambda s, v: s / (2 + jnp.abs(v)), change, last.value))
-        moves = jnp.isfinite(reach) & (max_steps > 0)
+        moves = jnp.isfinite(reach)
         full = jnp.where(moves, 1 / jnp.maximum(reach, 1), 0.0)
         merit = _norm(before) * jnp.where(last.steps == 0, system.first_rise, 1.0)
 
@@ -112,12 +94,11 @@ def _iterate(
                 lambda v, s: jnp.where(length > 0, v + length * s, v), search.start, search.change
             )
             residual, extra = system.evaluate(data, value)
-            residual = jax.tree.map(jnp.subtract, residual, offset)
             size, worst = _norm(residual), largest(residual)
             root = Root(value, residual, extra, last.steps + 1, worst <= tolerance)
             better = size < (1 - 1e-4 * length) * search.merit
             # A short step is taken even uphill, since it may cross a corner.
-            done = root.converged | better | (length <= _SHORTEST_STEP * full)
+            done = root.converged | better | (length <= SHORTEST_STEP * full)
             shorter = jnp.where(search.reused, 0.0, length / 2)  # a stale step is undone
             search = search._replace(root=root, length=shorter, done=done)
             if again is None:
@@ -134,7 +115,7 @@ def _iterate(
         first = _Search(last, last.value, change, full, merit, no, no)
         root = jax.lax.while_loop(lambda search: ~search.done, attempt, first).root
         hopeful = moves & jnp.isfinite(_norm(root.residual))
-        return root, ~root.converged & hopeful & (root.steps < max_steps)
+        return root, ~root.converged & hopeful & (root.steps < MAX_STEPS)
 
     root = Root(guess, blank, extra, jnp.array(0), no)
     return jax.lax.while_loop(lambda s: s[1], lambda s: advance(s[0]), (root, yes))[0]
@@ -146,7 +127,7 @@ def _response(system: System, build: Callable, moving: tuple[list, list], root: 
     pushed = jax.jvp(lambda each: system.evaluate(build(each), value)[0], (leaves,), (change,))[1]
 
     def step(shift: Tree) -> Tree:
-        return system.step(build(leaves), value, jax.tree.map(jnp.negative, shift), 0.0)[1]
+        return system.step(build(leaves), value, shift)[1]
 
     def extra(each: list, value: Tree) -> Tree:
         return system.evaluate(build(each), value)[1]
@@ -159,46 +140,3 @@ def _response(system: System, build: Callable, moving: tuple[list, list], root: 
 
 def _norm(tree: Tree) -> Scalar:
     return jnp.sqrt(sum((a**2).sum() for a in jax.tree.leaves(tree)))
-
-
-def persevere(attempt: Callable[[Tree, Tree, float, int], Root], guess: Tree, blank: Tree) -> Root:
-    """Newton's method and, if it fails, continuation. Runs outside `jit`.
-
-    `attempt(guess, offset, smoothing, max_steps)` solves `residual = offset` with corners
-    rounded off; `blank` is an offset of zero. Continuation starts from the problem that `guess`
-    solves, removes the offset, and then sharpens the corners. The result may be unconverged:
-    it is then the furthest point reached, with its true residuals.
-    """
-    direct = attempt(guess, blank, 0.0, MAX_STEPS)
-    if direct.converged:
-        return direct
-    for smoothing in (_FIRST_SMOOTHING, 1e-7):
-        offset = attempt(guess, blank, smoothing, 0).residual
-
-        def eased(value: Tree, done: float, start: Tree = offset, s: float = smoothing) -> Root:
-            return attempt(value, jax.tree.map(lambda r: (1 - done) * r, start), s, 12)
-
-        def sharpened(value: Tree, done: float, s: float = smoothing) -> Root:
-            return attempt(value, blank, s * (_LAST_SMOOTHING / s) ** done, 15)
-
-        value, arrived = _walk(eased, guess)
-        if arrived:
-            value, _ = _walk(sharpened, value)
-            final = attempt(value, blank, 0.0, MAX_STEPS)
-            if final.converged:
-                return final
-    return attempt(value, blank, 0.0, 0)
-
-
-def _walk(attempt: Callable[[Tree, float], Root], value: Tree) -> tuple[Tree, bool]:
-    done, stride = 0.0, 0.25
-    for _ in range(80):
-        goal = min(done + stride, 1.0)
-        root = attempt(value, goal)
-        if root.converged:
-            value, done, stride = root.value, goal, stride * 1.5
-        else:
-            stride /= 3
-        if done == 1 or stride < 2e-4:
-            break
-    return value, done == 1

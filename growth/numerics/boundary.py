@@ -1,0 +1,96 @@
+"""The collocation equations of a whole path for Newton's method in NumPy.
+
+A step eliminates each node's algebraic unknowns and each piece's nodes, and then joins the pieces.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from growth.arrays import Mask
+from growth.numerics import collocation
+from growth.numerics.factors import Factors, Solve
+from growth.numerics.mesh import Mesh
+from growth.numerics.newton import Equations
+from growth.numerics.tape import Jacobians
+
+# A guess tends to miss little but its laws of motion. The first step, which mends them, moves
+# every price, and helps even though it leaves larger residuals.
+FIRST_RISE = 20.0
+
+
+def path_equations(
+    equations: Callable[[np.ndarray], np.ndarray],
+    jacobians: Callable[[np.ndarray], Jacobians],
+    mesh: Mesh,
+    is_stock: Mask,
+    stocks: np.ndarray,
+) -> Equations:
+    """The unknowns are by piece and node: the states, and then the algebraic unknowns.
+
+    `equations` gives the states' time derivatives and then the algebraic residuals, for the nodes
+    of all pieces in one list.
+    """
+    pieces: Any = mesh.pieces()
+    size = len(is_stock)
+    is_tie = np.asarray(collocation.tied(mesh, pieces, is_stock))
+    states, rest = slice(size), slice(size, None)
+
+    def residual(value: np.ndarray) -> np.ndarray:
+        found = equations(value.reshape(-1, value.shape[-1])).reshape(value.shape)
+        state = value[..., states]
+        ties = collocation.neighbours(is_stock, stocks, state)
+        motion = collocation.collocate(pieces, is_tie, ties, state, found[..., states])
+        return np.concatenate([motion, found[..., rest]], -1)
+
+    def factorise(value: np.ndarray) -> Solve:
+        jacobian, count = jacobians(value.reshape(-1, value.shape[-1])), len(value)
+        prices, forcing = Factors(jacobian.block(rest, rest)), jacobian.block(states, rest).dense()
+        by_state = -prices.solve(jacobian.block(rest, states).dense())
+        dynamics = jacobian.block(states, states).dense() + forcing @ by_state
+        dynamics = dynamics.reshape(count, -1, size, size)
+        motion = Factors(collocation.motion_jacobian(pieces, is_tie, dynamics))
+        by_ties = motion.solve((is_tie[..., None] * np.eye(size)).reshape(count, -1, size))
+        by_ties = by_ties.reshape(dynamics.shape)
+        joints = Factors(_joints(is_stock, by_ties)) if count > 1 else None
+
+        def solve(right: np.ndarray) -> np.ndarray:
+            algebraic = prices.solve(right[..., rest].reshape(len(forcing), -1, 1))
+            forced = np.where(
+                is_tie, 0, pieces.weight * (forcing @ algebraic).reshape(is_tie.shape)
+            )
+            state = motion.solve((right[..., states] + forced).reshape(count, -1, 1))
+            state = state.reshape(is_tie.shape)
+            if joints:
+                passed: Any = collocation.neighbours(is_stock, 0 * stocks.real, state)
+                ties = joints.solve(passed.reshape(1, -1, 1)).reshape(count, 1, size, 1)
+                state = state + (by_ties @ ties)[..., 0]
+            algebraic = algebraic + by_state @ state.reshape(-1, size, 1)
+            return np.concatenate([state, algebraic.reshape(count, mesh.nodes, -1)], -1)
+
+        return solve
+
+    return Equations(residual, factorise, FIRST_RISE)
+
+
+def _joints(is_stock: Mask, by_ties: np.ndarray) -> Jacobians:
+    """Each piece's ties equal its neighbours' ends, which move with the neighbours' own ties."""
+    count, size = len(by_ties), len(is_stock)
+    piece, state, tie = np.indices((count, size, size))
+    other = np.where(is_stock[state], piece - 1, piece + 1)
+    real = (other >= 0) & (other < count)
+    piece, state, tie, other = piece[real], state[real], tie[real], other[real]
+    moved = by_ties[other, np.where(is_stock[state], -1, 0), state, tie]
+    every = np.arange(count * size)
+    row, column = np.append(every, piece * size + state), np.append(every, other * size + tie)
+    return Jacobians(row, column, np.append(every >= 0, -moved)[None], (len(every), len(every)))
+
+
+def present_values(mesh: Mesh, rate: Any, paid: np.ndarray) -> np.ndarray:
+    """The value at each node of all later payments, out to infinity."""
+    found = np.linalg.solve(*collocation.discounting(mesh.pieces(), mesh.nodes, rate, paid))
+    values, discount = found[..., :-1], found[..., -1:]
+    for piece in reversed(range(len(values) - 1)):
+        values[piece] += discount[piece] * values[piece + 1, 0]
+    return values

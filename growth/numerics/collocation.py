@@ -1,0 +1,98 @@
+"""The collocation equations of a differential-algebraic boundary value problem.
+
+Stocks are tied to the left end of each piece and their shadow values to the right end, so a
+piece is a small, stable boundary value problem. These functions serve NumPy and JAX alike, for one
+piece or for a stack of them.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from growth.arrays import Mask, Scalar, xp
+from growth.numerics.mesh import Mesh, Piece, basis
+
+
+class Nodes(NamedTuple):
+    """The unknowns at every node, or the residuals of their equations."""
+
+    state: Float[Array, "piece node state"]
+    algebraic: Float[Array, "piece node unknown"]
+
+
+class Path(NamedTuple):
+    """A transition path. `converged` is about the nodes, and `error` about the time between."""
+
+    mesh: Mesh
+    nodes: Nodes
+    values: Float[Array, "piece node asset"]
+    residual: Nodes
+    corners: Float[Array, "piece node corner"]
+    walras: Scalar
+    error: Float[Array, " piece"]
+    steps: Int[Array, ""]
+    converged: Bool[Array, ""]
+
+
+def neighbours(is_stock: Mask, stocks: Any, state: Any) -> Float[Array, "piece state"]:
+    """The stocks that each piece inherits, and the shadow values that it hands on."""
+    first = stocks[np.cumsum(is_stock) - 1]
+    left = xp.concatenate([first[None], state[:-1, -1]])
+    return xp.where(is_stock, left, xp.roll(state[:, 0], -1, 0))
+
+
+def tied(mesh: Mesh, piece: Piece, is_stock: Mask) -> Bool[Array, "*piece node state"]:
+    """Where a tie to a neighbour stands in for the law of motion."""
+    node, is_tail = np.arange(mesh.nodes)[:, None], xp.asarray(piece.is_tail)[..., None, None]
+    ends = ((node == 0) & is_stock) | ((node == mesh.nodes - 1) & ~is_stock & ~is_tail)
+    return ends if mesh.held is None else ends | (mesh.held & is_tail)
+
+
+def collocate(piece: Piece, is_tie: Any, ties: Any, state: Any, time_derivative: Any) -> Any:
+    """How far the slopes of the states' polynomials are from their laws of motion."""
+    grid = basis(state.shape[-2])
+    # Differences from the first node keep rounding errors small in a very short piece.
+    slope = (grid.derivative[..., None] * (state - state[..., :1, :])[..., None, :, :]).sum(-2)
+    gap = piece.speed(grid.nodes)[..., None] * slope - time_derivative
+    return xp.where(is_tie, state - ties[..., None, :], piece.weight * gap)
+
+
+def motion_jacobian(piece: Piece, is_tie: Any, dynamics: Any) -> Any:
+    """The Jacobian of `collocate` in a piece's states, given that of the laws of motion by node."""
+    *stack, count, size = is_tie.shape
+    grid = basis(count)
+    slope = piece.speed(grid.nodes)[..., None] * grid.derivative
+    matrix = slope[..., :, None, :, None] * np.eye(size)[:, None]
+    matrix = matrix - np.eye(count)[:, None, :, None] * dynamics[..., None, :]
+    scaled = piece.weight * matrix.reshape(*stack, count * size, -1)
+    return xp.where(is_tie.reshape(*stack, -1, 1), np.eye(count * size), scaled)
+
+
+def discounting(piece: Piece, count: int, rate: Any, paid: Any) -> tuple[Any, Any]:
+    """The linear system of `dm/dt = rate m - paid` on a piece: its matrix and right sides.
+
+    The solution holds the value of the piece's own payments and, last, of a unit left at its end.
+    """
+    grid = basis(count)
+    joined = ((np.arange(count) == count - 1) & ~xp.asarray(piece.is_tail)[..., None])[..., None]
+    operator = rate * np.eye(count) - piece.speed(grid.nodes)[..., None] * grid.derivative
+    right = xp.concatenate([xp.where(joined, 0.0, paid), joined * 1.0], -1)
+    return xp.where(joined, np.eye(count), operator), right
+
+
+def defect(piece: Piece, at_nodes: Any, time_derivative: Any) -> Any:
+    """How far polynomials are from their laws of motion, halfway between the nodes."""
+    grid = basis(at_nodes.shape[-2])
+    slope = grid.to_between @ grid.derivative @ (at_nodes - at_nodes[..., :1, :])
+    return piece.speed(grid.between)[..., None] * slope - time_derivative
+
+
+def error_from(piece: Piece, rate: Any, defects: Any) -> Any:
+    """A defect times the years between nodes, or the horizon at this discount rate if shorter."""
+    grid = basis(defects.shape[-2] + 1)
+    gaps = np.diff(grid.nodes)
+    years = gaps / xp.maximum(piece.speed(grid.between), gaps * rate + 1e-300)
+    # XLA's maximum does not always carry a NaN through, so make it infinite.
+    sizes = xp.where(xp.isnan(defects), np.inf, xp.abs(defects))
+    return (years[..., None] * sizes).max((-1, -2))

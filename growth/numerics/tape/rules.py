@@ -1,0 +1,226 @@
+"""How each of JAX's primitives is written on a tape, for values and for slopes.
+
+JAX does the differentiating. What it leaves to do to slopes is linear: moving, adding and scaling.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from jax.extend.core import JaxprEqn
+
+from growth.arrays import Index
+from growth.numerics.primitives import REDUCTIONS, pairing, placement, places
+from growth.numerics.tape import slopes
+from growth.numerics.tape.recorder import Recorder, Value, View, take
+from growth.numerics.tape.replay import OPERATIONS
+from growth.numerics.tape.slopes import Slopes
+
+Shape = tuple[int, ...]
+_CASTS = {"f": "float", "i": "int", "b": "bool"}
+
+
+class NoRule(NotImplementedError):
+    """The function uses a primitive that cannot be written on a tape."""
+
+
+def record(recorder: Recorder, equation: JaxprEqn, operands: list[Any]) -> list[Any]:
+    """The results of one traced operation."""
+    name, params = equation.primitive.name, equation.params
+    results: list[Any] = [each.aval for each in equation.outvars]
+    if name == "lu":  # only `custom_linear_solve` reads the factors, and it takes the matrix
+        return [None] * len(results)
+    if len(results) > 1:
+        raise NoRule(name)
+    shape, dtype = results[0].shape, results[0].dtype
+    if 0 in shape:
+        return [np.zeros(shape, dtype)]
+    if name == "convert_element_type":
+        same = equation.invars[0].aval.dtype.kind == dtype.kind  # type: ignore[attr-defined]
+        return [operands[0] if same else recorder.elementwise(_CASTS[dtype.kind], *operands)]
+    if name == "iota":
+        return [np.indices(shape, dtype)[params["dimension"]]]
+    if name == "div" and dtype.kind != "f":
+        raise NoRule("integer division")
+    found = _apply(recorder, name, operands, params, shape)
+    return [found.astype(dtype) if isinstance(found, np.ndarray) else found]
+
+
+def _apply(recorder: Recorder, name: str, operands: list, params: dict, shape: Shape) -> Any:
+    if name == "dot_general":
+        return _product(recorder, operands, params, shape)
+    if name == "custom_linear_solve":
+        return _solve(recorder, operands, params, shape)
+    if name in ("gather", "dynamic_slice"):
+        return _gather(recorder, name, operands, params, shape)
+    if terms := _terms(recorder, name, operands, params, shape):
+        return _linear(recorder, *terms, shape)
+    if any(isinstance(each, Slopes) for each in operands):
+        return _scaled(recorder, name, operands, shape)
+    if name in REDUCTIONS:
+        return _reduce(recorder, name, operands[0], params["axes"], shape)
+    if name == "select_n" and len(operands) == 3:
+        return recorder.elementwise("where", operands[0], operands[2], operands[1])
+    if name == "integer_pow" and params["y"] == 2:
+        return recorder.elementwise("square", *operands)
+    if name == "integer_pow":
+        return recorder.elementwise("pow", *operands, np.array(params["y"]))
+    if name in OPERATIONS:
+        return recorder.elementwise(name, *operands)
+    raise NoRule(name)
+
+
+def _terms(
+    recorder: Recorder, name: str, operands: list, params: dict, shape: Shape
+) -> tuple[list, Index, Index | None] | None:
+    """An operation that only moves or adds: its sources, places in them, and where those go."""
+    first, every = operands[0], places(shape)
+    if moved := placement(name, operands, params):
+        return *moved, None
+    if name == "select_n" and isinstance(first, np.ndarray):
+        return operands[1:], first.astype(int) * every.size + every, None
+    if name == "reduce_sum":
+        target = np.broadcast_to(np.expand_dims(every, params["axes"]), first.shape)
+        return operands, places(first.shape), target
+    if name == "cumsum" and not params["reverse"]:
+        along = np.moveaxis(every, params["axis"], 0)
+        later, earlier = np.tril_indices(len(along))
+        return operands, along[earlier], along[later]
+    if name in ("scatter", "scatter-add") and isinstance(operands[1], np.ndarray):
+        updates, (window, inserted, axes) = operands[2], params["dimension_numbers"][:3]
+        sizes = iter(updates.shape[axis] for axis in window)
+        block = tuple(1 if axis in inserted else next(sizes) for axis in range(len(shape)))
+        starts = list(map(np.asarray, np.moveaxis(operands[1], -1, 0)))
+        target = _blocks(recorder, shape, starts, axes, block, inserted, window).ravel()
+        kept = every.ravel() if name == "scatter-add" else np.setdiff1d(every, target)
+        source = np.append(kept, every.size + np.arange(target.size))
+        return [first, updates], source, np.append(kept, target)
+    return None
+
+
+def _linear(
+    recorder: Recorder, sources: list, source: Index, target: Index | None, shape: Shape
+) -> Any:
+    if any(isinstance(each, Slopes) for each in sources):
+        target = places(shape) if target is None else target
+        joined = slopes.join(recorder, sources)
+        return slopes.combine(recorder, joined, source.ravel(), target.ravel(), shape)
+    moved = take(sources[0] if len(sources) == 1 else recorder.join(sources), source)
+    if target is None:
+        return moved
+    return take(recorder.sum(moved, target.ravel(), int(np.prod(shape))), places(shape))
+
+
+def _blocks(
+    recorder: Recorder,
+    shape: Shape,
+    starts: list[Any],
+    axes: Shape,
+    block: Shape,
+    dropped: Shape,
+    block_axes: Shape,
+) -> Any:
+    """The places, in an array of `shape`, of blocks that begin at `starts` along `axes`."""
+    first: Any = np.array(0)
+    for axis, start in zip(axes, starts, strict=True):
+        start = recorder.elementwise("max", start, np.array(0))
+        start = recorder.elementwise("min", start, np.array(shape[axis] - block[axis]))
+        stride = np.array(int(np.prod(shape[axis + 1 :])))
+        first = recorder.elementwise("add", first, recorder.elementwise("mul", start, stride))
+    inside = places(shape)[tuple(map(slice, block))].squeeze(dropped)
+    first = take(first, places(first.shape + (1,) * inside.ndim))
+    found = recorder.elementwise("add", first, inside)
+    return take(found, np.moveaxis(places(found.shape), range(-inside.ndim, 0), block_axes))
+
+
+def _gather(recorder: Recorder, name: str, operands: list, params: dict, shape: Shape) -> Any:
+    source, starts = operands[0], operands[1:]
+    axes, dropped, block_axes = tuple(range(len(starts))), (), tuple(range(len(shape)))
+    if name == "gather":
+        block_axes, dropped, axes, batched = params["dimension_numbers"][:4]
+        if batched:
+            raise NoRule("a batched gather")
+        starts = [take(operands[1], each) for each in np.moveaxis(places(starts[0].shape), -1, 0)]
+    block = params["slice_sizes"]
+    index = _blocks(recorder, source.shape, starts, axes, block, dropped, block_axes)
+    if isinstance(index, np.ndarray):
+        return _linear(recorder, [source], index, None, shape)
+    if isinstance(source, Slopes):
+        raise NoRule("a slope at an index that is not known in advance")
+    return recorder.write("look_up", [recorder.in_order(source), recorder.in_order(index)], shape)
+
+
+def _reduce(recorder: Recorder, name: str, value: Value, axes: Shape, shape: Shape) -> Value:
+    if isinstance(value, np.ndarray):
+        return np.asarray(REDUCTIONS[name](value, axes))
+    rows = np.moveaxis(places(value.shape), axes, range(-len(axes), 0))
+    rows = rows.reshape(*shape, -1)
+    if rows.shape[-1] == 1:
+        return take(value, rows[..., 0])
+    starts = recorder.constant(np.arange(0, rows.size, rows.shape[-1]))
+    return recorder.write(name, [recorder.in_order(take(value, rows)), starts], shape)
+
+
+def _product(recorder: Recorder, operands: list, params: dict, shape: Shape) -> Any:
+    """A matrix product, over the pairs of entries that are not known to be zero."""
+    paired: Any = pairing(operands, params)
+    if paired is None:
+        raise NoRule("a batched matrix product")
+    target = np.broadcast_to(np.expand_dims(places(shape), paired[2]), paired[0].shape)
+    kept = np.ones(target.shape, bool)
+    for each, index in zip(operands, paired, strict=False):
+        if not isinstance(each, Slopes):
+            kept &= recorder.is_nonzero(each).ravel()[index]
+    (left, at_left), (right, at_right) = zip(operands, (p[kept] for p in paired[:2]), strict=True)
+    if isinstance(left, Slopes):
+        return slopes.combine(recorder, left, at_left, target[kept], shape, take(right, at_right))
+    if isinstance(right, Slopes):
+        return slopes.combine(recorder, right, at_right, target[kept], shape, take(left, at_left))
+    products = recorder.elementwise("mul", take(left, at_left), take(right, at_right))
+    return _linear(recorder, [products], np.arange(products.size), target[kept], shape)
+
+
+def _solve(recorder: Recorder, operands: list, params: dict, shape: Shape) -> Any:
+    """`jnp.linalg.solve` of one matrix and one vector."""
+    matrix = operands[0]
+    if params["const_lengths"].matvec != 1 or matrix.shape != 2 * shape or len(shape) != 1:
+        raise NoRule("this linear solve")
+    inverse: View = recorder.write("inverse", [recorder.in_order(matrix)], matrix.shape)
+    axes = {"dimension_numbers": (((1,), (0,)), ((), ()))}
+    return _product(recorder, [inverse, operands[-1]], axes, shape)
+
+
+def _scaled(recorder: Recorder, name: str, operands: list, shape: Shape) -> Slopes:
+    """The elementwise operations that are linear in their slopes."""
+
+    def spread(operand: Any) -> Any:
+        if operand.shape == shape:
+            return operand
+        return _linear(
+            recorder, [operand], np.broadcast_to(places(operand.shape), shape), None, shape
+        )
+
+    def changed(each: Slopes, operation: str, *arguments: Value) -> Slopes:
+        return replace(each, data=recorder.elementwise(operation, *arguments))
+
+    first, *rest = map(spread, operands)
+    if name == "neg":
+        return changed(first, "neg", first.data)
+    if name in ("add", "add_any", "sub"):
+        second = slopes.of(rest[0])
+        second = changed(second, "neg", second.data) if name == "sub" else second
+        return slopes.add(recorder, slopes.of(first), second)
+    if name in ("mul", "div"):
+        moving, factor = (first, rest[0]) if isinstance(first, Slopes) else (rest[0], first)
+        moving = moving.only(recorder.is_nonzero(factor).ravel()[moving.entry] | (name == "div"))
+        return changed(moving, name, moving.data, take(factor, moving.entry))
+    if name == "select_n" and len(rest) == 2:
+        no, yes, zero = slopes.of(rest[0]), slopes.of(rest[1]), np.zeros(())
+        if np.array_equal(no.key, yes.key):
+            return changed(yes, "where", take(first, yes.entry), yes.data, no.data)
+        return slopes.add(
+            recorder,
+            changed(yes, "where", take(first, yes.entry), yes.data, zero),
+            changed(no, "where", take(first, no.entry), zero, no.data),
+        )
+    raise NoRule(f"the slope of {name}")

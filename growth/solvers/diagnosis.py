@@ -1,0 +1,169 @@
+"""Putting a failed solve, or a corner, into words."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from growth.economy import dynasty, static
+from growth.economy.equilibrium import corner_labels
+from growth.economy.layout import Layout
+from growth.economy.model import Model
+from growth.economy.states import states
+from growth.numerics import refine
+from growth.numerics.collocation import Path
+from growth.numerics.mesh import FAR_FUTURE
+from growth.solvers.period import StaticSolution
+from growth.solvers.search import Found
+
+
+def flat(equations: Mapping[str, list[str]]) -> list[str]:
+    return [label for labels in equations.values() for label in labels]
+
+
+def growth_labels(model: Model) -> list[str]:
+    return states(model.layout).laws_of_motion + flat(dynasty.equations(model.layout))
+
+
+def year(model: Model, time: float) -> str:
+    if time >= FAR_FUTURE:
+        return "the steady state"
+    return f"{float(model.base_year) + time:.1f}".removesuffix(".0")
+
+
+def worst(labels: list[str], residual: np.ndarray) -> str:
+    index = int(_sizes(residual).argmax())
+    size = abs(residual[index])
+    return f"{labels[index]} " + (f"is off by {size:.3g}" if np.isfinite(size) else "is undefined")
+
+
+def at_corners(layout: Layout, margins: Any) -> str:
+    labels = [corner_labels(layout)[each] for each in np.flatnonzero(np.asarray(margins) < 0)]
+    return f" At the last attempt, {', '.join(labels[:4])}." if labels else ""
+
+
+def worst_node(residual: np.ndarray) -> Any:
+    return np.unravel_index(_sizes(residual).argmax(), residual.shape)[:-1]
+
+
+def unsolved_static(model: Model, found: Found, last: StaticSolution) -> str:
+    cause = worst(flat(static.equations(model.layout)), found.root.residual[0])
+    corners = at_corners(model.layout, last.corners)
+    return f"In {year(model, 0)}, {cause}.{corners}{_advice(model, found)}"
+
+
+def unsolved_path(model: Model, found: Found, path: Path) -> str:
+    residual = np.concatenate(path.residual, -1)
+    node = worst_node(residual)
+    return (
+        f"In {year(model, float(path.mesh.times[node]))}, "
+        f"{worst(growth_labels(model), residual[node])}."
+        f"{at_corners(model.layout, path.corners[node])}{_advice(model, found)}"
+    )
+
+
+def unsolved_steady_state(model: Model, found: Found) -> str:
+    cause = worst(growth_labels(model), found.root.residual[0])
+    return f"In the steady state, {cause}.{_advice(model, found)}"
+
+
+def insolvent(model: Model, solution: StaticSolution) -> str:
+    basket = np.where(model.layout.is_household, solution.period.core.flows.basket, np.inf)
+    return (
+        f"In {year(model, 0)}, the budget of {model.layout.buyers[basket.argmin()]} does not cover "
+        "its taxes, saving and committed purchases. Try a smaller shock or another closure."
+    )
+
+
+def no_steady_state(model: Model, capital: float, rate: float) -> str:
+    """Why there is none, if capital earns `rate` where the search for one ended."""
+    needed = float(model.growth.interest_rate)
+    if (rate - needed) * (capital - 1) <= 0:
+        return ""
+    discount = float(model.growth.discount_rate) + rate - needed
+    if capital > 1:
+        trend, cure = "grow faster than the trend for ever", "Raise growth.discount_rate above"
+    else:
+        trend, cure = "be run down for ever", "Lower growth.discount_rate below"
+    return (
+        f"There is no steady state. With {capital:.3g} times the base year's capital per effective "
+        f"worker, capital still earns {rate:.2%} a year against the long-run interest rate of "
+        f"{needed:.2%}, so it would {trend}. {cure} {discount:.3g}, or bring the elasticities "
+        "between capital and the other factors nearer 1."
+    )
+
+
+def _advice(model: Model, found: Found) -> str:
+    """What continuation showed of the cause."""
+    if not np.any(model.schedule.intensity):
+        advice = " No shock is at fault, so check the closure and the elasticities."
+        if model.dynamics is not None:
+            advice += " A growth.capital_output_ratio nearer the steady state's may help."
+    elif 0.01 < found.shock < 1:
+        advice = (
+            f" The model solves with {np.floor(100 * found.shock):.0f}% of these shocks, and not "
+            "with more, so there may be no equilibrium beyond that. Try smaller shocks."
+        )
+    elif found.shock <= 0.01:
+        advice = " It fails even with a hundredth of these shocks, so their size is not at fault."
+    else:
+        advice = " It solves with its corners rounded off, so try a slightly different shock."
+    if found.with_easy_elasticities and found.shock < 1:
+        advice += " It solves with elasticities near 1, so less extreme ones may help."
+    return advice + likely_causes(model)
+
+
+def likely_causes(model: Model) -> str:
+    """What in a model's make-up is known to leave it without one solution."""
+    layout = model.layout
+    unbounded = (layout.outlets >= layout.home_goods).all(1) & (layout.specific_nest < 0)
+    mobile = set(layout.member_market[~np.isin(layout.member_use, layout.resources)])
+    if unbounded.sum() <= len(mobile):
+        return ""
+    names = ", ".join(np.array(layout.producers)[unbounded][:6])
+    return (
+        f" The outputs of {names} may be undetermined: they sell at world prices, have no land "
+        "or water, and outnumber the mobile factors. Set their trade to 'armington'."
+    )
+
+
+def inaccurate(model: Model, path: Path, tolerance: float) -> str:
+    piece = int(_sizes(path.error).argmax())
+    return (
+        f"From {year(model, float(path.mesh.breaks[piece]))} the path's error is "
+        f"{path.error[piece]:.2g} with {len(path.error)} pieces, above the tolerance of "
+        f"{tolerance:g}.{at_corners(model.layout, path.corners[piece].min(0))} "
+        "Raise the tolerance to accept that accuracy."
+    )
+
+
+def unsettled(model: Model, path: Path) -> list[str]:
+    """A caveat for each aquifer that is still filling where its path is cut off."""
+    if path.mesh.held is None:
+        return []
+    stock = np.asarray(path.nodes.state)[-2][:, path.mesh.held]
+    return [
+        f"The aquifer '{name}' never settles: its users take out less than its recharge and it has "
+        "no discharge to speak of, so it fills without limit and pumping comes to cost nothing. "
+        "Give it a discharge if it has a natural capacity."
+        for name, first, last in zip(model.layout.aquifers, stock[0], stock[-1], strict=True)
+        if last - first > 0.01
+    ]
+
+
+def spells(path: Path) -> Iterator[tuple[int, float, float]]:
+    """Each corner that holds within a piece, with the dates between which it does."""
+    ends = np.append(np.asarray(path.mesh.breaks), np.inf)
+    for piece, margins in enumerate(path.corners):
+        inside = margins < refine.AT_CORNER
+        if not inside.any():
+            continue
+        switches = refine.switches(path, piece)
+        for corner in np.flatnonzero(inside.any(0)):
+            dates = [ends[piece], *(date for date, c in switches if c == corner), ends[piece + 1]]
+            for spell in range(0 if inside[0, corner] else 1, len(dates) - 1, 2):
+                yield int(corner), float(dates[spell]), float(dates[spell + 1])
+
+
+def _sizes(residual: Any) -> np.ndarray:
+    return np.nan_to_num(np.abs(residual), nan=np.inf)

@@ -1,0 +1,109 @@
+"""A model's equations as NumPy functions of many nodes, for the solvers that run outside `jit`."""
+
+from dataclasses import fields, replace
+from functools import lru_cache
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from growth.arrays import Scalar
+from growth.economy import dynasty, static, valuation
+from growth.economy.layout import Layout
+from growth.economy.model import Model
+from growth.economy.states import states
+from growth.numerics import tape
+from growth.numerics.newton import Equations, at_each_node
+from growth.numerics.tape import Jacobians, Program
+from growth.solvers import period
+
+
+def _static(model: Model, unknown: Array) -> tuple[Array, dict[str, Any]]:
+    found = period.static_period(model, unknown)
+    return found.core.residual, {"solution": period.static_solution(model, unknown, found)}
+
+
+def _growth(
+    model: Model, dated: Array, side: Scalar, values: Array
+) -> tuple[Array, dict[str, Any]]:
+    time, point = dated[0], dated[1:]
+    found = period.period_at(model, side, point, time)
+    vector = [found.time_derivative, found.core.residual, found.log_marginal_utility[None]]
+    return jnp.concatenate(vector), {
+        "survey": period.survey(model, point, found),
+        "snapshot": period.snapshot(model, time, point, found, values),
+    }
+
+
+@lru_cache(maxsize=64)
+def _unlabelled(layout: Layout) -> str:
+    """A key that renaming an account leaves alone."""
+    named = {each.name: getattr(layout, each.name) for each in fields(layout)}
+    labels = {
+        n: v for n, v in named.items() if isinstance(v, tuple) and v and isinstance(v[0], str)
+    }
+    blank: dict[str, Any] = {name: ("",) * len(each) for name, each in labels.items()}
+    return replace(layout, **blank).digest
+
+
+def _program(function: Any, model: Model, *shapes: tuple[int, ...]) -> Program:
+    demand = model.demand  # in these tables a zero comes from the SAM, and no parameter moves it
+    sparse: list[Any] = [model.production.intermediates, model.factors.deflator]
+    sparse += [demand.follows_consumption, demand.follows_capital]
+    return tape.program(function, model, shapes, _unlabelled(model.layout), sparse)
+
+
+def static_program(model: Model) -> Program:
+    """Its extras are named `solution`."""
+    return _program(_static, model, (sum(static.unknowns(model.layout).values()),))
+
+
+def static_equations(model: Model) -> Equations:
+    program = static_program(model)
+    return at_each_node(program.equations, program.jacobians)
+
+
+class Periods:
+    """A growth model at a list of dates. A point holds a date's states and then its unknowns.
+
+    At a jump, the date in `sides` picks the side.
+    """
+
+    def __init__(self, model: Model, times: Any, sides: Any) -> None:
+        layout = model.layout
+        self.states = states(layout).size
+        self.size = self.states + sum(dynasty.unknowns(layout).values())
+        assets = sum(valuation.assets(layout).values())
+        self.times, self._sides = (np.ravel(a) for a in np.broadcast_arrays(times, sides))
+        self._no_values = np.zeros((len(self.times), assets))
+        self._program = _program(_growth, model, (1 + self.size,), (), (assets,))
+
+    def _arguments(self, points: np.ndarray, values: Any = None) -> tuple[np.ndarray, ...]:
+        dated = np.column_stack([self.times, points])
+        return dated, self._sides, self._no_values if values is None else values
+
+    def equations(self, points: np.ndarray) -> np.ndarray:
+        """The states' time derivatives, and then the periods' residuals."""
+        return self._program.equations(*self._arguments(points))[:, :-1]
+
+    def jacobians(self, points: np.ndarray) -> Jacobians:
+        return self.dated_jacobians(points).block(slice(-1), slice(1, None))
+
+    def dated_jacobians(self, points: np.ndarray) -> Jacobians:
+        """With a first column for time, and a last row for the log marginal utility of money."""
+        return self._program.jacobians(*self._arguments(points))
+
+    def survey(self, points: np.ndarray) -> Any:
+        return self._program.extras("survey", *self._arguments(points))
+
+    def snapshots(self, points: np.ndarray, values: Any = None) -> Any:
+        return self._program.extras("snapshot", *self._arguments(points, values))
+
+    def given_states(self, state: np.ndarray) -> Equations:
+        """Each date's equilibrium conditions, in its unknowns alone."""
+        rest = slice(self.states, None)
+        return at_each_node(
+            lambda unknown: self.equations(np.hstack([state, unknown]))[:, rest],
+            lambda unknown: self.jacobians(np.hstack([state, unknown])).block(rest, rest),
+        )

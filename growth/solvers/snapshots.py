@@ -1,0 +1,59 @@
+"""The economy at given dates of a solved path. Not for `jit`."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from growth.economy import dynasty
+from growth.economy.model import Model
+from growth.economy.states import states
+from growth.errors import SolveError
+from growth.numerics.collocation import Nodes
+from growth.numerics.factors import Factors
+from growth.numerics.newton import RESIDUAL_TOLERANCE
+from growth.solvers import diagnosis
+from growth.solvers.period import Snapshot
+from growth.solvers.programs import Periods
+from growth.solvers.search import search
+
+_NEAR = 1e-7  # of a residual: one step settles it, and its Jacobian is as good as the root's
+
+
+def settle(model: Model, times: np.ndarray, nodes: Nodes, values: Any) -> Snapshot:
+    """The equilibrium at each date's stocks and shadow values, from a close guess."""
+    periods = Periods(model, times, times)
+    size, points = periods.states, np.hstack(nodes)
+    residual = periods.equations(points)[:, size:]
+    if (far := ~(np.abs(residual).max(1) <= _NEAR)).any():
+        _solve_dates(model, times, points, far)
+        residual = periods.equations(points)[:, size:]
+
+    jacobian, given = periods.dated_jacobians(points), slice(1 + size)
+    conditions, unknowns, marginal_utility = slice(size, -1), slice(1 + size, None), slice(-1, None)
+    prices = Factors(jacobian.block(conditions, unknowns))
+    change = prices.solve(residual[..., None])[..., 0]
+    points = points - np.pad(change, ((0, 0), (size, 0)))
+    found = periods.snapshots(points, values)
+    if (far := ~(found.residual.real <= 10 * RESIDUAL_TOLERANCE)).any():
+        _solve_dates(model, times, points, far)
+        found = periods.snapshots(points, values)
+
+    # The interest rate is how fast the marginal utility of money falls, so follow the
+    # equilibrium a moment forward.
+    ahead = np.column_stack([np.ones(len(times)), found.period.time_derivative])[..., None]
+    moved = -prices.solve(jacobian.block(conditions, given).dense() @ ahead)
+    rise = jacobian.block(marginal_utility, slice(None)).dense() @ np.hstack([ahead, moved])
+    return found._replace(interest_rate=found.interest_rate - rise[:, 0, 0])
+
+
+def _solve_dates(model: Model, times: np.ndarray, points: np.ndarray, chosen: np.ndarray) -> None:
+    """Solve these dates in place. One beside a kink, or off the path, needs more than a step."""
+    real, times = jax.tree.map(np.real, model), times[chosen]
+    state, guess = np.split(points.real[chosen], [states(model.layout).size], 1)
+    root = search(lambda m: Periods(m, times, times).given_states(state), real, guess).root
+    if not root.converged:
+        date = diagnosis.worst_node(root.residual)
+        cause = diagnosis.worst(diagnosis.flat(dynasty.equations(real.layout)), root.residual[date])
+        raise SolveError(f"In {diagnosis.year(real, times[date])}, {cause}.")
+    points.real[chosen] = np.hstack([state, root.value])

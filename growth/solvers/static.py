@@ -1,0 +1,75 @@
+"""Solving a static model, with continuation and errors that name their cause. Not for `jit`."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from growth.economy import static
+from growth.economy.model import Model
+from growth.errors import SolveError
+from growth.solvers import diagnosis
+from growth.solvers.period import Remarks, StaticSolution
+from growth.solvers.programs import static_equations, static_program
+from growth.solvers.search import search
+from growth.solvers.uniqueness import check_unique
+
+
+def solve_static(model: Model, guess: StaticSolution | None = None) -> StaticSolution:
+    """Solve a static model, and check that the equilibrium is locally unique.
+
+    Args:
+        model: From `Study.model` of a static study.
+        guess: A solution of a similar model, to start from. By default, the SAM.
+
+    Returns:
+        The equilibrium, with its `indicators` and `caveats`. Money is in units of the base
+        year's factor payments, and prices are multiples of the base year's.
+
+    Raises:
+        SolveError: If no equilibrium is found, or its outputs are undetermined.
+
+    Example:
+        >>> from hydrogrowth import load_study
+        >>> model = load_study("brazil2005", static=True).model()
+        >>> round(float(solve_static(model).indicators.gdp), 9)
+        1.0
+    """
+    model = jax.device_get(model)
+    layout, program = model.layout, static_program(model)
+    start = np.zeros(sum(static.unknowns(layout).values())) if guess is None else guess.unknown
+    inverse = guess.remarks.inverse if guess and guess.remarks else None
+    found = search(static_equations, model, np.asarray(start)[None], solve=inverse)
+    root = found.root
+    solution = _first(program.extras("solution", root.value))
+    if not root.converged:
+        raise SolveError(diagnosis.unsolved_static(model, found, solution))
+    if not solution.converged:
+        raise SolveError(diagnosis.insolvent(model, solution))
+    caveats = check_unique(
+        model,
+        root.value,
+        solution.corners,
+        program.equations,
+        program.jacobians,
+        lambda unknown: program.extras("solution", unknown).period.core,
+        is_sam=not np.any(model.schedule.intensity),
+    )
+    return solution._replace(steps=np.int64(root.steps), remarks=Remarks(caveats, root.solve))
+
+
+def complex_step(model: Model, solution: StaticSolution, moved: list[Model]) -> list[Any]:
+    """The solutions of models whose numbers differ from `model`'s by tiny imaginary parts.
+
+    Their own imaginary parts are derivatives, by the implicit function theorem.
+    """
+    unknown = np.asarray(solution.unknown)[None]
+    solve, found = static_equations(model).factorise(unknown), []
+    for program in map(static_program, moved):
+        change = solve(program.equations(unknown).imag)
+        found.append(_first(program.extras("solution", unknown - 1j * change)))
+    return found
+
+
+def _first(tree: Any) -> Any:
+    return jax.tree.map(lambda a: a[0, ...], tree)
