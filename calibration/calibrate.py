@@ -37,7 +37,6 @@ class EffectMap(NamedTuple):
     level: Any
     slope: Any
     factors: np.ndarray  # places of each weight's size, multiplier and divisor
-    sets_level: np.ndarray
 
 
 @jax.tree_util.register_dataclass
@@ -89,11 +88,9 @@ def _calibrate(calibration_map: CalibrationMap, inputs: Float[Array, " input"]) 
     demand = _demand(layout, value, fixed, tax)
     dynamics = _dynamics(layout, value, fixed) if layout.stocks else None
 
-    def effects(name: str, each: EffectMap) -> Effects:
+    def effects(each: EffectMap) -> Effects:
         size, times, over = amounts[each.factors]
-        base = -tax if name == "tax" else dynamics.trend if name == "slowdown" and dynamics else 0.0
-        weight = size * times / over + each.sets_level * base
-        return Effects(each.shock, each.level, each.slope, weight)
+        return Effects(each.shock, each.level, each.slope, size * times / over)
 
     outlets = _nests(value["outlets"], -value["transformation"])
     return Model(
@@ -105,24 +102,13 @@ def _calibrate(calibration_map: CalibrationMap, inputs: Float[Array, " input"]) 
             cost=value["cost"],
             supply=segment_sum(value["outlets"], layout.outlets, layout.home_goods),
         ),
-        factors=Factors(
-            payment=value["payment"],
-            member_weight=_weights(
-                fixed["member_quantity"],
-                gather(value["payment"], layout.member_use),
-                layout.member_market,
-                len(layout.factor_markets),
-            ),
-            deflator=_shares(fixed["deflator"] * demand.spending),
-            unemployment=value["unemployment"],
-            wage_curve=value["wage_curve"],
-        ),
+        factors=_factors(layout, value, fixed, demand),
         demand=demand,
         trade=Trade(value["trade"], value["export_demand"]),
         incomes=_incomes(layout, value, tax),
         schedule=Schedule(
             knots=xp.asarray(fixed["knots"]),
-            effects={name: effects(name, each) for name, each in calibration_map.effects.items()},
+            effects={name: effects(each) for name, each in calibration_map.effects.items()},
             intensity=xp.zeros_like(fixed["announced"]),
             announced=xp.asarray(fixed["announced"]),
             price_level=value["price_level"],
@@ -150,13 +136,35 @@ def _nests(amounts: Float[Array, "nest input"], elasticity: Array) -> Nests:
     return Nests(size, xp.where(size[:, None] == 0, first, _shares(amounts)), elasticity)
 
 
-def _weights(quantity: np.ndarray, payment: Array, group: np.ndarray, groups: int) -> Array:
+def _weights(quantity: Any, payment: Array, group: np.ndarray, groups: int) -> Array:
     """Physical units per unit of payment, against the group's average; 1 without a quantity."""
     average = _over(
         segment_sum(xp.asarray(quantity), group, groups), segment_sum(payment, group, groups)
     )
     return xp.where(
         quantity > 0, _over(quantity / payment, gather(average, np.maximum(group, 0))), 1.0
+    )
+
+
+def _factors(layout: Layout, value: dict, fixed: dict, demand: Demand) -> Factors:
+    payment, quantity = value["payment"], fixed["quantity"]
+    member_payment = gather(payment, layout.member_use)
+    units = _weights(
+        gather(quantity, layout.member_use),
+        member_payment,
+        layout.member_market,
+        len(layout.factor_markets),
+    )
+    return Factors(
+        payment=payment,
+        amount=payment * _weights(quantity, payment, layout.use_measure, len(layout.uses)),
+        # A market that a shock opens has one rent per physical unit. Under mobility, rents move
+        # in proportion, so that the base year stays an equilibrium.
+        member_weight=xp.where(fixed["has_one_rent"], units, 1.0),
+        member_amount=member_payment * units,
+        deflator=_shares(fixed["deflator"] * demand.spending),
+        unemployment=value["unemployment"],
+        wage_curve=value["wage_curve"],
     )
 
 
@@ -188,7 +196,7 @@ def _incomes(layout: Layout, value: dict, tax: Array) -> Incomes:
         base=value["income"],
         scale=at_least(value["gross_income"], 1e-4),
         tax=tax,
-        tax_abroad=gather(abroad, layout.levy_agent),
+        tax_abroad=gather(abroad + layout.is_world, layout.levy_agent),
         foreign=value["foreign"],
         real=value["real"],
         of_income=_over(value["of_income"], gather(income, payer)),

@@ -34,6 +34,9 @@ def period_sam(
         cells[use.factor, use.account] += earned
     for levy, paid in zip(order.levies, revenue, strict=True):
         cells[levy.collector, levy.payer] += paid
+        if levy.recipient not in ("", levy.collector):
+            cells[levy.recipient, levy.collector] += paid
+    _pumping(structure, core, cells)
     for each, paid in zip(order.transfers, transfers, strict=True):
         cells[each.payee, each.payer] += paid
 
@@ -119,6 +122,19 @@ def _purchases(structure: ModelStructure, core: Equilibrium, cells: Cells) -> No
     for each, quantity in bought:
         if each and each.cell and isinstance(each.item, Good):
             cells[each.cell] += quantity * prices[order.number[each.item]]
+
+
+def _pumping(structure: ModelStructure, core: Equilibrium, cells: Cells) -> None:
+    """Move the capital goods that pumping uses up from the investors' columns to the users'."""
+    sets, layout = structure.sets, structure.calibration_map.layout
+    if not layout.aquifers:
+        return
+    shares = np.asarray(core.pumping) / (np.asarray(core.flows.spending) @ layout.is_investor)
+    bought = {cell: paid for cell, paid in cells.items() if sets.role(cell[1]) == "investment"}
+    for (seller, investor), paid in bought.items():
+        for use, share in zip(sets.uses, shares, strict=True):
+            cells[seller, investor] -= share * paid
+            cells[seller, use.account] += share * paid
 
 
 def _trade(structure: ModelStructure, core: Equilibrium, cells: Cells) -> None:

@@ -23,9 +23,10 @@ class Growth(Section):
 
     @model_validator(mode="after")
     def _has_finite_values(self) -> Self:
-        if (self.discount_rate is None) == (self.saving_rate is None):
+        if self.discount_rate is not None and self.saving_rate is not None:
             raise ValueError(
-                "give either discount_rate, or the first year's saving_rate to calibrate it to"
+                "give either discount_rate, or the first year's saving_rate to calibrate it to, "
+                "not both. With neither, the SAM's saving rate is used"
             )
         if (
             self.discount_rate is not None
@@ -119,7 +120,10 @@ class Aquifer(Section):
 
 
 class Physical(Section):
-    purchases: Names  # an amount follows its account's purchases of these goods, not its output
+    """What a physical account follows, and whose trend in productivity it shares."""
+
+    purchases: Names | None = None  # its account's use of these goods or factors, not its output
+    productivity: Annotated[Literal["labour", "land", "water", "none"], choice] | None = None
 
 
 class Assumptions(Section):

@@ -6,7 +6,7 @@ from pydantic import Discriminator, Tag
 
 from calibration.settings.section import kind_of
 from calibration.shocks.base import KINDS, Change, Dated, Rate, Sized, Targeted  # noqa: F401
-from calibration.shocks.policy import Charge, Market, Markup, Quota, Tax  # noqa: F401
+from calibration.shocks.policy import Charge, Market, Markup, Quota  # noqa: F401
 from calibration.shocks.supply import (  # noqa: F401
     Endowment,
     Management,
@@ -15,6 +15,7 @@ from calibration.shocks.supply import (  # noqa: F401
     Requirement,
     Slowdown,
 )
+from calibration.shocks.taxes import Tax  # noqa: F401
 from calibration.shocks.world import ForeignSaving, WorldPrice  # noqa: F401
 
 _TAGGED = (Annotated[kind, Tag(name)] for name, kind in KINDS.items())

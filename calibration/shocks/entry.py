@@ -18,12 +18,11 @@ if TYPE_CHECKING:
 
 
 class Weight(NamedTuple):
-    """`size * times / over`, measured from the base-year value if the shock sets a level."""
+    """`size * times / over`. Each is a sum of inputs, so that it can be differentiated."""
 
     size: Amount
     times: Amount = ONE
     over: Amount = ONE
-    sets_level: bool = False
 
 
 class Effect(NamedTuple):
@@ -140,10 +139,13 @@ class Entry:
                 institutions.transfer(sets, recipient, name).of_remainder = ONE
         return name
 
-    def levy(self, base: str, item: object, collector: str, payer: str) -> Levy:
+    def levy(
+        self, base: str, item: object, collector: str, payer: str, recipient: str = ""
+    ) -> Levy:
         """The levy of this collector on this item, which is added at a rate of 0 if it is new."""
+        wanted = collector, base, item, recipient
         for levy in self.sets.levies:
-            if levy.collector == collector and levy.base == base and levy.item == item:
+            if (levy.collector, levy.base, levy.item, levy.recipient) == wanted:
                 return levy
-        self.sets.levies.append(Levy(base, item, collector, payer))
+        self.sets.levies.append(Levy(base, item, collector, payer, recipient=recipient))
         return self.sets.levies[-1]

@@ -1,63 +1,16 @@
-"""Taxes, charges, markups, quotas and markets."""
+"""Charges, markups, quotas and markets."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from calibration.accounts import TAXES
 from calibration.settings.section import by_account, choice
 from calibration.shocks.base import Change, Dated, Rate, Sized, Targeted
 from calibration.shocks.entry import Entry, Weight
-from calibration.structure.numbers import MONEY, ZERO
-from calibration.structure.sets import FactorMarket, IndexSets, Levy, Use
-from calibration.structure.taxes import likely_payers, taxable
+from calibration.structure.numbers import MONEY
+from calibration.structure.sets import FactorMarket, IndexSets, Use
 from sam import InputError
-
-
-class Tax(Sized, Targeted):
-    """Sets the rate of a tax."""
-
-    size_key: ClassVar[str] = "rate"
-    kind: Literal["tax"]
-    tax: str
-    rate: Rate | None = None  # type: ignore[valid-type]
-
-    def apply(self, entry: Entry) -> None:
-        sets = entry.sets
-        among = sets.accounts.of(*TAXES, "government")
-        weights = {}
-        named = sets.accounts.select([self.tax], among, f"{entry.key}.tax", "a tax account")
-        for collector in named:
-            could = [name for name in sets.accounts.sam.accounts if taxable(sets, collector, name)]
-            usual = likely_payers(sets, collector)
-            payers = entry.targets(could, f"an account that {collector} can tax", usual)
-            for payer in payers:
-                for base, item, _ in taxable(sets, collector, payer):
-                    rate = entry.size(payer)
-                    if base == "income" and rate.value >= 1 and not self.series:
-                        raise entry.error("an income tax must be below 1 (0.2 is 20%).", "rate")
-                    levy = entry.levy(base, item, collector, payer)
-                    weights[levy] = Weight(rate, sets_level=not self.series)
-            is_vague = not (self.accounts or isinstance(self.rate, dict))
-            is_mixed = len({levy.base for levy in weights}) > 1
-            if sets.role(collector) == "government" and is_vague and is_mixed:
-                raise entry.error(f"'{collector}' collects several kinds of tax. Name accounts.")
-        scaled = not sets.grows and sets.assumptions.closure.government == "income-tax"
-        if scaled and "household" in {sets.role(t.payer) for t in weights if t.base == "income"}:
-            sets.note(
-                f"{entry.key} sets only the pattern of households' tax rates: closure.government "
-                "is 'income-tax', which scales them all until the budget balances."
-            )
-        exempt = [flow.account for flow in sets.trade if flow.side == "both"]
-        if exempt and not self.accounts and any(levy.base == "border" for levy in weights):
-            sets.note(f"{entry.key} leaves out the world-priced goods: {', '.join(exempt)}.")
-        _refuse_overlap(entry, weights)
-        entry.affect("tax", weights)
-        if self.series:
-            removed = dict.fromkeys(weights, Weight(ZERO, sets_level=True))
-            entry.affect("tax", removed, entry.timing.switch)
 
 
 class Charge(Sized, Targeted):
@@ -176,23 +129,6 @@ class Market(Dated, Targeted):
         if not memberships:
             raise entry.error(f"no two of its accounts share a {self.scope}, so none can trade.")
         entry.switch_on("market", memberships)
-
-
-def _refuse_overlap(new: Entry, levies: Iterable[Levy]) -> None:
-    """Two shocks cannot set one rate at once. Without dates, the later rate replaces the other."""
-    for old, effect in ((o, e) for o in new.earlier for e in o.effects if e.name == "tax"):
-        at_once = max(old.timing.start, new.timing.start) < min(old.timing.end, new.timing.end)
-        shared = [levy for levy in levies if levy in effect.weights]
-        if not (at_once and shared):
-            continue
-        if new.sets.grows or (old.shock.end or float("inf")) > (new.shock.start or 0):
-            raise InputError(
-                f"{new.key} and {old.key} both set the rate of '{shared[0].collector}' on "
-                f"'{shared[0].payer}' at the same time. Give one an end, or other accounts."
-            )
-        new.sets.note(f"A static run takes the rate of {new.key}, which follows {old.key}.")
-        for levy in shared:
-            del effect.weights[levy]
 
 
 def _recipients(sets: IndexSets, entry: str, payers: list[str], key: str) -> dict[str, str]:

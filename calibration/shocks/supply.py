@@ -9,6 +9,7 @@ from calibration.accounts import RESOURCES
 from calibration.settings.section import by_account
 from calibration.shocks.base import Change, Dated, Sized, Targeted
 from calibration.shocks.entry import Entry, Weight
+from calibration.structure.numbers import add
 from calibration.structure.profiles import Stretch
 from calibration.structure.sets import IndexSets
 from sam import InputError
@@ -103,12 +104,15 @@ class Slowdown(Dated, Targeted):
         return self
 
     def apply(self, entry: Entry) -> None:
-        rate = entry.sets.numbers.parameter(f"{entry.key}.growth", self.growth)
+        numbers, growth = entry.sets.numbers, entry.sets.assumptions.growth
+        keys = "productivity_growth", "labour_growth"
+        trend = add(numbers.parameter(f"growth.{key}", getattr(growth, key)) for key in keys)
+        shortfall = Weight(trend - numbers.parameter(f"{entry.key}.growth", self.growth))
         uses = entry.uses(self.factor, *RESOURCES)
         # The shortfall in log productivity builds up year by year, and then stays.
         start, end = entry.timing.start, entry.timing.end
         profile = Stretch(start, end, 0.0, 1.0), Stretch(end, float("inf"), end - start)
-        entry.affect("slowdown", dict.fromkeys(uses, Weight(rate * -1, sets_level=True)), profile)
+        entry.affect("slowdown", dict.fromkeys(uses, shortfall), profile)
 
 
 class Recharge(Sized):

@@ -11,6 +11,7 @@ from calibration.structure.institutions import nearest
 from calibration.structure.numbering import Numbering, flags, indices, ragged
 from calibration.structure.numbers import FIRST_CELL, MONEY, ONE, ZERO, Amount, add
 from calibration.structure.profiles import on_knots
+from calibration.structure.saving import add_saving_rate
 from calibration.structure.sets import FactorMarket, Good, IndexSets, Input
 from growth.economy.exogenous import EFFECTS, EffectName
 from growth.economy.layout import Layout
@@ -40,7 +41,8 @@ def build_calibration_map(order: Numbering, shocks: list[Entry]) -> CalibrationM
         amounts[rule] = [getattr(each, rule) for each in order.transfers]
     fixed: dict[str, Any] = {
         "base_year": float(sets.accounts.base_year),
-        "member_quantity": [_quantity(sets, use) * (m.rank > 0) for m, use in order.memberships],
+        "quantity": [_quantity(sets, use) for use in sets.uses],
+        "has_one_rent": flags(market.rank > 0 for market, _ in order.memberships),
         "deflator": np.reshape(
             [_deflator(sets, market) for market in order.markets], (-1, len(sets.buyers))
         ),
@@ -190,8 +192,8 @@ def _growth(sets: IndexSets, amounts: dict[str, Any], fixed: dict[str, Any]) -> 
     growth, capital = assumptions.growth, assumptions.capital
     assert growth is not None
     given = growth.model_dump()
-    if growth.saving_rate is not None:
-        numbers.parameter("growth.saving_rate", growth.saving_rate)
+    if growth.discount_rate is None:
+        add_saving_rate(sets, growth.saving_rate)
         given["discount_rate"] = growth.lowest_discount_rate + 0.05  # where the search starts
     amounts["growth"] = [numbers.parameter(f"growth.{key}", given[key]) for key in GROWTH_KEYS]
     amounts["adjustment_cost"] = (
@@ -212,11 +214,9 @@ def _effects(order: Numbering, name: EffectName, shocks: list[Entry], knots: Any
     items = order.index_set(EFFECTS[name])
     place = {item: number for number, item in enumerate(items)}
     factors = np.empty((3, len(effects), len(items)), np.int64)
-    factors[:] = sets.numbers.index(Weight(ZERO)[:3])[:, None, None]
-    sets_level = np.zeros(factors.shape[1:], bool)
+    factors[:] = sets.numbers.index(Weight(ZERO))[:, None, None]
     for row, effect in enumerate(effects):
         for item, weight in effect.weights.items():
-            factors[:, row, place[item]] = sets.numbers.index(weight[:3])
-            sets_level[row, place[item]] = weight.sets_level
+            factors[:, row, place[item]] = sets.numbers.index(weight)
     level, slope = np.swapaxes([on_knots(effect.profile, knots) for effect in effects], 0, 1)
-    return EffectMap(indices(owners), level, slope, factors, sets_level)
+    return EffectMap(indices(owners), level, slope, factors)

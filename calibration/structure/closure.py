@@ -93,6 +93,11 @@ def _check(sets: IndexSets, numeraire: str) -> None:
                 "the numeraire already fixes the exchange rate, so nothing sets foreign saving. "
                 'Take "cpi", a factor or a home good as the numeraire',
             )
+    if given.foreign == "fixed-exchange-rate" and numeraire != "cpi":
+        sets.note(
+            f"The exchange rate is fixed against the price of '{given.numeraire}', so under this "
+            'closure the numeraire affects real results. Take "cpi" to fix it in real terms.'
+        )
     if given.government == "income-tax":
         taxed = [
             levy

@@ -62,6 +62,36 @@ def read_markets(sets: IndexSets) -> None:
                 f"closure.supply: '{use.factor}' shares a national market with "
                 f"'{market.uses[0].factor}', so both need the same rule."
             )
+    for market in list(sets.markets.values()):
+        if market.supply == "fixed":
+            _conserve_quantities(sets, market)
+
+
+def _conserve_quantities(sets: IndexSets, market: FactorMarket) -> None:
+    """Let a mobile resource move only among the uses whose quantities can be added up."""
+    by_unit: dict[str | None, list[Use]] = defaultdict(list)
+    for use in market.uses:
+        by_unit[sets.unit(use)].append(use)
+    if len(by_unit) > 1:
+        del sets.markets[market.name]
+        for unit, uses in by_unit.items():
+            name = f"{market.name} {'without a quantity' if unit is None else f'in {unit}'}"
+            sets.markets[name] = FactorMarket(name, uses)
+        sets.note(
+            f"closure.mobility: not all of {market.name} has a quantity in one unit. To conserve "
+            "the quantities, it moves only among the holdings that share a unit, and among those "
+            "that have no quantity."
+        )
+    for unit, uses in by_unit.items():
+        held = [] if unit is None else [sets.accounts.holdings[u.factor, u.account] for u in uses]
+        rents = [use.payment.value / each.quantity for use, each in zip(uses, held, strict=False)]
+        if rents and max(rents) > 1.001 * min(rents):
+            sets.note(
+                f"closure.mobility: the rent of {market.name} is up to "
+                f"{max(rents) / min(rents):.3g} times as high in one use as in another. It keeps "
+                "these differences as it moves, so moving it changes real GDP. A market shock "
+                "makes the rents equal."
+            )
 
 
 def refuse_mixed_sources(sets: IndexSets) -> None:

@@ -119,6 +119,7 @@ class Numbering:
             specific_to=indices(number[use.owner] if use.is_specific else -1 for use in sets.uses),
             use_stock=indices(use.stock for use in sets.uses),
             use_aquifer=indices(use.aquifer for use in sets.uses),
+            use_measure=_measures(sets),
             resources=indices(number[use] for use in self.resources),
             specific_nest=indices(
                 number.get(producer.specific_nest, -1) for producer in sets.producers
@@ -145,7 +146,8 @@ class Numbering:
                 indices(number[levy.item] for levy in self.levies if levy.base == base)
                 for base in TAX_BASES
             ),
-            levy_agent=indices(number[levy.collector] for levy in self.levies),
+            levy_agent=indices(number[levy.recipient or levy.collector] for levy in self.levies),
+            levy_collector=indices(number[levy.collector] for levy in self.levies),
             is_household_tax=flags(
                 levy.base == "income" and role(levy.payer) == "household" for levy in self.levies
             ),
@@ -156,6 +158,15 @@ class Numbering:
             is_household_saving=flags(each.is_household_saving for each in self.transfers),
             is_foreign_saving=flags(each.is_foreign_saving for each in self.transfers),
         )
+
+
+def _measures(sets: IndexSets) -> np.ndarray:
+    """For each use, the first use of its factor in the same physical unit, or -1."""
+    first: dict[tuple[str, str | None], int] = {}
+    return indices(
+        -1 if sets.unit(use) is None else first.setdefault((use.factor, sets.unit(use)), place)
+        for place, use in enumerate(sets.uses)
+    )
 
 
 def _quota_name(item: Any) -> str:

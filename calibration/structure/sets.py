@@ -91,6 +91,7 @@ class Levy:
     payer: str
     paid: Amount = ZERO  # its rate is this over the next
     on: Amount = ONE
+    recipient: str = ""  # who gets its revenue, if the collector does not
 
 
 @dataclass(eq=False)
@@ -155,6 +156,11 @@ class IndexSets:
     def income(self, account: str) -> Amount:
         payers = self.numbers.rows.get(account, ())
         return add(self.numbers.cell(account, payer, read=False) for payer in payers)
+
+    def unit(self, use: Use) -> str | None:
+        """The unit of a use's physical quantity, or None if it has no quantity."""
+        holding = self.accounts.holdings.get((use.factor, use.account))
+        return holding.unit if holding else None
 
     def elasticity(self, name: str, account: str) -> Amount:
         given = getattr(self.assumptions.elasticities, name)

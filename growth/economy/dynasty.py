@@ -11,10 +11,10 @@ from growth.arrays import Blocks, Scalar, gather, join, segment_sum, split, stat
 from growth.economy import equilibrium, incomes
 from growth.economy.equilibrium import Equilibrium
 from growth.economy.exogenous import Exogenous
-from growth.economy.layout import TAX_BASES, Layout
+from growth.economy.layout import Layout
 from growth.economy.model import Dynamics, Model
 from growth.economy.prices import Prices, price_system
-from growth.economy.quantities import Flows, allocate, basket_size, produce
+from growth.economy.quantities import Flows, allocate, basket_size, price_of_capital, produce
 from growth.economy.states import states
 
 
@@ -35,6 +35,7 @@ class GrowthPeriod(NamedTuple):
     capital_price: Scalar
     tobins_q: Float[Array, " stock"]
     capital_income: Scalar  # after income taxes
+    income_tax: Float[Array, " use"]  # the share of its owners' income that is taxed away
     groundwater: Groundwater
 
 
@@ -66,7 +67,7 @@ def evaluate(
     output = produce(model, prices, unknown)
     size = basket_size(model, prices)
     invested, consumed = size * layout.is_investor, size * layout.is_household
-    capital_price = invested @ prices.basket / invested.sum()
+    capital_price = price_of_capital(model, prices)
     log_baskets = jnp.log(prices.basket)
     log_consumer_price = consumed @ log_baskets / consumed.sum()
 
@@ -87,11 +88,15 @@ def evaluate(
     water, water_change, value_change = _groundwater(
         model, exogenous, state, flows, capital_price, jnp.exp(log_lambda)
     )
+    pumping = jnp.zeros(len(layout.uses))
     if layout.aquifers:
+        # Pumping uses up capital goods, which are bought with investment's but are an input.
         flows = take(investment + water.extra_cost @ water.pumped)
+        unit_cost = capital_price * gather(water.extra_cost, np.maximum(layout.use_aquifer, 0))
+        pumping = unit_cost * _drawn(model, flows)
 
-    earnings = incomes.factor_earnings(model, prices, flows)
-    income_tax = _capital_income_tax(model, prices)
+    earnings = incomes.factor_earnings(model, prices, flows) - pumping
+    income_tax = _income_tax(model, prices)
     capital_income = segment_sum(earnings * (1 - income_tax), layout.use_stock, len(layout.stocks))
     mu_change = euler(growth, capital_income / (capital * capital_price), stock_growth, tobins_q)
 
@@ -99,13 +104,16 @@ def evaluate(
     revenue = incomes.tax_revenue(model, prices, flows, jnp.zeros(layout.earners))
     foreign = incomes.foreign_transfers(model, prices, exogenous.foreign_saving)
     inflow = incomes.net_inflow(model, foreign, revenue)
-    residual = equilibrium.residuals(model, exogenous, unknown, prices, flows, inflow)
+    residual = equilibrium.residuals(model, exogenous, unknown, prices, flows, earnings, inflow)
     residual["groundwater"] = unknown["groundwater"] - water.price
-    walras = earnings.sum() + revenue.sum() + inflow - flows.spending.sum()
+    walras = earnings.sum() + revenue.sum() + inflow - (flows.spending.sum() - pumping.sum())
 
     stacked = join(residual, equations(layout))
+    core = Equilibrium(
+        exogenous, prices, flows, earnings, pumping, revenue, inflow, stacked, walras
+    )
     return GrowthPeriod(
-        core=Equilibrium(exogenous, prices, flows, earnings, revenue, inflow, stacked, walras),
+        core=core,
         time_derivative=jnp.concatenate([stock_growth, water_change, mu_change, value_change]),
         log_marginal_utility=log_lambda,
         log_consumption=log_consumption,
@@ -113,6 +121,7 @@ def evaluate(
         capital_price=capital_price,
         tobins_q=tobins_q,
         capital_income=capital_income.sum(),
+        income_tax=income_tax,
         groundwater=water,
     )
 
@@ -156,10 +165,15 @@ def distribute(model: Model, period: GrowthPeriod) -> tuple[Array, Array, Array]
     return income, *circulate(income)[1]
 
 
-def _capital_income_tax(model: Model, prices: Prices) -> Float[Array, " use"] | float:
-    if len(model.layout.levies[TAX_BASES.index("income")]) == 0:
-        return 0.0
+def _income_tax(model: Model, prices: Prices) -> Float[Array, " use"]:
+    if "income" not in model.layout.levy_base:
+        return jnp.zeros(len(model.layout.uses))
     return gather(incomes.marginal_tax(model, prices), model.layout.use_agent)
+
+
+def _drawn(model: Model, flows: Flows) -> Float[Array, " use"]:
+    """The water that each use takes from its aquifer."""
+    return model.growth.aquifers.weight * model.factors.payment * flows.use
 
 
 def _groundwater(
@@ -172,8 +186,7 @@ def _groundwater(
     """
     layout, aquifer = model.layout, model.growth.aquifers
     stock = jnp.exp(state["water"])
-    drawn = aquifer.weight * model.factors.payment * flows.use
-    pumped = segment_sum(drawn, layout.use_aquifer, len(layout.aquifers))
+    pumped = segment_sum(_drawn(model, flows), layout.use_aquifer, len(layout.aquifers))
     cost = aquifer.pumping_cost * stock**-aquifer.cost_elasticity
     extra_cost = cost - aquifer.pumping_cost
     value = state["water_value"] / lambda_

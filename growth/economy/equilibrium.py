@@ -8,6 +8,7 @@ from jaxtyping import Array, Float
 
 from growth.arrays import Blocks, Scalar, gather, segment_sum, smooth_max, static_where
 from growth.economy.exogenous import Exogenous
+from growth.economy.incomes import with_quota_rents
 from growth.economy.layout import Layout
 from growth.economy.model import Model
 from growth.economy.prices import Prices
@@ -21,6 +22,7 @@ class Equilibrium(NamedTuple):
     prices: Prices
     flows: Flows
     earnings: Float[Array, " use"]
+    pumping: Float[Array, " use"]  # spent on capital goods to lift water, beyond the base year's
     revenue: Float[Array, " levy"]
     inflow: Scalar
     residual: Float[Array, " unknown"]
@@ -35,6 +37,7 @@ def unknowns(layout: Layout) -> dict[str, int]:
         "rent": len(layout.factor_markets),
         "quota_rent": len(layout.quotas),
         "exchange_rate": int(layout.closure.exchange_rate),
+        "cpi": int(layout.has_charges),  # in logs
     }
 
 
@@ -47,11 +50,18 @@ def equations(layout: Layout) -> dict[str, list[str]]:
         "quota": [f"the quota on {quota}" for quota in layout.quotas],
         "payments": ["the balance of payments"] * bool(layout.is_world.any()),
         "numeraire": ["the numeraire"] * (layout.closure.numeraire != "exchange_rate"),
+        "cpi": ["the indexing of charges to consumer prices"] * layout.has_charges,
     }
 
 
 def residuals(
-    model: Model, exogenous: Exogenous, unknown: Blocks, prices: Prices, flows: Flows, inflow: Array
+    model: Model,
+    exogenous: Exogenous,
+    unknown: Blocks,
+    prices: Prices,
+    flows: Flows,
+    earnings: Float[Array, " use"],
+    inflow: Scalar,
 ) -> Blocks:
     """Equations 6 to 11 of docs/model.md, by the names in `equations`. Each is 0 if met."""
     return {
@@ -60,7 +70,8 @@ def residuals(
         "factor": factor_markets(model, exogenous, unknown, prices, flows),
         "quota": quotas(model, exogenous, unknown, flows),
         "payments": balance_of_payments(flows, inflow),
-        "numeraire": numeraire(model, prices),
+        "numeraire": numeraire(model, prices, flows, earnings),
+        "cpi": unknown["cpi"] - jnp.log(prices.cpi),
     }
 
 
@@ -80,7 +91,7 @@ def factor_markets(
 ) -> Float[Array, " factor_market"]:
     """Equation 8: demand equals supply, less what is idle at a rent of zero."""
     layout, factors = model.layout, model.factors
-    units = exogenous.is_member * factors.member_weight * gather(factors.payment, layout.member_use)
+    units = exogenous.is_member * factors.member_amount
     demand = market_total(layout, units, flows.use)
     supply = market_total(layout, units, exogenous.available)
     is_open = supply > 0
@@ -104,7 +115,7 @@ def balance_of_payments(flows: Flows, inflow: Scalar) -> Scalar:
     return flows.trade_balance.sum() + inflow
 
 
-def numeraire(model: Model, prices: Prices) -> Scalar:
+def numeraire(model: Model, prices: Prices, flows: Flows, earnings: Array) -> Scalar:
     """Equation 11, in logs: the chosen price stays at `closure.numeraire_price`."""
     closure, price = model.layout.closure, prices.exchange_rate
     match closure.numeraire:
@@ -113,7 +124,7 @@ def numeraire(model: Model, prices: Prices) -> Scalar:
         case "producer":
             price = basic_price(prices)[closure.numeraire_index]
         case "factor":
-            price = factor_price(model, prices)[closure.numeraire_index]
+            price = factor_price(model, prices, flows, earnings)[closure.numeraire_index]
         case "cpi":
             price = prices.cpi
     return jnp.log(price / model.schedule.price_level)
@@ -132,12 +143,21 @@ def unemployment(model: Model, prices: Prices) -> Float[Array, " factor_market"]
     return model.factors.unemployment * real_wage ** (1 / model.factors.wage_curve)
 
 
-def factor_price(model: Model, prices: Prices) -> Float[Array, " agent"]:
-    """Each factor's rent, averaged over its uses with the base year's weights."""
-    layout, payment = model.layout, model.factors.payment
-    paid = segment_sum(payment * prices.factors.rent, layout.use_agent, len(layout.agents))
-    base = segment_sum(payment, layout.use_agent, len(layout.agents))
-    return paid / jnp.where(base == 0, 1.0, base)
+def employment(model: Model, flows: Flows) -> Float[Array, " agent"]:
+    """The amount of each factor in use, adding up physical units where there are any."""
+    layout = model.layout
+    return segment_sum(model.factors.amount * flows.use, layout.use_agent, len(layout.agents))
+
+
+def factor_price(model: Model, prices: Prices, flows: Flows, earnings: Array) -> Array:
+    """Each factor's income over the amount of it in use.
+
+    The rent of land or water includes that of any quota. A wage or a rental is the market's alone.
+    """
+    layout, used = model.layout, employment(model, flows)
+    owned = with_quota_rents(model, prices, flows, earnings)
+    income = static_where(layout.is_resource, owned, earnings)
+    return segment_sum(income, layout.use_agent, len(layout.agents)) / jnp.where(used == 0, 1, used)
 
 
 def quota_margin(model: Model, exogenous: Exogenous, unknown: Blocks, flows: Flows) -> Array:

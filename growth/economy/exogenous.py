@@ -78,7 +78,7 @@ def exogenous_at(model: Model, time: Scalar, side: Scalar) -> Exogenous:
     endowment = available = multiplied("endowment")
     in_force = added("has_quota") > 0
     quota = jnp.where(in_force, multiplied("quota"), _NO_QUOTA)
-    quota_use = layout.quota_item - len(layout.producers)
+    quota_use = layout.quota_use
     on_use = (quota_use >= 0) & (quota_use < uses)
     if on_use.any():
         # Where a factor cannot be sold on, a quota is a cut in what its holder can use.

@@ -24,9 +24,19 @@ def factor_earnings(model: Model, prices: Prices, flows: Flows) -> Float[Array, 
     return paid * model.factors.payment * flows.use
 
 
+def with_quota_rents(
+    model: Model, prices: Prices, flows: Flows, earnings: Float[Array, " use"]
+) -> Float[Array, " use"]:
+    """All that a factor's owners get from each use, before income tax."""
+    if not model.layout.quotas:
+        return earnings
+    return earnings + prices.quota_rent * model.factors.payment * flows.use
+
+
 def tax_revenue(
     model: Model, prices: Prices, flows: Flows, income: Float[Array, " earner"]
 ) -> Float[Array, " levy"]:
+    """The revenue of each levy: its rate times its base."""
     layout, tax = model.layout, prices.tax
     cost = flows.output.level * model.production.cost * prices.cost
     used = model.factors.payment * flows.use
@@ -89,6 +99,7 @@ def receipts(
     revenue: Float[Array, " levy"],
     transfers: Float[Array, " transfer"],
 ) -> Float[Array, " agent"]:
+    """The right side of equation 15."""
     layout, agents = model.layout, len(model.layout.agents)
     return (
         segment_sum(earnings, layout.use_agent, agents)

@@ -7,9 +7,15 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from growth.arrays import Scalar, gather, segment_sum, static_where
-from growth.economy.equilibrium import Equilibrium, basic_price, factor_price, unemployment
+from growth.economy.equilibrium import (
+    Equilibrium,
+    basic_price,
+    employment,
+    factor_price,
+    unemployment,
+)
 from growth.economy.model import Model
-from growth.economy.quantities import basket_size
+from growth.economy.quantities import basket_size, price_of_capital
 
 _ZERO_RENT = 1e-9  # of the base year's: what the solvers leave of a rent that is zero
 
@@ -23,6 +29,9 @@ class Indicators(NamedTuple):
     consumption: Scalar
     investment: Scalar  # with changes in stocks
     government: Scalar
+    real_investment: Scalar  # at base prices, as is the next
+    real_government: Scalar
+    foreign_saving: Scalar  # in foreign currency
     saving_rate: Scalar  # national saving over GDP at market prices
     rent: Float[Array, " use"]
     value_added: Float[Array, " producer"]  # output less intermediates, at base prices
@@ -48,34 +57,50 @@ def indicators(model: Model, core: Equilibrium, foreign_saving: Scalar) -> Indic
         + segment_sum(saved, np.where(inputs < len(layout.goods), owner, -1), producers)
     )
 
+    # Households and governments that employ factors add value too.
+    by_buyers = (payment * flows.use * core.exogenous.productivity) @ ~by_producer
+
+    invests = layout.is_capital_account[layout.buyer_agent]
+    governs = ~(layout.is_household | invests)
+    real_purchases = flows.purchases.sum(1) * (1 + prices.base_tax["purchase"])
+    investment, real_investment = flows.spending @ invests, real_purchases @ invests
+    if layout.aquifers:  # the capital goods that pumping uses up are an intermediate input
+        real_pumping = core.pumping / price_of_capital(model, prices)
+        value_added -= segment_sum(real_pumping, use_owner, producers)
+        by_buyers -= real_pumping @ ~by_producer
+        investment -= core.pumping.sum()
+        real_investment -= real_pumping.sum()
+
     border = 1 + prices.base_tax["border"]
     real_trade = flows.net_exports @ static_where(layout.is_import, 1 / border, border)
     market_gdp = core.earnings.sum() + core.revenue @ (layout.levy_base != "income")
-    invests = layout.is_capital_account[layout.buyer_agent]
-    investment = flows.spending @ invests
+    consumption, government = flows.spending @ layout.is_household, flows.spending @ governs
     return Indicators(
         gdp=core.earnings.sum() + core.revenue @ (layout.levy_base == "charge"),
-        real_gdp=value_added.sum()
-        + (payment * flows.use * core.exogenous.productivity) @ ~by_producer,
+        real_gdp=value_added.sum() + by_buyers,
         market_gdp=market_gdp,
-        expenditure_gdp=flows.spending.sum() + flows.trade_balance.sum(),
-        real_market_gdp=flows.purchases.sum(1) @ (1 + prices.base_tax["purchase"]) + real_trade,
-        consumption=flows.spending @ layout.is_household,
+        expenditure_gdp=consumption + investment + government + flows.trade_balance.sum(),
+        real_market_gdp=real_purchases @ ~invests + real_investment + real_trade,
+        consumption=consumption,
         investment=investment,
-        government=flows.spending @ ~(layout.is_household | invests),
+        government=government,
+        real_investment=real_investment,
+        real_government=real_purchases @ governs,
+        foreign_saving=foreign_saving / prices.exchange_rate,
         saving_rate=(investment - foreign_saving) / market_gdp,
         rent=prices.factors.rent * (prices.factors.rent > _ZERO_RENT),
         value_added=value_added,
         price=basic_price(prices),
-        factor_price=factor_price(model, prices),
-        employment=segment_sum(payment * flows.use, layout.use_agent, agents),
-        revenue=segment_sum(core.revenue, layout.levy_agent, agents),
+        factor_price=factor_price(model, prices, flows, core.earnings),
+        employment=employment(model, flows),
+        revenue=segment_sum(core.revenue, layout.levy_collector, agents),
         unemployment=unemployment(model, prices),
         utility=model.demand.spending + (flows.basket - 1) * basket_size(model, prices),
     )
 
 
 def saving_from_abroad(model: Model, transfers: Float[Array, " transfer"]) -> Scalar:
+    """Foreign saving in home currency: net transfers from the world to the capital accounts."""
     world, capital = model.layout.is_world, model.layout.is_capital_account
     payer, payee = model.layout.payer, model.layout.payee
     return transfers @ ((world[payer] & capital[payee]) * 1.0 - (world[payee] & capital[payer]))

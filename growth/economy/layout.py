@@ -65,6 +65,7 @@ class Layout:
     specific_to: Index  # the producer in whose nest of specific factors the use is, or -1
     use_stock: Index  # the capital stock that supplies the use, or -1
     use_aquifer: Index
+    use_measure: Index  # the same for uses of one factor in one physical unit, or -1 without any
     resources: Index  # the uses of land and water
     specific_nest: Index  # by producer, or -1
     specific_uses: Index  # by producer, padded with -1
@@ -86,7 +87,8 @@ class Layout:
     is_world: Mask
     is_government: Mask
     levies: tuple[Index, ...]  # for each tax base, the item that each levy falls on
-    levy_agent: Index
+    levy_agent: Index  # who gets the revenue
+    levy_collector: Index  # whose tax it is: the same, unless a shock names a recipient
     is_household_tax: Mask  # by levy
     quota_levy: Index
     quota_item: Index  # among producers, then uses, then trade flows
@@ -94,6 +96,21 @@ class Layout:
     payee: Index
     is_household_saving: Mask
     is_foreign_saving: Mask
+
+    @property
+    def has_charges(self) -> bool:
+        """Whether any levy on a physical unit is a charge, and not the rent of a quota."""
+        return bool((np.delete(self.levy_base, self.quota_levy) == "charge").any())
+
+    @property
+    def is_resource(self) -> Mask:
+        """Which uses are of land or water."""
+        return np.isin(np.arange(len(self.uses)), self.resources)
+
+    @property
+    def quota_use(self) -> Index:
+        """The use that each quota caps. It is out of range for one on output or imports."""
+        return self.quota_item - len(self.producers)
 
     @property
     def slot_input(self) -> Index:

@@ -31,7 +31,10 @@ class Production(NamedTuple):
 
 class Factors(NamedTuple):
     payment: Float[Array, " use"]
-    member_weight: Float[Array, " membership"]  # the market's units in one unit of the use
+    # The base-year amount: its physical quantity, if it has one, at the factor's average rent.
+    amount: Float[Array, " use"]
+    member_weight: Float[Array, " membership"]  # the use's rent over the market's price
+    member_amount: Float[Array, " membership"]  # as `amount`, at the market's average rent
     deflator: Float[Array, "factor_market buyer"]
     unemployment: Float[Array, " factor_market"]
     wage_curve: Float[Array, " factor_market"]  # elasticity of the real wage to unemployment

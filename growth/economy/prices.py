@@ -19,6 +19,7 @@ class Prices(NamedTuple):
     levy: Float[Array, " levy"]  # the rate of each tax, markup, charge and quota rent
     tax: Blocks  # the same, added up by what they fall on
     base_tax: Blocks
+    quota_rent: Float[Array, " use"]  # the part of the charge on a use that its owners get
     goods: Float[Array, " good"]
     factors: FactorPrices
     log_inputs: Float[Array, " input"]  # goods, uses and nests, as their users pay for them
@@ -53,7 +54,9 @@ def price_system(model: Model, exogenous: Exogenous, unknown: Blocks) -> Prices:
     level = model.schedule.price_level
     exchange_rate = jnp.exp(unknown["exchange_rate"][0]) if layout.closure.exchange_rate else level
 
-    levy = exogenous.tax * static_where(layout.levy_base == "charge", level, 1)
+    levy = exogenous.tax
+    if layout.has_charges:  # they are fixed in consumer prices, whatever the numeraire
+        levy *= static_where(layout.levy_base == "charge", jnp.exp(unknown["cpi"][0]), 1)
     if layout.quotas:
         levy += segment_sum(unknown["quota_rent"], layout.quota_levy, len(levy))
     if layout.closure.income_tax:
@@ -98,6 +101,7 @@ def price_system(model: Model, exogenous: Exogenous, unknown: Blocks) -> Prices:
         levy=levy,
         tax=tax,
         base_tax=base_tax,
+        quota_rent=segment_sum(unknown["quota_rent"], layout.quota_use, len(layout.uses)),
         goods=goods,
         factors=factors,
         log_inputs=log_inputs,

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, gather, segment_sum, smooth_max, static_where
+from growth.arrays import Blocks, Scalar, gather, segment_sum, smooth_max, static_where
 from growth.economy.ces import log_demand
 from growth.economy.exogenous import Exogenous
 from growth.economy.model import Model
@@ -131,6 +131,12 @@ def allocate(
 def basket_size(model: Model, prices: Prices) -> Float[Array, " buyer"]:
     """The base year's spending on each basket, beyond committed purchases and with taxes."""
     return (1 + prices.base_tax["purchase"]) * model.demand.baskets.size
+
+
+def price_of_capital(model: Model, prices: Prices) -> Scalar:
+    """The price of the capital good, which is the investors' baskets in fixed proportions."""
+    invested = basket_size(model, prices) * model.layout.is_investor
+    return invested @ prices.basket / invested.sum()
 
 
 def spend(model: Model, prices: Prices, basket: Float[Array, " buyer"]) -> Float[Array, " buyer"]:

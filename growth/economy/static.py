@@ -63,7 +63,7 @@ def evaluate(model: Model, exogenous: Exogenous, vector: Float[Array, " unknown"
     inflow = incomes.net_inflow(model, foreign, revenue)
 
     shortfall = received[: layout.earners] - income  # equation 15
-    residual = equilibrium.residuals(model, exogenous, unknown, prices, flows, inflow) | {
+    residual = equilibrium.residuals(model, exogenous, unknown, prices, flows, earnings, inflow) | {
         "income": gather(shortfall / model.incomes.scale, _budgets(layout)),
         "government": paid.remainder @ layout.is_government[: layout.earners],
     }
@@ -74,7 +74,10 @@ def evaluate(model: Model, exogenous: Exogenous, vector: Float[Array, " unknown"
     else:
         walras = shortfall[_first_household(layout)]
     stacked = join(residual, equations(layout))
-    core = Equilibrium(exogenous, prices, flows, earnings, revenue, inflow, stacked, walras)
+    no_pumping = jnp.zeros(len(layout.uses))
+    core = Equilibrium(
+        exogenous, prices, flows, earnings, no_pumping, revenue, inflow, stacked, walras
+    )
     return StaticPeriod(core, income, paid.transfers)
 
 

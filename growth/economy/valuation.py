@@ -1,25 +1,30 @@
 """Present values over the infinite horizon.
 
-Equation 23: with `m = lambda P`, an asset that pays `v` obeys
+Equation 23: with `m = lambda P`, an asset that pays its owners `v` after tax obeys
 `dm/dt = (rho + theta x - g) m - lambda v`.
 That is linear and stable backward in time, and `m` is constant at infinity, so no tail is cut.
 """
+
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, gather, split
+from growth.arrays import Blocks, gather, segment_sum, split, xp
 from growth.economy.ces import expm1_over
 from growth.economy.dynasty import GrowthPeriod
+from growth.economy.equilibrium import market_total
+from growth.economy.incomes import with_quota_rents
 from growth.economy.layout import Layout
-from growth.economy.model import Model
+from growth.economy.model import Dynamics, Model
 
 
 def assets(layout: Layout) -> dict[str, int]:
+    """How many assets there are of each kind, in their order. Utility is the last."""
     return {
         "price": len(layout.resources),  # one unit of each holding of land or water
-        "holding": len(layout.resources),  # its whole path of endowments, in base-year amounts
+        "holding": len(layout.resources),  # its whole path of endowments and quota rents
         "groundwater": 1,  # what managers charge for the water taken from aquifers
         "wages": 1,
         "transfers": 1,
@@ -30,30 +35,58 @@ def assets(layout: Layout) -> dict[str, int]:
 
 
 def dividends(model: Model, period: GrowthPeriod) -> Float[Array, " asset"]:
-    """What each asset pays in a year, in utility."""
+    """What each asset pays its owners in a year, after income tax and in utility."""
     layout, core = model.layout, period.core
-    rent = gather(core.prices.factors.rent, layout.resources)
-    holding = rent * gather(core.exogenous.available, layout.resources)
-    is_labour = (layout.use_stock < 0) & ~np.isin(np.arange(len(layout.uses)), layout.resources)
-    wages = core.earnings @ is_labour
+    is_labour = (layout.use_stock < 0) & ~layout.is_resource
+    kept, use = 1 - period.income_tax, core.flows.use
 
-    # All else that the dynasty has to spend: taxes handed back, and what comes from abroad.
-    rents = rent @ gather(model.factors.payment * core.flows.use, layout.resources)
-    other_earnings = core.earnings.sum() - wages - rents - period.capital_income
-    water = period.groundwater
-    pumping = water.price @ water.pumped
-    scarcity = pumping - period.capital_price * water.extra_cost @ water.pumped
+    rent = kept * core.prices.factors.rent
+    holding = rent * _amount_paid_for(model, period) + kept * core.prices.quota_rent * use
+    scarcity = (kept * core.earnings - rent * model.factors.payment * use) @ (
+        layout.use_aquifer >= 0
+    )
+    income = kept * with_quota_rents(model, core.prices, core.flows, core.earnings)
+    wages = income @ is_labour
+
+    # Transfers in equation 25 are all else: taxes handed back, and what comes from abroad.
     public = core.flows.spending @ ~(layout.is_household | layout.is_investor)
     committed = core.prices.committed @ layout.is_investor
-    transfers = other_earnings + core.revenue.sum() + core.inflow - public - committed - pumping
+    disposable = core.earnings.sum() + core.revenue.sum() + core.inflow - public - committed
+    transfers = disposable - period.capital_income - wages - income @ layout.is_resource
 
     consumption = core.flows.spending @ layout.is_household
     discretionary = consumption - core.prices.committed @ layout.is_household
     incomes = jnp.stack([scarcity, wages, transfers, consumption, discretionary])
-    money = jnp.concatenate([rent, holding, incomes])
+    money = jnp.concatenate(
+        [gather(rent, layout.resources), gather(holding, layout.resources), incomes]
+    )
     log_real = period.log_consumption
     utility = log_real * expm1_over((1 - model.growth.inverse_eis) * log_real)
     return jnp.append(jnp.exp(period.log_marginal_utility) * money, utility)
+
+
+def _amount_paid_for(model: Model, period: GrowthPeriod) -> Float[Array, " use"]:
+    """The amount on which each holding earns its rent, relative to the base year's.
+
+    That is what it has available. But a mobile resource keeps its base-year differences in rent,
+    so moving it changes its total income, and its holdings share that change in proportion.
+    """
+    layout, exogenous = model.layout, period.core.exogenous
+    mobile = layout.resources[layout.specific_to[layout.resources] < 0]
+    if not (layout.member_is_shared & np.isin(layout.member_use, mobile)).any():
+        return exogenous.available
+    base_rent = gather(model.factors.payment * (1 - period.income_tax), layout.member_use)
+    weight = exogenous.is_member * model.factors.member_weight * base_rent
+    unmoved = market_total(layout, weight, exogenous.available)
+    gain = market_total(layout, weight, period.core.flows.use) / jnp.where(unmoved > 0, unmoved, 1)
+    change = exogenous.is_member * gather(gain - 1, layout.member_market)
+    return exogenous.available * (1 + segment_sum(change, layout.member_use, len(layout.uses)))
+
+
+def discount_factor(growth: Dynamics, time: Any, period: GrowthPeriod, first: GrowthPeriod) -> Any:
+    """Equation 24: what a unit of the numeraire at `time` is worth in the base year, `first`."""
+    log_ratio = period.log_marginal_utility - first.log_marginal_utility
+    return xp.exp(log_ratio - growth.interest_rate * time)
 
 
 def in_money(model: Model, period: GrowthPeriod, values: Float[Array, " asset"]) -> Blocks:

@@ -2,17 +2,21 @@
 
 from hydrogrowth.cli.terminal import console, show
 from hydrogrowth.report.charts import sam_unit
+from hydrogrowth.results.checks import checks_passed
+from hydrogrowth.results.first_year import with_sam_rents
 from hydrogrowth.results.results import ResultTables
+from hydrogrowth.results.welfare import closure_caveat, other_spending_table
 
 
 def summarise(results: ResultTables) -> None:
+    """Print the base year's rents and prices, each scenario's welfare, the notes and the checks."""
     study, data = results.study, results.study.file.data
     currency, unit = data.currency or "currency units", sam_unit(data.money_unit, data.currency)
     held = results.at([data.base_year], ["baseline"])[0].dropna(subset=["rent", "value"], how="all")
     if len(held):
-        table = held[["resource", "account", "unit", "rent", "price", "value"]].dropna(
-            axis=1, how="all"
-        )
+        columns = ["resource", "account", "unit", "sam_rent", "rent", "price", "value"]
+        table = with_sam_rents(held, results.first_year)[columns].dropna(axis=1, how="all")
+        table = table.rename(columns={"sam_rent": "rent in the SAM"})
         kinds = "rent" if study.is_static else "rent and price"
         show(
             table,
@@ -33,9 +37,14 @@ def summarise(results: ResultTables) -> None:
         table[f"real GDP in {study.years[-1]:g}, %"] = (100 * (gdp / gdp["baseline"] - 1)).round(
             6
         ) + 0.0
-        show(table.reset_index(), "Change from the baseline")
+        show(table.join(other_spending_table(welfare)).reset_index(), "Change from the baseline")
+        caveat = closure_caveat(study.structure.sets)
+        if not any(caveat in note for note in results.notes):
+            console().print(caveat)
     for note in results.notes:
-        console().print(f"Note: {note}")
+        console().print(f"{'WARNING' if note in results.failed_checks else 'Note'}: {note}")
+    if not results.failed_checks:
+        console().print(checks_passed(study.is_static))
     worst = results.accuracy.max(numeric_only=True)
     error = "" if study.is_static else f"estimated error {worst['error']:.1e}, "
     console().print(

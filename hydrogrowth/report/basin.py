@@ -9,6 +9,7 @@ from hydrogrowth.report.page import COLOURS, Page
 from hydrogrowth.results import published_water as published
 from hydrogrowth.results.basin import BasinTables
 from hydrogrowth.results.results import ResultTables
+from hydrogrowth.results.welfare import closure_caveat, other_spending_table
 
 _MOST_ACCOUNTS = 24
 _ALL = "All these accounts"
@@ -122,9 +123,11 @@ def _compare(page: Page, basin: BasinTables, welfare: pd.DataFrame) -> None:
             parts.append(change.rename(lambda name: f"Real GDP, {unit}: {name}"))
     gain = welfare.groupby("scenario")["equivalent_variation"].sum()
     parts.append(gain.to_frame(f"Welfare{'' if study.is_static else ' of all years'}, {unit}").T)
+    parts.append(other_spending_table(welfare).T.rename(lambda name: name[0].upper() + name[1:]))
     table = pd.concat(parts)[study.scenarios[1:]].rename_axis(" ").round(9)
     formats = dict.fromkeys(study.scenarios, "+z,.2f")
-    page.table(table.reset_index(allow_duplicates=True), "Change from the baseline", formats)
+    caption = f"Change from the baseline. {closure_caveat(study.structure.sets)}"
+    page.table(table.reset_index(allow_duplicates=True), caption, formats)
 
     if len(short := basin.undeliverable):
         table = pd.DataFrame(

@@ -77,6 +77,10 @@ class Page:
         """A caveat that the reader must not miss: what is estimated, assumed or illustrative."""
         self.blocks.append({"kind": "note", "text": paragraph})
 
+    def notes(self, paragraphs: Sequence[str]) -> None:
+        for paragraph in paragraphs:
+            self.note(paragraph)
+
     def bullets(self, lines: Sequence[str]) -> None:
         self.blocks.append({"kind": "bullets", "lines": list(lines)})
 

@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from hydrogrowth.report import charts
 from hydrogrowth.report.inputoutput_figures import ribbons
 from hydrogrowth.report.page import Page
+from hydrogrowth.report.scenarios import add_other_spending
 from hydrogrowth.results import regional
 from hydrogrowth.results.results import ResultTables
 
@@ -43,6 +44,7 @@ def add_regions(page: Page, results: ResultTables) -> None:
         )
     page.text(text)
     names = study.scenarios[1 : _MOST_SCENARIOS + 1]
+    add_other_spending(page, results, names)
     if len(study.scenarios) - 1 > len(names):
         page.text(f"The first {len(names)} scenarios are shown. regions.csv has all.")
     hidden = () if moves else ("residents_percent", "welfare_per_head_percent")
@@ -145,6 +147,7 @@ def add_physical(page: Page, results: ResultTables) -> None:
         {"Amount": totals, "Change": change, "Change, %": 100 * change / base.to_numpy()}
     )
     page.section("Physical accounts")
+    page.notes(results.caveats["physical"])
     page.table(
         shown.rename_axis(["Resource", "Unit", "Scenario"]).reset_index(),
         f"Totals in {year:g}. These amounts follow output or purchases, earn no rent and limit "

@@ -6,6 +6,7 @@ from hydrogrowth.report import basin, comparison, regional, scenarios, static, t
 from hydrogrowth.report.charts import sam_unit
 from hydrogrowth.report.page import Page
 from hydrogrowth.report.published_changes import add_published_changes
+from hydrogrowth.results.checks import checks_passed
 from hydrogrowth.results.results import ResultTables
 
 _ERRORS = dict.fromkeys(
@@ -25,8 +26,7 @@ def run_report(results: ResultTables) -> Page:
     basis = f"{kind}, base year {data.base_year}. Totals are in {unit}."
     described = f"{study.file.description.rstrip('.')}. " if study.file.description else ""
     page = Page(study.title, described + basis)
-    for note in study.notes:
-        page.note(note)
+    page.notes([*results.failed_checks, *study.notes, *results.caveats["run"]])
     if study.is_static:
         static.add_results(page, results)
     else:
@@ -61,6 +61,8 @@ def _accuracy(page: Page, results: ResultTables) -> None:
             f"many stable roots as stocks, so its path is unique; its roots include {roots}."
         )
     page.text(text)
+    if not results.failed_checks:
+        page.text(checks_passed(results.study.is_static))
     page.table(results.accuracy.rename(columns=_NAMES), "Diagnostics by scenario", _ERRORS)
     if len(corners := results.corners):
         names = ["Scenario", "Corner", "From", "Until", "Error at its ends"]
@@ -72,8 +74,7 @@ def _accuracy(page: Page, results: ResultTables) -> None:
 def _assumptions(page: Page, results: ResultTables) -> None:
     study = results.study
     page.section("Assumptions")
-    for note in results.notes[len(study.notes) :]:
-        page.note(note)
+    page.notes(study.structure.sets.notes)
     used = study.structure.sets.numbers.keys
     given = study.file.model_dump(exclude_none=True)
     given["elasticities"] = {

@@ -7,6 +7,7 @@ from hydrogrowth.report import charts
 from hydrogrowth.report.charts import wide
 from hydrogrowth.report.page import Page
 from hydrogrowth.results.results import ResultTables
+from hydrogrowth.results.welfare import THROUGH_TIME, closure_caveat, other_spending_table
 
 _MOST_DRAWN = 12
 _MOST_HOLDINGS = 8
@@ -54,8 +55,9 @@ def _overview(page: Page, results: ResultTables) -> None:
         table.rename_axis("Scenario").reset_index(),
         "Welfare is the equivalent variation over the infinite horizon: the permanent change in "
         "baseline consumption that is as good as the scenario, and its present value. A surprise "
-        f"cannot move values in {data.base_year}.",
+        f"cannot move values in {data.base_year}. {THROUGH_TIME}",
     )
+    page.notes(results.caveats["welfare"])
 
 
 def _against_baseline(page: Page, results: ResultTables, name: str) -> None:
@@ -95,6 +97,19 @@ def _against_baseline(page: Page, results: ResultTables, name: str) -> None:
             charts.lines(axes[0], change("rent")[moved], "Shadow rent, %")
             charts.lines(axes[1], change("price")[moved], "Shadow price, %")
         charts.legend(figure, axes, "outside lower center", ncols=4)
+
+
+def add_other_spending(page: Page, results: ResultTables, names: list[str]) -> None:
+    """Beside static welfare: the spending that it does not count, and the closure's part in it."""
+    if not (names and results.study.is_static):
+        return
+    table = other_spending_table(results.welfare).loc[names]
+    table = table.rename(columns=lambda name: name[0].upper() + name[1:])
+    page.table(
+        table.rename_axis("Scenario").reset_index(),
+        f"Changes that welfare does not count. {closure_caveat(results.study.structure.sets)}",
+        dict.fromkeys(table.columns, "+z.2f"),
+    )
 
 
 def add_trades(page: Page, results: ResultTables, name: str) -> None:

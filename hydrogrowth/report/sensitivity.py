@@ -9,6 +9,7 @@ from hydrogrowth.analysis.derivatives import DerivativeTables
 from hydrogrowth.analysis.sweeps.sweep import SweepTables
 from hydrogrowth.report import charts
 from hydrogrowth.report.page import COLOURS, Page
+from hydrogrowth.results.welfare import sensitivity_notes
 from hydrogrowth.study.data import StudyData
 
 _LABELS = ["scenario", "year", "resource", "variable", "account"]
@@ -24,8 +25,7 @@ def _page(study: StudyData, subtitle: str) -> Page:
     )
     units = f"Rents and prices are in {currency} a unit, and totals in {totals}."
     page = Page(study.title, f"{subtitle} {units}")
-    for note in [*study.notes, *study.structure.sets.notes]:
-        page.note(note)
+    page.notes([*study.notes, *study.structure.sets.notes, *sensitivity_notes(study.structure)])
     return page
 
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from hydrogrowth.report import charts
 from hydrogrowth.report.page import Page, number
-from hydrogrowth.report.scenarios import add_trades
+from hydrogrowth.report.scenarios import add_other_spending, add_trades
 from hydrogrowth.results.results import ResultTables
 
 TOTALS = {
@@ -16,6 +16,9 @@ TOTALS = {
     "real_consumption": "Real consumption",
     "investment": "Investment spending",
     "government": "Government spending",
+    "real_investment": "Real investment",
+    "real_government": "Real government purchases",
+    "foreign_saving": "Foreign saving, in foreign currency",
     "cpi": "Consumer prices",
     "exchange_rate": "Exchange rate",
 }
@@ -37,6 +40,7 @@ def add_results(page: Page, results: ResultTables) -> None:
             (f"Real GDP in '{name}'", f"{number(round(change, 7), 3)}%", f"welfare: {welfare}")
         )
     page.headlines(cards)
+    page.notes(results.caveats["welfare"])
     _base_year(page, results)
     for name in study.scenarios[1:]:
         _scenario(page, results, name)
@@ -51,6 +55,7 @@ def _base_year(page: Page, results: ResultTables) -> None:
     shown = f": the {_MOST_BARS} largest of {len(added)}" if len(added) > _MOST_BARS else ""
     with page.figure(f"Value added by activity{shown}.", 0.9 + 0.2 * len(largest)) as figure:
         charts.bars(charts.panels(figure, 1)[0], largest.to_frame(), "Share of value added, %")
+    page.notes(results.caveats["values"])
     held = results.resources.dropna(subset="rent")
     if len(held):
         table = held.pivot(index=["resource", "account", "unit"], columns="scenario", values="rent")
@@ -120,6 +125,7 @@ def _scenario(page: Page, results: ResultTables, name: str) -> None:
     if len(regions := results.regions) and (regions["residents_percent"].abs() > 1e-7).any():
         caption += ", migrants included. Regions, below, has it per head"
     page.table(table, caption, {"% of consumption": "+z.4f"}, folded=len(table) > 10)
+    add_other_spending(page, results, [name])
     _parts(page, results, name, totals["baseline"])
     add_trades(page, results, name)
 

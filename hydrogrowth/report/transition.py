@@ -9,6 +9,7 @@ from hydrogrowth.report import charts
 from hydrogrowth.report.charts import MOST_LINES, wide
 from hydrogrowth.report.page import Page, number
 from hydrogrowth.report.phase import add_phase_diagram
+from hydrogrowth.results.first_year import with_sam_rents
 from hydrogrowth.results.results import ResultTables
 
 _GROWTH_YEARS = 20  # years over which sectors' growth is compared
@@ -26,8 +27,11 @@ def by_resource(held: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
 def add_baseline(page: Page, results: ResultTables) -> None:
     held, economy = results.at(results.drawn_years(), ["baseline"])
     _headlines(page, results, held, economy)
+    page.notes(results.caveats["first_year"])
     if len(held):
         _values(page, results, held)
+    else:
+        page.notes(results.caveats["values"])
     _economy(page, results, economy)
     add_phase_diagram(page, results)
 
@@ -68,9 +72,11 @@ def _values(page: Page, results: ResultTables, held: pd.DataFrame) -> None:
     )
     if results.study.file.aquifers:
         page.text("For water from an aquifer, both are net of the rise in the cost of pumping it.")
-    first = held[held["year"] == data.base_year]
-    table = first[["resource", "account", "quantity", "unit", "rent", "price", "value"]]
-    names = ["Resource", "Account", "Quantity", "Unit", f"Rent, {currency} a unit a year"]
+    page.notes(results.caveats["values"])
+    first = with_sam_rents(held[held["year"] == data.base_year], results.first_year)
+    table = first[["resource", "account", "quantity", "unit", "sam_rent", "rent", "price", "value"]]
+    names = ["Resource", "Account", "Quantity", "Unit", "Rent in the SAM"]
+    names.append(f"Rent, {currency} a unit a year")
     table = table.set_axis([*names, f"Price, {currency} a unit", f"Value, {unit}"], axis=1)
     blank = " Without a quantity, only the value is known." if first["rent"].isna().any() else ""
     page.table(table, f"Shadow rents, shadow prices and values in {data.base_year}.{blank}")
@@ -180,7 +186,7 @@ def _balance_sheet(page: Page, results: ResultTables) -> None:
     page.table(
         table,
         f"The balance sheet in {data.base_year}, in {unit}. "
-        "Human wealth is the present value of wages. Transfers are taxes and charges handed "
-        "back, less public spending, plus what comes from abroad. The total pays for all "
-        "future consumption.",
+        "Human wealth is the present value of wages. All are after income tax. Transfers are "
+        "taxes and charges handed back, less public spending, plus what comes from abroad. The "
+        "total pays for all future consumption.",
     )

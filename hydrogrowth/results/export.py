@@ -9,8 +9,8 @@ from calibration.ledger import period_accounts, with_gross_rents
 from hydrogrowth.results.results import ResultTables
 
 _NOTE = (
-    "This SAM is a model's projection, not an observation. Its rents include any charge, quota "
-    "rent or rise in pumping costs, and its quantities are those in use that year."
+    "This SAM is a model's projection, not an observation. Its rents include any charge or quota "
+    "rent, any rise in pumping costs is among its inputs, and its quantities are those in use."
 )
 _KEPT = ("elasticities", "nests", "closure")
 

@@ -1,22 +1,21 @@
 """The solved scenarios of a study, as tables."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
-from calibration.ledger import period_sam
-from growth import Model, SolveError
-from growth.economy.dynasty import distribute
+from growth import SolveError
 from growth.economy.equilibrium import corner_labels
 from hydrogrowth.files.output import long_form
 from hydrogrowth.results import (
+    caveats,
     comparative,
+    first_year,
     paths,
     physical,
     published_changes,
@@ -25,17 +24,16 @@ from hydrogrowth.results import (
     welfare,
 )
 from hydrogrowth.results.basin import BasinTables
+from hydrogrowth.results.periods import SolvedPeriods
 from hydrogrowth.results.published_water import read_published as read_published_water
 from hydrogrowth.results.record import study_record
 from hydrogrowth.run.linked import LinkedStudy
-from hydrogrowth.run.measures import Measured, Measures
+from hydrogrowth.run.measures import Measures
 from hydrogrowth.run.solving import (
     naming,
     solve_scenario,
 )
-from sam import SAM, InputError
 
-_distribute = jax.jit(distribute)
 TRADE_COLUMNS = ["resource", "market", "seller", "buyer", "unit", "quantity", "rent"]
 
 
@@ -49,71 +47,24 @@ def check_report_inputs(study: LinkedStudy) -> None:
         published_changes.read_published(study, tables.change_rows(measures))
 
 
-@dataclass(eq=False)
-class ResultTables:
+class ResultTables(SolvedPeriods):
     """The tables of the output folder. `hydrogrowth.Results` adds writing them."""
-
-    study: LinkedStudy
-    model: Model  # of the baseline
-    solutions: dict[str, Any]  # by scenario: a `growth.Solution`, or the static equilibrium
-    method: str
-    seconds: float = 0.0
-    _periods: dict[tuple[str, float], tuple[Any, Measured]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Results of '{self.study.title}': {', '.join(self.solutions)}>"
 
     @cached_property
-    def measures(self) -> Measures:
-        return Measures(self.study.structure)
-
-    @cached_property
-    def _scale(self) -> float:
-        return self.study.structure.scale
-
-    def _period(self, scenario: str, year: float) -> tuple[Any, Measured]:
-        if (scenario, year) not in self._periods:
-            self.study.structure.intensity(scenario)  # refuses an unknown name
-            base, solved = self.study.file.data.base_year, self.solutions[scenario]
-            if self.study.is_static and year != base:
-                raise InputError(f"A static study has the year {base} alone, and not {year}.")
-            if not self.study.is_static:
-                with naming(scenario):
-                    solved = (self.solutions["baseline"] if year < base else solved).at(year - base)
-            self._periods[scenario, year] = solved, self.measures(self.model, solved, self._scale)
-        return self._periods[scenario, year]
-
-    def at(
-        self, years: Iterable[float], scenarios: Iterable[str] | None = None
-    ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The resources table and the economy table for any years, before the base year too."""
-        years = sorted(set(years))
-        keys = [(name, year) for name in scenarios or self.solutions for year in years]
-        times = np.subtract(years, self.study.file.data.base_year)
-        for name in () if self.study.is_static else {name for name, _ in keys} & {*self.solutions}:
-            with naming(name):  # dates are solved far faster together
-                self.solutions[name].snapshots(times if name == "baseline" else times[times >= 0])
-        periods = {key: self._period(*key)[1] for key in keys}
-        return tables.resource_table(self.measures, periods), tables.economy_table(
-            self.measures, periods
-        )
-
-    @cached_property
-    def resources(self) -> pd.DataFrame:
-        """Each holding of land and water: its use, shadow rent, shadow price and value."""
-        return self.at(self.study.years)[0]
-
-    @cached_property
-    def economy(self) -> pd.DataFrame:
-        return self.at(self.study.years)[1]
-
-    @cached_property
     def welfare(self) -> pd.DataFrame:
-        """Equivalent variation: by household if static, else over the infinite horizon."""
+        """Equivalent variation: by household if static, else over the infinite horizon.
+
+        It is in SAM units, and as a share of baseline consumption. A static study's table also has
+        the scenario's changes in the spending that welfare does not count.
+        """
         rows, study, base = [], self.study, self.solutions["baseline"]
         for name in study.scenarios[1:]:
-            solved = self.solutions[name]
+            solved, other = self.solutions[name], []
             if study.is_static:
+                other = welfare.other_spending(base.indicators, solved.indicators)
                 utility = base.indicators.utility, solved.indicators.utility
                 gains = welfare.household_welfare(self.measures, *utility, self._scale)
             else:
@@ -121,12 +72,21 @@ class ResultTables:
                 lifetimes = base.lifetime_consumption, np.array([solved.lifetime_consumption])
                 gains = welfare.dynasty_welfare(assets, *lifetimes, self._scale)
             rows += [
-                (name, account, study.tables.region.get(account, ""), *gain)
+                (name, account, study.tables.region.get(account, ""), *gain, *other)
                 for account, *gain in zip(
                     welfare.welfare_accounts(self.measures), *gains, strict=True
                 )
             ]
-        return pd.DataFrame(rows, columns=["scenario", "account", "region", *welfare.MEASURES])
+        columns = [*welfare.MEASURES, *(welfare.OTHER_SPENDING if study.is_static else ())]
+        return pd.DataFrame(rows, columns=["scenario", "account", "region", *columns])
+
+    @cached_property
+    def first_year(self) -> pd.DataFrame:
+        """Through time: the SAM's saving rate, rents and outputs beside the baseline's first."""
+        if self.study.is_static:
+            return pd.DataFrame(columns=first_year.COLUMNS)
+        first = self._period("baseline", self.study.file.data.base_year)[1]
+        return first_year.first_year_table(self.measures, first)
 
     def _each_period(
         self, rows: Callable[[str, float, Any], list[dict]], columns: list[str]
@@ -157,16 +117,18 @@ class ResultTables:
     def physical(self) -> pd.DataFrame:
         """Amounts that earn no rent, such as raw water, electricity or jobs."""
         rows, found = physical.physical_rows(self.measures), []
+        rates = np.zeros(len(rows))
+        columns = ["scenario", "year", *rows.columns, "quantity"]
+        if not self.study.is_static:
+            rows["productivity"] = rows["resource"].map(physical.shared_productivity(self.measures))
+            rates[:] = [physical.trend_growth(self.model.growth, p) for p in rows["productivity"]]
+            columns.append("productivity")
         for (name, year), (solved, _) in self._reported().items():
-            trend = 0.0 if self.study.is_static else float(self.model.growth.trend * solved.time)
             intensity = self.study.structure.intensity(name)
-            amounts = physical.physical_amounts(self.measures, solved, intensity) * np.exp(trend)
-            found.append(rows.assign(scenario=name, year=year, quantity=amounts))
-        return pd.concat(found, ignore_index=True)[["scenario", "year", *rows.columns, "quantity"]]
-
-    def _reported(self) -> regional.Solved:
-        keys = [(name, year) for name in self.solutions for year in self.study.years]
-        return {key: self._period(*key) for key in keys}
+            amounts = physical.physical_amounts(self.measures, solved, intensity)
+            trend = np.exp(rates * (year - self.study.file.data.base_year))
+            found.append(rows.assign(scenario=name, year=year, quantity=amounts * trend))
+        return pd.concat(found, ignore_index=True)[columns]
 
     @cached_property
     def regions(self) -> pd.DataFrame:
@@ -210,7 +172,7 @@ class ResultTables:
         model, near = self.model.with_schedule(intensity=intensity), self.solutions["baseline"]
         solved = self.solutions[known[0]] if known else solve_scenario(self.study, model, near=near)
         measured = self.measures(self.model, solved, self._scale)
-        return tables.change_vector(self.measures, solved, measured, intensity, self._scale)
+        return tables.change_vector(self.measures, solved, measured, intensity)
 
     @cached_property
     def changes(self) -> pd.DataFrame:
@@ -253,20 +215,6 @@ class ResultTables:
         published = published_changes.read_published(self.study, tables.change_rows(self.measures))
         return published_changes.beside(published, self.changes)
 
-    def sam(self, scenario: str = "baseline", year: float | None = None) -> SAM:
-        """Every payment of a scenario in one year, at that year's prices, as a balanced SAM."""
-        year = self.study.file.data.base_year if year is None else year
-        solved, scale = self._period(scenario, year)[0], self._scale
-        if self.study.is_static:
-            revenue, transfers = solved.period.core.revenue, solved.period.transfers
-        else:
-            _, revenue, transfers = jax.device_get(_distribute(self.model, solved.period))
-            scale *= np.exp(self.model.growth.trend * solved.time)
-        origin = f"solved by hydrogrowth: '{self.study.title}', scenario {scenario}, {year:g}"
-        return period_sam(
-            self.study.structure, solved.period.core, revenue, transfers, scale, origin
-        )
-
     @cached_property
     def accuracy(self) -> pd.DataFrame:
         """By scenario: the largest residual, Walras' law and, through time, the estimated error."""
@@ -285,29 +233,27 @@ class ResultTables:
         return pd.DataFrame(rows)
 
     @cached_property
+    def caveats(self) -> dict[str, list[str]]:
+        """What to know of the results, by the subject beside which the report shows it."""
+        measures, solutions = self.measures, self.solutions.items()
+        found = {
+            "run": [n for each in solutions for n in caveats.negative_amounts(self.model, *each)],
+            "first_year": [],
+            "values": [*caveats.what_values_hold(measures, self.solutions)],
+            "welfare": [*welfare.welfare_notes(measures, self.welfare)],
+            "physical": [],
+        }
+        if not self.study.is_static:
+            found["first_year"].append(first_year.first_year_note(measures, self.first_year))
+            found["values"] += [n for each in solutions for n in caveats.foreseen_jumps(*each)]
+            found["physical"] += physical.trend_notes(measures, self.model.growth)
+        return found
+
+    @cached_property
     def notes(self) -> list[str]:
-        """What was estimated, assumed or set aside, and what to know of the results."""
-        notes = [*self.study.notes, *self.study.structure.sets.notes]
-        spending = self.economy[self.economy["variable"].isin(["investment", "government"])]
-        for (name, variable), rows in spending[spending["value"] < 0].groupby(
-            ["scenario", "variable"]
-        ):
-            notes.append(
-                f"In scenario '{name}', {variable} spending is negative in "
-                f"{rows['year'].iloc[0]:g}: the model lets those goods be sold back, which a real "
-                "economy cannot do."
-            )
-        demand, layout = self.model.demand, self.model.layout
-        bought = (demand.committed + demand.baskets.size[:, None] * demand.baskets.share) > 0
-        for name in self.solutions:
-            periods = [self._period(name, year)[0].period.core for year in self.study.years]
-            least = np.min([period.flows.purchases for period in periods], 0)
-            if (short := layout.is_household & (bought & (least < 0)).any(1)).any():
-                notes.append(
-                    f"In scenario '{name}', LES demand makes {layout.buyers[short.argmax()]} buy a "
-                    "negative amount of some good. Lower its income elasticity, or the shock."
-                )
-        return notes
+        """What was estimated, assumed or set aside, then the caveats, then the failed checks."""
+        assumed = [*self.study.notes, *self.study.structure.sets.notes]
+        return [*assumed, *chain(*self.caveats.values()), *self.failed_checks]
 
     @cached_property
     def long_run(self) -> paths.LongRun:
@@ -340,7 +286,7 @@ class ResultTables:
         """Every table of the output folder, by the name of its file."""
         files: dict[str, Any] = {"resources.csv": self.resources, "economy.csv": self.economy}
         extra = ["welfare", "trades", "physical", "corners", "changes", "decomposition"]
-        extra += ["regions", "inequality", "compared"]
+        extra += ["regions", "inequality", "compared", "first_year"]
         files |= {f"{name}.csv": table for name in extra if len(table := getattr(self, name))}
         if self.study.is_static:
             files["flows.csv"] = pd.concat(
@@ -367,7 +313,11 @@ class ResultTables:
                 }
         for name, found in self.basin.record().items() if self.basin else ():
             scenarios[name]["basin"] = found
-        return record | {"scenarios": scenarios, "notes": self.notes}
+        return record | {
+            "scenarios": scenarios,
+            "failed_checks": self.failed_checks,
+            "notes": self.notes,
+        }
 
 
 def _for_scenario(table: pd.DataFrame, scenario: str) -> pd.DataFrame:

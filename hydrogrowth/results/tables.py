@@ -10,7 +10,6 @@ from hydrogrowth.results.physical import physical_amounts, physical_rows
 from hydrogrowth.run.measures import RESOURCE_MEASURES, Measured, Measures
 
 Periods = Mapping[tuple[str, float], Measured]  # by scenario and year
-_REAL_SPENDING = {"real_investment": ["investment", "stocks"], "real_government": ["government"]}
 
 
 def _repeated(periods: Periods, rows: pd.DataFrame) -> pd.DataFrame:
@@ -35,9 +34,13 @@ def economy_rows(measures: Measures) -> pd.DataFrame:
 
 
 def economy_table(measures: Measures, periods: Periods) -> pd.DataFrame:
-    table = _repeated(periods, economy_rows(measures))
-    values = [period.economy[name] for period in periods.values() for name in measures.accounts]
-    return table.assign(value=np.concatenate(values) + 0.0)
+    """A row for each period, variable and account, with the discount factor of a growth study."""
+    rows, names = economy_rows(measures), list(measures.accounts)
+    if measures.sets.grows:
+        rows.loc[len(rows)] = ["discount_factor", ""]
+        names.append("discount_factor")
+    values = [period.economy[name] for period in periods.values() for name in names]
+    return _repeated(periods, rows).assign(value=np.concatenate(values) + 0.0)
 
 
 def result_rows(measures: Measures) -> pd.DataFrame:
@@ -63,23 +66,18 @@ def result_vector(measures: Measures, period: Measured, join: Any = np.concatena
 
 def change_rows(measures: Measures) -> pd.DataFrame:
     """One row for each number in `change_vector`."""
-    real = pd.DataFrame({"resource": "", "variable": list(_REAL_SPENDING), "account": ""})
-    physical = physical_rows(measures).assign(variable="physical")[real.columns]
-    return pd.concat([result_rows(measures), real, physical], ignore_index=True)
+    physical = physical_rows(measures).assign(variable="physical")[
+        ["resource", "variable", "account"]
+    ]
+    return pd.concat([result_rows(measures), physical], ignore_index=True)
 
 
 def change_vector(
-    measures: Measures, solved: Any, period: Measured, intensity: np.ndarray, scale: float
+    measures: Measures, solved: Any, period: Measured, intensity: np.ndarray
 ) -> np.ndarray:
     """What a static run compares with its baseline: the results, and the physical accounts."""
-    core, roles = (
-        solved.period.core,
-        [measures.sets.role(b.account) for b in measures.sets.buyers],
-    )
-    bought = scale * core.flows.purchases.sum(1) * (1 + core.prices.base_tax["purchase"])
-    real = [bought @ np.isin(roles, buyers) for buyers in _REAL_SPENDING.values()]
     physical = physical_amounts(measures, solved, intensity)
-    return np.concatenate([result_vector(measures, period), real, physical])
+    return np.concatenate([result_vector(measures, period), physical])
 
 
 def trades(

@@ -1,14 +1,27 @@
 """Equivalent variation, as a share of consumption and in money. For NumPy arrays or JAX tracers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from calibration.structure.build import ModelStructure
+from calibration.structure.institutions import buyers
+from calibration.structure.sets import IndexSets
 from hydrogrowth.run.measures import Measures
 
 MEASURES = ("share_of_consumption", "equivalent_variation")
+# Static welfare counts none of these, so a change in one may pay for a gain.
+OTHER_SPENDING = {
+    "real_government_percent": "real government purchases, %",
+    "real_investment_percent": "real investment, %",
+    "foreign_saving_percent_of_gdp": "foreign saving, % of GDP",
+}
+THROUGH_TIME = (
+    "Through time, real government purchases are the same in every scenario, and so is foreign "
+    "saving unless a shock moves it. Investment counts through the consumption that it later gives."
+)
 
 
 def household_welfare(measures: Measures, before: Any, after: Any, scale: Any) -> tuple[Any, Any]:
@@ -41,3 +54,83 @@ def welfare_rows(measures: Measures, scenarios: Sequence[str]) -> pd.DataFrame:
     ]
     columns = ["scenario", "year", "resource", "variable", "account"]
     return pd.DataFrame(rows, columns=columns).astype({"year": int})
+
+
+def other_spending(before: Any, after: Any) -> list[float]:
+    """The changes named in `OTHER_SPENDING`, from the indicators of two static equilibria."""
+    real = [(getattr(before, n), getattr(after, n)) for n in ("real_government", "real_investment")]
+    percent = [100 * (new - old) / abs(old) if old else 0.0 for old, new in real]
+    percent.append(100 * (after.foreign_saving - before.foreign_saving) / before.real_market_gdp)
+    return [round(float(each), 9) + 0.0 for each in percent]
+
+
+def other_spending_table(welfare: pd.DataFrame) -> pd.DataFrame:
+    """By scenario and under headings for readers. A growth study's has no columns."""
+    columns = [name for name in OTHER_SPENDING if name in welfare]
+    table = welfare.drop_duplicates("scenario").set_index("scenario")[columns]
+    return table.rename(columns=OTHER_SPENDING).round(6) + 0.0
+
+
+def closure_caveat(sets: IndexSets) -> str:
+    """What the closure lets pay for a gain in welfare, and the closure that holds it fixed."""
+    if sets.grows:
+        return THROUGH_TIME
+    if not (cures := _cures(sets)):
+        return "The closure holds real government purchases, investment and foreign saving fixed."
+    them = "them" if len(cures) > 1 else "that"
+    return (
+        f"Welfare counts only households' own consumption, and this closure lets {_listed(cures)} "
+        f"change, which can pay for a gain or absorb a loss. To hold {them} fixed, set "
+        f"{_listed(cures.values())} in [closure]."
+    )
+
+
+def welfare_notes(measures: Measures, welfare: pd.DataFrame) -> Iterator[str]:
+    """What, beside households' consumption, has paid for a change in welfare."""
+    moved = other_spending_table(welfare)
+    if moved.size and moved.abs().max(axis=None) >= 0.005 and _cures(measures.sets):
+        name = moved.abs().max(axis=1).idxmax()
+        government, investment, foreign = moved.loc[name]
+        yield (
+            f"{closure_caveat(measures.sets)} In '{name}', real government purchases change by "
+            f"{government:+z.2f}%, real investment by {investment:+z.2f}% and foreign saving by "
+            f"{foreign:+z.2f}% of GDP."
+        )
+    gifts = [
+        e for e in measures.structure.shocks if any(f.name == "foreign_saving" for f in e.effects)
+    ]
+    if names := dict.fromkeys(repr(entry.scenario) for entry in gifts):
+        yield (
+            f"In {_listed(names)}, a shock changes foreign saving, which the model never repays. "
+            "Welfare counts it as a gift from abroad or, if it falls, as one to the world."
+        )
+
+
+def sensitivity_notes(structure: ModelStructure) -> list[str]:
+    """The same warning for derivatives and sweeps, which have no one change to show."""
+    sets = structure.sets
+    if sets.grows or not (sets.assumptions.scenarios and _cures(sets)):
+        return []
+    return [
+        f"{closure_caveat(sets)} Read welfare with real_government, real_investment and "
+        "foreign_saving, which a sweep saves if they are named with --keep."
+    ]
+
+
+def _cures(sets: IndexSets) -> dict[str, str]:
+    """The spending that a static closure leaves free, each with the key that would fix it."""
+    closure, cures = sets.assumptions.closure, {}
+    if buyers(sets, "government") and closure.government.startswith(("consumption", "follows")):
+        cures["real government purchases"] = 'government = "transfers"'
+    if buyers(sets, "investment") and closure.saving == "saving-driven":
+        cures["real investment"] = 'saving = "investment-driven"'
+    elif closure.investment == "follows-capital":
+        cures["real investment"] = 'investment = "fixed"'
+    if closure.foreign != "fixed-saving":
+        cures["foreign saving"] = 'foreign = "fixed-saving"'
+    return cures
+
+
+def _listed(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last

@@ -126,6 +126,8 @@ class Measures:
         for name in (*money, "market_gdp", "expenditure_gdp", "real_market_gdp"):
             self._one(name, lambda view, name=name: getattr(view, name) * view.money)  # type: ignore[misc]
         self._one("real_consumption", lambda view: view.consumption / view.prices.cpi * view.money)
+        for name in ("real_investment", "real_government", "foreign_saving"):
+            self._one(name, lambda view, name=name: getattr(view, name) * view.money)  # type: ignore[misc]
         self._one("saving_rate", lambda view: view.saving_rate)
         self._one("cpi", lambda view: view.prices.cpi)
         world = self.sets.partners
@@ -188,13 +190,17 @@ class Measures:
 
         self._pick("factor_price", factors, lambda view: view.factor_price * price_growth(view))
         self._pick("factor_use", factors, lambda v: v.employment * v.money / price_growth(v))
+
+        def total_rent(view: _View) -> Any:
+            rent = view.rent + view.prices.quota_rent
+            return rent * view.flows.use * view.model.factors.payment * view.money
+
         for role in RESOURCES:
             users = [use.account if sets.role(use.factor) == role else None for use in sets.uses]
-            self._sum(
-                f"{role}_rent",
-                users,
-                lambda v: v.rent * v.flows.use * v.model.factors.payment * v.money,
-            )
+            self._sum(f"{role}_rent", users, total_rent)
+        if sets.grows and any(levy.base == "income" for levy in order.levies):
+            a_use = {use.factor: use for use in sets.uses}  # all of a factor's uses have one rate
+            self._pick("income_tax_rate", {f: a_use[f] for f in factors}, lambda v: v.income_tax)
         curves = {market.name: market for market in order.markets if market.supply == "wage-curve"}
         self._pick("unemployment", curves, lambda view: view.unemployment)
         collectors = {

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 import growth
 from calibration.calibrate import calibrate
 from calibration.keys import set_inputs
+from calibration.structure import saving
 from calibration.structure.build import ModelStructure
 from calibration.targets import find_discount_rate
 from growth import Model, SolveError
@@ -26,8 +27,7 @@ tape.caches[:] = [DiskCache()]
 
 
 def saving_target(structure: ModelStructure, inputs: Any) -> Any | None:
-    places = structure.sets.numbers.keys.get("growth.saving_rate")
-    return None if places is None else inputs[places[0]]
+    return saving.saving_target(structure.sets, inputs)
 
 
 def baseline_model(study: StudyData, inputs: np.ndarray) -> Model:

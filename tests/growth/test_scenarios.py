@@ -154,15 +154,16 @@ def test_a_small_permanent_addition_of_water_is_worth_its_shadow_price(results):
 
 def test_a_charge_below_the_rent_only_transfers_it(results):
     rice = {"resource": "water", "account": "rice_north"}
+    charge = 0.005 * pick(results.economy, scenario="small_charge", variable="cpi")
     close(
         held(results, "small_charge", "rent", **rice),
-        held(results, "baseline", "rent", **rice) - 0.005,
+        held(results, "baseline", "rent", **rice) - charge,
         1e-7,
     )
     close(held(results, "small_charge", "use"), held(results, "baseline", "use"), 1e-10)
     close(
         pick(results.economy, scenario="small_charge", variable="revenue", account="water_charges"),
-        0.005 * 200,
+        charge * 200,
         1e-9,
     )
     assert abs(welfare(results, "small_charge")) < 1e-4
@@ -180,7 +181,8 @@ def test_a_charge_above_the_rent_leaves_water_idle_until_the_rent_overtakes_it(r
     assert list(rent > 0) == list(use > 2e8 * (1 - 1e-9)) == [False, False, True]
     # Cobb-Douglas: water's bill is two thirds of land's, and the farm now pays the charge alone.
     land = held(results, "large_charge", "rent", years, resource="land", account="rice_north")
-    close((rent + 0.03) * use, land * 4e4 * 4 / 6, 1e-9)
+    cpi = pick(results.at(years, ["large_charge"])[1], variable="cpi")
+    close((rent + 0.03 * cpi) * use, land * 4e4 * 4 / 6, 1e-9)
     assert welfare(results, "large_charge") < 0
     assert (held(results, "charged_market", "price", resource="water") == 0).all()
 

@@ -35,6 +35,7 @@ class Response(NamedTuple):
 
     use: np.ndarray  # m3
     rent: np.ndarray  # currency per m3; through time, a present value
+    price_level: float = 1.0  # of consumer goods, in which the network's own values are fixed
 
 
 Economy = Callable[[np.ndarray], Response]
@@ -66,8 +67,8 @@ def agree(users: Users, economy: Economy, shock: BasinShock, headroom: float) ->
             curves,
             headroom=headroom,
             yearly_limit=limit,
-            storage_value=shock.storage_value,
-            other_value=shock.other_value,
+            storage_value=shock.storage_value * response.price_level,
+            other_value=shock.other_value and shock.other_value * response.price_level,
         )
         before = volume
         volume = np.maximum(users.outside + users.grid(allocation, "delivery"), least)

@@ -7,6 +7,7 @@ import numpy as np
 
 from calibration.calibrate import calibrate, money_scale
 from growth import Model, SolveError
+from growth.economy.valuation import discount_factor
 from hydrogrowth.run.coupling.agreement import Response
 from hydrogrowth.run.measures import Measured, Measures
 from hydrogrowth.run.solving import baseline_model, check_scenarios, solve_scenario
@@ -46,17 +47,28 @@ class WateredEconomy:
             # Each of the network's years is a static economy of its own.
             distinct, place = np.unique(change, axis=0, return_inverse=True)
             solved = [self._measure(self._solve(each[None])) for each in distinct]
-            periods, discount = [solved[each] for each in place.ravel()], np.ones(len(change))
+            periods = [solved[each] for each in place.ravel()]
+            # Rents are compared across years in consumer prices, whatever the numeraire.
+            cpi = np.array([each.economy["cpi"][0] for each in periods])
+            discount, price_level = cpi.mean() / cpi, cpi.mean()
         else:
             path = self._solve(change)
-            periods = [self._measure(path.at(time)) for time in self.midyears]
-            rate = np.array([each.economy["interest_rate"][0] for each in periods])
-            discount = np.exp(-np.cumsum(rate) + rate / 2)
+            start = path.at(self.midyears[0] - 0.5)
+            dates = [path.at(time) for time in self.midyears]
+            periods = [self._measure(each) for each in dates]
+            discount = np.array(
+                [
+                    discount_factor(path.model.growth, d.time - start.time, d.period, start.period)
+                    for d in dates
+                ]
+            )
+            price_level = start.period.core.prices.cpi
         use, rent = (
             np.array([each.resources[name][self.rows] for each in periods])
             for name in ("use", "rent")
         )
-        return Response(use * self.users.unit, rent * discount[:, None] / self.users.unit)
+        unit = self.users.unit
+        return Response(use * unit, rent * discount[:, None] / unit, float(price_level))
 
     def _solve(self, change: np.ndarray, halvings: int = _HALVINGS) -> Any:
         """A round can move water too far for one solve, so a failed move is made in halves."""

@@ -176,9 +176,9 @@ def test_a_growth_study_takes_each_year_and_agrees_in_present_values(valley):
     assert use.to_numpy() == approx(np.array(expected))
 
     agreed = results.basin_accounts.query("scenario == 'coupled'").set_index(["account", "year"])
-    held, economy = results.at([2024.5, 2025.5], ["coupled"])
-    first, second = economy.query("variable == 'interest_rate'")["value"]
-    discount = np.exp([-first / 2, -first - second / 2])
+    held, economy = results.at([2024, 2024.5, 2025.5], ["coupled"])
+    start, *discount = economy.query("variable == 'discount_factor'")["value"]
+    held, discount = held[held["year"] > 2024], np.array(discount) / start
     for account, rows in held.query("resource == 'water'").groupby("account"):
         mine = agreed.loc[account]
         assert rows["use"].to_numpy() == approx(mine["delivery"].to_numpy())

@@ -1,0 +1,134 @@
+"""A change in the rate of a tax, and who gets the revenue."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Discriminator, Field, Tag, field_validator
+
+from calibration.accounts import CAPITAL_ACCOUNTS, INSTITUTIONS, TAXES
+from calibration.settings.section import FORMS
+from calibration.shocks.base import Rate, Sized, Targeted
+from calibration.shocks.entry import Entry, Weight
+from calibration.structure.numbers import ONE, Amount
+from calibration.structure.sets import Levy
+from calibration.structure.taxes import likely_payers, taxable
+
+Recipient = Annotated[
+    Annotated[str, Tag(FORMS[0])]
+    | Annotated[dict[str, Annotated[float, Field(ge=0)]], Tag(FORMS[1])],
+    Discriminator(lambda value: FORMS[isinstance(value, dict)]),
+]
+
+
+class Tax(Sized, Targeted):
+    """Sets the rate of a tax."""
+
+    size_key: ClassVar[str] = "rate"
+    kind: Literal["tax"]
+    tax: str
+    rate: Rate | None = None  # type: ignore[valid-type]
+    recipient: Recipient | None = None  # of what the change in the rate raises or costs
+
+    @field_validator("recipient")
+    @classmethod
+    def _shares_add_up(cls, shares: str | dict[str, float] | None) -> str | dict[str, float] | None:
+        if isinstance(shares, dict) and abs(sum(shares.values()) - 1) > 1e-6:
+            raise ValueError(
+                f"the shares add up to {sum(shares.values()):g}. Make them add up to 1"
+            )
+        return shares
+
+    def apply(self, entry: Entry) -> None:
+        rates = self._rates(entry)
+        self._add_notes(entry, list(rates))
+        _refuse_overlap(entry, list(rates))
+        shares = self._shares(entry, list(rates))
+        # The new rate less the base year's is levied for each recipient, in its share.
+        added, removed = {}, {}
+        for levy, rate in rates.items():
+            for recipient, share in shares.items():
+                part = entry.levy(levy.base, levy.item, levy.collector, levy.payer, recipient)
+                added[part] = Weight(rate, ONE * share)
+                if levy.paid.terms:
+                    removed[part] = Weight(levy.paid, ONE * -share, levy.on)
+        entry.affect("tax", added)
+        if removed:
+            entry.affect("tax", removed, entry.timing.switch if self.series else entry.timing.size)
+
+    def _rates(self, entry: Entry) -> dict[Levy, Amount]:
+        """The new rate of each levy that the shock covers."""
+        sets, rates = entry.sets, {}
+        among = sets.accounts.of(*TAXES, "government")
+        named = sets.accounts.select([self.tax], among, f"{entry.key}.tax", "a tax account")
+        for collector in named:
+            could = [name for name in sets.accounts.sam.accounts if taxable(sets, collector, name)]
+            usual = likely_payers(sets, collector)
+            for payer in entry.targets(could, f"an account that {collector} can tax", usual):
+                for base, item, _ in taxable(sets, collector, payer):
+                    rate = rates[entry.levy(base, item, collector, payer)] = entry.size(payer)
+                    if base == "income" and rate.value >= 1 and not self.series:
+                        raise entry.error("an income tax must be below 1 (0.2 is 20%).", "rate")
+            is_vague = not (self.accounts or isinstance(self.rate, dict))
+            is_mixed = len({levy.base for levy in rates}) > 1
+            if sets.role(collector) == "government" and is_vague and is_mixed:
+                raise entry.error(f"'{collector}' collects several kinds of tax. Name accounts.")
+        return rates
+
+    def _shares(self, entry: Entry, levies: list[Levy]) -> dict[str, float]:
+        """Each recipient's share. Without any, the collector gets all, under the name ''."""
+        if self.recipient is None:
+            return {"": 1.0}
+        sets, key = entry.sets, f"{entry.key}.recipient"
+        table = {self.recipient: 1.0} if isinstance(self.recipient, str) else self.recipient
+        among = sets.active(*INSTITUTIONS, *CAPITAL_ACCOUNTS, "world")
+        names = [sets.accounts.one(name, among, key, "an institution") for name in table]
+        if len(set(names)) < len(names):
+            raise entry.error("it names an account twice. Keep one.", "recipient")
+        goes_abroad = "world" in map(sets.role, names)
+        if sets.grows and goes_abroad and any(levy.base == "income" for levy in levies):
+            raise entry.error(
+                "through time, an income tax cannot be paid abroad. Name an account at home, or "
+                "run the study with --static.",
+                "recipient",
+            )
+        if any(levy.paid.terms for levy in levies):
+            sets.note(
+                f"{key} gets what the change in the rate raises, and pays for what it costs. The "
+                "revenue at the base year's rate still goes where it does in the SAM."
+            )
+        if sets.grows and not goes_abroad:
+            sets.note(
+                f"{key}: through time, households pool their incomes and transfers balance the "
+                "government's budget, so the recipient changes only the exported SAM."
+            )
+        total = sum(table.values())
+        return {name: share / total for name, share in zip(names, table.values(), strict=True)}
+
+    def _add_notes(self, entry: Entry, levies: list[Levy]) -> None:
+        sets = entry.sets
+        scaled = not sets.grows and sets.assumptions.closure.government == "income-tax"
+        if scaled and "household" in {sets.role(t.payer) for t in levies if t.base == "income"}:
+            sets.note(
+                f"{entry.key} sets only the pattern of households' tax rates: closure.government "
+                "is 'income-tax', which scales them all until the budget balances."
+            )
+        exempt = [flow.account for flow in sets.trade if flow.side == "both"]
+        if exempt and not self.accounts and any(levy.base == "border" for levy in levies):
+            sets.note(f"{entry.key} leaves out the world-priced goods: {', '.join(exempt)}.")
+
+
+def _refuse_overlap(new: Entry, levies: list[Levy]) -> None:
+    """Two shocks cannot set one rate at once. Without dates, the later rate replaces the other."""
+    taxed = {(levy.collector, levy.base, levy.item) for levy in levies}
+    for old, effect in ((o, e) for o in new.earlier for e in o.effects if e.name == "tax"):
+        at_once = max(old.timing.start, new.timing.start) < min(old.timing.end, new.timing.end)
+        shared = [t for t in effect.weights if (t.collector, t.base, t.item) in taxed]
+        if not (at_once and shared):
+            continue
+        if new.sets.grows or (old.shock.end or float("inf")) > (new.shock.start or 0):
+            raise new.error(
+                f"it and {old.key} both set the rate of '{shared[0].collector}' on "
+                f"'{shared[0].payer}' at the same time. Give one an end, or other accounts."
+            )
+        new.sets.note(f"A static run takes the rate of {new.key}, which follows {old.key}.")
+        for levy in shared:
+            del effect.weights[levy]

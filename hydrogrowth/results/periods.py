@@ -1,0 +1,156 @@
+"""The solved scenarios of a study, measured and checked year by year."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from calibration.ledger import period_sam
+from growth import Model
+from growth.economy.dynasty import distribute
+from growth.economy.valuation import discount_factor
+from hydrogrowth.results import (
+    checks,
+    regional,
+    tables,
+)
+from hydrogrowth.run.linked import LinkedStudy
+from hydrogrowth.run.measures import Measured, Measures
+from hydrogrowth.run.solving import (
+    naming,
+)
+from sam import SAM, InputError
+
+_distribute = jax.jit(distribute)
+
+
+@dataclass(eq=False)
+class SolvedPeriods:
+    """The solutions, and the tables that describe one scenario in one year."""
+
+    study: LinkedStudy
+    model: Model  # of the baseline
+    solutions: dict[str, Any]  # by scenario: a `growth.Solution`, or the static equilibrium
+    method: str
+    seconds: float = 0.0
+    _periods: dict[tuple[str, float], tuple[Any, Measured]] = field(default_factory=dict)
+
+    @cached_property
+    def measures(self) -> Measures:
+        """The results that this study has, and how each is read from a solved period."""
+        return Measures(self.study.structure)
+
+    @cached_property
+    def _scale(self) -> float:
+        return self.study.structure.scale
+
+    def _money(self, year: float) -> float:
+        """SAM units in a unit of the model's money, which is per effective worker."""
+        trend = 0.0 if self.study.is_static else self.model.growth.trend
+        return self._scale * float(np.exp(trend * (year - self.study.file.data.base_year)))
+
+    def _period(self, scenario: str, year: float) -> tuple[Any, Measured]:
+        if (scenario, year) not in self._periods:
+            self.study.structure.intensity(scenario)  # refuses an unknown name
+            base, solved = self.study.file.data.base_year, self.solutions[scenario]
+            if self.study.is_static and year != base:
+                raise InputError(f"A static study has the year {base} alone, and not {year}.")
+            source = "baseline" if year < base else scenario  # no shock holds before the base year
+            if not self.study.is_static:
+                with naming(scenario):
+                    solved = self.solutions[source].at(year - base)
+            measured = self.measures(self.model, solved, self._scale)
+            if not self.study.is_static:
+                first = solved if year == base else self._period(source, base)[0]
+                factor = discount_factor(
+                    self.model.growth, solved.time, solved.period, first.period
+                )
+                measured.economy["discount_factor"] = np.atleast_1d(factor)
+            self._periods[scenario, year] = solved, measured
+        return self._periods[scenario, year]
+
+    def _reported(self) -> regional.Solved:
+        keys = [(name, year) for name in self.solutions for year in self.study.years]
+        return {key: self._period(*key) for key in keys}
+
+    def at(
+        self, years: Iterable[float], scenarios: Iterable[str] | None = None
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The results of any years, as in `resources` and `economy`.
+
+        Args:
+            years: Calendar years, which may be fractions or come before the base year.
+            scenarios: Their names. By default, all of them.
+
+        Returns:
+            The resources table and the economy table.
+
+        Raises:
+            InputError: For an unknown scenario or, in a static study, any year but the base year.
+            SolveError: If no path from an earlier year reaches the base year's stocks.
+        """
+        years = sorted(set(years))
+        keys = [(name, year) for name in scenarios or self.solutions for year in years]
+        times = np.subtract(years, self.study.file.data.base_year)
+        for name in () if self.study.is_static else {name for name, _ in keys} & {*self.solutions}:
+            with naming(name):  # dates are solved far faster together
+                self.solutions[name].snapshots(times if name == "baseline" else times[times >= 0])
+        periods = {key: self._period(*key)[1] for key in keys}
+        return tables.resource_table(self.measures, periods), tables.economy_table(
+            self.measures, periods
+        )
+
+    @cached_property
+    def resources(self) -> pd.DataFrame:
+        """Each holding of land and water: its use, shadow rent, shadow price and value.
+
+        Rents and prices are in currency units a physical unit, and values are in SAM units.
+        """
+        return self.at(self.study.years)[0]
+
+    @cached_property
+    def economy(self) -> pd.DataFrame:
+        """A `value` for each scenario, year, variable and account. Totals are in SAM units."""
+        return self.at(self.study.years)[1]
+
+    def sam(self, scenario: str = "baseline", year: float | None = None) -> SAM:
+        """Every payment of a scenario in one year, at that year's prices, as a balanced SAM.
+
+        Args:
+            scenario: Its name.
+            year: A calendar year. By default, the base year.
+
+        Raises:
+            InputError, SolveError: As `at` does.
+        """
+        year = self.study.file.data.base_year if year is None else year
+        solved, scale = self._period(scenario, year)[0], self._money(year)
+        if self.study.is_static:
+            revenue, transfers = solved.period.core.revenue, solved.period.transfers
+        else:
+            _, revenue, transfers = jax.device_get(_distribute(self.model, solved.period))
+        origin = f"solved by hydrogrowth: '{self.study.title}', scenario {scenario}, {year:g}"
+        return period_sam(
+            self.study.structure, solved.period.core, revenue, transfers, scale, origin
+        )
+
+    @cached_property
+    def failed_checks(self) -> list[str]:
+        """The identities that the results break, with the first place where each scenario does."""
+        file, failures = self.study.file, {}
+        if self.study.is_static:
+            level = file.closure.numeraire_price
+            failures["baseline"] = [*checks.baseline_is_the_sam(self.study.sam, self.sam(), level)]
+        tolerance = max(1e-6, 100 * file.solver.tolerance)
+        for (name, year), period in self._reported().items():
+            found = checks.check_period(self.measures, *period, self._money(year), tolerance)
+            failures[name] = failures.get(name) or [f"in {year:g}, {text}" for text in found]
+        return [
+            f"A check failed in scenario '{name}', so do not rely on it: {'; '.join(texts)}."
+            for name, texts in failures.items()
+            if texts
+        ]
