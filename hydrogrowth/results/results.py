@@ -237,12 +237,13 @@ class ResultTables(SolvedPeriods):
         """What to know of the results, by the subject beside which the report shows it."""
         measures, solutions = self.measures, self.solutions.items()
         found = {
-            "run": [n for each in solutions for n in caveats.negative_amounts(self.model, *each)],
+            "run": [f"In scenario '{n}': {text}" for n, s in solutions for text in s.caveats],
             "first_year": [],
             "values": [*caveats.what_values_hold(measures, self.solutions)],
             "welfare": [*welfare.welfare_notes(measures, self.welfare)],
             "physical": [],
         }
+        found["run"] += [n for s in solutions for n in caveats.negative_amounts(self.model, *s)]
         if not self.study.is_static:
             found["first_year"].append(first_year.first_year_note(measures, self.first_year))
             found["values"] += [n for each in solutions for n in caveats.foreseen_jumps(*each)]
