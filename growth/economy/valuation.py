@@ -26,6 +26,7 @@ def assets(layout: Layout) -> dict[str, int]:
         "price": len(layout.resources),  # one unit of each holding of land or water
         "holding": len(layout.resources),  # its whole path of endowments and quota rents
         "groundwater": 1,  # what managers charge for the water taken from aquifers
+        "capital_quotas": 1,  # the rents of quotas on capital, which no new machine earns
         "wages": 1,
         "transfers": 1,
         "consumption": 1,
@@ -47,16 +48,17 @@ def dividends(model: Model, period: GrowthPeriod) -> Float[Array, " asset"]:
     )
     income = kept * with_quota_rents(model, core.prices, core.flows, core.earnings)
     wages = income @ is_labour
+    capital_quotas = income @ (layout.use_stock >= 0) - period.capital_income
 
     # Transfers in equation 25 are all else: taxes handed back, and what comes from abroad.
     public = core.flows.spending @ ~(layout.is_household | layout.is_investor)
     committed = core.prices.committed @ layout.is_investor
     disposable = core.earnings.sum() + core.revenue.sum() + core.inflow - public - committed
-    transfers = disposable - period.capital_income - wages - income @ layout.is_resource
+    transfers = disposable - income.sum()
 
     consumption = core.flows.spending @ layout.is_household
     discretionary = consumption - core.prices.committed @ layout.is_household
-    incomes = jnp.stack([scarcity, wages, transfers, consumption, discretionary])
+    incomes = jnp.stack([scarcity, capital_quotas, wages, transfers, consumption, discretionary])
     money = jnp.concatenate(
         [gather(rent, layout.resources), gather(holding, layout.resources), incomes]
     )

@@ -6,10 +6,10 @@ import pandas as pd
 from hydrogrowth.report import charts
 from hydrogrowth.report import network as network_report
 from hydrogrowth.report.page import COLOURS, Page
+from hydrogrowth.report.scenarios import add_other_spending
 from hydrogrowth.results import published_water as published
 from hydrogrowth.results.basin import BasinTables
 from hydrogrowth.results.results import ResultTables
-from hydrogrowth.results.welfare import closure_caveat, other_spending_table
 
 _MOST_ACCOUNTS = 24
 _ALL = "All these accounts"
@@ -24,7 +24,7 @@ _MEASURES = {
 def add_basin(page: Page, results: ResultTables) -> None:
     if (basin := results.basin) is None:
         return
-    _compare(page, basin, results.welfare)
+    _compare(page, basin, results)
     _efficiency(page, basin)
     _published(page, basin)
     name, shown = next(iter(basin.allocations.items()))
@@ -87,7 +87,7 @@ def _percent(table: pd.DataFrame) -> pd.DataFrame:
     return (100 * (change - 1)).round(8) + 0.0
 
 
-def _compare(page: Page, basin: BasinTables, welfare: pd.DataFrame) -> None:
+def _compare(page: Page, basin: BasinTables, results: ResultTables) -> None:
     study, year, data = basin.study, _year(basin), basin.study.file.data
     if len(study.scenarios) < 2:
         return
@@ -121,13 +121,12 @@ def _compare(page: Page, basin: BasinTables, welfare: pd.DataFrame) -> None:
             levels = levels[levels.index.isin([*water.index, ""])].rename({"": "whole economy"})
             change = levels[study.scenarios[1:]].sub(levels["baseline"], axis=0)
             parts.append(change.rename(lambda name: f"Real GDP, {unit}: {name}"))
-    gain = welfare.groupby("scenario")["equivalent_variation"].sum()
+    gain = results.welfare.groupby("scenario")["equivalent_variation"].sum()
     parts.append(gain.to_frame(f"Welfare{'' if study.is_static else ' of all years'}, {unit}").T)
-    parts.append(other_spending_table(welfare).T.rename(lambda name: name[0].upper() + name[1:]))
     table = pd.concat(parts)[study.scenarios[1:]].rename_axis(" ").round(9)
     formats = dict.fromkeys(study.scenarios, "+z,.2f")
-    caption = f"Change from the baseline. {closure_caveat(study.structure.sets)}"
-    page.table(table.reset_index(allow_duplicates=True), caption, formats)
+    page.table(table.reset_index(allow_duplicates=True), "Change from the baseline", formats)
+    add_other_spending(page, results, study.scenarios[1:])
 
     if len(short := basin.undeliverable):
         table = pd.DataFrame(

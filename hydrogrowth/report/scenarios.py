@@ -108,7 +108,7 @@ def add_other_spending(page: Page, results: ResultTables, names: list[str]) -> N
     page.table(
         table.rename_axis("Scenario").reset_index(),
         f"Changes that welfare does not count. {closure_caveat(results.study.structure.sets)}",
-        dict.fromkeys(table.columns, "+z.2f"),
+        dict.fromkeys(table.columns, "+z.4g"),
     )
 
 

@@ -48,6 +48,11 @@ def _featured(
         chosen.append(
             ("", "equivalent_variation", gains.loc[gains[size].abs().idxmax(), "account"])
         )
+        # What static welfare does not count, where the results have it.
+        other = rows[
+            rows["variable"].isin(["real_government", "real_investment"]) & study.is_static
+        ]
+        chosen += [("", name, "") for name in other.loc[other[size] != 0, "variable"].unique()]
     groups = rows.groupby(["resource", "variable", "account"])
     return [groups.get_group(key) for key in chosen if key in groups.groups]
 

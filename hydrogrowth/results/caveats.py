@@ -36,9 +36,9 @@ def negative_amounts(model: Model, name: str, solved: Any) -> Iterator[str]:
         return f" in {first}" if first == last else f" between {first} and {last}"
 
     # A rise in stocks can hide negative fixed investment, so look at both.
-    is_fixed = flows.spending @ layout.is_investor
+    fixed = flows.spending @ layout.is_investor - path.period.core.pumping.sum(-1)
     spending = {
-        "investment spending": np.minimum(path.indicators.investment, is_fixed),
+        "investment spending": np.minimum(path.indicators.investment, fixed),
         "government spending": path.indicators.government,
     }
     if len(layout.stocks) > 1:
@@ -89,7 +89,7 @@ def what_values_hold(measures: Measures, solutions: Mapping[str, Any]) -> Iterat
     """Where a holding's price or value is not simply its reported rent, discounted."""
     sets, held = measures.sets, measures.structure.calibration_map.layout.resources
     capped = [item for _, item in sets.quotas if item in measures.structure.order.resources]
-    taxed = sets.grows and "income_tax_rate" in measures.accounts
+    taxed = len(held) > 0 and "income_tax_rate" in measures.accounts
     taxes, quotas = [], []
     for name, solved in solutions.items() if capped or taxed else ():
         period = _whole_path(solved)[0].period

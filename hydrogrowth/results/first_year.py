@@ -42,17 +42,21 @@ def first_year_note(measures: Measures, table: pd.DataFrame) -> str:
         what = f"the {row['resource']} {variable.replace('factor_', '')} of {row['account']}"
         if abs(row["percent"]) >= 0.005:
             gaps.append(
-                f"{' '.join(what.split())} is {row['model']:,.4g} against the SAM's "
-                f"{row['sam']:,.4g} ({row['percent']:+.2f}%)"
+                f"{' '.join(what.split())} is {_figure(row['model'])} against the SAM's "
+                f"{_figure(row['sam'])} ({row['percent']:+.2f}%)"
             )
     if not gaps:
         return f"{text} Its rents and outputs are the SAM's."
-    text += f" So its first year is not the SAM: at most, {', and '.join(gaps)}."
+    text += f" So its first year is not the SAM. The largest gaps: {', and '.join(gaps)}."
     growth = sets.assumptions.growth
     if growth and abs(saving["model"] - saving["sam"]) > 1e-5:
         key = "saving_rate" if growth.discount_rate is None else "discount_rate"
         text += f" To start from the SAM's saving rate, leave growth.{key} out."
     return text
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def with_sam_rents(resources: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:

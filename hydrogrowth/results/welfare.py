@@ -88,13 +88,13 @@ def closure_caveat(sets: IndexSets) -> str:
 def welfare_notes(measures: Measures, welfare: pd.DataFrame) -> Iterator[str]:
     """What, beside households' consumption, has paid for a change in welfare."""
     moved = other_spending_table(welfare)
-    if moved.size and moved.abs().max(axis=None) >= 0.005 and _cures(measures.sets):
+    if moved.size and moved.abs().max(axis=None) > 0 and _cures(measures.sets):
         name = moved.abs().max(axis=1).idxmax()
         government, investment, foreign = moved.loc[name]
         yield (
             f"{closure_caveat(measures.sets)} In '{name}', real government purchases change by "
-            f"{government:+z.2f}%, real investment by {investment:+z.2f}% and foreign saving by "
-            f"{foreign:+z.2f}% of GDP."
+            f"{government:+z.4g}%, real investment by {investment:+z.4g}% and foreign saving by "
+            f"{foreign:+z.4g}% of GDP."
         )
     gifts = [
         e for e in measures.structure.shocks if any(f.name == "foreign_saving" for f in e.effects)
@@ -107,9 +107,12 @@ def welfare_notes(measures: Measures, welfare: pd.DataFrame) -> Iterator[str]:
 
 
 def sensitivity_notes(structure: ModelStructure) -> list[str]:
-    """The same warning for derivatives and sweeps, which have no one change to show."""
+    """The caveats for derivatives and sweeps, which have no one solution to describe."""
     sets = structure.sets
-    if sets.grows or not (sets.assumptions.scenarios and _cures(sets)):
+    if sets.grows:
+        is_taxed = structure.order.resources and any(t.base == "income" for t in sets.levies)
+        return ["Rents are before income tax, and prices and values after it."] * bool(is_taxed)
+    if not (sets.assumptions.scenarios and _cures(sets)):
         return []
     return [
         f"{closure_caveat(sets)} Read welfare with real_government, real_investment and "

@@ -231,7 +231,9 @@ class Measures:
             )
 
         wealth = {
-            "capital": lambda view: view.capital_price * (view.tobins_q @ view.capital),
+            "capital": lambda v: (
+                v.capital_price * (v.tobins_q @ v.capital) + v.assets["capital_quotas"][0]
+            ),
             "land": holdings("land"),
             "water": lambda view: holdings("water")(view) + view.assets["groundwater"][0],
             "human": lambda view: view.assets["wages"][0],

@@ -40,6 +40,10 @@ def path():
             MARKET,
             {"kind": "quota", "factor": "water", "accounts": ["orchard"], "change": 0.0},
         ],
+        "rationed": [
+            {"kind": "quota", "factor": f, "accounts": ["farm"], "change": -0.1}
+            for f in ("labour", "capital")
+        ],
         "cheap": [CHEAP | {"start": 2030}],
         "slump": [{"kind": "productivity", "change": -0.4, "start": 2031, "end": 2033}],
         "abroad": [LAND_TAX | {"recipient": {"world": 0.25, "households": 0.75}}],
@@ -82,6 +86,19 @@ def test_a_quota_that_moves_no_water_leaves_its_value_with_its_owners(path):
             1e-7,
         )
     noted(path, "'capped'", "quota's rent")
+
+
+def test_the_rents_of_quotas_on_labour_and_capital_are_their_owners_wealth(path):
+    rationed = path.economy.query("scenario == 'rationed' and year == 2020")
+    rents = rationed[rationed["account"].str.startswith("use_quota_rent_to")]
+    assert (rents["value"] > 0.1).sum() == 2
+    close(pick(rationed, variable="wealth", account="transfers"), 0, 0, 1e-6)
+
+
+def test_a_study_without_land_or_water_has_its_notes():
+    results = load_study(CASES / "tariff", {"growth": GROWTH}).run()
+    assert results.failed_checks == [] and results.caveats["values"] == []
+    noted(results, "where the SAM has 14.29%")
 
 
 def test_the_discount_factor_reproduces_a_price_that_jumps_when_foreseen(path):
