@@ -20,6 +20,7 @@ MODULES = {
     **{"coupling.keys": "study.basin_keys", "coupling.users": "study.water_users"},
     **{"coupling.published": "results.published_water", "coupling.report": "report.basin"},
     **{"coupling.results": "api.results", "outcomes.export": "api.results"},
+    "commands.terminal": "cli.terminal cli.progress",
     "inputoutput.figures": "report.inputoutput_figures",
     "inputoutput.regional_files": "files.output analysis.inputoutput.regional_files",
     **{"inputoutput.report": "report.inputoutput", "outcomes.measures": "run.measures"},

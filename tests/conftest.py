@@ -1,4 +1,5 @@
 import os
+import shutil
 from importlib.metadata import version
 from pathlib import Path
 from types import SimpleNamespace
@@ -27,6 +28,12 @@ def public():
 @pytest.fixture(scope="session")
 def cases():
     return ROOT / "tests" / "cases"
+
+
+@pytest.fixture
+def released(tmp_path, monkeypatch):
+    """Work in a copy of a small study, and of what release 0.1.0 saved from it."""
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests" / "released", tmp_path / "released"))
 
 
 @pytest.fixture

@@ -1,20 +1,26 @@
 """The route of a run: from a study to its solutions, its tables, its report and its folder."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from operator import attrgetter
 from pathlib import Path
+from types import MappingProxyType
 
-from hydrogrowth.files.output import write_folder
+import pandas as pd
+
+from growth import SolveError
+from hydrogrowth.files.output import check_new, write_folder
 from hydrogrowth.results.export import static_study_files
+from hydrogrowth.results.published_water import read_published as read_published_water
 from hydrogrowth.results.record import study_record
 from hydrogrowth.results.results import ResultTables, check_report_inputs
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.run.scenarios import solve_scenarios
 from hydrogrowth.run.solving import one_blas_thread
 from sam import InputError
+from sam.errors import suggest
 
-_FILES = ("study.toml", "sam.csv", "accounts.csv", "resources.csv")
+_STUDY_FILES = ("study.toml", "sam.csv", "accounts.csv", "resources.csv")
 
 
 class Results(ResultTables):
@@ -29,37 +35,94 @@ class Results(ResultTables):
     undeliverable = property(attrgetter("basin.undeliverable"))
     published_water = property(attrgetter("basin.published_water"))
 
-    def write(self, folder: str | Path) -> None:
-        """Write the tables, `run.json` and `report.html`: all of them or, on failure, none."""
+    failures: Mapping[str, str] = MappingProxyType({})  # why each missing scenario has no solution
+
+    def write(self, folder: str | Path) -> Path:
+        """Write the tables, `run.json` and `report.html`: all of them or, on failure, none.
+
+        Args:
+            folder: Where to write. It is made if need be.
+
+        Returns:
+            The folder that holds the files. If a scenario failed and `folder` holds complete
+            results, those are kept, and this is the folder `incomplete` inside it.
+
+        Raises:
+            InputError: A file would replace one that hydrogrowth did not write, or that has been
+                edited since; or the folder cannot be written.
+        """
         from hydrogrowth.report.run import run_report  # Matplotlib is slow to import
 
+        try:
+            _ = self.decomposition
+        except SolveError as error:  # the scenarios solved, though a part of one does not
+            self.decomposition = pd.DataFrame()
+            self.notes.append(f"There is no decomposition by shock. No solution: {error}")
         files = self.files()
         with one_blas_thread():
-            files["report.html"] = run_report(self).render()
-        write_folder(Path(folder), files, self.record(), self.study.inputs)
+            page = run_report(self)
+        record = self.record()
+        if self.failures:
+            record = {"failed": dict(self.failures)} | record
+            page.title += " (incomplete)"
+            said = "NO SOLUTION, so it is left out of this report and its tables:"
+            page.blocks[:0] = [
+                {"kind": "note", "text": f"{said} {why}"} for why in self.failures.values()
+            ]
+        files["report.html"] = page.render()
+        return write_folder(Path(folder), files, record, self.study.inputs)
+
+
+class ScenariosFailed(SolveError):
+    """The baseline solved, but some scenario did not. `results` has all that solved."""
+
+    def __init__(self, results: Results) -> None:
+        super().__init__("\n".join(results.failures.values()))
+        self.results = results
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return SolveError, self.args  # solutions do not pass between processes
 
 
 def run(study: LinkedStudy, method: str, progress: Callable[[str], None]) -> Results:
+    """Solve and tabulate every scenario, or raise `SolveError`."""
     started = time.perf_counter()
+    read_published_water(study)  # refuses a bad table before the basin's solves
     if study.file.coupled_scenarios:
-        progress("Iterating between the basin and the economy (the first run compiles the model)")
+        progress("Iterating between the basin and the economy")
+    failures = study.basin_failures
+    study = study.without(failures) if failures or study.left_out else study
     check_report_inputs(study)
-    results = Results(study, *solve_scenarios(study, method, progress), method)
+    model, solutions, failed = solve_scenarios(study, method, progress)
+    results, failures = Results(study, model, solutions, method), failures | failed
     progress("Tabulating")
-    results.at(study.years)
+    for name in list(solutions):
+        try:
+            results.at(study.years, [name])
+        except SolveError as error:
+            if name == "baseline":
+                raise
+            failures[name] = str(error)
+            del solutions[name]
     results.seconds = time.perf_counter() - started
+    if failures:
+        results.study, results.failures = study.without(failures), failures
+        raise ScenariosFailed(results)
     return results
 
 
 def export_year(
     study: LinkedStudy, scenario: str, year: float, folder: Path, progress: Callable[[str], None]
 ) -> None:
-    study.structure.intensity(scenario)  # refuses an unknown name before the solve
-    # These are inputs from now on, and the user may have edited them.
-    if taken := [name for name in _FILES if (folder / name).exists()]:
-        raise InputError(
-            f"{folder / taken[0]} exists, and would be overwritten. Choose another folder."
-        )
-    results = run(study, study.file.solver.method, progress)
+    """Write one year of a scenario as a static study. The other scenarios need not solve."""
+    check_new(folder, _STUDY_FILES)  # they are inputs from now on, so they are never replaced
+    if scenario not in study.scenarios:
+        raise InputError(f"There is no scenario '{scenario}'. {suggest(scenario, study.scenarios)}")
+    try:
+        results = run(study, study.file.solver.method, progress)
+    except ScenariosFailed as error:
+        if scenario in error.results.failures:
+            raise
+        results = error.results
     record = study_record(study) | {"exported": {"scenario": scenario, "year": year}}
     write_folder(folder, static_study_files(results, scenario, year), record, study.inputs)

@@ -34,7 +34,9 @@ class Sweep(sweeps.SweepTables):
     def write(self, folder: str | Path) -> None:
         from hydrogrowth.report.sensitivity import sweep_report
 
-        files = self.files() | {"report.html": sweep_report(self).render()}
+        page = sweep_report(self)
+        page.blocks[:0] = [{"kind": "note", "text": note} for note in self.notes]
+        files = self.files() | {"report.html": page.render()}
         write_folder(Path(folder), files, self.record(), self.study.inputs)
 
 

@@ -38,6 +38,7 @@ class Study(LinkedStudy):
         from hydrogrowth.run.solving import scenario_model
 
         self.require_fixed_allocation([scenario] if values else [])
+        self.require_allocation([scenario])
         return scenario_model(self, values or {}, scenario)
 
     def run(

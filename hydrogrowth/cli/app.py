@@ -10,6 +10,7 @@ from hydrogrowth.cli import regional_methods, sam, sensitivity, studies
 from hydrogrowth.cli.basin import basin
 from hydrogrowth.cli.cache import cache
 from hydrogrowth.cli.io import io
+from hydrogrowth.cli.progress import reporting
 from hydrogrowth.cli.regionalise import regionalise
 from sam import InputError
 
@@ -39,8 +40,12 @@ def main(arguments: list[str] | None = None) -> None:
     # JAX and Matplotlib make many long-lived objects, which frequent collection would rescan.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    words = sys.argv[1:] if arguments is None else arguments
+    step = f"Working on {' '.join(words[:3])}" if words[:1] == ["sam"] else "Reading the inputs"
     try:
-        app(arguments, prog_name="hydrogrowth")
+        # What the `sam` commands print may be data, such as JSON.
+        with reporting(step, errors=words[:1] == ["sam"]):
+            app(arguments, prog_name="hydrogrowth")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from hydrogrowth.cli.progress import doing
+
 _TABLES = ("deliveries", "shortages", "storage", "flows", "values", "balance")
 
 
@@ -30,14 +32,18 @@ def basin(
     """Allocate a river network's water: deliveries, storage, shortages and marginal values."""
     from hydrogrowth.basin import allocate, read_network, trade_off
     from hydrogrowth.files import output
+    from hydrogrowth.files.inputs import Inputs
     from hydrogrowth.report import network as report
     from hydrogrowth.report.page import Page, number
 
+    watched = Inputs(folder)
     network = read_network(
         folder, unit=unit, flow_unit=flow_unit, decimal=decimal, encoding=encoding
     )
-    names = [f"{name}.csv" for name in (*_TABLES, "trade_off")]
+    hashes = watched.hashes(network.files)
+    names = [f"{name}.csv" for name in _TABLES]
     output.check_folder(out, [*names, "report.html", output.RECORD], network.files)
+    doing("Allocating the water")
     allocation = allocate(network, storage_weight, steps=steps)
     files = {f"{name}.csv": getattr(allocation, name) for name in _TABLES}
 
@@ -58,16 +64,18 @@ def basin(
             ("Largest balance error", f"{allocation.balance_error:.0e}", "of a node's flow"),
         ]
     )
+    doing("Finding marginal values and drawing the report")
     report.add_network(page, allocation)
     report.add_storage(page, {"this run": allocation})
     report.add_shortages(page, allocation)
     report.add_values(page, allocation)
     if points and network.capacity.any():
+        doing("Tracing the trade-off between permits and storage")
         weights = {round(k / max(points - 1, 1), 6) for k in range(points)} | {storage_weight}
         files["trade_off.csv"] = trade_off(network, sorted(weights), steps=steps)
         report.add_trade_off(page, files["trade_off.csv"], storage_weight)
 
-    record = output.provenance(network.files) | {
+    record = output.provenance(hashes) | {
         "command": "basin",
         "settings": {
             "storage_weight": storage_weight,

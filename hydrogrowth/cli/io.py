@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from hydrogrowth.cli.progress import doing
+
 Text = str | None
 Labels = list[str] | None
 
@@ -38,10 +40,12 @@ def io(
     from hydrogrowth.analysis.inputoutput import source as sources
     from hydrogrowth.analysis.inputoutput.tables import closable, result_tables
     from hydrogrowth.files import output as results
+    from hydrogrowth.files.inputs import Inputs
     from hydrogrowth.report.inputoutput import report
     from sam import InputError
 
     path, economy = Path(source), None
+    watched = Inputs(path, resources)
     reading = {"sheet": sheet, "range": range, "decimal": decimal, "encoding": encoding}
     labels = {
         "sectors": sectors,
@@ -65,11 +69,14 @@ def io(
             economy = sources.sam_economy(path, None, resources, reading)
     if economy:
         table = sources.economy_table(economy)
-    inputs = economy.inputs if economy else [each for each in (path, resources) if each]
+    inputs = economy.inputs if economy else watched.hashes(filter(None, (path, resources)))
     caveats = economy.caveats if economy else []
 
+    results.check_folder(out, [results.RECORD, "report.html", "multipliers.csv"], inputs)
+    doing("Working out multipliers and footprints")
     table = closable(table)
     files = result_tables(table)
+    doing("Writing the report")
     page = report(table, files, economy.title if economy else path.name, caveats)
     settings = {name: value for name, value in (reading | labels).items() if value}
     record = results.provenance(inputs) | {

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from hydrogrowth.cli.progress import doing
 from sam import InputError
 
 File = Path | None
@@ -43,6 +44,7 @@ def regionalise(
     from hydrogrowth.analysis.inputoutput import regional_files, regional_totals
     from hydrogrowth.analysis.inputoutput import source as sources
     from hydrogrowth.files import output
+    from hydrogrowth.files.inputs import Inputs
     from sam import regions
     from sam.inputoutput import from_sam
 
@@ -57,6 +59,8 @@ def regionalise(
     year = year or economy.data.get("base_year")
     if year is None:
         raise InputError(f"{source} does not say which year it is for. Give --year.")
+    tables = [totals, places, distances, groups, Path(local_share) if local_share else None]
+    watched = Inputs(*tables)
     known = regional_totals.read_totals(totals, sizes, year, groups, decimal)
     if known.places is None or places or distances:
         km = regional_totals.read_distances(places, distances, decimal)
@@ -64,6 +68,9 @@ def regionalise(
         km = regions.distances(known.places)
     if local_share:
         known.local_share = regional_totals.read_local_shares(local_share, decimal)
+    inputs = economy.inputs | watched.hashes(path for path in tables if path and path.is_file())
+    output.check_folder(out, [output.RECORD, "study.toml", "sam.csv", "accounts.csv"], inputs)
+    doing("Estimating the trade between regions")
     system = regions.regionalise(
         economy.sam,
         economy.accounts,
@@ -89,14 +96,13 @@ def regionalise(
         _toml({"format": 1, "title": title, "notes": notes}) + "\n[data]\n" + _toml(data)
     )
     files["trade.csv"] = system.trade
-    tables = [totals, places, distances, groups, Path(local_share or "")]
-    inputs = [*economy.inputs, *(path for path in tables if path and path.is_file())]
     settings = {"year": year, "local_share": known.local_share, "distance_decay": distance_decay}
     record = output.provenance(inputs) | {
         "command": "regionalise",
         "settings": settings | {"quotient": quotient},
         "history": system.sam.history,
     }
+    doing("Writing the study")
     output.write_folder(out, files, record, inputs)
     for note in notes:
         typer.echo(note)

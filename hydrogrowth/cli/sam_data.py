@@ -16,11 +16,11 @@ from hydrogrowth.cli.sam_options import (
     resolve,
     save,
     save_table,
+    save_text,
     show,
 )
 from sam import InputError, read_har, read_ibge, read_sam
 from sam.errors import suggest
-from sam.files.writing import write_file
 
 
 def har(
@@ -161,7 +161,7 @@ def growth_accounting(
         source=str(series),
     ).to_toml()
     if out:
-        write_file(out, section)
+        save_text(section, out)
     typer.echo(section, nl=False)
 
 

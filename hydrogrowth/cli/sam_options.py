@@ -8,6 +8,7 @@ import pandas as pd
 import typer
 
 from hydrogrowth.files.output import csv_text
+from hydrogrowth.files.single import check_file, write_single
 from sam import SAM, InputError, read_table, write_sam
 from sam.files.writing import check_target, write_file
 
@@ -40,13 +41,15 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
     sources = [path for path in inputs if path]
     for path in targets:
         check_target(path, sources)
+        if len(targets) > 1:  # so that none is written unless all can be
+            check_file(path)
     if len({path.resolve() for path in targets}) < len(targets):
         raise InputError(f"Two outputs are both called {targets[0]}. Give them different names.")
 
 
 def save(sam: SAM, out: Path) -> None:
     """Write a SAM, and print its record."""
-    write_sam(sam, out)
+    write_single(out, lambda path: write_sam(sam, path))
     typer.echo("\n".join(sam.history))
     typer.echo(f"Wrote {out}: {verdict(sam)}")
 
@@ -58,7 +61,11 @@ def require_csv(out: Path) -> None:
 
 def save_table(table: pd.DataFrame, out: Path) -> None:
     require_csv(out)
-    write_file(out, csv_text(table))
+    save_text(csv_text(table), out)
+
+
+def save_text(text: str, out: Path) -> None:
+    write_single(out, lambda path: write_file(path, text))
 
 
 def read_lines(

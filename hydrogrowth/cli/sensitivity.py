@@ -1,12 +1,12 @@
 """`derivatives` and `sweep`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
-from rich.progress import MofNCompleteColumn, Progress
 
+from hydrogrowth.cli.progress import doing, steps
 from hydrogrowth.cli.terminal import (
     Out,
     Settings,
@@ -15,7 +15,6 @@ from hydrogrowth.cli.terminal import (
     console,
     open_study,
     show,
-    steps,
 )
 from sam import InputError
 
@@ -32,8 +31,8 @@ def derivatives(
 ) -> None:
     """Differentiate every result with respect to parameters, shock sizes or SAM cells."""
     with steps() as progress:
-        loaded = open_study(study, settings, static, out, "derivatives.csv")
-        progress("Solving and differentiating (the first run compiles the model)")
+        loaded = open_study(study, settings, static, out, "derivatives.csv", "report.html")
+        progress("Solving and differentiating")
         found = loaded.derivatives([*wrt, *context.args])
         progress("Writing the report")
         found.write(out)
@@ -81,8 +80,9 @@ def sweep(
         if not found or key in distributions:
             raise InputError(f"--vary {each}: give each key once, as KEY=LOW:HIGH.")
         distributions[key] = text
-    loaded = open_study(study, settings, static, out, "draws.csv", "summary.csv", "outcomes.csv")
-    with _bar() as progress:
+    loaded = open_study(study, settings, static, out, "draws.csv", "summary.csv", "report.html")
+    with steps() as step:
+        step("Solving the draws")
         result = loaded.sweep(
             distributions,
             draws,
@@ -95,9 +95,8 @@ def sweep(
             device=device,
             threads=threads,
             scheduler=scheduler,
-            progress=progress,
+            progress=_counting(),
         )
-    with steps() as step:
         step("Working out the statistics")
         result.write(out)
     summary = result.summary
@@ -111,8 +110,16 @@ def sweep(
     console().print(f"Wrote the tables and {out / 'report.html'}")
 
 
-@contextmanager
-def _bar() -> Iterator[Callable[[int, int], None]]:
-    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console()) as bar:
-        task = bar.add_task("Compiling and solving", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+def _counting() -> Callable[[int, int], None]:
+    """Gives a function that shows how many draws are solved, and about how long the rest take."""
+    marks: list[tuple[float, int]] = []
+
+    def count(done: int, total: int) -> None:
+        marks[2:] = [(time.monotonic(), done)]
+        left = ""
+        if len(marks) > 2 and done < total:  # the first batch also compiles, so it is not timed
+            (then, before), (now, _) = marks[1:]
+            left = f", about {(now - then) * (total - done) / (done - before):.0f} s to go"
+        doing(f"Solved {done:,} of {total:,} draws{left}")
+
+    return count

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from hydrogrowth.cli.progress import steps
 from hydrogrowth.cli.terminal import (
     Out,
     Settings,
@@ -12,7 +13,6 @@ from hydrogrowth.cli.terminal import (
     StudyName,
     console,
     open_study,
-    steps,
 )
 from hydrogrowth.study.bundled import STUDY_FILE, bundled_studies, copy_study
 
@@ -46,14 +46,27 @@ def run(
 ) -> None:
     """Solve a study's scenarios, and write their tables and a report."""
     with steps() as progress:
-        loaded = open_study(study, settings, static, out, "resources.csv", "economy.csv")
-        results = loaded.run(method, progress)
-        progress("Writing the report")
-        results.write(out)
-    from hydrogrowth.cli.summary import summarise  # loads JAX
+        loaded = open_study(
+            study, settings, static, out, "resources.csv", "economy.csv", "report.html"
+        )
+        # These load JAX, which a refused input need not wait for.
+        from hydrogrowth.api.results import ScenariosFailed
+        from hydrogrowth.cli.summary import summarise
 
+        try:
+            results, failure = loaded.run(method, progress), None
+        except ScenariosFailed as error:
+            results, failure = error.results, error
+        progress("Writing the report")
+        folder = results.write(out)
     summarise(results)
-    console().print(f"Wrote the tables and {out / 'report.html'}")
+    console().print(f"Wrote the tables and {folder / 'report.html'}")
+    if failure:
+        kept = f" The earlier results in {out} are untouched." * (folder != out)
+        raise ArithmeticError(
+            f"{failure}\nThe run is INCOMPLETE: {folder} holds only "
+            f"{', '.join(results.solutions)}.{kept}"
+        )
 
 
 def export(
@@ -68,7 +81,7 @@ def export(
     from hydrogrowth.api.results import export_year
 
     with steps() as progress:
-        loaded = open_study(study, settings, static, out, "sam.csv", "accounts.csv", STUDY_FILE)
+        loaded = open_study(study, settings, static, out)
         year = loaded.file.data.base_year if year is None else year
         export_year(loaded, scenario, year, out, progress)
     console().print(f"Wrote {out / 'sam.csv'}. Add scenarios to {out / STUDY_FILE} to shock it.")

@@ -1,7 +1,5 @@
 """What the study commands share: their options, and what they show while they work."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -36,21 +34,8 @@ def open_study(
     from hydrogrowth.study.file import parse_setting
 
     study = load_study(name, dict(map(parse_setting, settings or [])), static=static)
-    check_folder(out, [RECORD, "report.html", *files], study.inputs)
+    check_folder(out, [RECORD, *files], study.inputs)
     return study
-
-
-@contextmanager
-def steps() -> Iterator[Callable[[str], None]]:
-    """Shows the current step: with a spinner on a terminal, else a line each."""
-    from rich.text import Text
-
-    screen = console()
-    if not screen.is_terminal:
-        yield lambda step: screen.print(f"{step}...")
-        return
-    with screen.status("Reading") as status:
-        yield lambda step: status.update(Text(step))
 
 
 def show(table: Any, title: str, most: int = 24) -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from sam import InputError
@@ -28,8 +29,9 @@ class Inputs:
 
     def watch(self, path: Path) -> Path:
         """Note the state of a file, or of each file in a folder, and return its path."""
-        for each in path.iterdir() if path.is_dir() else [path]:
-            self._before.setdefault(each, _state(each))
+        with suppress(OSError, ValueError):  # its reader will say what is wrong with it
+            for each in path.iterdir() if path.is_dir() else [path]:
+                self._before.setdefault(each, _state(each))
         return path
 
     def hashes(self, paths: Iterable[Path]) -> dict[Path, str]:

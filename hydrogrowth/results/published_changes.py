@@ -36,6 +36,7 @@ def read_published(study: StudyData, results: pd.DataFrame) -> Published:
         optional=["account", "group", "label", "percent", "change"],
         numeric=["percent", "change"],
     )
+    table = table[~table["scenario"].isin(study.left_out)].copy()
     variable = results["variable"].where(results["variable"] != "physical", results["resource"])
     table["group"] = table["group"].where(table["group"] != "", table["variable"])
     for stand_in in ("account", "variable"):

@@ -22,6 +22,7 @@ def read_published(study: StudyData) -> pd.DataFrame:
         numeric=["year", "value", "decimals"],
     )
     table["scenario"] = table["scenario"].replace("", "baseline")
+    table = table[~table["scenario"].isin(study.left_out)].copy()
     table["measure"] = table["measure"].str.casefold()
     holdings = {(use.factor, use.account) for use in study.structure.order.resources}
     for column in ("resource", "account"):

@@ -1,8 +1,10 @@
 """A study whose `basin` shocks have been turned into ordinary ones, so that it can be solved."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from hydrogrowth.study.data import StudyData, naming_the_file
 from sam import InputError
@@ -15,9 +17,39 @@ if TYPE_CHECKING:  # JAX loads only when a model is needed
 class LinkedStudy(StudyData):
     """A study joined to its river basin. Without a basin it is just its data."""
 
-    @cached_property
+    @property
     def basin_link(self) -> "Link | None":
-        """The network's allocations, and the ordinary shocks that they amount to."""
+        """The network's allocations, and the ordinary shocks that they amount to.
+
+        Raises `SolveError` if one of the study's scenarios has no allocation.
+        """
+        self.require_allocation(self.scenarios)
+        if not (link := self._link):
+            return None
+        return replace(
+            link, outcomes={n: o for n, o in link.outcomes.items() if n in self.scenarios}
+        )
+
+    @property
+    def basin_failures(self) -> dict[str, str]:
+        """Each scenario for which the basin finds no allocation, with the reason."""
+        return dict(self._link.failures) if self._link else {}
+
+    def without(self, scenarios: Iterable[str]) -> Self:
+        """This study with just these scenarios left out. Its model stays the same."""
+        study = copy(self)
+        vars(study)["left_out"] = tuple(scenarios)
+        return study
+
+    def require_allocation(self, scenarios: Sequence[str]) -> None:
+        """Raise `SolveError` if the basin finds no allocation for one of these scenarios."""
+        if reasons := [why for name, why in self.basin_failures.items() if name in scenarios]:
+            from growth import SolveError
+
+            raise SolveError(reasons[0])
+
+    @cached_property
+    def _link(self) -> "Link | None":
         if self.water_users is None:
             return None
         from hydrogrowth.run.coupling.link import link
@@ -43,3 +75,4 @@ class LinkedStudy(StudyData):
                 "economy, which derivatives, sweeps and fits cannot follow. Set "
                 "basin.hold_allocation=true to hold it fixed, or run the study at each value."
             )
+        self.require_allocation(scenarios)

@@ -6,7 +6,7 @@ from typing import Any
 
 import jax
 
-from growth import Model
+from growth import Model, SolveError
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.run.solving import (
     baseline_model,
@@ -19,15 +19,24 @@ from hydrogrowth.run.solving import (
 
 def solve_scenarios(
     study: LinkedStudy, method: str, progress: Callable[[str], None]
-) -> tuple[Model, dict[str, Any]]:
-    """The baseline's model, and the solution of each scenario by name."""
+) -> tuple[Model, dict[str, Any], dict[str, str]]:
+    """The baseline's model, and by scenario its solution or else the reason that it has none.
+
+    Raises `SolveError` if the baseline has no solution, since the others are measured against it.
+    """
     progress("Calibrating")
     model = jax.device_get(baseline_model(study, study.structure.inputs))
     check_scenarios(study, model, method)
     solutions: dict[str, Any] = {}
+    failures = {}
     for name in study.scenarios:
-        progress(f"Solving {name}" + ("" if solutions else " (the first run compiles the model)"))
-        with naming(name), nullcontext() if study.is_static else one_blas_thread():
-            shocked = model.with_schedule(intensity=study.structure.intensity(name))
-            solutions[name] = solve_scenario(study, shocked, method, solutions.get("baseline"))
-    return model, solutions
+        progress(f"Solving {name}")
+        shocked = model.with_schedule(intensity=study.structure.intensity(name))
+        try:
+            with naming(name), nullcontext() if study.is_static else one_blas_thread():
+                solutions[name] = solve_scenario(study, shocked, method, solutions.get("baseline"))
+        except SolveError as error:
+            if name == "baseline":
+                raise
+            failures[name] = str(error)
+    return model, solutions, failures

@@ -1,10 +1,9 @@
 """The studies that ship with the package."""
 
-import tempfile
 import tomllib
 from pathlib import Path
 
-from hydrogrowth.files.output import STUDY_FILE
+from hydrogrowth.files.output import STUDY_FILE, write_new
 from sam import InputError
 from sam.errors import suggest
 
@@ -39,25 +38,10 @@ def copy_study(name: str, folder: Path) -> None:
     if name.casefold() not in names:
         raise InputError(f"There is no bundled study '{name}'. {suggest(name, names)}")
     source = FOLDER / name.casefold()
-    files = {p.relative_to(source): p.read_bytes() for p in source.rglob("*") if p.is_file()}
-    text = files[Path(STUDY_FILE)].decode()
+    files = {str(p.relative_to(source)): p.read_bytes() for p in source.rglob("*") if p.is_file()}
+    text = files.pop(STUDY_FILE).decode()
     for borrowed in tomllib.loads(text)["data"].values():
         if isinstance(borrowed, str) and borrowed.startswith("../"):
-            files[Path(Path(borrowed).name)] = (source / borrowed).read_bytes()
+            files[Path(borrowed).name] = (source / borrowed).read_bytes()
             text = text.replace(f'"{borrowed}"', f'"{Path(borrowed).name}"')
-    files[Path(STUDY_FILE)] = text.encode()
-    if taken := [str(folder / each) for each in files if (folder / each).exists()]:
-        raise InputError(f"{taken[0]} exists, and would be overwritten. Choose another folder.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as scratch:
-            for each, contents in files.items():
-                (Path(scratch) / each).parent.mkdir(parents=True, exist_ok=True)
-                (Path(scratch) / each).write_bytes(contents)
-            for each in sorted(files, key=lambda path: path.name == STUDY_FILE):
-                (folder / each).parent.mkdir(parents=True, exist_ok=True)
-                (Path(scratch) / each).replace(folder / each)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Choose another folder."
-        ) from error
+    write_new(folder, {**files, STUDY_FILE: text})

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from hydrogrowth.files.inputs import Inputs
 from sam import SAM, InputError, draft_roles, read_sam, read_table
 from sam import inputoutput as io
 from sam.files.grid import listing
@@ -24,7 +25,7 @@ class Economy:
 
     sam: SAM
     accounts: pd.DataFrame
-    inputs: list[Path]
+    inputs: dict[Path, str]  # each file that was read, with its hash
     title: str
     resources: pd.DataFrame | None = None
     caveats: list[str] = field(default_factory=list)
@@ -64,7 +65,7 @@ def study_economy(source: str, given: Options) -> Economy:
     refuse(given, "a study, whose file names its own tables")
     study = read_study(source)
     data = {key: getattr(study.file.data, key) for key in ("base_year", "money_unit", "currency")}
-    inputs, notes = list(study.inputs), list(study.notes)
+    inputs, notes = dict(study.hashes), list(study.notes)
     return Economy(study.sam, study.accounts, inputs, study.title, study.resources, notes, data)
 
 
@@ -72,7 +73,9 @@ def sam_economy(
     path: Path, accounts: Path | None, resources: Path | None, reading: Options
 ) -> Economy:
     """A SAM, with the roles in `accounts`, else in accounts.csv beside it, else as drafted."""
-    sam, caveats, beside = read_sam(path, **reading), [], path.with_name("accounts.csv")
+    beside = path.parent / "accounts.csv"
+    watched = Inputs(path, accounts or beside, resources)
+    sam, caveats = read_sam(path, **reading), []
     if accounts is None and beside.is_file():
         accounts = beside
         caveats.append(f"Roles are from {beside}.")
@@ -94,8 +97,8 @@ def sam_economy(
             described(sam, roles)
         except InputError as error:
             raise InputError(f"{accounts}: {error}") from error
-    inputs = [each for each in (path, accounts, resources) if each]
     held = read_resources(resources, reading) if resources else None
+    inputs = watched.hashes(filter(None, (path, accounts, resources)))
     return Economy(sam, roles, inputs, path.name, held, caveats)
 
 

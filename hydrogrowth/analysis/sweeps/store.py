@@ -2,99 +2,143 @@
 
 import json
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hydrogrowth.files.output import EARLIER, not_ours, unused_name
 from sam import InputError
+from sam.files.writing import write_file
 
 FORMAT = 1
-_PLAN, _LOG, _RESULTS = "plan.json", "finished.jsonl", "results.f64"
+CURE = "Give --out another folder, or add --restart to discard the saved batches."
+_PLAN, _LOG, _RESULTS = _FILES = "plan.json", "finished.jsonl", "results.f64"
 _BLOCK = 4_000_000  # numbers held in memory at once
+
+
+def saved_plan(folder: Path) -> dict[str, Any] | None:
+    """The plan of the sweep that a folder holds, if it holds one that can be read."""
+    try:
+        plan = json.loads((folder / _PLAN).read_bytes())
+        return plan if {"format", "input files", "laws", "draws"} <= plan.keys() else None
+    except (OSError, ValueError, AttributeError):
+        return None
 
 
 class Store:
     """`results.f64` holds a row of little-endian doubles for each draw.
 
-    A batch counts as finished once its line is whole in `finished.jsonl`, which is written after
-    its rows. Files are read and written in pieces, so memory does not grow with the sweep.
+    The plan's `results` labels its columns. A batch counts as finished once its line is whole in
+    `finished.jsonl`, which is written after its rows. Files are read and written in pieces, so
+    memory does not grow with the sweep.
     """
 
-    def __init__(
-        self, folder: Path, plan: Mapping[str, Any], shape: tuple[int, int], restart: bool
-    ) -> None:
-        self.folder, self.shape = folder, shape
-        self.status: list[str | None] = [None] * shape[0]
-        plan = json.loads(json.dumps({"format": FORMAT, **plan}))
-        try:
-            if (folder / _PLAN).exists() and not restart:
-                self._resume(plan)
-            else:
-                self._begin(plan)
-        except OSError as error:
-            raise InputError(
-                f"Cannot write to {folder}: {error.strerror}. Give --out another folder."
-            ) from error
+    def __init__(self, folder: Path, draws: int, labels: Sequence[Sequence[Any]]) -> None:
+        self.folder, self.draws, self.labels = folder, draws, labels
+        self.notes: list[str] = []  # what the user should know of how the sweep was resumed
 
-    def _begin(self, plan: dict[str, Any]) -> None:
+    def begin(self, plan: Mapping[str, Any]) -> None:
+        """Start afresh, in a folder that holds no batches."""
+        self._use({"format": FORMAT, **plan, "results": self.labels})
         self.folder.mkdir(parents=True, exist_ok=True)
-        for name in (_PLAN, _LOG, _RESULTS):
-            (self.folder / name).unlink(missing_ok=True)
-        size = 8 * self.shape[0] * self.shape[1]
-        if size > shutil.disk_usage(self.folder).free:
+        if self._size > shutil.disk_usage(self.folder).free:
             raise InputError(
-                f"The sweep's results need {size / 1e9:.1f} GB in {self.folder}, which has less. "
-                "Take fewer draws, or fewer report.years."
+                f"The sweep's results need {self._size / 1e9:.1f} GB in {self.folder}, which has "
+                "less. Take fewer draws, or fewer report.years."
             )
-        with (self.folder / _RESULTS).open("wb") as results:
-            results.truncate(size)
+        self.write_plan()
+        with (self.folder / _RESULTS).open("xb") as results:
+            results.truncate(self._size)
         (self.folder / _LOG).touch()
-        (self.folder / f"{_PLAN}.new").write_text(json.dumps(plan, indent=2), "utf-8")
-        (self.folder / f"{_PLAN}.new").replace(self.folder / _PLAN)
 
-    def _resume(self, plan: dict[str, Any]) -> None:
-        cure = "Give --out another folder, or add --restart to discard the saved batches."
-        try:
-            saved = json.loads((self.folder / _PLAN).read_text("utf-8"))
-            if changed := [key for key in plan if saved.get(key) != plan[key]]:
-                raise InputError(
-                    f"{self.folder} holds a sweep with other {' and '.join(changed)}. {cure}"
-                )
-            if (self.folder / _RESULTS).stat().st_size != 8 * self.shape[0] * self.shape[1]:
-                raise ValueError("its results have the wrong size")
-            log = (self.folder / _LOG).read_bytes()
-            whole = log[: log.rfind(b"\n") + 1]
-            for line in whole.splitlines():
-                batch = json.loads(line)
-                for draw, status in zip(batch["draws"], batch["status"], strict=True):
-                    self.status[draw] = str(status)
-        except InputError:
-            raise
-        except (ValueError, LookupError, TypeError, AttributeError, FileNotFoundError) as error:
-            raise InputError(f"The saved batches in {self.folder} are damaged. {cure}") from error
+    def resume(self, plan: Mapping[str, Any]) -> bool:
+        """Read which draws are finished. False if the results do not have the plan's columns."""
+        self._use(plan)
+        if (self.folder / _RESULTS).stat().st_size != self._size:
+            return False
+        log = (self.folder / _LOG).read_bytes()
+        whole = log[: log.rfind(b"\n") + 1]
+        for batch in map(json.loads, whole.splitlines()):
+            for draw, status in zip(batch["draws"], batch["status"], strict=True):
+                self.status[draw] = str(status)
         with (self.folder / _LOG).open("r+b") as file:
             file.truncate(len(whole))
+        return True
+
+    def clear(self, restart: bool) -> None:
+        """Make way for a new sweep, deleting only what is known to be an earlier one's."""
+        present = [name for name in _FILES if (self.folder / name).exists()]
+        if saved_plan(self.folder):
+            for name in reversed(present):  # the plan goes last, as it vouches for the others
+                (self.folder / name).unlink()
+        elif {_LOG, _RESULTS} <= set(present):
+            if not restart:
+                raise self.damaged()
+            self.set_aside()
+        elif present:
+            raise not_ours(self.folder / present[0], False, "give --out another folder")
+
+    def set_aside(self) -> Path:
+        """Move the saved batches into a new folder, and return it."""
+        (kept := unused_name(self.folder / EARLIER)).mkdir()
+        for name in reversed(_FILES):
+            if (self.folder / name).exists():
+                (self.folder / name).replace(kept / name)
+        return kept
+
+    def damaged(self) -> InputError:
+        return InputError(f"The saved batches in {self.folder} are damaged. {CURE}")
+
+    def write_plan(self, **changes: Any) -> None:
+        self.plan |= changes
+        write_file(self.folder / _PLAN, json.dumps(self.plan))
+
+    def _use(self, plan: Mapping[str, Any]) -> None:
+        self.plan = json.loads(json.dumps(plan))
+        self.status: list[str | None] = [None] * self.draws
+        column = {tuple(label): place for place, label in enumerate(self.plan["results"])}
+        found = np.array([column.get(tuple(label), -1) for label in self.labels])
+        # The places in `labels` of the results that are stored, and their columns in the file.
+        self.stored, self._columns = np.flatnonzero(found >= 0), found[found >= 0]
+        self._width = len(self.plan["results"])
+        self._size = 8 * self.draws * self._width
+
+    def _require_own(self) -> None:
+        same = ("input files", "settings", "laws", "draws", "results")
+        saved = saved_plan(self.folder) or {}
+        if any(saved.get(key) != self.plan[key] for key in same):
+            raise InputError(f"{self.folder} no longer holds this sweep. Run the sweep again.")
 
     def pending(self) -> np.ndarray:
         return np.flatnonzero([status is None for status in self.status])
 
     def save(self, draws: np.ndarray, results: np.ndarray, status: list[str]) -> None:
+        """`results` has a column for each of `labels`."""
+        rows = np.full((len(draws), self._width), np.nan, "<f8")
+        rows[:, self._columns] = results[:, self.stored]
         with (self.folder / _RESULTS).open("r+b") as file:
-            for draw, row, reason in zip(draws, results, status, strict=True):
-                file.seek(8 * int(draw) * self.shape[1])
-                file.write(row.astype("<f8").tobytes())
+            for draw, row, reason in zip(draws, rows, status, strict=True):
+                file.seek(8 * int(draw) * self._width)
+                file.write(row.tobytes())
                 self.status[draw] = reason
         with (self.folder / _LOG).open("a", encoding="utf-8") as log:
             log.write(json.dumps({"draws": draws.tolist(), "status": status}) + "\n")
 
+    def rows(self, draws: np.ndarray) -> np.ndarray:
+        """The stored results of these draws."""
+        file, width = self.folder / _RESULTS, self._width
+        found = [np.fromfile(file, "<f8", width, offset=8 * width * int(draw)) for draw in draws]
+        return np.array(found)[:, self._columns]
+
     def columns(self, chosen: np.ndarray) -> np.ndarray:
-        """These results of every draw."""
-        draws, width = self.shape
+        """Every draw's results at these places among the stored ones."""
+        self._require_own()
+        draws, width = self.draws, self._width
         found, step = np.empty((draws, len(chosen))), max(_BLOCK // width, 1)
         with (self.folder / _RESULTS).open("rb") as file:
             for first in range(0, draws, step):
                 rows = np.fromfile(file, "<f8", min(step, draws - first) * width)
-                found[first : first + step] = rows.reshape(-1, width)[:, chosen]
+                found[first : first + step] = rows.reshape(-1, width)[:, self._columns[chosen]]
         return found

@@ -16,7 +16,7 @@ import pandas as pd
 
 from growth import SolveError
 from hydrogrowth.analysis.derivatives import jacobian
-from hydrogrowth.analysis.sweeps import designs, indices, workers
+from hydrogrowth.analysis.sweeps import designs, indices, resuming, workers
 from hydrogrowth.analysis.sweeps.batches import OK, Solver, Task, find_devices, usual_batch_size
 from hydrogrowth.analysis.sweeps.store import Store
 from hydrogrowth.results.record import study_record
@@ -52,6 +52,8 @@ def sweep(
         raise InputError("Name at least one key to vary, such as elasticities.value_added=0.5:1.5.")
     if any(each is not None and each < 1 for each in (batch_size, threads)):
         raise InputError("The batch size and the number of threads must be at least 1.")
+    if out is not None and not restart:
+        vary = resuming.in_saved_order(vary, Path(out) / BATCHES)
     distributions = {key: designs.parse_distribution(key, given) for key, given in vary.items()}
     values = designs.draw(distributions, design, draws, seed)
     on_gpu = find_devices(device if scheduler is None else None)[0].platform != "cpu"
@@ -77,7 +79,13 @@ def sweep(
         folder = (
             Path(tempfile.mkdtemp(prefix="hydrogrowth-")) if out is None else Path(out) / BATCHES
         )
-        store = Store(folder, plan, (len(values), len(solver.rows)), restart)
+
+        def solve(batches: list[np.ndarray]) -> workers.Finished:
+            if client is None:
+                return workers.on_this_machine(solver, values, batches, threads)
+            return workers.on_cluster(solver, values, batches, client)
+
+        store = resuming.open_store(folder, plan, restart, solver, values, solve)
         if out is None:
             weakref.finalize(store, shutil.rmtree, folder, ignore_errors=True)
         pending, tell = store.pending(), progress or (lambda done, total: None)
@@ -86,11 +94,7 @@ def sweep(
         batches = [pending[first : first + together] for first in range(0, len(pending), together)]
         done = len(values) - len(pending)
         tell(done, len(values))
-        if client is None:
-            finished = workers.on_this_machine(solver, values, batches, threads)
-        else:
-            finished = workers.on_cluster(solver, values, batches, client)
-        for chosen, results, status in finished:
+        for chosen, results, status in solve(batches):
             store.save(chosen, results, status)
             done += len(chosen)
             tell(done, len(values))
@@ -126,9 +130,18 @@ class SweepTables:
     def solved(self) -> np.ndarray:
         return (self.draws["status"] == OK).to_numpy()
 
+    @property
+    def notes(self) -> list[str]:
+        """What became of the batches that were saved earlier, if they could not all be used."""
+        return self._store.notes
+
+    @cached_property
+    def _rows(self) -> pd.DataFrame:
+        return self._solver.rows.iloc[self._store.stored].reset_index(drop=True)
+
     def outcomes(self, **labels: Any) -> pd.DataFrame:
         """Every draw's results with these labels, such as `variable="price", year=2005`."""
-        rows = self._solver.rows
+        rows = self._rows
         for column, label in labels.items():
             rows = rows[rows[column] == label]
         if rows.empty:
@@ -149,9 +162,12 @@ class SweepTables:
             self._solver.inputs([float(each.mean()) for each in distributions])
         )
         try:
-            values, slopes = (a[self._solver.kept] for a in jacobian(centre, self._solver.keys))
+            values, slopes = (
+                a[self._solver.kept[self._store.stored]]
+                for a in jacobian(centre, self._solver.keys)
+            )
         except SolveError:
-            values = np.full(len(self._solver.kept), np.nan)
+            values = np.full(len(self._solver.kept[self._store.stored]), np.nan)
             slopes = values[:, None]
         return values, (slopes * [each.std() for each in distributions]) ** 2
 
@@ -159,7 +175,7 @@ class SweepTables:
     def summary(self) -> pd.DataFrame:
         """Each result's mean, spread and band, beside the delta method's mean and spread."""
         parts, exact = [], self.design in ("stroud", "grid") or self.solved.sum() == 1
-        for block in self._blocks(np.arange(len(self._solver.rows))):
+        for block in self._blocks(np.arange(len(self._rows))):
             block = np.ascontiguousarray(block[self.solved].T)
             found = {"mean": block.mean(1), "sd": block.std(1, ddof=0 if exact else 1)}
             if self.design == "stroud":
@@ -174,7 +190,7 @@ class SweepTables:
                     zip(QUANTILES, np.quantile(block, list(QUANTILES.values()), 1), strict=True)
                 )
             parts.append(pd.DataFrame(found))
-        table = self._solver.rows.join(pd.concat(parts, ignore_index=True))
+        table = self._rows.join(pd.concat(parts, ignore_index=True))
         return table.assign(delta_mean=self._linear[0], delta_sd=np.sqrt(self._linear[1].sum(1)))
 
     @cached_property
@@ -190,7 +206,7 @@ class SweepTables:
         if not found or found[0] is None:
             return pd.DataFrame()
         estimates, fit = (np.concatenate(each, -1) for each in zip(*found, strict=True))
-        table = self._solver.rows.iloc[varies].merge(
+        table = self._rows.iloc[varies].merge(
             pd.DataFrame({"parameter": list(self.distributions)}), how="cross"
         )
         for kind, each in zip(("first", "total"), estimates, strict=True):
@@ -226,9 +242,10 @@ class SweepTables:
     def record(self) -> dict[str, Any]:
         """What `run.json` holds: the inputs, the settings and the design."""
         return study_record(self.study) | {
+            "notes": self.notes,
             "sweep": {
                 "laws": {key: str(each) for key, each in self.distributions.items()},
                 **{"design": self.design, "seed": self.seed, "draws": len(self.draws)},
                 **{"solved": int(self.solved.sum()), "tolerance": self.study.file.solver.tolerance},
-            }
+            },
         }

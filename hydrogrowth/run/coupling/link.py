@@ -33,6 +33,7 @@ class Link:
     file: StudyFile  # with ordinary shocks alone
     outcomes: dict[str, Outcome]  # by scenario
     notes: list[str]
+    failures: dict[str, str]  # why a scenario has no allocation; `file` leaves its water unchanged
 
 
 def link(study: StudyData) -> Link:
@@ -44,19 +45,28 @@ def link(study: StudyData) -> Link:
     file, keys = _resolved(study, users, changes)
     draft = replace(study, file=file, water_users=None)
     outcomes, notes = {}, users.notes() if shocks else []
+    failures = {}
     for name, (key, shock) in shocks.items():
         rounds, values = None, {}
-        with _naming(name, key):
-            if shock.mode == "coupled":
-                _require_control(draft, users, name, keys[name])
-                economy = WateredEconomy(draft, name, keys[name], users)
-                allocation, volume, rent, rounds = agree(users, economy, shock, basin.headroom)
-                values = {each: users.grid(allocation, each) for each in ("value", "value_of_loss")}
-                values["rent"] = rent
-            else:
-                allocation = allocate(users.network, shock.storage_weight, steps=shock.steps)
-                volume = np.minimum(users.outside + users.grid(allocation, "delivery"), users.base)
-                _require_water(users, volume, study.is_static or shock.average)
+        try:
+            with _naming(name, key):
+                if shock.mode == "coupled":
+                    _require_control(draft, users, name, keys[name])
+                    economy = WateredEconomy(draft, name, keys[name], users)
+                    allocation, volume, rent, rounds = agree(users, economy, shock, basin.headroom)
+                    values = {
+                        each: users.grid(allocation, each) for each in ("value", "value_of_loss")
+                    }
+                    values["rent"] = rent
+                else:
+                    allocation = allocate(users.network, shock.storage_weight, steps=shock.steps)
+                    volume = np.minimum(
+                        users.outside + users.grid(allocation, "delivery"), users.base
+                    )
+                    _require_water(users, volume, study.is_static or shock.average)
+        except SolveError as error:
+            failures[name] = str(error)
+            continue
         changes[name] = volume / users.base - 1
         volumes = {each: users.grid(allocation, each) for each in ("permit", "delivery")}
         table = users.table(**volumes, change=changes[name], **values)
@@ -68,7 +78,7 @@ def link(study: StudyData) -> Link:
             f"{', '.join(study.file.coupled_scenarios)} at that of the study's own values: the "
             "network does not respond to the keys that they vary."
         )
-    return Link(_resolved(study, users, changes)[0], outcomes, notes)
+    return Link(_resolved(study, users, changes)[0], outcomes, notes, failures)
 
 
 @contextmanager

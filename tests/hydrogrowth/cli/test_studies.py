@@ -176,7 +176,7 @@ def test_no_solution_exits_with_3_and_leaves_earlier_results_and_labels_stay_tex
     assert all(
         word in done.err for word in ("scenario 'drought'", "In 2020", "budget of households")
     )
-    assert {path: path.read_bytes() for path in (folder / "out").iterdir()} == before
+    assert {path: path.read_bytes() for path in before} == before
 
 
 def test_a_path_without_a_solution_names_the_equation_and_the_year(cli, folder):

@@ -157,7 +157,9 @@ def test_a_coupling_that_does_not_converge_says_how_far_it_got(valley, cli, tmp_
         *("run", valley(canal=24), "--static", "--out", tmp_path / "out"),
         *("--set", "scenarios.coupled.rounds=1"),
     )
-    assert ran.status == 3 and not (tmp_path / "out").exists()
+    assert ran.status == 3
+    solved = set(pd.read_csv(tmp_path / "out" / "water_use.csv")["scenario"])
+    assert solved == {"baseline", "market", "short"}
     assert "scenario 'coupled'" in ran.err and "after 1 round. The largest gap" in ran.err
 
 

@@ -1,0 +1,169 @@
+"""Deciding whether saved batches belong to a sweep, and whether their numbers still hold."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hydrogrowth.analysis.sweeps.batches import OK, Solver
+from hydrogrowth.analysis.sweeps.store import CURE, FORMAT, Store, saved_plan
+from hydrogrowth.analysis.sweeps.workers import Finished
+from hydrogrowth.study.data import StudyData
+from sam import InputError
+
+_LABELS = ["scenario", "year", "resource", "variable", "account"]
+_NAMES = {"laws": "distributions"}
+_CHECKED = 16  # saved draws that are solved again, beside those at the ends of each key's range
+# Release 0.1.0 did not label its columns. It saved these variables, and those of --keep.
+_WELFARE = ["share_of_consumption", "equivalent_variation"]
+_RELEASED = [
+    *("use", "rent", "price", "value", "gdp", "real_gdp", "consumption", "real_consumption"),
+    *("investment", "capital", "interest_rate", "aquifer_stock", "groundwater_value", "output"),
+    *("factor_price", "regional_gdp", "real_market_gdp", "cpi", "exchange_rate", *_WELFARE),
+]
+
+
+def in_saved_order(vary: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The keys in the order of the saved sweep, since the draws depend on their order."""
+    saved = [str(each).rpartition("=")[0] for each in (saved_plan(folder) or {}).get("laws", ())]
+    return {key: vary[key] for key in (saved if sorted(saved) == sorted(vary) else vary)}
+
+
+def open_store(
+    folder: Path,
+    plan: Mapping[str, Any],
+    restart: bool,
+    solver: Solver,
+    values: np.ndarray,
+    solve: Callable[[list[np.ndarray]], Finished],
+) -> Store:
+    """The store of a sweep, with whichever of its saved draws can be used.
+
+    Draws that other code saved, or settings in another order, are used only if a sample of them
+    solves to the same numbers now. So a corrected definition is never mixed with the old one.
+    """
+    study, saved = solver.task.study, None if restart else saved_plan(folder)
+    store = Store(folder, len(values), solver.rows[_LABELS].to_numpy().tolist())
+    plan = {**plan, "fingerprint": _fingerprint(plan["settings"])}
+    try:
+        if saved is None:
+            store.clear(restart)
+        elif _resume(store, saved, plan, solver):
+            if saved.get("fingerprint") == plan["fingerprint"]:
+                return _noting_new_results(store, solver)
+            if _still_hold(store, solver, values, solve, study.file.solver.tolerance):
+                store.write_plan(fingerprint=plan["fingerprint"])
+                store.status = [OK if each == OK else None for each in store.status]
+                return _noting_new_results(store, solver)
+        if saved is not None:
+            _note(
+                store,
+                "The saved draws no longer solve to the same results, as happens when a new "
+                "version corrects a definition. Every draw is solved again, and the saved "
+                f"batches are kept in {store.set_aside()}.",
+            )
+        store.begin(plan)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror}. Give --out another folder."
+        ) from error
+    return store
+
+
+def _resume(store: Store, saved: dict[str, Any], plan: Mapping[str, Any], solver: Solver) -> bool:
+    """Whether the saved batches can be read. Raises `InputError` if they are another sweep's."""
+    try:
+        if changed := _differences(saved, plan, solver.task.study):
+            raise InputError(
+                f"{store.folder} holds a sweep with other {' and '.join(changed)}. {CURE}"
+            )
+        if "results" not in saved:
+            return store.resume(saved | {"results": _released_labels(saved, solver.rows)})
+        if not store.resume(saved):
+            raise store.damaged()
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, FileNotFoundError) as error:
+        raise store.damaged() from error
+    return True
+
+
+def _differences(saved: Mapping[str, Any], plan: Mapping[str, Any], study: StudyData) -> list[str]:
+    chosen = study.file.model_dump(mode="json", exclude_none=True, exclude_defaults=True)
+    same = {
+        "format": saved["format"] == FORMAT,
+        "settings": _same_settings(saved["settings"], plan["settings"], chosen),
+        **{key: set(saved[key]) == set(plan[key]) for key in ("input files", "variables")},
+        **{key: saved[key] == plan[key] for key in ("laws", "draws")},
+    }
+    return [_NAMES.get(key, key) for key, is_same in same.items() if not is_same]
+
+
+def _same_settings(saved: Any, now: Any, chosen: Any) -> bool:
+    """`chosen` leaves defaults out. A key that the saved plan lacks must be at its default."""
+    if isinstance(saved, dict) and isinstance(now, dict):
+        return chosen.keys() <= saved.keys() <= now.keys() and all(
+            _same_settings(each, now[key], chosen.get(key, {})) for key, each in saved.items()
+        )
+    if isinstance(saved, list) and isinstance(now, list) and len(saved) == len(now):
+        return all(map(_same_settings, saved, now, chosen or [{}] * len(now)))
+    return saved == now
+
+
+def _released_labels(saved: Mapping[str, Any], rows: pd.DataFrame) -> list[list[Any]]:
+    """Release 0.1.0 saved each scenario's results in turn, and then each measure of welfare."""
+    rows = rows[rows["variable"].isin([*_RELEASED, *saved["variables"]])]
+    scenario = pd.Index(["baseline", *saved["settings"]["scenarios"]]).get_indexer(rows["scenario"])
+    order = np.lexsort([scenario, pd.Index(_WELFARE).get_indexer(rows["variable"])])
+    return rows[_LABELS].iloc[order].to_numpy().tolist()
+
+
+def _fingerprint(settings: Mapping[str, Any]) -> str:
+    """A hash of all that computes results: the source code, and the settings in their order."""
+    root, found = Path(__file__).parents[3], hashlib.sha256(json.dumps(settings).encode())
+    for package in ("sam", "calibration", "growth", "hydrogrowth"):
+        for path in sorted((root / package).rglob("*.py")):
+            found.update(path.read_bytes())
+    return found.hexdigest()
+
+
+def _still_hold(
+    store: Store,
+    solver: Solver,
+    values: np.ndarray,
+    solve: Callable[[list[np.ndarray]], Finished],
+    tolerance: float,
+) -> bool:
+    """A correction may act only past a kink, so the sample has each key's least and greatest."""
+    solved = np.flatnonzero([status == OK for status in store.status])
+    if not len(solved):
+        return True
+    spread = np.linspace(0, len(solved) - 1, _CHECKED).astype(int)
+    draws = solved[np.unique([*spread, *values[solved].argmin(0), *values[solved].argmax(0)])]
+    ((_, results, _),) = solve([draws])
+    now, saved = results[:, store.stored], store.rows(draws)
+    # A result near zero is as accurate as the largest of its kind, and welfare is as GDP is.
+    kinds = solver.rows["variable"].iloc[store.stored].replace("equivalent_variation", "real_gdp")
+    largest = pd.Series(np.abs(saved).max(0)).groupby(kinds.to_numpy()).transform("max")
+    allowed = 10 * min(tolerance, 1e-6) * (10 * np.abs(saved) + largest.clip(lower=1).to_numpy())
+    return bool((np.abs(now - saved) <= allowed).all())
+
+
+def _noting_new_results(store: Store, solver: Solver) -> Store:
+    if len(new := solver.rows.drop(index=store.stored)["variable"].unique()):
+        _note(
+            store,
+            f"The saved batches have no {', '.join(new)}, so the sweep leaves these out. "
+            "Add --restart to have them.",
+        )
+    return store
+
+
+def _note(store: Store, note: str) -> None:
+    store.notes.append(note)
+    logging.getLogger("hydrogrowth").warning(note)
