@@ -29,6 +29,7 @@ MODULES = {
     "sweeps.sweep": "analysis.sweeps.sweep api.sensitivity",
 }
 NAMES = {
+    "cache": {"enable_cache": "folder"},  # the cache no longer has to be enabled
     "coupling.results": {"BasinResults": "Results", "run_with_basin": "run"},
     "report.phase": {"is_large": "ResultTables.is_large"},
     "report.transition": {"drawn_years": "ResultTables.drawn_years"},

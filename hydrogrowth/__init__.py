@@ -7,6 +7,8 @@ package is quick and does not load JAX.
 from importlib import import_module, metadata
 from typing import TYPE_CHECKING, Any
 
+from hydrogrowth.hidden import refuse_hidden_packages
+
 if TYPE_CHECKING:
     from growth import SolveError
     from hydrogrowth.api.results import Results
@@ -19,6 +21,8 @@ _MODULES = {
     **dict.fromkeys(["Study", "load_study"], "hydrogrowth.api.study"),
     **{"Results": "hydrogrowth.api.results", "SolveError": "growth"},
 }
+
+refuse_hidden_packages()
 
 try:
     __version__ = metadata.version("hydrogrowth")

@@ -71,11 +71,13 @@ class DerivativeTables:
 
     @property
     def resources(self) -> pd.DataFrame:
+        """The derivatives of each holding's rent, price and value, as in `derivatives.csv`."""
         rows = self.table[(self.table["resource"] != "") & (self.table["variable"] != "use")]
         rows = rows.rename(columns={"variable": "measure"})
         return rows[_RESOURCE_COLUMNS + _NUMBERS].reset_index(drop=True)
 
     @property
     def economy(self) -> pd.DataFrame:
+        """The derivatives of the other results, as in `economy_derivatives.csv`."""
         rows = self.table[self.table["resource"] == ""]
         return rows[_ECONOMY_COLUMNS + _NUMBERS].reset_index(drop=True)

@@ -24,11 +24,17 @@ _UNSOLVED = 1e3  # the miss given to values at which the model does not solve, t
 
 @dataclass(frozen=True)
 class Fit:
-    """Made by `Study.fit`. Results at these values are fitted, and so are no test of the model."""
+    """Made by `Study.fit`. Results at these values are fitted, and so are no test of the model.
+
+    Attributes:
+        values: The estimate of each key.
+        table: Each target, with the result `before` the fit and the one `fitted`.
+        rms_before, rms: The weighted root mean square of the relative misses, before and after.
+    """
 
     values: dict[str, float]
-    table: pd.DataFrame  # each target, with the result `before` and the one `fitted`
-    rms_before: float  # of the relative misses
+    table: pd.DataFrame
+    rms_before: float
     rms: float
 
 

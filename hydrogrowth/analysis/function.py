@@ -64,6 +64,7 @@ class StudyFunction:
         self.centre = study.structure.inputs  # where the meshes and first guesses are taken
 
     def around(self, inputs: np.ndarray) -> "StudyFunction":
+        """This function with its meshes and first guesses taken at another vector of `inputs`."""
         moved = StudyFunction(self.study, self._scenarios, self.years)
         moved.centre = inputs
         return moved
@@ -97,7 +98,18 @@ class StudyFunction:
         year: float | None = None,
         scenario: str | None = None,
     ) -> Callable[[Mapping[str, Any]], Float[Array, ""]]:
-        """One result as a function of values by key. By default, of the first year and scenario."""
+        """One result as a function of values by key, in the unit that the output tables give it.
+
+        Args:
+            variable: Such as `rent`, `price` or `real_gdp`.
+            account: Whose it is, if the variable is by account.
+            resource: For a holding, its land or water account.
+            year: A calendar year. By default, the first.
+            scenario: Its name. By default, the first.
+
+        Raises:
+            InputError: No result has these labels.
+        """
         wanted = {
             "scenario": scenario,
             "variable": variable,
@@ -109,7 +121,7 @@ class StudyFunction:
         return lambda values: one(set_inputs(self.study.structure, values), self._start)  # type: ignore[arg-type]
 
     def locate(self, wanted: Mapping[str, Any]) -> int:
-        """The place in `rows` of the result with these labels. A label of None takes the first."""
+        """The place in `rows` of the result with the `wanted` labels. None takes the first."""
         rows = self.rows
         for column, label in wanted.items():
             found = rows[rows[column] == (rows[column].iloc[0] if label is None else label)]
@@ -125,7 +137,10 @@ class StudyFunction:
     def solve(
         self, inputs: np.ndarray, near: Sequence[Any] | None = None
     ) -> tuple[Model, list[Any]]:
-        """Solve with error control and continuation, outside `jit`, or raise `SolveError`."""
+        """The model at a vector of `inputs` and its solutions, found outside `jit`.
+
+        `near` has a solution for each scenario to start from. Raises `SolveError` if one fails.
+        """
         model = baseline_model(self.study, inputs)
         solutions: list[Any] = []
         check_scenarios(self.study, model, "relaxation")
@@ -137,8 +152,10 @@ class StudyFunction:
         return model, solutions
 
     def solve_adaptively(self, inputs: np.ndarray) -> np.ndarray:
-        """The vector of results from `solve`, which needs no compiling and no fixed mesh."""
+        """The results at a vector of `inputs` from `solve`: no compiling and no fixed mesh."""
         return self._vector(inputs, *self.solve(inputs, self._own[1]))
+
+    carefully = solve_adaptively  # its name in release 0.1.0
 
     def slopes(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The results at `centre`, and a column of their derivatives for each row of `directions`.
@@ -190,7 +207,10 @@ class StudyFunction:
         return self.solve(self.centre)
 
     def start(self, depth: int = DEPTH) -> Any:
-        """Where Newton's method starts in each scenario: the solution at the study's own values."""
+        """Where Newton's method starts in each scenario: the solution at the study's own values.
+
+        `depth` is the number of pieces of time added to each mesh.
+        """
         solutions = self._own[1]
         if self.study.is_static:
             return np.stack([solution.unknown for solution in solutions])
@@ -207,7 +227,10 @@ class StudyFunction:
     def from_inputs(
         self, inputs: Float[Array, " input"], start: Any, only: Collection[str] | None = None
     ) -> Float[Array, " result"]:
-        """Variables not in `only` are left as zeros, which saves compiling their derivatives."""
+        """The results at a vector of `inputs`, solved from `start`, as a pure function.
+
+        Variables not in `only` are left as zeros, which saves compiling their derivatives.
+        """
         study, structure, measures = self.study, self.study.structure, self._measures
         model, scale = (
             calibrate(structure.calibration_map, inputs),

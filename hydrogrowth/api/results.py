@@ -1,14 +1,15 @@
 """The route of a run: from a study to its solutions, its tables, its report and its folder."""
 
 import time
-from collections.abc import Callable, Mapping
-from operator import attrgetter
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from types import MappingProxyType
+from typing import Any
 
 import pandas as pd
 
 from growth import SolveError
+from hydrogrowth.api.arguments import checked_years
 from hydrogrowth.files.output import check_new, write_folder
 from hydrogrowth.results.export import static_study_files
 from hydrogrowth.results.published_water import read_published as read_published_water
@@ -23,19 +24,47 @@ from sam.errors import suggest
 _STUDY_FILES = ("study.toml", "sam.csv", "accounts.csv", "resources.csv")
 
 
+def _of_the_basin(name: str) -> Any:
+    """An attribute of `Results.basin` as one of the results themselves."""
+
+    def read(results: ResultTables) -> Any:
+        if results.basin is None:
+            raise AttributeError(f"Only the results of a study with a [basin] have {name}.")
+        return getattr(results.basin, name)
+
+    return property(read, doc=f"With a basin, the `{name}` of `basin`.")
+
+
 class Results(ResultTables):
-    """Made by `Study.run`. The tables are those of the output folder."""
+    """Made by `Study.run`. Its tables are those of the output folder, as pandas DataFrames.
 
-    # The tables of a study that has a basin.
-    users = property(attrgetter("basin.users"))
-    outcomes = property(attrgetter("basin.outcomes"))
-    water_use = property(attrgetter("basin.water_use"))
-    basin_accounts = property(attrgetter("basin.basin_accounts"))
-    coupling = property(attrgetter("basin.coupling"))
-    undeliverable = property(attrgetter("basin.undeliverable"))
-    published_water = property(attrgetter("basin.published_water"))
+    Totals are in the SAM's money unit. Rents and prices are in currency units a physical unit.
 
+    Attributes:
+        study: The study, whose `scenarios` are those that solved.
+        solutions: By scenario, its `growth.Solution` or its static equilibrium.
+        failures: By scenario, why it has no solution. It is empty unless `Study.run` raised.
+    """
+
+    users = _of_the_basin("users")
+    outcomes = _of_the_basin("outcomes")
+    water_use = _of_the_basin("water_use")
+    basin_accounts = _of_the_basin("basin_accounts")
+    coupling = _of_the_basin("coupling")
+    undeliverable = _of_the_basin("undeliverable")
+    published_water = _of_the_basin("published_water")
     failures: Mapping[str, str] = MappingProxyType({})  # why each missing scenario has no solution
+
+    def at(
+        self, years: Iterable[float], scenarios: Iterable[str] | None = None
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        names = [scenarios] if isinstance(scenarios, str) else scenarios
+        return super().at(checked_years(self.study, years), names)
+
+    def _period(self, scenario: str, year: float) -> Any:
+        if scenario in self.failures:
+            raise SolveError(self.failures[scenario])
+        return super()._period(scenario, *checked_years(self.study, year))
 
     def write(self, folder: str | Path) -> Path:
         """Write the tables, `run.json` and `report.html`: all of them or, on failure, none.

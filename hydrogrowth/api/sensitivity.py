@@ -4,17 +4,38 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from hydrogrowth.analysis import derivatives
 from hydrogrowth.analysis.sweeps import sweep as sweeps
+from hydrogrowth.api.arguments import ArgumentError, whole_number
 from hydrogrowth.files.output import write_folder
 from hydrogrowth.results.record import study_record
 from hydrogrowth.run.linked import LinkedStudy
+from sam.errors import suggest
 
 
 class Derivatives(derivatives.DerivativeTables):
-    """Made by `Study.derivatives`. An elasticity is the % change in a result for 1% of the key."""
+    """Made by `Study.derivatives`.
+
+    A `derivative` is in the result's unit for one unit of the key. An `elasticity` is the % change
+    in the result for 1% of the key.
+
+    Attributes:
+        parameters: The value of each key at which the derivatives were taken.
+        table: Every result with its `value`, once for each key, which is its `parameter`.
+    """
 
     def write(self, folder: str | Path) -> None:
+        """Write the tables, `run.json` and `report.html`: all of them or, on failure, none.
+
+        Args:
+            folder: Where to write. It is made if need be.
+
+        Raises:
+            InputError: A file would replace one that hydrogrowth did not write, or that has been
+                edited since; or the folder cannot be written.
+        """
         from hydrogrowth.report.sensitivity import derivatives_report
 
         files = {
@@ -27,11 +48,42 @@ class Derivatives(derivatives.DerivativeTables):
 
 
 class Sweep(sweeps.SweepTables):
-    """Made by `Study.sweep`. Statistics cover the draws whose `status` is `ok`."""
+    """Made by `Study.sweep`. Statistics cover the draws that solved, in the results' own units.
+
+    Attributes:
+        draws: Each draw's values, and its `status`: `ok`, or the reason that it failed.
+        distributions: That of each key that varies.
+        design, seed: How the draws were made.
+    """
 
     laws = property(lambda self: self.distributions, doc="As release 0.1.0 named `distributions`.")
 
+    def outcomes(self, **labels: Any) -> pd.DataFrame:
+        """Every draw's results, with NaN for a draw that failed.
+
+        Args:
+            **labels: Keep only the results with this `scenario`, `year`, `resource`, `variable`
+                or `account`, as in `variable="price", year=2005`.
+
+        Raises:
+            InputError: The sweep kept no such result.
+        """
+        if unknown := sorted(labels.keys() - set(self._rows)):
+            raise ArgumentError(
+                f"Results have no '{unknown[0]}'. {suggest(unknown[0], self._rows)}"
+            )
+        return super().outcomes(**labels)
+
     def write(self, folder: str | Path) -> None:
+        """Write the tables, `run.json` and `report.html`: all of them or, on failure, none.
+
+        Args:
+            folder: Where to write. It is made if need be.
+
+        Raises:
+            InputError: A file would replace one that hydrogrowth did not write, or that has been
+                edited since; or the folder cannot be written.
+        """
         from hydrogrowth.report.sensitivity import sweep_report
 
         page = sweep_report(self)
@@ -41,6 +93,7 @@ class Sweep(sweeps.SweepTables):
 
 
 def differentiate(study: LinkedStudy, names: Sequence[str]) -> Derivatives:
+    """As `Study.derivatives`."""
     study.require_fixed_allocation(study.scenarios)
     return Derivatives(**vars(derivatives.differentiate(study, names)))
 
@@ -48,5 +101,12 @@ def differentiate(study: LinkedStudy, names: Sequence[str]) -> Derivatives:
 def sweep(
     study: LinkedStudy, vary: Mapping[str, Any], draws: int | None = None, **options: Any
 ) -> Sweep:
+    """As `Study.sweep`."""
     study.require_fixed_allocation(study.scenarios)
-    return Sweep(**vars(sweeps.sweep(study, vary, draws, **options)))
+    if not isinstance(vary, Mapping):
+        raise ArgumentError('Give vary by key, as in {"elasticities.value_added": "0.5:1.5"}.')
+    for name in options.keys() & {"seed", "batch_size", "threads"}:
+        options[name] = whole_number(name, options[name])
+    if isinstance(options.get("keep"), str):
+        options["keep"] = (options["keep"],)
+    return Sweep(**vars(sweeps.sweep(study, vary, whole_number("draws", draws), **options)))

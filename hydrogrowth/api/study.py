@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from hydrogrowth.api.arguments import checked_years
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.study.loading import read_study
 
@@ -20,21 +21,51 @@ if TYPE_CHECKING:  # JAX loads only when a model is needed
 def load_study(
     study: str | Path, settings: Mapping[str, Any] | None = None, *, static: bool = False
 ) -> "Study":
-    """Read a study file, a folder with `study.toml`, or a bundled study by its name.
+    """Read a study and its tables, and check them. Nothing is solved, and JAX is not loaded.
 
-    `settings` changes keys of the file, as in `{"growth.discount_rate": 0.09}`.
-    `static` leaves `[growth]` out, which makes the study a static CGE.
+    Args:
+        study: A study file, a folder that holds `study.toml`, or the name of a bundled study.
+        settings: Keys of the study file to change, as `--set` changes them.
+        static: Leave `[growth]` out, which makes the study a static CGE.
+
+    Returns:
+        The study, ready to run.
+
+    Raises:
+        InputError: A file is missing or unreadable, the SAM does not balance, or a key is wrong.
+
+    Example:
+        >>> study = load_study("aquifer", {"growth.discount_rate": 0.07})
+        >>> study.value("growth.discount_rate"), study.scenarios[0]
+        (0.07, 'baseline')
     """
     return Study(**vars(read_study(study, settings, static)))
 
 
 class Study(LinkedStudy):
-    """Made by `load_study`."""
+    """A study's data, assumptions and scenarios. It is made by `load_study`, and never changes.
+
+    A key names one number, as in `growth.discount_rate`, `elasticities.value_added.rice`,
+    `scenarios.drought.1.change` or, for a cell of the SAM, `sam.ROW.COLUMN`. Its value has the
+    unit that it has in the study file: rates are yearly, and a cut of 30% is -0.3.
+    """
 
     blueprint = property(lambda self: self.structure, doc="`structure`, as release 0.1.0 named it.")
 
     def model(self, values: Mapping[str, Any] | None = None, scenario: str = "baseline") -> "Model":
-        """The calibrated model of a scenario. JAX can trace it through `values`, by key."""
+        """The calibrated model of a scenario, for the functions of `growth`.
+
+        Args:
+            values: Numbers by key, in place of the study's own. JAX can trace through them.
+            scenario: Its name.
+
+        Returns:
+            The model, in which money is per effective worker and time starts at the base year.
+
+        Raises:
+            InputError: For an unknown key or scenario, or data that cannot be calibrated.
+            SolveError: If no discount rate gives the saving rate, or the basin has no allocation.
+        """
         from hydrogrowth.run.solving import scenario_model
 
         self.require_fixed_allocation([scenario] if values else [])
@@ -44,7 +75,28 @@ class Study(LinkedStudy):
     def run(
         self, method: str | None = None, progress: Callable[[str], None] | None = None
     ) -> "Results":
-        """Solve every scenario, or raise `SolveError`."""
+        """Solve the baseline and every scenario.
+
+        Args:
+            method: `relaxation`, `backward` or `time-elimination`. By default, `solver.method`.
+            progress: Called with a few words as each step starts.
+
+        Returns:
+            The results as pandas tables, which `Results.write` saves with a report.
+
+        Raises:
+            InputError: The study cannot be calibrated, or the method cannot solve its scenarios.
+            SolveError: A scenario has no solution. If the baseline has one, the error's `results`
+                holds the scenarios that solved, and `results.failures` says why the rest did not.
+
+        Example:
+            >>> cut = [{"kind": "endowment", "factor": "water", "change": -0.3}]
+            >>> results = load_study("aquifer", {"scenarios": {"cut": cut}}, static=True).run()
+            >>> water = results.resources.query("resource == 'water'")
+            >>> rent = water.groupby("scenario")["rent"].max()
+            >>> bool(rent["cut"] > rent["baseline"])
+            True
+        """
         from hydrogrowth.api.results import run
 
         return run(self, method or self.file.solver.method, progress or (lambda step: None))
@@ -52,26 +104,91 @@ class Study(LinkedStudy):
     def function(
         self, scenarios: str | Sequence[str] = "baseline", years: Sequence[float] | None = None
     ) -> "StudyFunction":
-        """The results of these scenarios as a pure JAX function of the study's numbers."""
+        """The study's results as a pure JAX function of its numbers, for `jit`, `vmap` and `grad`.
+
+        Args:
+            scenarios: The name of one scenario, or of several.
+            years: Calendar years from the base year on. By default, those of `report.years`.
+
+        Returns:
+            A function from values by key to a vector of results, which its `rows` labels.
+
+        Raises:
+            InputError: For an unknown scenario, a year that it cannot cover, or a scenario that
+                is coupled to a basin without `basin.hold_allocation`.
+        """
         from hydrogrowth.analysis.function import StudyFunction
 
         names = [scenarios] if isinstance(scenarios, str) else scenarios
-        return StudyFunction(self, names, years)
+        return StudyFunction(self, names, None if years is None else checked_years(self, years))
 
     def derivatives(self, keys: Sequence[str]) -> "Derivatives":
-        """The derivative of every result with respect to each key."""
+        """The exact derivative of every result, through calibration and solution.
+
+        Args:
+            keys: The keys to differentiate with respect to.
+
+        Returns:
+            Derivatives, in the result's unit for one unit of the key, and elasticities.
+
+        Raises:
+            InputError: A key is unknown or has several values, or a scenario is coupled to a basin.
+            SolveError: A scenario has no solution, or sits exactly at a corner.
+
+        Example:
+            >>> study = load_study("aquifer", {"scenarios": {}}, static=True)
+            >>> list(study.derivatives(["elasticities.value_added"]).resources)[-3:]
+            ['parameter', 'derivative', 'elasticity']
+        """
         from hydrogrowth.api.sensitivity import differentiate
 
         return differentiate(self, [keys] if isinstance(keys, str) else keys)
 
     def fit(self, keys: Sequence[str], targets: pd.DataFrame) -> "Fit":
-        """The values of `keys` that bring results closest to `targets`, by least squares."""
+        """Estimate keys by least squares on the relative misses of chosen results.
+
+        Args:
+            keys: The keys to estimate. The search starts from the study's own values.
+            targets: A row for each target, with `variable` and `value`, in the units of the output
+                tables. `scenario`, `year`, `resource`, `account` and `weight` are optional.
+
+        Returns:
+            The estimates, and each target beside its result before and after the fit.
+
+        Raises:
+            InputError: A key or a target is unknown, or an estimate is outside its key's range.
+            SolveError: The search does not settle.
+        """
         from hydrogrowth.analysis.estimation import fit
 
+        targets = pd.DataFrame(targets)
+        if "value" in targets:  # text becomes NaN, which the fit refuses
+            targets = targets.assign(value=pd.to_numeric(targets["value"], errors="coerce"))
         return fit(self, [keys] if isinstance(keys, str) else keys, targets)
 
     def sweep(self, vary: Mapping[str, Any], draws: int | None = None, **options: Any) -> "Sweep":
-        """Solve at many values of the keys in `vary`. `docs/sensitivity.md` has the options."""
+        """Solve the study at many values of some keys.
+
+        Args:
+            vary: By key, its distribution: `LOW:HIGH`, `triangular:LOW:MODE:HIGH`,
+                `normal:MEAN:SD` or `lognormal:MEDIAN:SD_OF_LOG`.
+            draws: How many. For `saltelli` it counts blocks, and for `grid` the points of a key.
+            **options: `seed`, `design`, `out` (a folder in which to save batches and resume),
+                `restart`, `keep`, `batch_size`, `device`, `threads` and `scheduler`, as the
+                command has them; and `progress`, called with the draws done and their total.
+
+        Returns:
+            The draws, each one's results and their statistics.
+
+        Raises:
+            InputError: A key, a distribution or an option is wrong, or `out` holds another sweep.
+            SolveError: No draw has a solution.
+
+        Example:
+            >>> study = load_study("aquifer", {"scenarios": {}}, static=True)
+            >>> study.sweep({"elasticities.value_added": "0.5:1.5"}, 4).draws["status"].tolist()
+            ['ok', 'ok', 'ok', 'ok']
+        """
         from hydrogrowth.api.sensitivity import sweep
 
         return sweep(self, vary, draws, **options)

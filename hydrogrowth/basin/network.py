@@ -39,11 +39,11 @@ class Network:
         )
 
     def of_kind(self, kind: str) -> np.ndarray:
-        """The positions of the junctions, reservoirs, demands or outlets."""
+        """The positions of the nodes of a `kind`: junction, reservoir, demand or outlet."""
         return np.flatnonzero(self.nodes["kind"] == kind)
 
     def positions(self, names: pd.Series) -> np.ndarray:
-        """The position of each named node; -1 for a blank."""
+        """The position of the node of each of these `names`; -1 for a blank."""
         return self.nodes.index.get_indexer(pd.Index(names))
 
     def paths(self) -> tuple[np.ndarray, np.ndarray]:

@@ -33,10 +33,20 @@ def read_network(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Network:
-    """Read `nodes`, `links`, `inflows` and, if it is there, `monthly`, as CSV or workbooks.
+    """Read a river network.
 
-    Storage is in `unit`. Inflows, permits and the links' limits are in `unit` a month, unless
-    `flow_unit` gives another volume a month, `m3/s` or `l/s`.
+    Args:
+        folder: Holds `nodes`, `links`, `inflows` and, optionally, `monthly`, as CSV or workbooks.
+        unit: That of storage: `m3`, `dam3`, `hm3`, `km3` or `acre-feet`.
+        flow_unit: That of inflows, permits and the links' limits: a volume a month, `m3/s` or
+            `l/s`. By default, `unit` a month.
+        decimal, encoding: The files' decimal mark and text encoding, where they are ambiguous.
+
+    Returns:
+        The network, in m3 and m3 a month.
+
+    Raises:
+        InputError: A file or a cell is missing or wrong, or the network is too large.
     """
     folder = Path(folder)
     paths = _paths(folder)

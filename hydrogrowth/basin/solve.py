@@ -21,10 +21,20 @@ WEIGHTS = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 
 
 def allocate(network: Network, storage_weight: float = 0.0, *, steps: int = 1) -> Allocation:
-    """Weigh meeting permits (`storage_weight` 0) against keeping reservoirs full (1).
+    """Allocate a network's water by the priorities of its permits.
 
-    With `steps` above 1, deep shortages count for more than shallow ones, so they are spread
-    over users and months. Values are in m3 delivered at priority 1.
+    Args:
+        network: From `read_network`.
+        storage_weight: From 0, to meet permits, to 1, to keep reservoirs full.
+        steps: Above 1, deep shortages count for more than shallow ones, so they are spread over
+            users and months.
+
+    Returns:
+        The allocation. Volumes are in m3, and values in m3 delivered at priority 1.
+
+    Raises:
+        InputError: An argument is out of its range, or the problem is too large.
+        NoAllocation: No operation meets the network's minimums and limits.
     """
     programme, face, optimum, scale = _weighed(network, storage_weight, steps)
     return _settled(network, programme, face, optimum, scale, None)
@@ -39,13 +49,24 @@ def allocate_by_value(
     storage_value: float = 0.0,
     other_value: float | None = None,
 ) -> Allocation:
-    """Maximise the benefit of each account's yearly water. Values are in money per m3.
+    """Allocate a network's water so that the benefit of each account's yearly water is greatest.
 
-    Each row of `benefits` is a step of an `account`'s demand curve: water up to the yearly
-    `volume` (m3) is worth `value` a m3. With a column `year`, curves differ by year. No account
-    takes more than its last step, nor any node more than `headroom` times a month's permit, nor
-    all these accounts together more than `yearly_limit` m3. Water left in reservoirs at the end
-    is worth `storage_value`, and water for demands without a curve `other_value`.
+    Args:
+        network: From `read_network`, with whole calendar years.
+        benefits: A row for each step of an `account`'s demand curve: water up to the yearly
+            `volume`, in m3, is worth `value` a m3. With a column `year`, curves differ by year.
+            No account takes more than its last step.
+        headroom: How many times a month's permit a node may take.
+        yearly_limit: The most m3 that the accounts with curves may take together in a year.
+        storage_value: The worth of a m3 left in a reservoir at the end.
+        other_value: The worth of a m3 to demands without a curve. It is needed if there are any.
+
+    Returns:
+        The allocation. Volumes are in m3, and values in money a m3.
+
+    Raises:
+        InputError: A curve or an argument is wrong.
+        NoAllocation: No operation meets the network's minimums and these limits.
     """
     _check("headroom", headroom, 1, 1000)
     for name, value in [
@@ -63,7 +84,19 @@ def allocate_by_value(
 def trade_off(
     network: Network, weights: Iterable[float] = WEIGHTS, *, steps: int = 1
 ) -> pd.DataFrame:
-    """For each storage weight, the share of permits met and how full the reservoirs are."""
+    """How meeting permits trades against keeping reservoirs full.
+
+    Args:
+        network, steps: As `allocate` takes them.
+        weights: The storage weights to try, each from 0 to 1.
+
+    Returns:
+        By `storage_weight`: `delivery`, `shortage` and `mean_storage` in m3, and `permits_met` and
+        `fullness` as shares.
+
+    Raises:
+        InputError, NoAllocation: As `allocate` does.
+    """
     rows = []
     for weight in weights:
         programme, face, _, _ = _weighed(network, weight, steps)

@@ -271,7 +271,7 @@ class ResultTables(SolvedPeriods):
         return paths.is_large(self.model)
 
     def drawn_years(self, scenario: str = "baseline") -> list[float]:
-        """Through time: years close enough for a smooth line, with both sides of every jump."""
+        """Through time: years close enough to draw a `scenario`, with both sides of every jump."""
         base = self.study.file.data.base_year
         span = max(self.study.years[-1] - base, 30)
         return [base + time for time in paths.drawn_times(self.solutions[scenario], span)]

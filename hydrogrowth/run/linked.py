@@ -67,7 +67,10 @@ class LinkedStudy(StudyData):
         return structure
 
     def require_fixed_allocation(self, scenarios: Sequence[str]) -> None:
-        """A coupled allocation depends on every key, in a way that JAX cannot follow."""
+        """Raise `InputError` if the basin responds to the economy in one of these `scenarios`.
+
+        A coupled allocation depends on every key, in a way that derivatives cannot follow.
+        """
         coupled = [name for name in self.file.coupled_scenarios if name in scenarios]
         if coupled and self.file.basin and not self.file.basin.hold_allocation:
             raise InputError(

@@ -1,6 +1,7 @@
 """The studies that ship with the package."""
 
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 from hydrogrowth.files.output import STUDY_FILE, write_new
@@ -21,10 +22,10 @@ def locate(study: str | Path) -> Path:
     """The study file that a path, a folder or a bundled name stands for."""
     path, names = Path(study), bundled_studies()
     # A copy made with `new` often has the bundled name, and it is the one that its owner means.
-    if path.is_file():
-        return path
-    if (path / STUDY_FILE).is_file():
-        return path / STUDY_FILE
+    with suppress(OSError):  # a name too long for a path, or a folder that may not be read
+        for file in (path, path / STUDY_FILE):
+            if file.is_file():
+                return file
     if str(study).casefold() in names:
         return FOLDER / str(study).casefold() / STUDY_FILE
     raise InputError(

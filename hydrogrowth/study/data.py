@@ -1,5 +1,6 @@
 """A study: its file and its tables, read and checked."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -56,9 +57,9 @@ def naming_the_file(path: Path) -> Iterator[None]:
 def find_input(study_file: Path, name: str, key: str) -> Path:
     """A file that the study names. As on Windows, backslashes and letter case do not matter."""
     path = study_file.parent / name.replace("\\", "/")
-    if path.exists():
+    if os.path.exists(path):  # noqa: PTH110 - unlike Path's, it does not raise for a bad name
         return path
-    beside = path.parent.iterdir() if path.parent.is_dir() else ()
+    beside = path.parent.iterdir() if os.path.isdir(path.parent) else ()  # noqa: PTH112
     alike = [each for each in beside if each.name.casefold() == path.name.casefold()]
     if len(alike) != 1:
         raise InputError(
@@ -87,33 +88,40 @@ class StudyData:
 
     @property
     def title(self) -> str:
+        """The study file's `title`, or else the name of the file or of its folder."""
         is_plain = self.path.stem.casefold() == "study"
         return self.file.title or (self.path.absolute().parent.name if is_plain else self.path.stem)
 
     @property
     def notes(self) -> list[str]:
+        """The caveats that the study file and its river network carry."""
         network = self.water_users.network.note.strip() if self.water_users else ""
         return [*self.file.notes, *filter(None, [network])]
 
     @property
     def is_static(self) -> bool:
+        """Whether it is a static CGE, and not a growth model."""
         return self.file.growth is None
 
     @property
     def scenarios(self) -> list[str]:
+        """The names of the scenarios, with `baseline` first."""
         return ["baseline", *(name for name in self.file.scenarios if name not in self.left_out)]
 
     @property
     def sam(self) -> SAM:
+        """The social accounting matrix, in its own money unit."""
         return self.tables.sam
 
     @property
     def accounts(self) -> pd.DataFrame:
+        """By account: its `role`, its `region` and its kind of `trade`."""
         columns = {name: getattr(self.tables, name) for name in ("role", "region", "trade")}
         return pd.DataFrame(columns, index=pd.Index(self.sam.accounts, name="account"))
 
     @property
     def resources(self) -> pd.DataFrame:
+        """The base year's physical amounts: `resource`, `account`, `quantity` and `unit`."""
         held = [*self.tables.holdings.values(), *self.tables.satellites]
         return pd.DataFrame(held, columns=["resource", "account", "quantity", "unit"])
 
@@ -143,13 +151,20 @@ class StudyData:
             return build_structure(self.tables, file)
 
     def file_of(self, name: str) -> Path:
-        """The path of a table that is about to be read, such as `report.published`."""
+        """The path of the table of this `name`, which is about to be read, and is hashed now."""
         path = find_input(self.path, name, name)
         self.hashes[path] = sha256(path)
         return path
 
     def with_settings(self, settings: Mapping[str, Any]) -> Self:
-        """This study with keys changed. Its tables are not read again, so `[data]` is fixed."""
+        """This study with keys changed. Its tables are not read again.
+
+        Args:
+            settings: The new value of each key, as `load_study` takes them.
+
+        Raises:
+            InputError: A key or a value is wrong, or it changes what `[data]` or `[basin]` reads.
+        """
         contents = with_settings(self.contents, settings)
         file = validate(contents, f"{self.path} with the given settings")
         if file.data != self.file.data:
@@ -187,7 +202,14 @@ class StudyData:
         self.with_settings({k: v for k, v in values.items() if k not in cells and k not in scales})
 
     def value(self, key: str) -> float:
-        """The study's own value of a key, such as `growth.discount_rate` or `sam.ROW.COLUMN`."""
+        """The study's own value of a key, in the unit that the study file or the SAM gives it.
+
+        Args:
+            key: Such as `growth.discount_rate` or `sam.ROW.COLUMN`.
+
+        Raises:
+            InputError: The model has no such key.
+        """
         from calibration.keys import find_key
 
         return find_key(self.structure, key).value

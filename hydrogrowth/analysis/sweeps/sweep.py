@@ -128,6 +128,7 @@ class SweepTables:
 
     @property
     def solved(self) -> np.ndarray:
+        """Whether each draw solved."""
         return (self.draws["status"] == OK).to_numpy()
 
     @property
