@@ -61,9 +61,11 @@ def test_kenya_solves_through_time_and_prices_its_land(public, tmp_path):
     assert results.accuracy["walras"].item() < 1e-9
     assert (results.resources["value"] > 0).all()
     late = results.economy[results.economy["year"] == 2900]
+    tax = pick(late, variable="income_tax_rate", account=results.resources["resource"][0])
+    assert 0 < tax < 0.1
     close(
         pick(late, variable="wealth", account="land"),
-        pick(late, variable="land_rent").sum() / 0.055,
+        pick(late, variable="land_rent").sum() * (1 - tax) / 0.055,
         1e-8,
     )
     first = results.economy[results.economy["year"] == 2020]
