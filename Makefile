@@ -1,10 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: run test lint
+# Something of every layer, and nothing that takes long to compile.
+QUICK = tests/test_imports.py tests/test_released.py \
+	tests/sam/inputoutput tests/calibration/test_reading.py tests/calibration/test_shock_kinds.py \
+	tests/growth/test_ces.py tests/growth/test_static.py tests/growth/test_scenarios.py \
+	tests/hydrogrowth/api tests/hydrogrowth/files tests/hydrogrowth/basin/test_allocate.py \
+	tests/hydrogrowth/results/test_definitions.py tests/hydrogrowth/run/test_failures.py
+
+.PHONY: run quick test lint
 
 run: $(VENV)/installed
 	$(VENV)/bin/hydrogrowth run brazil2005 --out results
+
+quick: $(VENV)/installed-dev
+	$(VENV)/bin/pytest -n 2 --dist loadfile $(QUICK)
 
 test: $(VENV)/installed-dev
 	$(VENV)/bin/pytest -n 2 --dist loadfile

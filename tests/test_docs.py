@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- ([^\n]*?) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
 RUNS = re.compile(r"(?<!<!-- not run -->\n)```(python\n|sh\n(?:[^`]*\n)?hydrogrowth )")
 
@@ -52,4 +52,16 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text("utf-8")
+    assert page == PAGES[0] or f"({page.relative_to(ROOT).as_posix()})" in PAGES[0].read_text(
+        "utf-8"
+    )
+
+
+def test_the_map_of_the_code_names_what_exists():
+    text = PAGES[1].read_text("utf-8")
+    paths = re.findall(r"`((?:hydrogrowth|calibration|growth|sam|tests|docs)/[\w/.]*)`", text)
+    assert paths and [path for path in paths if not (ROOT / path).exists()] == []
+    steps = re.findall(r"\| `(\w+)` \| `(\S+\.py)` \|", text)
+    assert steps
+    for name, path in steps:
+        assert re.search(rf"(?m)^(def|class) {name}\b", (ROOT / path).read_text("utf-8")), name

@@ -13,7 +13,14 @@ _KEYS = ["scenario", "year", "resource", "account"]
 
 
 def read_published(study: StudyData) -> pd.DataFrame:
-    """The figures that `report.published` names, checked against the study."""
+    """The figures that `report.published` names, in the units of `resources.csv`.
+
+    Args:
+        study: A growth study with that key.
+
+    Raises:
+        InputError: The table is missing, or a line names no holding, scenario or measure of it.
+    """
     path = study.file_of(study.file.report.published or "")
     table = read_table(
         path,
@@ -44,7 +51,18 @@ def read_published(study: StudyData) -> pd.DataFrame:
 
 
 def against_published(results: ResultTables) -> pd.DataFrame:
-    """`error` is relative, and leaves out what the published figure's rounding can explain."""
+    """Each published figure beside ours.
+
+    Args:
+        results: Of a growth study with `report.published`.
+
+    Returns:
+        The published table with `published`, `ours` and `error`. The error is relative, and leaves
+        out what the published figure's rounding can explain.
+
+    Raises:
+        InputError: As `read_published` does.
+    """
     table = read_published(results.study)
     held = results.at(table["year"].unique(), table["scenario"].unique().tolist())[0]
     ours = held.rename(columns={"value": "value_"}).melt(
@@ -86,7 +104,18 @@ def read_observed(study: StudyData) -> pd.DataFrame:
 
 
 def against_observed(results: ResultTables) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Real value added as indices, 100 in the base year, and the statistics of each series' fit."""
+    """The baseline's real value added beside the series of `report.observed`.
+
+    Args:
+        results: Of a growth study with that key.
+
+    Returns:
+        Both as indices that are 100 in the base year, and the statistics of each series' fit.
+
+    Raises:
+        InputError: The table is missing, or a series is too short or lacks the base year.
+        SolveError: No path from an observed year before the base year reaches its stocks.
+    """
     table, base = read_observed(results.study), results.study.file.data.base_year
     economy = results.at(table["year"].unique(), ["baseline"])[1]
     added = economy[economy["variable"] == "value_added"].pivot(
