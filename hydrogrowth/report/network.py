@@ -14,7 +14,7 @@ _ROWS, _PANELS = 30, 9  # the most rows and reservoirs that stay legible
 
 
 def add_network(page: Page, allocation: Allocation) -> None:
-    """The network's picture, and where all its water comes from and goes."""
+    """Add to a `page` the network's picture, and the water balance of an `allocation`."""
     network = allocation.network
     page.section("The network")
     draw(page, allocation)
@@ -38,7 +38,7 @@ def add_network(page: Page, allocation: Allocation) -> None:
 
 
 def add_storage(page: Page, allocations: dict[str, Allocation]) -> None:
-    """Each reservoir's storage over time, with a line for each named allocation."""
+    """Add to a `page` each reservoir's storage, with a line for each of the named `allocations`."""
     network = next(iter(allocations.values())).network
     reservoirs = network.of_kind("reservoir")
     if not len(reservoirs):
@@ -80,7 +80,7 @@ def add_storage(page: Page, allocations: dict[str, Allocation]) -> None:
 
 
 def add_shortages(page: Page, allocation: Allocation) -> None:
-    """Which demands go short, when, and by how much in each account and year."""
+    """Add to a `page` which demands an `allocation` leaves short, when, and by how much."""
     network, deliveries = allocation.network, allocation.deliveries
     page.section("Shortages")
     if not (deliveries["shortage"] > 0).any():
@@ -109,7 +109,7 @@ def add_shortages(page: Page, allocation: Allocation) -> None:
 
 
 def add_values(page: Page, allocation: Allocation, currency: str = "money") -> None:
-    """The marginal value of water at each node and month."""
+    """Add to a `page` an `allocation`'s value of water by node and month, in `currency` a m3."""
     network = allocation.network
     values = _grid(allocation.values, "value")
     page.section("Marginal values")
@@ -138,7 +138,7 @@ def add_values(page: Page, allocation: Allocation, currency: str = "money") -> N
 
 
 def add_trade_off(page: Page, curve: pd.DataFrame, weight: float | None = None) -> None:
-    """The table from `trade_off` as a curve, with a ring at the chosen `weight`."""
+    """Add to a `page` the `curve` from `trade_off`, with a ring at the chosen `weight`."""
     points = 100 * curve.set_index("storage_weight")[["fullness", "permits_met"]].sort_index()
     if points.isna().any(axis=None):
         return
