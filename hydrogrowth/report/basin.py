@@ -27,6 +27,8 @@ def add_basin(page: Page, results: ResultTables) -> None:
     _compare(page, basin, results)
     _efficiency(page, basin)
     _published(page, basin)
+    if not basin.allocations:
+        return
     name, shown = next(iter(basin.allocations.items()))
     first = len(page.blocks) + 1
     network_report.add_network(page, shown)

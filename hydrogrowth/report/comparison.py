@@ -5,12 +5,12 @@ import pandas as pd
 from hydrogrowth.report import charts
 from hydrogrowth.report.page import COLOURS, Page
 from hydrogrowth.results.results import ResultTables
-from hydrogrowth.results.validation import against_observed, against_published
+from hydrogrowth.results.validation import against_observed, against_published, read_published
 
 
 def add_published(page: Page, results: ResultTables) -> None:
     study = results.study
-    if not study.file.report.published or study.is_static:
+    if not study.file.report.published or study.is_static or read_published(study).empty:
         return
     table, base = against_published(results), study.file.data.base_year
     page.section("Beside the published figures")

@@ -38,7 +38,7 @@ class BasinTables:
         found = {name: outcome.allocation for name, outcome in self.outcomes.items()}
         if all(outcome.rounds is not None for outcome in self.outcomes.values()):
             # A coupled allocation may be feasible only by exceeding the permits.
-            with suppress(NoAllocation) if found else nullcontext():
+            with suppress(NoAllocation) if found or self.study.left_out else nullcontext():
                 found["permits, by priority"] = allocate(self.users.network)
         return found
 

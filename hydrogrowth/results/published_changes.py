@@ -77,6 +77,8 @@ def read_published(study: StudyData, results: pd.DataFrame) -> Published:
 
 
 def beside(published: Published, changes: pd.DataFrame) -> pd.DataFrame:
+    if published.table.empty:  # every scenario that it lists has failed
+        return pd.DataFrame()
     columns, rows = ["baseline", "exact", "linear"], []
     ours = {name: each[columns].to_numpy(float) for name, each in changes.groupby("scenario")}
     for (_, row), members in zip(published.table.iterrows(), published.members, strict=True):

@@ -163,6 +163,18 @@ def test_a_coupling_that_does_not_converge_says_how_far_it_got(valley, cli, tmp_
     assert "scenario 'coupled'" in ran.err and "after 1 round. The largest gap" in ran.err
 
 
+def test_a_network_with_no_allocation_does_not_cost_the_other_scenarios(valley, cli, tmp_path):
+    study = valley()
+    links = study.parent / "river" / "links.csv"
+    pd.read_csv(links).assign(min_flow=[None, 1e4, None, None, None]).to_csv(links, index=False)
+    ran = cli("run", study, "--static", "--out", tmp_path / "out")
+    record = json.loads((tmp_path / "out" / "run.json").read_text())
+    assert (ran.status, list(record["failed"])) == (3, ["coupled", "short"])
+    assert list(record["scenarios"]) == ["baseline", "market"]
+    with pytest.raises(ArithmeticError, match="scenario 'coupled'"):
+        load_study(study, static=True).model(None, "coupled")
+
+
 def test_a_static_study_takes_the_mean_shortage(valley):
     # Rice has the lowest priority, and is 30 and then 60 hm3 short.
     results = load_study(valley(), static=True).run()

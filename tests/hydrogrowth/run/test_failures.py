@@ -2,12 +2,15 @@
 
 import json
 import pickle
+import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from hydrogrowth import SolveError, load_study
+from hydrogrowth.run import scenarios
+from hydrogrowth.run.solving import solve_scenario
 from tests.economies import CASES, close
 
 # No economy can pay the world 99% of its GDP while its investment stays as it was.
@@ -57,3 +60,32 @@ def test_the_command_writes_what_solved_and_marks_the_rest(cli, tmp_path, monkey
     assert "NO SOLUTION" in Path("out/report.html").read_text()
     export = ("export", "study.toml", *OPTIONS, "--scenario")
     assert [cli(*export, name, "--out", name).status for name in ("cut", "debt")] == [0, 3]
+
+
+@pytest.mark.parametrize(
+    ("static", "published"),
+    [
+        (True, "scenario,variable,percent\ndebt,gdp,1\n"),
+        (
+            False,
+            "scenario,resource,measure,account,year,value\ndebt,land,use,rice_north,2030,1\n",
+        ),
+    ],
+)
+def test_the_baseline_alone_is_written_when_every_scenario_fails(
+    cli, tmp_path, monkeypatch, static, published
+):
+    def solve(study, model, method, near):
+        if near is not None:
+            raise SolveError("no root")
+        return solve_scenario(study, model, method)
+
+    monkeypatch.setattr(scenarios, "solve_scenario", solve)
+    folder = shutil.copytree(CASES / "valley", tmp_path / "valley")
+    text = (folder / "study.toml").read_text()
+    (folder / "study.toml").write_text(text.partition("[growth]")[0] if static else text)
+    (folder / "published.csv").write_text(published)
+    debt = 'scenarios={debt=[{kind="foreign_saving",of="gdp",change=-0.1}]}'
+    settings = ("--set", debt, "--set", "report.published=published.csv")
+    assert cli("run", folder, *settings, "--out", tmp_path / "out").status == 3
+    assert set(pd.read_csv(tmp_path / "out" / "economy.csv")["scenario"]) == {"baseline"}
