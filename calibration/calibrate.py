@@ -33,6 +33,8 @@ AQUIFER_KEYS = ("stock", "recharge", "discharge", "return_flow", "pumping_cost",
 
 
 class EffectMap(NamedTuple):
+    """The profiles of all effects of one name, and where their weights are among the amounts."""
+
     shock: Any
     level: Any
     slope: Any

@@ -27,6 +27,7 @@ class Key(NamedTuple):
 
 
 def find_key(structure: ModelStructure, name: str) -> Key:
+    """The inputs that a key of the study file, or `sam.ROW.COLUMN`, sets. Raises `InputError`."""
     keys = structure.sets.numbers.keys
     if name.casefold().startswith("sam."):
         return _cell_key(structure, name)
@@ -93,6 +94,7 @@ def _together(cells: list[Key]) -> np.ndarray:
 
 
 def check_cells(structure: ModelStructure, values: Mapping[str, float]) -> None:
+    """Raise `InputError` if these values would make a cell of the SAM change its sign."""
     if values and (np.sign(set_inputs(structure, values)) != np.sign(structure.inputs)).any():  # type: ignore[arg-type]
         raise InputError(
             f"{', '.join(values)}: to stay balanced, the SAM would need a cell to change its sign. "

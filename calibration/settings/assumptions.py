@@ -13,6 +13,8 @@ Supply = Annotated[Literal["fixed", "fixed-real-return", "wage-curve"], choice]
 
 
 class Growth(Section):
+    """`[growth]`. Rates are continuous, per year."""
+
     discount_rate: float | None = Field(default=None, gt=-0.2, lt=1)
     saving_rate: float | None = Field(default=None, gt=0, lt=1)
     inverse_eis: float = Field(gt=0, le=100)
@@ -45,6 +47,8 @@ class Growth(Section):
 
 
 class Elasticities(Section):
+    """`[elasticities]`. Each is a number, or a table by account."""
+
     value_added: Elasticity = 1.0  # type: ignore[valid-type]
     armington: Elasticity = 2.0  # type: ignore[valid-type]
     transformation: Elasticity = 2.0  # type: ignore[valid-type]
@@ -65,12 +69,16 @@ class Elasticities(Section):
 
 
 class Nest(Section):
+    """`[nests.NAME]`: a CES aggregate of some of an activity's inputs."""
+
     inputs: Names
     elasticity: Elasticity  # type: ignore[valid-type]
     accounts: Names | None = None
 
 
 class Closure(Section):
+    """`[closure]`: what adjusts, and how factors move."""
+
     preset: Annotated[Literal["short-run", "long-run"], choice] | None = None
     numeraire: str | None = None
     numeraire_price: float = Field(default=1.0, ge=0.01, le=100)
@@ -97,6 +105,8 @@ class Closure(Section):
 
 
 class Capital(Section):
+    """`[capital]`: separate capital stocks, and the cost of adjusting them."""
+
     adjustment_cost: float = Field(gt=0, le=1000)
     by: Annotated[Literal["region", "sector"], choice] | None = None
     groups: dict[str, Names] = Field(default_factory=dict)
@@ -109,6 +119,8 @@ class Capital(Section):
 
 
 class Aquifer(Section):
+    """`[aquifers.NAME]`. Volumes are in the unit of the resources table."""
+
     factor: str = "water"
     accounts: Names | None = None
     stock: float = Field(gt=0)
@@ -127,6 +139,8 @@ class Physical(Section):
 
 
 class Assumptions(Section):
+    """Every section that the model reads."""
+
     growth: Growth | None = None
     elasticities: Elasticities = Elasticities()
     nests: dict[str, Nest] = Field(default_factory=dict)

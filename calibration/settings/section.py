@@ -19,12 +19,16 @@ FORMS = ("<number>", "<table>")
 
 
 class UnknownKeyError(ValueError):
+    """A key that its section does not have."""
+
     def __init__(self, key: str, hint: str) -> None:
         super().__init__(f"there is no such key. {hint}")
         self.key = key
 
 
 class Section(BaseModel):
+    """A table of the study file. Its keys may be in any letter case."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, strict=True, str_strip_whitespace=True
     )
@@ -48,6 +52,7 @@ class Section(BaseModel):
 
 
 def kind_of(entry: Any) -> str | None:
+    """The `kind` of a shock, as it is spelt in the registry."""
     if not isinstance(entry, dict):
         return getattr(entry, "kind", None)
     kind = next((value for key, value in entry.items() if str(key).casefold() == "kind"), None)

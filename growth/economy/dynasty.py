@@ -19,6 +19,8 @@ from growth.economy.states import states
 
 
 class Groundwater(NamedTuple):
+    """Each aquifer at one date, in the units of `Aquifers`."""
+
     stock: Float[Array, " aquifer"]
     pumped: Float[Array, " aquifer"]
     extra_cost: Float[Array, " aquifer"]  # of a unit, above the base year's, in capital goods
@@ -27,6 +29,8 @@ class Groundwater(NamedTuple):
 
 
 class GrowthPeriod(NamedTuple):
+    """One date of the growth model, per effective worker."""
+
     core: Equilibrium
     time_derivative: Float[Array, " state"]
     log_marginal_utility: Scalar  # of money: lambda

@@ -14,6 +14,8 @@ from growth.economy.quantities import Flows
 
 
 class Outlays(NamedTuple):
+    """What earners pay to one another, and what each has left."""
+
     transfers: Float[Array, " transfer"]
     remainder: Float[Array, " earner"]  # after taxes, transfers and given purchases
 

@@ -21,6 +21,8 @@ _ZERO_RENT = 1e-9  # of the base year's: what the solvers leave of a rent that i
 
 
 class Indicators(NamedTuple):
+    """Money is in units of the base year's factor payments, and prices are 1 in that year."""
+
     gdp: Scalar  # factor income, with charges on factors
     real_gdp: Scalar
     market_gdp: Scalar  # at market prices, from incomes

@@ -17,6 +17,8 @@ from growth.errors import StaticModelError
 
 
 class Production(NamedTuple):
+    """Technologies, by base-year value."""
+
     intermediates: Float[Array, "intermediate producer"]
     layers: tuple[Nests, ...]
     outlets: Nests
@@ -30,6 +32,8 @@ class Production(NamedTuple):
 
 
 class Factors(NamedTuple):
+    """Each use of a factor, and its place in the factor markets."""
+
     payment: Float[Array, " use"]
     # The base-year amount: its physical quantity, if it has one, at the factor's average rent.
     amount: Float[Array, " use"]
@@ -41,6 +45,8 @@ class Factors(NamedTuple):
 
 
 class Demand(NamedTuple):
+    """Each buyer's basket, and what the closure ties its size to."""
+
     baskets: Nests
     committed: Float[Array, "buyer input"]  # bought whatever prices and income are
     spending: Float[Array, " buyer"]  # with taxes
@@ -49,6 +55,8 @@ class Demand(NamedTuple):
 
 
 class Trade(NamedTuple):
+    """Foreign trade in the base year, and the slopes of export demand."""
+
     base: Float[Array, " trade"]  # net exports at home prices
     export_elasticity: Float[Array, " curve"]
 
@@ -79,6 +87,8 @@ class Aquifers(NamedTuple):
 
 
 class Dynamics(NamedTuple):
+    """The growth model's parameters. Rates are continuous, per year."""
+
     discount_rate: Scalar
     inverse_eis: Scalar
     depreciation: Scalar

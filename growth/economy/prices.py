@@ -15,6 +15,8 @@ from growth.economy.model import Model
 
 
 class Prices(NamedTuple):
+    """Prices are in the numeraire, as multiples of the base year's."""
+
     exchange_rate: Scalar
     levy: Float[Array, " levy"]  # the rate of each tax, markup, charge and quota rent
     tax: Blocks  # the same, added up by what they fall on

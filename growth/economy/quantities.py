@@ -14,6 +14,8 @@ from growth.economy.prices import Prices
 
 
 class Output(NamedTuple):
+    """What producers make and use. Amounts are at base-year prices."""
+
     level: Float[Array, " producer"]  # 1 in the base year
     loss: Float[Array, " producer"]  # log of cost over price; positive only when closed
     margin: Float[Array, " producer"]  # negative when closed
@@ -23,6 +25,8 @@ class Output(NamedTuple):
 
 
 class Flows(NamedTuple):
+    """All that is made, bought and traded in a period."""
+
     output: Output
     basket: Float[Array, " buyer"]  # 1 in the base year
     purchases: Float[Array, "buyer input"]

@@ -17,6 +17,8 @@ from growth.economy.quantities import Output, allocate, basket_size, produce, sp
 
 
 class StaticPeriod(NamedTuple):
+    """An equilibrium of the static model, with the incomes and transfers behind it."""
+
     core: Equilibrium
     income: Float[Array, " earner"]
     transfers: Float[Array, " transfer"]

@@ -107,7 +107,7 @@ def add_other_spending(page: Page, results: ResultTables, names: list[str]) -> N
     table = table.rename(columns=lambda name: name[0].upper() + name[1:])
     page.table(
         table.rename_axis("Scenario").reset_index(),
-        f"Changes that welfare does not count. {closure_caveat(results.study.structure.sets)}",
+        closure_caveat(results.study.structure.sets),
         dict.fromkeys(table.columns, "+z.4g"),
     )
 

@@ -79,7 +79,7 @@ def foreseen_jumps(name: str, solution: Solution) -> Iterator[str]:
         others = f", and by less at {count - 1} other date{'s' * (count > 2)}" * (count > 1)
         yield (
             f"In scenario '{name}', the prices of all assets jump by {jumps[largest]:+.1%} in "
-            f"{year:g}{others}, though that is foreseen: the price of capital goods jumps against "
+            f"{year:g}{others}, though that is foreseen: the value of capital jumps against "
             "the numeraire, and every asset earns the same return. interest_rate leaves the jump "
             "out, so discount with discount_factor."
         )

@@ -36,7 +36,7 @@ def static_study_files(results: ResultTables, scenario: str, year: float) -> dic
     contents = {
         "format": 1,
         "title": f"{study.title}: {scenario} in {year:g}",
-        "notes": [_NOTE, *study.notes],
+        "notes": [*results.failed_checks, _NOTE, *study.notes, *results.caveats["run"]],
         "data": data,
     } | study.file.model_dump(include=set(_KEPT), exclude_unset=True, exclude_none=True)
     return files | {"study.toml": tomli_w.dumps(contents)}
