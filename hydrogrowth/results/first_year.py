@@ -40,13 +40,13 @@ def first_year_note(measures: Measures, table: pd.DataFrame) -> str:
         rows = table[table["variable"] == variable]
         row = rows.loc[rows["percent"].abs().idxmax()]
         what = f"the {row['resource']} {variable.replace('factor_', '')} of {row['account']}"
-        if abs(row["percent"]) >= 0.005:
+        if abs(row["percent"]) >= 0.05:
             gaps.append(
                 f"{' '.join(what.split())} is {_figure(row['model'])} against the SAM's "
                 f"{_figure(row['sam'])} ({row['percent']:+.2f}%)"
             )
     if not gaps:
-        return f"{text} Its rents and outputs are the SAM's."
+        return f"{text} Its rents and outputs are within 0.05% of the SAM's."
     text += f" So its first year is not the SAM. The largest gaps: {', and '.join(gaps)}."
     growth = sets.assumptions.growth
     if growth and abs(saving["model"] - saving["sam"]) > 1e-5:
