@@ -120,6 +120,44 @@ def largest_changes(before: SAM, after: SAM, count: int | None = 10) -> pd.DataF
     return table.assign(before=old, after=new, change=new - old, percent=percent)
 
 
+def drop_dead_ends(sam: SAM, spared: Iterable[str] = (), most: float = 0.01) -> SAM:
+    """Set to zero the cells whose money can never come back to its payer.
+
+    Rounding leaves such cells when all of a small account's costs, or all of its sales, become
+    zero. No scaling balances a SAM until they are dropped.
+
+    Args:
+        sam: The SAM.
+        spared: Accounts whose cells must stay.
+        most: The largest fraction of all flows to drop. More than that is no matter of rounding.
+
+    Returns:
+        The SAM with the same accounts, and the step in its history. It is unchanged if there are
+        no such cells, or if they cannot be dropped within these limits.
+    """
+    if sam.balanced:
+        return sam
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    # A negative cell is a payment in the other direction.
+    links = csr_array((sam.flows > 0) | (sam.flows < 0).T)
+    circuit = connected_components(links, connection="strong")[1]
+    stuck = (sam.flows != 0) & (circuit[:, None] != circuit)
+    amount, flows = np.abs(sam.flows[stuck]).sum(), np.where(stuck, 0, sam.flows)
+    emptied = sam.used() & ~(flows.any(axis=0) | flows.any(axis=1))
+    gone = [sam.accounts[k] for k in np.flatnonzero(emptied)]
+    if not amount or amount > most * np.abs(sam.flows).sum() or set(gone) & set(spared):
+        return sam
+    cells = [f"{sam.accounts[row]}, {sam.accounts[column]}" for row, column in np.argwhere(stuck)]
+    what = f"the account{'s' * (len(gone) > 1)} {listing(gone)}" if gone else "cells"
+    return sam.after(
+        f"Dropped {what} where money only comes in or only goes out, as rounding can leave it: "
+        f"{amount:,.6g} in all, in (row, column) {listing(cells)}.",
+        flows,
+    )
+
+
 def _finite(value: float, what: str) -> float:
     if not np.isfinite(value):
         raise InputError(f"{what} is {value}. Give a finite number.")

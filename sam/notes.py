@@ -30,6 +30,11 @@ def collect_notes() -> Iterator[list[str]]:
         _COLLECTORS.reset(token)
 
 
+def pending_notes() -> list[str]:
+    """The notes of the outermost `collect_notes` block, if any. Remove one once it is shown."""
+    return next(iter(_COLLECTORS.get()), [])
+
+
 def note(text: str) -> None:
     """Pass a doubt about an input to `collect_notes`, or else issue it as an `InputWarning`."""
     collectors = _COLLECTORS.get()

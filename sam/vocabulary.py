@@ -1,4 +1,4 @@
-"""What accounts' labels suggest, in English and Portuguese and by IFPRI, PEP and GTAP habit."""
+"""What accounts' labels suggest, in English, Portuguese, Spanish and French and in usual codes."""
 
 import re
 from functools import lru_cache
@@ -6,38 +6,56 @@ from functools import lru_cache
 from sam.files.grid import fold
 from sam.matrix import SAM
 
-_TAX = r"(tax(es)?|dut(y|ies)|impostos?|tributos?|subsid\w+)"
-# Patterns for whole words of a label, the more particular first.
+_SUBSIDY = r"subsid\w+|subven\w+|subs?"
+_TAX = (
+    r"(tax(es)?|dut(y|ies)|lev(y|ies)|impostos?|tributos?|impuestos?|impots?|droits?|derechos?"
+    r"|subsid\w+|subven\w+)"
+)
+_ON = rf"{_TAX} (\w+ ){{0,5}}"  # as in "taxes less subsidies on products"
+# Patterns for whole words of a label without its accents, the more particular first.
 _WORDS = {
-    "tariff": rf"tariffs?|tarifas?|mtax|tm|trf|tar|im|ii|imptax|mtx|tmm\w*|customs"
-    rf"|imports? {_TAX}|{_TAX} (\w+ ){{0,2}}import\w*",
-    "export_tax": rf"etax|tix|tx|te|exptax|etx|tee\w*|exports? {_TAX}"
-    rf"|{_TAX} (\w+ ){{0,2}}export\w*",
-    "income_tax": rf"dtax|dtx|ytax|td|dirtax|irpf|irpj|(income|direct|corporate) {_TAX}"
-    rf"|{_TAX} (\w+ ){{0,2}}(diretos?|renda|income)",
-    "factor_tax": rf"ftax|factax|tf|tiw|tik|tfe\w*|(factor|payroll|labou?r|capital) {_TAX}",
-    "output_tax": rf"atax|atx|idt|tip|prodtax|acttax|(output|production|activity) {_TAX}"
-    rf"|{_TAX} (\w+ ){{0,2}}(producao|production|output)",
-    "sales_tax": rf"stax|ptx|ti|vat|vtax|icms|ipi|iss|saltax|comtax|tss\w*|excises?"
-    rf"|(sales|products?|commodity) {_TAX}|{_TAX} (\w+ ){{0,2}}(produtos?|products?|vendas)",
+    "tariff": r"tariffs?|tarifas?|tarifs?|arancel\w*|aduan\w+|douanes?|mtax|tm|trf|tar|im|ii"
+    rf"|imptax|imptar|mtx|tmm\w*|customs|imports? {_TAX}|{_ON}import\w*",
+    "export_tax": rf"etax|tix|tx|te|exptax|etx|tee\w*|exports? {_TAX}|{_ON}export\w*",
+    "income_tax": r"dtax|dtx|ytax|td|dirtax|inctax|irpf|irpj|isr|irpp"
+    rf"|(income|direct|corporate) {_TAX}"
+    rf"|{_ON}(dire[ct]+[oe]?s?|rend\w+|renta|income|revenus?|ingresos?)",
+    "factor_tax": r"ftax|factax|facttax|tf|tiw|tik|tfe\w*|cotisations?|cotizaciones|contribuc\w+"
+    rf"|social (security|contributions?)|(factor|payroll|labou?r|capital) {_TAX}",
+    "output_tax": r"atax|atx|idt|tip|prodtax|acttax"
+    rf"|(output|production|activity) {_TAX}|{_ON}(produc(ao|tion|cion)|output|a[c]?tivi\w+)",
+    "sales_tax": r"stax|ptx|ti|vat|iva|tva|gst|vtax|icms|ipi|iss|saltax|comtax|tss\w*|excises?"
+    rf"|accises?|(sales|products?|commodity) {_TAX}"
+    rf"|{_ON}(produ(c?tos?|cts?|its?)|vendas|ventas|ventes|sales|consum\w+|valor agregado)",
     "tax": rf"{_TAX}|[a-z]{{1,4}}tax|tax[a-z]{{1,3}}",
-    "margin": r"margins?|marge(m|ns)|trc[dem]?|trnsc\w*|trnc\w*|mrg\w*|marg|transaction costs?",
-    "stocks": r"stocks?|dstk|vstk|stk|inventor(y|ies)|estoques?|dstoc\w*",
-    "investment": r"s i|si|inv|invest\w*|savings?|sav|poupanca|fbcf|gfcf|accumulation|acumulacao"
-    r"|kap|cap ?acct?|ginv?|cgds|capital account|conta (de )?capital|formacao",
-    "world": r"row|rob|rdm|ext|world|mundo|exterior|foreign|abroad|rest of \w+|resto d[oa]|ww",
-    "government": r"gov|gvt|govt|government|governo|gouvernement|gobierno",
-    "household": r"h|hh[a-z]?|hhd|hhld|hoh|hou|households?|familias?|fam|hogares|menages"
-    r"|h[ru][pr]|privhh|privhhld|reghous\w*|consumers?",
-    "enterprise": r"ent|entr|firms?|corp|corporations?|enterprises?|empresas?|firmas?|business",
-    "land": r"land|lnd|flnd|fland|terras?|tierra|natres|natlres",
-    "water": r"water|fwat|fwater|wat|aguas?|h o",
-    "labour": r"l|lab|flab|labou?r|(un)?sk(illed|lab)?|usk|trabalho|trab|salarios?|remuneracoes"
-    r"|wages?|workers?|compensation|trabajo|travail|mao de obra",
-    "capital": r"k|cap|fcap|capital|eob|surplus|excedente|fliv",
-    "factor": r"fac|fact|factors?|fator(es)?|va|value added|valor adicionado",
-    "activity": r"activit(y|ies)|atividades?|act|j",
-    "commodity": r"commodit(y|ies)|produtos?|products?|com|goods?|bens",
+    "margin": r"margins?|marge(m|ns?|nes|s)?|trc[dem]?|trnsc\w*|trnc\w*|mrg\w*|marg|pvst"
+    r"|transaction costs?",
+    "stocks": r"stocks?|dstk|vstk|stk|inventor(y|ies)|estoques?|dstoc\w*|existencias|inventarios?",
+    "investment": r"s i|si|inv|invest\w*|inversion\w*|savings?|sav|poupanca|ahorro|epargne|fbcf"
+    r"|fbkf|gfcf|accumulation|acumulac(ao|ion)|kap|cap ?acct?|ginv?|cgds|capital account"
+    r"|(conta|cuenta|compte) (de )?capital|forma(cao|cion|tion)",
+    "world": r"row|rob|rdm|rm|ext|world|mundo|monde|exterior|exterieur|extranjero|foreign|abroad"
+    r"|rest of \w+|resto d\w+|reste d\w+|ww|bop",
+    "government": r"gov|gvt|govt|gob|government|governo|gouvernement|gobierno|etat|estado|apu|aapp"
+    r"|administra\w+ publi\w+",
+    "regional": r"reg ?hous\w*|regional household|reg ?hh\w*|regy",
+    "household": r"h|hh[a-z]?|hhd|hhld|hoh|hou|households?|familias?|fam|hog|hogar(es)?|menages?"
+    r"|men|h[ru][pr]|priv|privhh|privhhld|consumers?|npish|isflsf|isflsh|isblsm",
+    "enterprise": r"ent|entr|firms?|firmes?|corp|corporations?|ent(er|re)prises?|empresas?|firmas?"
+    r"|business|societes?|sociedades?",
+    "land": r"land|lnd|ln|flnd|fland|(crop|farm|past)land|terras?|tierras?|terres?|foncier|natres"
+    r"|natlres|natural resources?|recursos natura\w+|ressources naturelles",
+    "water": r"water|fwat|fwater|wat|aguas?|eaux?|h o|groundwater",
+    "labour": r"l|la|lab|flab\w*|labou?r|(un)?sk(illed|lab)?|usk|trabalho|trab|salari\w+|salaires?"
+    r"|remunera\w+|wages?|workers?|employees|compensation|trabajo|travail|ma(o|no) de obra"
+    r"|main d oeuvre|asalariados?",
+    "capital": r"k|cap|fcap\w*|capital|eob|ebe|gos|surplus|excedente?|fliv|livestock|profits?"
+    r"|mixed income|(ingreso|rendimento|revenu) mi[sx]t[oe]|deprecia\w+|amortissements?",
+    "factor": r"fac|fact|factors?|factores|facteurs?|fator(es)?|va|value added|valor adicionado"
+    r"|valor agregado|valeur ajoutee",
+    "export": r"x|exp|export\w*",
+    "activity": r"activit(y|ies|es?)|ac?tividad(es?)?|branches?|ramas?|act|j",
+    "commodity": r"commodit(y|ies)|produc?tos?|products?|produits?|com|goods?|bens|bienes|biens",
 }
 _PATTERNS = {role: re.compile(rf"\b({words})\b") for role, words in _WORDS.items()}
 
@@ -48,6 +66,13 @@ def suggested_roles(label: str) -> tuple[str, ...]:
     parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", label)
     words = " ".join(re.findall(r"[a-z]+", fold(parted)))
     return tuple(role for role, pattern in _PATTERNS.items() if pattern.search(words))
+
+
+def is_subsidy(label: str) -> bool:
+    """Whether a label names subsidies alone, and not taxes less subsidies."""
+    words = re.findall(r"[a-z]+", fold(label))
+    kinds = {bool(re.fullmatch(_SUBSIDY, w)) for w in words if re.fullmatch(f"{_TAX}|subs?", w)}
+    return kinds == {True}
 
 
 def rows_receive(sam: SAM) -> bool | None:

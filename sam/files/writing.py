@@ -1,5 +1,6 @@
 """Writing SAMs, whole or not at all."""
 
+import io
 import os
 import re
 import secrets
@@ -38,7 +39,15 @@ def write_sam(sam: SAM, path: str | Path) -> None:
             _write_text(sam, file, "\t" if kind == ".tsv" else ",")
 
 
+def sam_text(sam: SAM) -> str:
+    """The text of the CSV file that `write_sam` would write."""
+    file = io.BytesIO()
+    _write_text(sam, file, ",")
+    return file.getvalue().decode()
+
+
 def write_file(path: str | Path, text: str) -> None:
+    """Write text as UTF-8, whole or not at all. Raises `InputError` if that fails."""
     with _replacing(Path(path)) as file:
         file.write(text.encode())
 

@@ -7,13 +7,7 @@ import pandas as pd
 
 from sam.errors import InputError, suggest
 from sam.matrix import SAM
-
-FACTORS = ("labour", "capital", "land", "water")
-TAXES = ("output_tax", "sales_tax", "tariff", "export_tax", "factor_tax", "income_tax")
-ROLES = (
-    *("sector", "activity", "commodity", "export", "margin", *FACTORS),
-    *("household", "enterprise", "government", "investment", "stocks", "world", *TAXES),
-)
+from sam.roles.names import FACTORS, ROLES, TAXES  # noqa: F401 - other modules take them from here
 
 
 @dataclass

@@ -93,6 +93,8 @@ PEP += "I commodity X export OTH.INV investment OTH.VSTK stocks"
 IFPRI = "atax output_tax a activity f?cap$ capital c commodity t margin f?lab labour flnd land "
 IFPRI += "ent enterprise h household gov government dtax income_tax mtax tariff stax sales_tax "
 IFPRI += "s-i investment dstk stocks row world"
+CAREC = "Cap[aA]cct investment Capital capital .*Lab labour Land land W water H household "
+CAREC += "ENT enterprise G government ROW world"
 # Model-labelled from each source's notes and conventions: the first pattern that starts a name.
 ROLES = {
     **{name: HOSOE for name in STATED if "hosoe" in name or "indonesia" in name},
@@ -100,6 +102,14 @@ ROLES = {
     "sam-pep/SAM-V2_0.xls": PEP,
     KENYA: IFPRI,
     SOUTH_AFRICA: IFPRI,
+    "sam-philippines-2018/002_IFPRI_SAM_PHL_2018_SAM.csv": IFPRI,
+    "sam-south-africa-2015/SASAM-2015-Data-Resource.xlsx": IFPRI,
+    "sam-thailand-2006/ThaiSAM2006.csv": f"{CAREC} Itax output_tax Ttax tariff Dtax income_tax "
+    "M- commodity Margin margin A activity C commodity",
+    "sam-mongolia-2008/MON_SAM08.dat": f"{CAREC} Itax output_tax TTax tariff DTax tax "
+    "A activity C commodity",
+    "sam-pakistan-2002/PakSAM02.gms": f"{CAREC} ITax sales_tax TTax tariff DTax income_tax "
+    "LA labour LN land K capital A activity C commodity",
     "sam-ceara/sam.csv": "K capital L labour ICMS sales_tax Out output_tax IM tariff F household "
     "GOV government INV investment RO world . sector",
     "sam-gams-tables/lofgren_cge1_sam.inc": ".*-A activity .*-C commodity L labour C capital "
