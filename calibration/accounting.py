@@ -49,7 +49,11 @@ class GrowthAccounts:
 
 
 def read_series(
-    path: str | Path, *, sheet: str | None = None, decimal: str | None = None
+    path: str | Path,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """A table with `year` and some of the `COLUMNS`, or one country of the Penn World Table."""
 
@@ -62,6 +66,7 @@ def read_series(
             numeric=numeric,
             sheet=sheet,
             decimal=decimal,
+            encoding=encoding,
         )
 
     try:

@@ -9,19 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from calibration.land_rent import RENT_COLUMNS, add_rents
 from sam import SAM, InputError
 from sam.errors import suggest
-
-ACTIVITIES = ("sector", "activity")
-SELLERS = (*ACTIVITIES, "commodity", "margin")
-RESOURCES = ("land", "water")
-FACTORS = ("labour", "capital", *RESOURCES)
-INSTITUTIONS = ("household", "enterprise", "government")
-CAPITAL_ACCOUNTS = ("investment", "stocks")
-TAXES = ("output_tax", "sales_tax", "tariff", "export_tax", "factor_tax", "income_tax")
-ROLES = (*SELLERS, "export", *FACTORS, *INSTITUTIONS, *CAPITAL_ACCOUNTS, "world", *TAXES)
-TRADE = ("home", "world", "armington")
-_SPELLINGS = {"labor": "labour", "households": "household"}
+from sam.repairs import standard_layout
+from sam.roles.names import (  # noqa: F401 - calibration takes the roles from here
+    ACTIVITIES,
+    CAPITAL_ACCOUNTS,
+    FACTORS,
+    INSTITUTIONS,
+    RESOURCES,
+    ROLES,
+    SELLERS,
+    TAXES,
+    matching,
+)
+from sam.roles.table import TRADE, expand_accounts, import_accounts  # noqa: F401
 
 
 class Holding(NamedTuple):
@@ -46,6 +49,8 @@ class Accounts:
     money_unit: float
     source: str = "the accounts table"
     series: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # shocks' files, by name
+    names: Mapping[str, str] = field(default_factory=dict)  # to show in place of accounts' codes
+    notes: tuple[str, ...] = ()  # how the files were read, and what was done to the SAM
 
     def of(self, *roles: str) -> list[str]:
         return [name for name in self.sam.accounts if self.role[name] in roles]
@@ -103,45 +108,58 @@ def check_accounts(
     table: pd.DataFrame,
     resources: pd.DataFrame | None,
     sources: tuple[str, str],
+    mentioned: Iterable[str] = (),
     **settings: Any,
 ) -> Accounts:
-    """Check the accounts and resources tables, indexed by line, against the SAM."""
-    role, region, trade, taxed = {}, {}, {}, {}
-    lines: dict[str, object] = {}
-    regions: dict[str, str] = {}
-    for line, row in table.iterrows():
-        place = f"{sources[0]}, line {line}"
-        name = sam.accounts[sam.position(row["account"], place)]
-        if name in lines:
-            raise InputError(f"{place}: '{name}' is also on line {lines[name]}. Keep one line.")
-        lines[name] = line
-        given = row["role"].casefold().replace(" ", "_").replace("-", "_")
-        role[name], trade[name] = _SPELLINGS.get(given, given), row["trade"].casefold()
-        region[name] = regions.setdefault(row["region"].casefold(), row["region"])
-        if role[name] not in ROLES:
-            problem = f"has the unknown role '{row['role']}'" if given else "has no role"
-            hint = suggest(given, ROLES)
-            every = hint if hint.startswith("Did") else f"Choose from: {', '.join(ROLES)}."
-            raise InputError(f"{place}: account '{name}' {problem}. {every}")
-        if trade[name] and trade[name] not in TRADE:
-            raise InputError(
-                f"{place}: trade cannot be '{row['trade']}'. {suggest(row['trade'], TRADE)}"
-            )
-        if trade[name] and role[name] not in (*SELLERS, "export"):
-            raise InputError(
-                f"{place}: '{name}' is not a good, so it has no trade. Leave it blank."
-            )
-        if row.get("factor"):
-            taxed[name] = sam.accounts[sam.position(row["factor"], place)]
-    if missing := [name for name in sam.accounts if name not in role]:
-        raise InputError(
-            f"{sources[0]} gives no role to {', '.join(map(repr, missing[:8]))}"
-            f"{' and more' if len(missing) > 8 else ''}, of {sam.name}. Add a line for each "
-            "account, or draft the table with: hydrogrowth sam roles"
-        )
+    """Check the accounts and resources tables against the SAM, and give it the standard layout.
+
+    Args:
+        sam: The SAM as it was read.
+        table: The accounts table, indexed by line.
+        resources: The resources table, indexed by line, if there is one.
+        sources: What messages call those two tables.
+        mentioned: Names and patterns that the study uses. An account of imports that is among them
+            stays a good of its own, unless the table gives its `home_good`.
+        **settings: The other fields of `Accounts`.
+
+    Returns:
+        The accounts. Their `notes` list what was done to the SAM.
+
+    Raises:
+        InputError: A line of either table is wrong.
+    """
+    table = expand_accounts(table, sam, sources[0])
+    lines = table.set_index("account")
+    joined = import_accounts(sam, table)
+    if joined:
+        entries = {*mentioned, *(() if resources is None else resources["account"])} - {"*"}
+        named = {name for entry in entries for name in matching(entry, list(joined))}
+        joined = {n: home for n, home in joined.items() if n not in named or lines["home_good"][n]}
+    laid_out = standard_layout(sam, lines["role"].to_dict(), joined)
+    sam, role = laid_out.sam, laid_out.roles
+    notes = [f"{sam.name}: {change}" for change in laid_out.changes]
+    if resources is not None:
+        before = len(sam.history)
+        sam, role = add_rents(sam, role, resources, sources[1])
+        notes += [f"{sources[1]}: {step}" for step in sam.history[before:]]
+    lines = lines.reindex(sam.accounts, fill_value="")
+    spellings: dict[str, str] = {}
+    region = {n: spellings.setdefault(r.casefold(), r) for n, r in lines["region"].items()}
+    taxed, names = ({n: v for n, v in lines[key].items() if v} for key in ("factor", "name"))
     holdings, satellites = _resources(sam, role, resources, sources[1])
+    trade = lines["trade"].to_dict()
     return Accounts(
-        sam, role, region, trade, taxed, holdings, satellites, source=sources[0], **settings
+        sam,
+        role,
+        region,
+        trade,
+        taxed,
+        holdings,
+        satellites,
+        source=sources[0],
+        names=names,
+        notes=tuple(notes),
+        **settings,
     )
 
 
@@ -154,6 +172,10 @@ def _resources(
     units: dict[str, str] = {}
     for line, row in () if table is None else table.iterrows():
         place = f"{source}, line {line}"
+        # A line that only adds a rent, or is still to be filled in, gives no quantity.
+        gives_rent = any(pd.notna(row.get(column)) for column in RENT_COLUMNS)
+        if np.isnan(row["quantity"]) and (gives_rent or not (row["unit"] or row.get("follows"))):
+            continue
         account = sam.accounts[sam.position(row["account"], place)]
         quantity, resource = float(row["quantity"]), row["resource"]
         if row.get("follows", "").casefold() not in ("", "output"):
@@ -169,12 +191,14 @@ def _resources(
                 raise InputError(
                     f"{place}: '{resource}' is not a land or water account of {sam.name}. "
                     f"{suggest(resource, priced)} For an amount that earns no rent, add a column "
-                    "'follows' with the value 'output'."
+                    "'follows' with the value 'output'. To take a rent out of capital, add a "
+                    "column 'total_rent' or 'capital_share'."
                 )
             if sam.flows[sam.position(resource), sam.position(account)] == 0:
                 raise InputError(
                     f"{place}: '{account}' holds {resource}, but pays it nothing in {sam.name}, so "
-                    "it has no rent to price. Put its rent in the SAM, or remove this line."
+                    "it has no rent to price. Put its rent in the SAM or in a column total_rent, "
+                    "or remove this line."
                 )
         if not (np.isfinite(quantity) and (quantity > 0 or (quantity == 0 and row.get("follows")))):
             raise InputError(f"{place}: the quantity of {resource} must be a positive number.")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.accounts import ACTIVITIES, FACTORS, SELLERS, TAXES, Accounts
+from calibration.accounts import ACTIVITIES, FACTORS, SELLERS, Accounts
 from calibration.calibrate import CalibrationMap, money_scale
 from calibration.settings.assumptions import Assumptions
 from calibration.shocks.entry import Entry
@@ -19,6 +19,7 @@ from calibration.structure.supply import read_supply, settle_goods
 from calibration.structure.taxes import read_levies
 from sam import InputError
 from sam.errors import suggest
+from sam.obstacles import Obstacle, find_obstacles, obstacle_error
 
 BASELINE = "baseline"
 # Newton's method factors a dense matrix of about twice this size, for each node of a path.
@@ -63,19 +64,15 @@ class ModelStructure:
 
 
 def build_structure(accounts: Accounts, assumptions: Assumptions) -> ModelStructure:
-    accounts.sam.require_balanced()
     if (cells := np.count_nonzero(accounts.sam.flows)) > MOST_CELLS:
         raise InputError(
             f"{accounts.sam.name} has {cells:,} non-zero cells, and a model can read "
             f"{MOST_CELLS:,}. Merge accounts with: hydrogrowth sam aggregate"
         )
-    sets = IndexSets(accounts, assumptions, Numbers(accounts))
-    if not any(sets.numbers.paid_by(name, *FACTORS) for name in accounts.of(*ACTIVITIES)):
-        raise InputError(
-            f"{accounts.source}: no sector or activity pays a factor. Check that "
-            f"{accounts.sam.name} has receipts in rows and payments in columns, and check "
-            "the roles."
-        )
+    grows = assumptions.growth is not None
+    if obstacles := find_obstacles(accounts.sam, accounts.role, accounts.trade, grows):
+        raise obstacle_error(accounts.sam, obstacles, accounts.source)
+    sets = IndexSets(accounts, assumptions, Numbers(accounts), notes=list(accounts.notes))
     for name, table in assumptions.elasticities:
         if isinstance(table, dict):
             entries = [entry for entry in table if entry.casefold() != "default"]
@@ -99,32 +96,17 @@ def build_structure(accounts: Accounts, assumptions: Assumptions) -> ModelStruct
 
 
 def _refuse_unread(sets: IndexSets) -> None:
-    unread, accounts = sets.numbers.unread(), sets.accounts
-    if not unread:
-        return
-    lines = []
-    for row, column in unread[:8]:
-        value, roles = (
-            sets.numbers.cell(row, column).value,
-            (accounts.role[row], accounts.role[column]),
-        )
-        good = column if roles[0] == "world" else row
-        if "world" in roles and accounts.trade[good] == "home":
-            why = f"'{good}' is a home good; set its trade to 'world' or 'armington'"
-        elif roles[0] in ("tariff", "export_tax") and accounts.trade[column] == "world":
-            why = f"a world-priced good has no trade taxes; make '{column}' 'armington'"
-        elif roles[0] in TAXES:
-            why = f"'{column}' has nothing that an account of role {roles[0]} can tax"
-        else:
-            why = f"an account of role {roles[1]} does not pay one of role {roles[0]}"
-        lines.append(f"  row '{row}', column '{column}' ({value:g}): {why}")
-    more = f"\n  and {len(unread) - 8} more" if len(unread) > 8 else ""
-    raise InputError(
-        f"{accounts.sam.name} has cells that the model would not read:\n"
-        + "\n".join(lines)
-        + more
-        + f"\nCorrect the roles in {accounts.source}, or move these flows to other cells."
+    """No cell is ignored, even one that the check for obstacles does not foresee."""
+    sam, role = sets.accounts.sam, sets.accounts.role
+    places = tuple(
+        f"row '{row}', column '{column}' ({sets.numbers.cell(row, column).value:g}): '{column}' "
+        f"has nothing for which it could pay an account of role {role[row]}"
+        for row, column in sets.numbers.unread()
     )
+    if places:
+        cure = f"Correct the roles in {sets.accounts.source}, or move these flows to other cells."
+        problem = "There are cells that the model would not read."
+        raise obstacle_error(sam, [Obstacle(problem, places, cure)])
 
 
 def _check_size(sets: IndexSets) -> None:

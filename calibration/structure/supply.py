@@ -27,7 +27,9 @@ def read_supply(sets: IndexSets) -> None:
     for account in sets.active("commodity"):
         _commodity(sets, account)
     for account in sets.active(*ACTIVITIES):
-        if account not in sets.sole_supplier.values() or not sets.makers[account].outlets:
+        # An activity with a commodity to itself has come to market already, as that commodity.
+        is_sole = account in sets.sole_supplier.values() and len(sets.numbers.rows[account]) == 1
+        if not (is_sole and sets.makers[account].outlets):
             _bring_to_market(sets, account, sets.makers.get(account), [])
 
 
@@ -206,7 +208,7 @@ def _may_be_taxed(sets: IndexSets) -> bool:
     """Whether a scenario sets a sales tax, which every good must then be able to carry."""
     shocks = [shock for shocks in sets.assumptions.scenarios.values() for shock in shocks]
     named = [name for s in shocks if isinstance(s, Tax) for name in sets.accounts.matching(s.tax)]
-    return any(sets.role(name) in ("sales_tax", "government") for name in named)
+    return any(sets.role(name) in ("sales_tax", "tax", "government") for name in named)
 
 
 def _exports(sets: IndexSets, account: str) -> Amount:

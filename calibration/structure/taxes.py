@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from calibration.accounts import ACTIVITIES, CAPITAL_ACCOUNTS, FACTORS, INSTITUTIONS, TAXES
+from calibration.accounts import ACTIVITIES, CAPITAL_ACCOUNTS, FACTORS, INSTITUTIONS, SELLERS, TAXES
 from calibration.structure.numbers import Amount, add
 from calibration.structure.sets import IndexSets, Levy, Use
 
@@ -21,13 +21,28 @@ _KINDS = {
     **dict.fromkeys(INSTITUTIONS, _ON_PURCHASES | {"income_tax": "income", "factor_tax": "use"}),
     **dict.fromkeys(CAPITAL_ACCOUNTS, _ON_PURCHASES),
 }
+# What a tax falls on when only its payer is known.
+_BY_PAYER = {
+    **dict.fromkeys((*ACTIVITIES, "margin"), "output"),
+    **{"commodity": "sales", "export": "exports"},
+    **dict.fromkeys((*FACTORS, *INSTITUTIONS), "income"),
+    **dict.fromkeys(CAPITAL_ACCOUNTS, "purchase"),
+}
+_BASES = {"purchase": "purchases", "use": "use of factors"}
 
 
 def tax_kind(sets: IndexSets, collector: str, payer: str) -> str | None:
+    """What a payment would be a tax on, or None if it would be no tax.
+
+    The collector's role decides. A tax account may have several bases, so where the payer has no
+    such base, or the role is plain `tax`, the payer's role does.
+    """
     roles = sets.role(collector), sets.role(payer)
     if roles[0] == "government" and roles[1] in ("household", "enterprise"):
-        # Where direct taxes have no account of their own, this cell holds them.
-        return None if sets.active("income_tax") else "income"
+        # Where direct taxes have no account of their own, this cell holds them. A regional
+        # household is an enterprise that collects taxes, and it only passes them on.
+        is_regional = roles[1] == "enterprise" and sets.numbers.paying(payer, *TAXES)
+        return None if is_regional or _has_direct_tax(sets) else "income"
     if roles[0] == "government" and roles[1] in CAPITAL_ACCOUNTS:
         # A deficit is often written here, to keep cells positive. Beside saving, it cannot be.
         saves = bool(sets.numbers.paid_by(collector, "investment"))
@@ -35,7 +50,43 @@ def tax_kind(sets: IndexSets, collector: str, payer: str) -> str | None:
             meaning = "a tax on its purchases" if saves else f"borrowing by '{collector}'"
             sets.note(f"The payment from '{payer}' to '{collector}' is read as {meaning}.")
         return "purchase" if saves else None
-    return _KINDS.get(roles[1], {}).get(roles[0])
+    if roles[0] == "tax":
+        return _BY_PAYER.get(roles[1])
+    kind = _KINDS.get(roles[1], {}).get(roles[0])
+    is_paid = roles[0] in TAXES and sets.numbers.cell(collector, payer, read=False).terms
+    if not is_paid or roles[1] not in _BY_PAYER or _has_base(sets, collector, payer, kind):
+        return kind
+    kind = _BY_PAYER[roles[1]]
+    sets.note(
+        f"'{collector}' has the role {roles[0]}, but what some {roles[1]} accounts pay it is read "
+        f"as a tax on their {_BASES.get(kind, kind)}."
+    )
+    return kind
+
+
+def _has_direct_tax(sets: IndexSets) -> bool:
+    general = sets.accounts.of("tax")
+    paid = any(sets.numbers.paying(name, "household", "enterprise") for name in general)
+    return paid or bool(sets.active("income_tax"))
+
+
+def _has_base(sets: IndexSets, collector: str, payer: str, kind: str | None) -> bool:
+    numbers = sets.numbers
+    match kind:
+        case "imports":
+            return bool(numbers.paid_by(payer, "world"))
+        case "exports":
+            return bool(numbers.paying(payer, "world"))
+        case "output" if sets.role(payer) == "commodity":
+            return bool(numbers.paid_by(payer, *ACTIVITIES))
+        case "use":
+            factor = _taxed_factor(sets, collector)
+            return any(factor in (None, each) for each in numbers.paid_by(payer, *FACTORS))
+        case "purchase" if sets.role(payer) in INSTITUTIONS:
+            # If an institution that buys nothing pays it too, it is no tax on purchases.
+            payers = numbers.paying(collector, *INSTITUTIONS)
+            return all(numbers.paid_by(each, *SELLERS, *FACTORS) for each in payers)
+    return kind is not None
 
 
 def collectors(sets: IndexSets, payer: str, kind: str) -> list[str]:
@@ -71,16 +122,19 @@ def taxable(sets: IndexSets, collector: str, payer: str) -> list[tuple[str, obje
 
 def taxed_uses(sets: IndexSets, collector: str, uses: Sequence[Use]) -> list[Use]:
     """The uses that a factor tax falls on: its named factor, else its namesake, else them all."""
-    factor = sets.accounts.taxed_factor.get(collector)
-    if factor is None:
-        namesakes = [name for name in sets.accounts.of(*FACTORS) if _stem(name) == _stem(collector)]
-        factor = namesakes[0] if len(namesakes) == 1 else None
+    factor = _taxed_factor(sets, collector)
+    if collector not in sets.accounts.taxed_factor:
         sets.note(
             f"'{collector}' is read as a tax on the use of "
             f"{repr(factor) if factor else 'all factors'}. "
             "A column 'factor' in the accounts table names another."
         )
     return [use for use in uses if factor in (None, use.factor)]
+
+
+def _taxed_factor(sets: IndexSets, collector: str) -> str | None:
+    namesakes = [name for name in sets.accounts.of(*FACTORS) if _stem(name) == _stem(collector)]
+    return sets.accounts.taxed_factor.get(collector, namesakes[0] if len(namesakes) == 1 else None)
 
 
 def read_levies(sets: IndexSets) -> None:

@@ -12,7 +12,8 @@ from hydrogrowth.cli.cache import cache
 from hydrogrowth.cli.io import io
 from hydrogrowth.cli.progress import reporting
 from hydrogrowth.cli.regionalise import regionalise
-from sam import InputError
+from hydrogrowth.cli.start import start
+from sam import InputError, collect_notes
 
 BAD_INPUT, NO_SOLUTION = 2, 3
 
@@ -25,6 +26,7 @@ app = typer.Typer(
 )
 
 
+app.command()(start)
 app.command("list")(studies.list_studies)
 for command in (studies.new, studies.run, studies.export, io, regionalise, basin, cache):
     app.command()(command)
@@ -36,6 +38,16 @@ for listing in (sensitivity.derivatives, sensitivity.sweep):
 app.add_typer(sam.app, name="sam")
 
 
+def _run(arguments: list[str] | None) -> None:
+    """Run a command, and end with any doubt about its tables that it has not shown itself."""
+    with collect_notes() as notes:
+        try:
+            app(arguments, prog_name="hydrogrowth")
+        finally:
+            for note in notes:
+                print(f"Note: {note}")
+
+
 def main(arguments: list[str] | None = None) -> None:
     # JAX and Matplotlib make many long-lived objects, which frequent collection would rescan.
     gc.set_threshold(200_000)
@@ -45,7 +57,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         # What the `sam` commands print may be data, such as JSON.
         with reporting(step, errors=words[:1] == ["sam"]):
-            app(arguments, prog_name="hydrogrowth")
+            _run(arguments)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -1,9 +1,11 @@
 """`hydrogrowth sam`: checking, converting, balancing and reshaping a SAM."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import pandas as pd
 import typer
 
@@ -25,7 +27,9 @@ from hydrogrowth.cli.sam_options import (
     show,
     verdict,
 )
+from hydrogrowth.cli.sam_roles import repair, roles
 from sam import InputError, read_sam, read_table
+from sam.balancing import drop_dead_ends
 from sam.matrix import BALANCE_TOLERANCE
 
 UNBALANCED = 1
@@ -123,15 +127,20 @@ def balance(
         known = dict(zip(resolve(sam, table, "account", totals), table["total"], strict=True))
     if fixed:
         held = _fixed_cells(sam, fixed, decimal, encoding)
-    balanced = accounts.balance(sam, method.lower(), totals=known, fixed=held)
-    save(balanced, out)
+    spared = {*known, *(name for cell in held for name in cell)}
+    trimmed = drop_dead_ends(sam, spared)
+    balanced = accounts.balance(trimmed, method.lower(), totals=known, fixed=held)
+    # An account that was dropped leaves the file, and its cells are listed among the changes.
+    kept = np.flatnonzero(balanced.used() | ~sam.used())
+    names = [sam.accounts[k] for k in kept]
+    save(replace(balanced, accounts=tuple(names), flows=balanced.flows[np.ix_(kept, kept)]), out)
     if changes:
         save_table(accounts.largest_changes(sam, balanced, None), changes)
     largest = accounts.largest_changes(sam, balanced)
     if not largest.empty:
         typer.echo("The largest changes:")
         show(largest.assign(percent=largest["percent"].map("{:+.3g}".format)), digits=7)
-        if (largest["percent"].abs() > 5).any():
+        if (largest["percent"].abs() > 5)[largest["after"] != 0].any():
             typer.echo("Warning: some moved by over 5%. Look for a wrong or missing cell.")
 
 
@@ -196,31 +205,8 @@ def split(
     save(sam, out)
 
 
-@app.command()
-def roles(
-    file: File,
-    out: Annotated[Path, typer.Option(help="The accounts table to write, as CSV.")],
-    sheet: Sheet = None,
-    range: Range = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-) -> None:
-    """Draft accounts.csv from a SAM's labels and flows, for you to check."""
-    check_outputs([out], [file])
-    sam = read_sam(file, sheet=sheet, range=range, decimal=decimal, encoding=encoding)
-    table = accounts.draft_roles(sam)
-    save_table(table, out)
-    for role, names in table.groupby("role", sort=False)["account"]:
-        more = f" and {len(names) - 6} more" if len(names) > 6 else ""
-        typer.echo(f"{role:<12}{', '.join(names[:6])}{more}")
-    doubtful = table[table["check"] != ""]
-    if not doubtful.empty:
-        typer.echo("Doubtful:")
-        for row in doubtful.itertuples():
-            typer.echo(f"  {row.account} as {row.role}: {row.check}")
-    typer.echo(f"Wrote {out}. It is a draft: check each role, and add regions and kinds of trade.")
-
-
+app.command()(roles)
+app.command()(repair)
 app.command()(sam_data.har)
 app.command("supply-use")(sam_data.supply_use)
 app.command("land-rent")(sam_data.land_rent)

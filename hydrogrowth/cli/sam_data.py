@@ -1,7 +1,7 @@
 """The `hydrogrowth sam` commands that start from other data than a SAM."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import pandas as pd
 import typer
@@ -10,6 +10,7 @@ from hydrogrowth.cli.sam_options import (
     Decimal,
     Encoding,
     Out,
+    Range,
     Sheet,
     check_outputs,
     read_lines,
@@ -19,8 +20,9 @@ from hydrogrowth.cli.sam_options import (
     save_text,
     show,
 )
-from sam import InputError, read_har, read_ibge, read_sam
+from sam import SAM, InputError, draft_roles, read_har, read_ibge, read_sam, read_table
 from sam.errors import suggest
+from sam.roles import FACTORS
 
 
 def har(
@@ -70,35 +72,42 @@ def supply_use(
         float, typer.Option(help="Labour's share of the income of the self-employed.")
     ] = 1.0,
     government_saving: Annotated[float, typer.Option(help="In the tables' money unit.")] = 0.0,
+    encoding: Encoding = None,
 ) -> None:
     """Build a SAM from IBGE's supply and use workbooks, of any year and level."""
     beside = supply.with_name(supply.name.replace("tab1", "tab2").replace("tab3", "tab4") or "_")
     check_outputs([out], [supply, use or beside, products, activities])
     tables = read_ibge(supply, use)
     if products or activities:
-        tables = tables.aggregate(_groups(products, "product"), _groups(activities, "activity"))
+        tables = tables.aggregate(
+            _groups(products, "product", encoding), _groups(activities, "activity", encoding)
+        )
     sam = tables.to_sam(
         mixed_income_to_labour=mixed_income_to_labour, government_saving=government_saving
     )
     save(sam, out)
 
 
-def _groups(path: Path | None, kind: str) -> dict[str, str]:
+def _groups(path: Path | None, kind: str, encoding: str | None) -> dict[str, str]:
     if path is None:
         return {}
-    return read_lines(path, (kind, "group"), key=(kind,)).set_index(kind)["group"].to_dict()
+    table = read_lines(path, (kind, "group"), key=(kind,), encoding=encoding)
+    return table.set_index(kind)["group"].to_dict()
 
 
 def land_rent(
     crops: Annotated[
         Path,
         typer.Argument(
-            help="account,rent,irrigated_area,rainfed_area,irrigated_output,rainfed_output"
+            help="account,rent and, to tell water from land, irrigated_area,rainfed_area,"
+            "irrigated_output,rainfed_output."
         ),
     ],
     out: Annotated[Path, typer.Option(help="The rents as CSV, or with --sam the new SAM.")],
     sam: Annotated[Path | None, typer.Option(help="A SAM to put the rents in.")] = None,
     factor: Annotated[str, typer.Option(help="Its account that now holds them.")] = "capital",
+    sheet: Sheet = None,
+    range: Range = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
 ) -> None:
@@ -106,19 +115,29 @@ def land_rent(
     from calibration.land_rent import COLUMNS, split_land_rent, take_rents
 
     check_outputs([out], [crops, sam])
-    table = read_lines(
-        crops, ("account",), COLUMNS, key=("account",), decimal=decimal, encoding=encoding
-    )
+    options: dict[str, Any] = {"decimal": decimal, "encoding": encoding}
+    table = read_lines(crops, ("account",), COLUMNS[:1], key=("account",), **options)
+    areas = read_table(crops, required=["account"], optional=COLUMNS, numeric=COLUMNS, **options)
+    table = table.join(areas[list(COLUMNS[1:])])
     if sam:
-        matrix = read_sam(sam, decimal=decimal, encoding=encoding)
+        matrix = read_sam(sam, sheet=sheet, range=range, **options)
         table["account"] = resolve(matrix, table, "account", crops)
     rents = split_land_rent(table, str(crops))
     if sam:
-        save(take_rents(matrix, rents, factor), out)
+        save(take_rents(matrix, rents, _holders(matrix, factor)), out)
     else:
         save_table(rents, out)
-    typer.echo("Estimated rents, crediting water with all the extra yield of irrigated land:")
-    show(rents, digits=6)
+    how = ", crediting water with all the extra yield of irrigated land"
+    typer.echo(f"Estimated rents{how * bool(rents['water'].any())}:")
+    show(rents.dropna(axis=1, how="all"), digits=6)
+
+
+def _holders(sam: SAM, factor: str) -> list[str]:
+    """The account of this name, or else those that the flows and labels give this role."""
+    if factor.casefold() in map(str.casefold, sam.accounts) or factor not in FACTORS:
+        return [factor]
+    draft = draft_roles(sam)
+    return draft["account"][draft["role"] == factor].tolist() or [factor]
 
 
 def growth_accounting(
@@ -142,6 +161,7 @@ def growth_accounting(
     ] = False,
     sheet: Sheet = None,
     decimal: Decimal = None,
+    encoding: Encoding = None,
 ) -> None:
     """Estimate a study's [growth] section from yearly series."""
     from calibration.accounting import growth_accounting as estimate
@@ -151,7 +171,7 @@ def growth_accounting(
     if out and out.is_file() and b"[data]" in out.read_bytes():
         raise InputError(f"{out} is a study, and would be lost. Write elsewhere, and paste it in.")
     section = estimate(
-        read_series(series, sheet=sheet, decimal=decimal),
+        read_series(series, sheet=sheet, decimal=decimal, encoding=encoding),
         start=start,
         end=end,
         base_year=base_year,

@@ -1,22 +1,52 @@
 """Reading a study file and every table that it names."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from calibration.accounts import check_accounts
+from calibration.land_rent import RENT_COLUMNS
 from hydrogrowth.files.inputs import Inputs
 from hydrogrowth.study.bundled import locate
 from hydrogrowth.study.data import StudyData, find_input, naming_the_file, read_series
 from hydrogrowth.study.file import read_toml, validate, with_settings
-from sam import read_sam, read_table
+from sam import collect_notes, read_sam, read_table
+from sam.roles.table import OPTIONAL
 
 
 def read_study(
     study: str | Path, settings: Mapping[str, Any] | None = None, static: bool = False
 ) -> StudyData:
     """The data of a study. `hydrogrowth.load_study` describes the arguments."""
-    path, settings = locate(study), dict(settings or {})
+    with collect_notes() as notes:
+        data = _read(locate(study), dict(settings or {}), static)
+    return replace(data, tables=replace(data.tables, notes=(*notes, *data.tables.notes)))
+
+
+def read_resources(path: Path, **options: Any) -> pd.DataFrame:
+    """The resources table, indexed by line. `options` are those of `sam.read_table`."""
+    numeric = ["quantity", *RENT_COLUMNS]
+    required, optional = ["resource", "account"], ["quantity", "unit", "follows", *RENT_COLUMNS]
+    table = read_table(path, required=required, optional=optional, numeric=numeric, **options)
+    if table[list(RENT_COLUMNS)].isna().all(axis=None):
+        # Without rents, a table that lacks these columns would say nothing.
+        read_table(path, required=["resource", "account", "quantity", "unit"], **options)
+    return table
+
+
+def _texts(value: Any) -> Iterator[str]:
+    """Every key and every text in the contents of a study file."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list):
+        for each in [*value, *(value.values() if isinstance(value, Mapping) else ())]:
+            yield from _texts(each)
+
+
+def _read(path: Path, settings: dict[str, Any], static: bool) -> StudyData:
     watched = Inputs(path)
     contents = with_settings(read_toml(path), settings)
     file = validate(contents, f"{path} with the given settings" if settings else str(path))
@@ -34,18 +64,12 @@ def read_study(
     roles = read_table(
         find(data.accounts, "data.accounts"),
         required=["account", "role"],
-        optional=["region", "trade", "factor"],
+        optional=OPTIONAL,
         **options,
     )
     sources, resources = (str(inputs[-1]), ""), None
     if data.resources:
-        resources = read_table(
-            find(data.resources, "data.resources"),
-            required=["resource", "account", "quantity", "unit"],
-            optional=["follows"],
-            numeric=["quantity"],
-            **options,
-        )
+        resources = read_resources(find(data.resources, "data.resources"), **options)
         sources = (sources[0], str(inputs[-1]))
     series = read_series(file, find)
     for key in ("published", "observed"):
@@ -56,6 +80,7 @@ def read_study(
         roles,
         resources,
         sources,
+        _texts(contents),
         base_year=data.base_year,
         money_unit=data.money_unit,
         series=series,

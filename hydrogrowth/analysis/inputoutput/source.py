@@ -14,6 +14,8 @@ from sam.files.grid import listing
 from sam.inputoutput.extract import with_resources
 from sam.inputoutput.goods import described
 from sam.inputoutput.plain import closed_by
+from sam.roles.names import is_pattern
+from sam.roles.table import expand_accounts
 
 PRODUCERS = ("sector", "activity")
 Options = Mapping[str, Any]
@@ -76,6 +78,7 @@ def sam_economy(
     beside = path.parent / "accounts.csv"
     watched = Inputs(path, accounts or beside, resources)
     sam, caveats = read_sam(path, **reading), []
+    caveats += [step for step in sam.history if step.startswith("Warning")]
     if accounts is None and beside.is_file():
         accounts = beside
         caveats.append(f"Roles are from {beside}.")
@@ -92,7 +95,14 @@ def sam_economy(
         guesses = "; ".join(f"{role} {listing(list(names), 3)}" for role, names in groups)
         caveats.append(f"Roles are guessed. Check them, or give --accounts: {guesses}.")
     else:
-        roles = read_table(accounts, required=["account", "role"], optional=["region"])
+        roles = read_table(
+            accounts,
+            required=["account", "role"],
+            optional=["region"],
+            encoding=reading["encoding"],
+        )
+        if any(is_pattern(entry, sam.accounts) for entry in roles["account"]):
+            roles = expand_accounts(roles, sam, str(accounts))
         try:
             described(sam, roles)
         except InputError as error:

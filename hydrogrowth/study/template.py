@@ -1,0 +1,125 @@
+"""The commented study file that `hydrogrowth start` writes, and the numbers that it assumes."""
+
+import json
+import textwrap
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from sam import SAM
+from sam.obstacles import Flows
+from sam.roles.names import CAPITAL_ACCOUNTS, FACTORS, SELLERS, TAXES
+
+_DEPRECIATION, _PRODUCTIVITY_GROWTH, _LABOUR_GROWTH = 0.05, 0.015, 0.01
+_LEAST_NET_RETURN = 0.02  # the interest rate less the growth rate, below which values explode
+_ASSUMED_DISCOUNT_RATE = 0.05
+
+
+def growth_section(sam: SAM, roles: Mapping[str, str]) -> str:
+    """A `[growth]` section under which the SAM's year is near a steady state, if it can be."""
+    table = Flows(sam.flows, np.array([roles[name] for name in sam.accounts]))
+    users = (*SELLERS, "household", "enterprise", "government")
+    earned = sam.flows[table.block(FACTORS, users)].sum()
+    profits = sam.flows[table.block(("capital",), users)].sum() / earned
+    invested = sam.flows[table.block((*SELLERS, *TAXES), CAPITAL_ACCOUNTS)].sum() / earned
+    borrowed = sam.flows[table.block(CAPITAL_ACCOUNTS, ("world",))].sum()
+    borrowed -= sam.flows[table.block(("world",), CAPITAL_ACCOUNTS)].sum()
+    growth = _PRODUCTIVITY_GROWTH + _LABOUR_GROWTH
+    ratio = float(np.clip(invested / (_DEPRECIATION + growth), 1.5, 6))
+    interest = profits / ratio - _DEPRECIATION
+    basis = "the stock that the SAM's investment would keep growing with the economy"
+    if ratio in (1.5, 6):
+        basis += ", kept between 1.5 and 6"
+    if interest < growth + _LEAST_NET_RETURN:
+        interest = _ASSUMED_DISCOUNT_RATE + _PRODUCTIVITY_GROWTH
+        ratio, basis = profits / (interest + _DEPRECIATION), "the stock that earns that return"
+        saving = _comment(
+            "The SAM invests nearly all that capital earns, or more, and no finite value of wealth "
+            "fits that. So the first year will save less than the SAM does."
+        )
+        saving += f"discount_rate = {_ASSUMED_DISCOUNT_RATE}  # ASSUMED\n"
+    elif invested - borrowed / earned < 0.02:
+        saving = _comment(
+            "The SAM's national saving is about zero or negative, so the discount rate is that of "
+            "a steady state in the base year, and is not calibrated to it."
+        )
+        saving += f"discount_rate = {interest - _PRODUCTIVITY_GROWTH:.4f}  # ASSUMED\n"
+    else:
+        saving = _comment(
+            "With neither discount_rate nor saving_rate, the discount rate is calibrated so that "
+            "the first year saves the same share of GDP as the SAM does."
+        )
+    return (
+        "[growth]\n"
+        "# Yearly rates. `hydrogrowth sam growth-accounting` estimates them from series.\n"
+        f"depreciation = {_DEPRECIATION}  # ASSUMED\n"
+        f"productivity_growth = {_PRODUCTIVITY_GROWTH}  # ASSUMED\n"
+        f"labour_growth = {_LABOUR_GROWTH}  # ASSUMED\n"
+        "inverse_eis = 1.0  # ASSUMED: log utility\n"
+        + saving
+        + _comment(
+            f"Capital over factor income: {basis}. It implies an interest rate of about "
+            f"{100 * interest:.1f}%, which matters more to the price of land than any other figure."
+        )
+        + f"capital_output_ratio = {ratio:.3g}  # ASSUMED\n"
+    )
+
+
+def study_text(
+    sam: SAM,
+    roles: Mapping[str, str],
+    title: str,
+    data: Mapping[str, object],
+    notes: Sequence[str],
+    growth: str,
+) -> str:
+    """The whole study file. `data` has `base_year`, and `money_unit` and `currency` if known."""
+    has = set(roles.values())
+    scale = (
+        f"money_unit = {data['money_unit']:g}\n"
+        if data["money_unit"]
+        else "# Prices per hectare or cubic metre are in the SAM's own unit until you give it:\n"
+        "# money_unit = 1e6  # for a SAM in millions\n"
+    )
+    currency = f"currency = {_text(data['currency'])}" if data["currency"] else '# currency = "USD"'
+    elasticities = "value_added = 0.8  # ASSUMED: among the factors of an activity\n"
+    if "world" in has:
+        elasticities += (
+            "armington = 2.0  # ASSUMED: imports against home sales\n"
+            "transformation = 2.0  # ASSUMED: exports against home sales\n"
+        )
+    closure = 'numeraire = "cpi"\n'
+    closure += 'saving = "investment-driven"\n' * ("investment" in has)
+    closure += 'government = "transfers"\n' * ("government" in has)
+    factor = next((role for role in ("water", "land", "labour") if role in has), "capital")
+    return (
+        "# Drafted by `hydrogrowth start`. A number marked ASSUMED does not come from your data:\n"
+        "# replace it with an estimate before you publish.\n"
+        f"format = 1\ntitle = {_text(title)}\n"
+        "# Every report shows these notes. Delete each one when it no longer holds.\n"
+        "notes = [\n" + "".join(f"    {_text(note)},\n" for note in notes) + "]\n\n"
+        '[data]\nsam = "sam.csv"\naccounts = "accounts.csv"\nresources = "resources.csv"\n'
+        f"base_year = {data['base_year']}\n{scale}{currency}\n\n{growth}\n"
+        f"[elasticities]\n{elasticities}\n[closure]\n"
+        + _comment(
+            "In a static run, real investment, real government purchases and foreign saving are "
+            "all fixed. So none of them pays for a gain, and welfare can be read at face value."
+        )
+        + f"{closure}\n# An example: a tenth less {factor}, from the base year on.\n"
+        f'[[scenarios.less_{factor}]]\nkind = "endowment"\nfactor = "role:{factor}"\n'
+        "change = -0.1  # ASSUMED\n"
+    )
+
+
+def no_growth_section(reason: str) -> str:
+    """What stands in place of `[growth]` when a SAM can only be run as a static model."""
+    return _comment(f"There is no [growth] section, so this study is static. {reason}")
+
+
+def _comment(text: str) -> str:
+    return textwrap.fill(text, 100, initial_indent="# ", subsequent_indent="# ") + "\n"
+
+
+def _text(value: object) -> str:
+    """JSON's strings are TOML's too."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "")
