@@ -43,7 +43,9 @@ def random_sam(rng: np.random.Generator, trade: list[str]) -> pd.DataFrame:
     usual = [[4, 2, 1.5, 1.2]] * 3 + [[4, 2, 2.5, 0], [4, 5, 0, 0], [6, 3, 0, 0]]
     shares = np.array(usual) * rng.uniform(0.5, 1.5, (6, 4))
     flows.loc[factors, SECTORS] = (shares * (size / shares.sum(1))[:, None]).T
-    bought = np.minimum.outer(size, size) * rng.uniform(0.02, 0.12, (6, 6))
+    bought = np.minimum.outer(size, size) * rng.uniform(0.02, 0.1, (6, 6))
+    bought[4:, :4] *= 4  # farms buy enough for a fall in price to close them
+    bought[2, 3] += 0.5 * size[2]  # cattle eat most of the fodder
     flows.loc[SECTORS, SECTORS] = bought
     flows.loc["households", factors] = flows.loc[factors].sum(axis=1)
 
@@ -73,7 +75,7 @@ def write_problem(seed: int, folder: Path) -> tuple[str, str]:
     roles.loc[:3, "region"] = ["north", "north", "south", "south"]
     roles.to_csv(folder / "accounts.csv", index=False)
     held = [
-        (resource, farm, flows.loc[resource, farm] * rng.uniform(1, 6), "units")
+        (resource, farm, flows.loc[resource, farm] * np.exp(rng.uniform(0, 3)), "units")
         for resource in ("land", "water")
         for farm in FARMS
         if flows.loc[resource, farm]
@@ -81,15 +83,19 @@ def write_problem(seed: int, folder: Path) -> tuple[str, str]:
     columns = ["resource", "account", "quantity", "unit"]
     pd.DataFrame(held, columns=columns).to_csv(folder / "resources.csv", index=False)
 
-    drawn = np.exp(rng.uniform(np.log(0.05), np.log(25), 6))
+    drawn = 0.05 * 500 ** rng.beta(0.4, 0.4, 6)  # mostly near an end of the range
     elasticities = drawn if rng.random() < 0.3 else np.full(6, drawn[0])
     start = int(rng.integers(2025, 2040))
     dates = {"start": start} | ({"end": start + 10} if rng.random() < 0.5 else {})
     dates |= {"announced": start} if rng.random() < 0.3 else {}
     dates = {} if is_static else dates
-    cut = {"kind": "endowment", "change": -rng.uniform(0.3, 0.95)} | dates
-    price = {"kind": "world_price", "accounts": ["rice"], "change": -rng.uniform(0.3, 0.75)} | dates
-    if kind == "closed":  # which has no world price, so the same farm loses its productivity
+    cut = {"kind": "endowment", "change": -float(rng.choice([0.7, 0.9, 0.95]))} | dates
+    price = {
+        "kind": "world_price",
+        "accounts": ["rice", "cattle"],
+        "change": -float(rng.choice([0.5, 0.75])),
+    } | dates
+    if kind == "closed":  # which has no world price, so the same farms lose their productivity
         price["kind"] = "productivity"
     market = {"kind": "market", "factor": "water", "scope": "nation"} | dates
     scenarios: dict[str, list[Any]] = {

@@ -150,8 +150,7 @@ class Solution:
         stage = np.searchsorted([path.mesh.start for path in self.paths], new, "right") - 1
         for number, path in enumerate(self.paths):
             if len(dates := new[stage == number]):
-                guess = path.mesh.interpolate((path.nodes, path.values), dates, np.inf)
-                found = settle(known_at(self.model, path.mesh.start), dates, *guess)
+                found = settle(known_at(self.model, path.mesh.start), path, dates)
                 leaves, tree = jax.tree.flatten(found)
                 for place, time in enumerate(dates):
                     self._dates[time] = jax.tree.unflatten(

@@ -1,10 +1,9 @@
 """Factor prices, and the corners at which a factor becomes free or a sector closes.
 
-A factor either trades in a market or is a producer's own. Own factors need no market unknown.
-They sit in one CES nest, where full use means `p_i = p / q_i^(1 / sigma)` for a common `p`,
-and `p` in turn fixes output. So one unknown, `activity`, runs along the producer's supply
-curve: down through falling rents, then through idle capacity, and on into the loss that a
-closed sector would make.
+A factor either trades in a market or is specific to a sector. Sector-specific factors need no
+market unknown: equations 12 and 13 give their prices, and output, from one common price. So one
+unknown, `activity`, runs along the producer's supply curve: down through falling rents, then
+through idle capacity, and on into the loss that a closed sector would make.
 """
 
 from functools import reduce
@@ -26,7 +25,7 @@ _RIGID = 0.02  # below this elasticity, output hardly moves until the rent is ze
 _LOWEST_PRICE = 1e-15
 # A market's unknown is the log of its price plus this, so that it can pass through zero.
 _OFFSET = 0.05
-_FREE = np.log(_OFFSET / (1 + _OFFSET))
+_BEND = 0.25  # how gradually it turns into the log of the price alone, where zero is out of reach
 
 
 class FactorPrices(NamedTuple):
@@ -37,8 +36,8 @@ class FactorPrices(NamedTuple):
     log_user: Float[Array, " use"]  # per efficiency unit, with taxes
     has_specific: Bool[Array, " producer"]
     specific_elasticity: Float[Array, " producer"]
-    log_specific_price: Float[Array, " producer"]
-    log_specific_supply: Float[Array, " producer"]
+    log_specific_price: Float[Array, " producer"]  # `w` in equation 12
+    log_specific_supply: Float[Array, " producer"]  # `z`
     unused: Float[Array, " producer"]
     market_margin: Float[Array, " factor_market"]  # each margin is negative in its corner
     use_margin: Float[Array, " use"]
@@ -51,6 +50,7 @@ def factor_prices(
     tax_wedge: Float[Array, " use"],
     charge: Float[Array, " use"],
 ) -> FactorPrices:
+    """What each factor earns and what it costs its user, from the unknowns of a period."""
     layout, smoothing = model.layout, model.schedule.smoothing
     uses = len(layout.uses)
     if layout.aquifers:
@@ -58,12 +58,10 @@ def factor_prices(
         charge += model.growth.aquifers.weight * groundwater
     to_user = tax_wedge / exogenous.productivity
 
-    market_margin = unknown["rent"] - _FREE
-    market = _OFFSET * jnp.expm1(smooth_max(market_margin, smoothing))
-    by_membership = (
-        exogenous.is_member * model.factors.member_weight * gather(market, layout.member_market)
-    )
-    traded = segment_sum(by_membership, layout.member_use, uses)
+    elasticities = jnp.concatenate([nests.elasticity for nests in model.production.layers])
+    market, idle, market_margin = _market_price(model, unknown["rent"], elasticities)
+    member_price = model.factors.member_weight * gather(market, layout.member_market)
+    traded = segment_sum(exogenous.is_member * member_price, layout.member_use, uses)
 
     is_specific = layout.specific_to >= 0
     specific = (segment_sum(exogenous.is_member, layout.member_use, uses) == 0) & is_specific
@@ -80,30 +78,26 @@ def factor_prices(
     )
     scarcest = jnp.where(has_specific, reduce(at_most, supplies.T), 0.0)
 
-    elasticities = jnp.concatenate([nests.elasticity for nests in model.production.layers])
+    # Equation 12: the more plentiful a specific factor is, the lower its price.
     elasticity = gather(elasticities, np.maximum(layout.specific_nest, 0))
     log_specific_price, unused = _specific_price(unknown["activity"], elasticity, smoothing)
     plenty = (log_supply - gather(scarcest, owner)) / at_least(gather(elasticity, owner), 1e-12)
     log_full_use = gather(log_specific_price, owner) - jnp.where(specific, plenty, 0.0)
     use_margin = jnp.exp(log_full_use) / to_user - charge
 
-    # A charge takes rent away until none is left. Beyond that, it raises the user's price.
+    # Equation 5. A charge takes rent away until none is left, and then raises the user's price.
     if layout.aquifers or len(layout.levies[TAX_BASES.index("charge")]):
         rent = jnp.where(specific, smooth_max(use_margin, smoothing), traded)
         log_user = jnp.log(at_least((rent + charge) * to_user, _LOWEST_PRICE))
     else:  # the same without charges, which needs no logarithm for each use
         rent = jnp.where(specific, use_margin, traded)
-        log_market = jnp.log(at_least(market, _LOWEST_PRICE**2))
-        log_member_price = jnp.log(model.factors.member_weight) + gather(
-            log_market, layout.member_market
-        )
-        log_traded = segment_sum(
-            exogenous.is_member * log_member_price, layout.member_use, uses
-        ) + jnp.log(to_user)
+        log_market = gather(jnp.log(market), layout.member_market)
+        log_member = exogenous.is_member * (jnp.log(model.factors.member_weight) + log_market)
+        log_traded = segment_sum(log_member, layout.member_use, uses) + jnp.log(to_user)
         log_user = at_least(jnp.where(specific, log_full_use, log_traded), np.log(_LOWEST_PRICE))
     return FactorPrices(
         market=market,
-        idle=smooth_max(-market_margin, smoothing),
+        idle=idle,
         rent=rent,
         charge=charge,
         log_user=log_user,
@@ -117,13 +111,46 @@ def factor_prices(
     )
 
 
+def reported_rent(prices: FactorPrices) -> Float[Array, " use"]:
+    """The rent, without the trace of one that an idle factor keeps so that its log exists."""
+    return prices.rent * (prices.rent > 10 * np.exp(LOG_ZERO_RENT))
+
+
+def _market_price(model: Model, unknown: Array, elasticities: Array) -> tuple[Array, Array, Array]:
+    """A market's price, the idle share of its supply, and the margin between the two cases.
+
+    Where a user pays no charge and can substitute, demand has an infinite slope at a price of zero,
+    so the unknown turns into the log of a low price. The solution does not depend on the transform.
+    """
+    layout, markets = model.layout, len(model.layout.factor_markets)
+    widths = [layer.shape[1] for layer in layout.layers for _ in layer]
+    nest = np.append(np.repeat(np.arange(len(widths)), widths), 0)  # any will do for a buyer's use
+    elasticity = gather(elasticities, nest[np.minimum(layout.use_slot, len(nest) - 1)])
+    is_charged = np.isin(np.arange(len(layout.uses)), layout.levies[TAX_BASES.index("charge")])
+    pliable = gather(elasticity * ~(is_charged | (layout.use_aquifer >= 0)), layout.member_use)
+    share = at_most(segment_sum(pliable, layout.member_market, markets) / _RIGID, 1)
+    bend = jax.lax.stop_gradient(_BEND * share + 1e-12)
+
+    def unknown_at(price: float) -> Array:
+        log = np.log1p(price / _OFFSET)
+        return log + bend * jnp.log(-jnp.expm1(-log / bend))
+
+    lowest = unknown_at(np.exp(LOG_ZERO_RENT))
+    margin = unknown + (unknown_at(1.0) - lowest)
+    above = (lowest + smooth_max(margin, model.schedule.smoothing)) / bend
+    softplus = jnp.where(above > 36, above, jnp.log1p(jnp.exp(at_most(above, 36))))
+    price = _OFFSET * jnp.expm1(bend * softplus)
+    return price, smooth_max(-margin, model.schedule.smoothing), margin
+
+
 def _specific_price(activity: Array, elasticity: Array, smoothing: Array) -> tuple[Array, Array]:
-    """The log of the common price of own factors, and how far past zero it has been pushed.
+    """The log of the common price of specific factors, and how far past zero it has been pushed.
 
     In this Box-Cox transform either unit cost or output is nearly linear, and neither has an
     infinite slope where the rent reaches zero. The solution does not depend on the transform.
     """
-    power = jnp.where(elasticity < _RIGID, 1.0, at_most(elasticity, 1 - elasticity))
+    power = at_most(at_most(elasticity, jnp.abs(1 - elasticity)), 1)
+    power = at_least(power, 1 - elasticity * (1 / _RIGID - 1))  # continuous, for continuation
     power = jax.lax.stop_gradient(at_least(power, 1e-6))
     lowest = jnp.expm1(power * LOG_ZERO_RENT) / power
     above = activity - lowest

@@ -14,10 +14,9 @@ from growth.economy.equilibrium import (
     factor_price,
     unemployment,
 )
+from growth.economy.factors import reported_rent
 from growth.economy.model import Model
 from growth.economy.quantities import basket_size, price_of_capital
-
-_ZERO_RENT = 1e-9  # of the base year's: what the solvers leave of a rent that is zero
 
 
 class Indicators(NamedTuple):
@@ -90,7 +89,7 @@ def indicators(model: Model, core: Equilibrium, foreign_saving: Scalar) -> Indic
         real_government=real_purchases @ governs,
         foreign_saving=foreign_saving / prices.exchange_rate,
         saving_rate=(investment - foreign_saving) / market_gdp,
-        rent=prices.factors.rent * (prices.factors.rent > _ZERO_RENT),
+        rent=reported_rent(prices.factors),
         value_added=value_added,
         price=basic_price(prices),
         factor_price=factor_price(model, prices, flows, core.earnings),

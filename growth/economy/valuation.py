@@ -15,6 +15,7 @@ from growth.arrays import Blocks, gather, segment_sum, split, xp
 from growth.economy.ces import expm1_over
 from growth.economy.dynasty import GrowthPeriod
 from growth.economy.equilibrium import market_total
+from growth.economy.factors import reported_rent
 from growth.economy.incomes import with_quota_rents
 from growth.economy.layout import Layout
 from growth.economy.model import Dynamics, Model
@@ -41,7 +42,7 @@ def dividends(model: Model, period: GrowthPeriod) -> Float[Array, " asset"]:
     is_labour = (layout.use_stock < 0) & ~layout.is_resource
     kept, use = 1 - period.income_tax, core.flows.use
 
-    rent = kept * core.prices.factors.rent
+    rent = kept * reported_rent(core.prices.factors)
     holding = rent * _amount_paid_for(model, period) + kept * core.prices.quota_rent * use
     scarcity = (kept * core.earnings - rent * model.factors.payment * use) @ (
         layout.use_aquifer >= 0

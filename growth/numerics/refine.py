@@ -18,10 +18,17 @@ def resample(path: Path, mesh: Mesh) -> Nodes:
     return path.mesh.interpolate(path.nodes, mesh.times, mesh.pieces().middle[:, None])
 
 
+def nearest(path: Path, mesh: Mesh) -> np.ndarray:
+    """For each node of a finer mesh, the algebraic unknowns at the nearest node of the path."""
+    piece = np.searchsorted(path.mesh.breaks, mesh.pieces().middle, "right") - 1
+    gaps = np.abs(np.asarray(mesh.times)[..., None] - np.asarray(path.mesh.times)[piece, None])
+    return np.asarray(path.nodes.algebraic)[piece[:, None], gaps.argmin(-1)]
+
+
 def refine(solve: Callable[[Mesh, Path], Path], path: Path, tail: float, tolerance: float) -> Path:
     """Split pieces, at a corner where there is one, until `solve` meets the tolerance.
 
-    Returns the last path, which the caller must check.
+    Returns the last path that converged, whose error the caller must check.
     """
     for _ in range(_ROUNDS):
         if not path.converged or path.error.max() <= tolerance:
@@ -38,6 +45,8 @@ def refine(solve: Callable[[Mesh, Path], Path], path: Path, tail: float, toleran
             finer = solve(Mesh(np.sort([*breaks, *moved]), tail, path.mesh.held), path)
             if finer.converged:
                 break
+        else:
+            break
         path = finer
     return path
 

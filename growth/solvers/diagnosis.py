@@ -15,6 +15,7 @@ from growth.numerics.collocation import Path
 from growth.numerics.mesh import FAR_FUTURE
 from growth.solvers.period import StaticSolution
 from growth.solvers.search import Found
+from growth.solvers.steady import ZERO_ROOT, SteadyState
 
 
 def flat(equations: Mapping[str, list[str]]) -> list[str]:
@@ -78,18 +79,26 @@ def insolvent(model: Model, solution: StaticSolution) -> str:
 def no_steady_state(model: Model, capital: float, rate: float) -> str:
     """Why there is none, if capital earns `rate` where the search for one ended."""
     needed = float(model.growth.interest_rate)
-    if (rate - needed) * (capital - 1) <= 0:
-        return ""
     discount = float(model.growth.discount_rate) + rate - needed
-    if capital > 1:
-        trend, cure = "grow faster than the trend for ever", "Raise growth.discount_rate above"
-    else:
-        trend, cure = "be run down for ever", "Lower growth.discount_rate below"
+    trend, cure = "grow faster than the trend", f"Raise growth.discount_rate above {discount:.3g}"
+    if capital < 1:
+        trend, cure = "be run down", f"Lower growth.discount_rate below {discount:.3g}"
+        cure = cure if rate > model.growth.trend else "Try smaller shocks"
     return (
         f"There is no steady state. With {capital:.3g} times the base year's capital per effective "
         f"worker, capital still earns {rate:.2%} a year against the long-run interest rate of "
-        f"{needed:.2%}, so it would {trend}. {cure} {discount:.3g}, or bring the elasticities "
-        "between capital and the other factors nearer 1."
+        f"{needed:.2%}, so it would {trend} for ever. {cure}, or bring the elasticities between "
+        "capital and the other factors nearer 1."
+    )
+
+
+def not_a_saddle(model: Model, found: SteadyState) -> str:
+    roots = found.roots if np.isfinite(found.dynamics).all() else np.array([np.nan])
+    return (
+        f"The steady state has {(roots.real < -ZERO_ROOT).sum()} stable roots for "
+        f"{len(found.capital)} stocks, so no unique path leads to it. Its roots are "
+        f"{', '.join(f'{root:.4g}' for root in roots[:12])}. That happens where factors can hardly "
+        f"be substituted for each other: raise elasticities.value_added.{likely_causes(model)}"
     )
 
 
@@ -133,7 +142,8 @@ def inaccurate(model: Model, path: Path, tolerance: float) -> str:
         f"From {year(model, float(path.mesh.breaks[piece]))} the path's error is "
         f"{path.error[piece]:.2g} with {len(path.error)} pieces, above the tolerance of "
         f"{tolerance:g}.{at_corners(model.layout, path.corners[piece].min(0))} "
-        "Raise the tolerance to accept that accuracy."
+        "Raise solver.tolerance to accept that accuracy. If an elasticity is almost 0, prices may "
+        "jump there, and raising it to 0.01 smooths them."
     )
 
 
@@ -142,10 +152,11 @@ def unsettled(model: Model, path: Path) -> list[str]:
     if path.mesh.held is None:
         return []
     stock = np.asarray(path.nodes.state)[-2][:, path.mesh.held]
+    years = round(float(path.mesh.breaks[-2]), -2)
     return [
-        f"The aquifer '{name}' never settles: its users take out less than its recharge and it has "
-        "no discharge to speak of, so it fills without limit and pumping comes to cost nothing. "
-        "Give it a discharge if it has a natural capacity."
+        f"The aquifer '{name}' is still filling after {years:,.0f} years, because its users take "
+        "out less than its recharge, so pumping comes to cost almost nothing. If it has a natural "
+        "capacity, give it a discharge that matches."
         for name, first, last in zip(model.layout.aquifers, stock[0], stock[-1], strict=True)
         if last - first > 0.01
     ]

@@ -131,7 +131,6 @@ def follow_manifold(
 ) -> tuple[Path, SteadyState]:
     """The path by one of these methods, valued and checked as relaxation's is."""
     steady = paths.find_steady_state(model, starting_point(model))
-    paths.require_saddle(model, steady)
     root = np.float64(steady.slowest_root)
     curve = trace(model, steady, root, stocks[0], method)
     if not curve.arrived:

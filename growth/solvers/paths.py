@@ -11,13 +11,13 @@ from growth.errors import SolveError
 from growth.numerics import refine
 from growth.numerics.boundary import path_equations, present_values
 from growth.numerics.collocation import Nodes, Path
-from growth.numerics.mesh import Mesh, basis
+from growth.numerics.mesh import FAR_FUTURE, Mesh, basis, lagrange
 from growth.numerics.newton import Equations, Root, newton
 from growth.solvers import diagnosis, steady
 from growth.solvers.dates import shock_dates
 from growth.solvers.period import Survey, path_error
 from growth.solvers.programs import Periods
-from growth.solvers.search import Found, search
+from growth.solvers.search import search
 from growth.solvers.steady import TAIL_SLOWNESS, ZERO_ROOT, SteadyState
 from growth.solvers.uniqueness import check_unique
 
@@ -66,41 +66,81 @@ def solve_stage(
 ) -> tuple[Path, SteadyState]:
     """The path that is planned at `date` from these stocks, or a `SolveError` that says why not."""
     goal, dates = residual_tolerance(tolerance), shock_dates(model, date)
-    mesh = Mesh(np.array(dates), steady.rough_tail(model))
-    if near is not None and near.mesh.held is not None:
-        mesh = _long_mesh(model, dates)
-    root = newton(equations_on(mesh, stocks, model), guess_on(model, mesh, near), goal)
-
-    rest = _steady_state(model, mesh, root, near)
-    if rest is None:
-        mesh = _long_mesh(model, dates)
-        root = root._replace(converged=False)
-    elif not root.converged:
-        # One polynomial may be too stiff to pass through a corner at all.
-        tail = TAIL_SLOWNESS / -rest.slowest_root
-        later = dates[-1] + tail * np.array([0.02, 0.06, 0.15, 0.4, 1])
-        mesh = Mesh(np.append(dates, later), tail)
-    if not root.converged:
-        guess = guess_on(model, mesh, near)
-        found = search(partial(equations_on, mesh, stocks), model, guess, goal)
-        if not (root := found.root).converged:
-            raise SolveError(diagnosis.unsolved_path(model, found, valued(model, mesh, root)))
-    if mesh.held is not None:
-        rest = steady.linearised(model, root.value[-1, -1], mesh.held)
-    assert rest is not None
+    mesh, root, rest = _first_solution(model, dates, stocks, near, goal)
 
     def on(finer: Mesh, coarse: Path) -> Path:
-        equations = partial(equations_on, finer, stocks)
-        return valued(
-            model, finer, search(equations, model, guess_on(model, finer, coarse), goal).root
-        )
+        equations, guess = partial(equations_on, finer, stocks), guess_on(model, finer, coarse)
+        root = newton(equations(model), guess, goal, 12)
+        if not root.converged:  # a polynomial overshoots where prices all but jump
+            guess[..., states(model.layout).size :] = refine.nearest(coarse, finer)
+            root = search(equations, model, guess, goal, is_near=True).root
+        return valued(model, finer, root)
 
-    tail = mesh.tail if mesh.held is not None else TAIL_SLOWNESS / -rest.slowest_root
     path = valued(model, mesh, root)
     check_path_unique(model, path)  # refining a path that is not unique would never end
+    if not path.error.max() <= tolerance:
+        path = _with_limits_at_ends(model, path, equations_on(mesh, stocks, model), goal)
+    tail = mesh.tail if mesh.held is not None else TAIL_SLOWNESS / -rest.slowest_root
     path = refine.refine(on, path, tail, tolerance)
     require_accuracy(model, path, tolerance)
     return path, rest
+
+
+def _first_solution(
+    model: Model, dates: list[float], stocks: np.ndarray, near: Path | None, goal: float
+) -> tuple[Mesh, Root, SteadyState]:
+    """A solution on a coarse mesh, whatever its error between the nodes."""
+    mesh = Mesh(np.array(dates), steady.rough_tail(model))
+    guess = guess_on(model, mesh, near)
+    if near is None or near.mesh.held is None:
+        root = newton(equations_on(mesh, stocks, model), guess, goal)
+        if root.converged and is_saddle(
+            rest := steady.linearised(model, root.value[-1, -1]), model
+        ):
+            return mesh, root, rest
+
+    if model.layout.aquifers:
+        mesh = _long_mesh(model, dates)
+    else:
+        # One polynomial may be too stiff to pass through a corner at all.
+        rest = find_steady_state(model, guess[-1, -1])
+        tail = TAIL_SLOWNESS / -rest.slowest_root
+        mesh = Mesh(np.append(dates, dates[-1] + tail * np.array([0.02, 0.06, 0.15, 0.4, 1])), tail)
+
+    def ends_well(value: np.ndarray) -> bool:
+        return mesh.held is not None or is_saddle(steady.linearised(model, value[-1, -1]), model)
+
+    equations = partial(equations_on, mesh, stocks)
+    found = search(equations, model, guess_on(model, mesh, near), goal, suits=ends_well)
+    if not found.root.converged:
+        raise SolveError(diagnosis.unsolved_path(model, found, valued(model, mesh, found.root)))
+    rest = steady.linearised(model, found.root.value[-1, -1], mesh.held)
+    if mesh.held is None:
+        _require_saddle(model, rest)
+    return mesh, found.root, rest
+
+
+def _with_limits_at_ends(model: Model, path: Path, equations: Equations, goal: float) -> Path:
+    """Give each piece's end the prices that its inside tends to, if they are an equilibrium too.
+
+    With fixed proportions, prices are undetermined at an instant when factors are used up exactly,
+    as they are in the SAM. The limit is the one value that a polynomial can join.
+    """
+    grid, size = basis(path.mesh.nodes).nodes, path.nodes.state.shape[-1]
+    for _ in range(8):  # each end that moves corrects the inside a little
+        value = np.concatenate(path.nodes, -1)
+        limits = value.copy()
+        limits[:, [0, -1], size:] = lagrange(grid[1:-1], grid[[0, -1]]) @ value[:, 1:-1, size:]
+        missed = np.abs(equations.residual(limits)[..., size:]).max(-1)
+        moved = np.abs(limits - value).max(-1) > np.maximum(30 * missed, 1e-9)
+        if not moved.any():
+            break
+        root = newton(equations, np.where(moved[..., None], limits, value), goal, 8)
+        better = valued(model, path.mesh, root)
+        if not (root.converged and better.error.max() < 0.9 * path.error.max()):
+            break
+        path = better
+    return path
 
 
 def _long_mesh(model: Model, dates: list[float]) -> Mesh:
@@ -114,55 +154,42 @@ def _long_mesh(model: Model, dates: list[float]) -> Mesh:
     return Mesh(np.append(dates, dates[-1] + later), tail, states(model.layout).where(name="water"))
 
 
-def _steady_state(model: Model, mesh: Mesh, root: Root, near: Path | None) -> SteadyState | None:
-    """Where the path must end. None if an aquifer does not settle, or is held."""
-    if mesh.held is not None:
-        return None
-    if root.converged:
-        found: Any = steady.linearised(model, root.value[-1, -1])
-    else:
-        guess = guess_on(model, mesh, near)[-1, -1]
-        found = find_steady_state(model, guess, patient=not model.layout.aquifers)
-    if model.layout.aquifers:
-        settles = found is not None and _stable_roots(found, _SLOWEST_AQUIFER) == len(found.capital)
-        return found if settles else None
-    require_saddle(model, found)
-    return found
+def find_steady_state(model: Model, guess: np.ndarray) -> SteadyState:
+    """A steady state that one path leads to, or a `SolveError` that says why there is none."""
 
+    def suits(point: np.ndarray) -> bool:
+        return is_saddle(steady.linearised(model, point[0]), model)
 
-def find_steady_state(model: Model, guess: np.ndarray, patient: bool = True) -> Any:
-    """The steady state. Unless `patient`, None in place of a long search and an error."""
     root = newton(steady.steady_equations(model), guess[None])
-    if not root.converged and patient:
+    if not (root.converged and suits(root.value)):
         earned = steady.follow_return(model)
+        if earned and earned.is_farthest:
+            raise SolveError(diagnosis.no_steady_state(model, earned.capital, earned.rate))
         start = guess[None] if earned is None else earned.point
-        if earned and (reason := diagnosis.no_steady_state(model, earned.capital, earned.rate)):
-            raise SolveError(reason)
-        found = search(steady.steady_equations, model, start)
+        found = search(steady.steady_equations, model, start, suits=suits)
         if not (root := found.root).converged:
             raise SolveError(diagnosis.unsolved_steady_state(model, found))
-    return steady.linearised(model, root.value[0]) if root.converged else None
+    return _require_saddle(model, steady.linearised(model, root.value[0]))
 
 
-def _stable_roots(found: SteadyState, at_least: float = ZERO_ROOT) -> int:
-    return int((found.roots.real < -at_least).sum()) if np.isfinite(found.dynamics).all() else 0
+def is_saddle(found: SteadyState, model: Model) -> bool:
+    """Whether there are as many stable roots as stocks."""
+    if not np.isfinite(found.dynamics).all():
+        return False
+    slowest = _SLOWEST_AQUIFER if model.layout.aquifers else ZERO_ROOT
+    return (found.roots.real < -slowest).sum() == len(found.capital)
 
 
-def require_saddle(model: Model, found: SteadyState) -> None:
-    if (stable := _stable_roots(found)) != len(found.capital):
-        point = np.concatenate([found.state, found.unknown])[None]
-        _check_unique(model, np.array([steady.FAR_FUTURE]), point, np.zeros(1))
-        raise SolveError(
-            f"The steady state has {stable} stable roots for {len(found.capital)} stocks, so no "
-            f"unique path leads to it. Its roots are {', '.join(f'{r:.4g}' for r in found.roots)}."
-            f"{diagnosis.likely_causes(model)}"
-        )
+def _require_saddle(model: Model, found: SteadyState) -> SteadyState:
+    if is_saddle(found, model):
+        return found
+    point = np.concatenate([found.state, found.unknown])[None]
+    _check_unique(model, np.array([FAR_FUTURE]), point, np.zeros(1))
+    raise SolveError(diagnosis.not_a_saddle(model, found))
 
 
 def require_accuracy(model: Model, path: Path, tolerance: float) -> None:
-    if not path.converged:
-        raise SolveError(diagnosis.unsolved_path(model, Found(None), path))  # type: ignore[arg-type]
-    if not path.error.max() <= tolerance:
+    if not (path.converged and path.error.max() <= tolerance):
         raise SolveError(diagnosis.inaccurate(model, path, tolerance))
 
 

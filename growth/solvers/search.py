@@ -32,6 +32,7 @@ _ROUTES = (
     (Ease(_FAINT, 1, -5), Ease(1, 1, -5), _SHARP),
     (Ease(_FAINT, 0, -8), Ease(1, 0, -8), Ease(1, 1, -8), _SHARP),
 )
+_NEARBY = ((Ease(1, 1, -8), _SHARP), (Ease(1, 1, -4), _SHARP))
 
 
 class Found(NamedTuple):
@@ -46,21 +47,27 @@ def search(
     guess: np.ndarray,
     tolerance: float = RESIDUAL_TOLERANCE,
     solve: Solve | None = None,
+    *,
+    is_near: bool = False,
+    suits: Callable[[np.ndarray], bool] = lambda value: True,
 ) -> Found:
-    """Newton's method from `guess`, and then each route of continuation until one arrives."""
+    """Newton's method from `guess`, and then each route of continuation until one arrives.
+
+    A guess that `is_near` has only corners in its way. A root that `suits` refuses is passed over.
+    """
     exact = equations(model)
     root = newton(exact, guess, tolerance, solve=solve)
-    if root.converged:
+    if root.converged and suits(root.value):
         return Found(root)
     shock, with_easy, nearest = 0.0, False, root.value
-    for route in _ROUTES:
+    for route in _NEARBY if is_near else _ROUTES:
         value, reached = from_guess(equations(eased(model, route[0])), guess)
         for start, end in pairwise(route):
             if reached < 1:
                 break
             with_easy |= start.shock == 1 and start.elasticity == 0
             if end == _SHARP and (root := newton(exact, value, tolerance, 8)).converged:
-                return Found(root)
+                break
 
             def on_the_way(done: float, start: Any = start, end: Any = end) -> Equations:
                 return equations(eased(model, Ease(*start + done * np.subtract(end, start))))
@@ -68,9 +75,11 @@ def search(
             value, reached = follow(on_the_way, value)
             if start.elasticity == 1 and start.shock < 1:
                 shock, nearest = reached, value
-            if end == _SHARP and (root := newton(exact, value, tolerance)).converged:
-                return Found(root)
-    return Found(newton(exact, nearest, tolerance, 5), shock, with_easy)
+            if end == _SHARP:
+                root = newton(exact, value, tolerance)
+        if root.converged and suits(root.value):
+            return Found(root)
+    return Found(root if root.converged else newton(exact, nearest, tolerance, 5), shock, with_easy)
 
 
 def eased(model: Model, ease: Ease) -> Model:

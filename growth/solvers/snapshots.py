@@ -1,7 +1,5 @@
 """The economy at given dates of a solved path. Not for `jit`."""
 
-from typing import Any
-
 import jax
 import numpy as np
 
@@ -9,19 +7,22 @@ from growth.economy import dynasty
 from growth.economy.model import Model
 from growth.economy.states import states
 from growth.errors import SolveError
-from growth.numerics.collocation import Nodes
+from growth.numerics.collocation import Path
 from growth.numerics.factors import Factors
 from growth.numerics.newton import RESIDUAL_TOLERANCE
+from growth.numerics.refine import AT_CORNER
 from growth.solvers import diagnosis
 from growth.solvers.period import Snapshot
 from growth.solvers.programs import Periods
 from growth.solvers.search import search
 
+_MOMENT = 1e-6  # years
 _NEAR = 1e-7  # of a residual: one step settles it, and its Jacobian is as good as the root's
 
 
-def settle(model: Model, times: np.ndarray, nodes: Nodes, values: Any) -> Snapshot:
-    """The equilibrium at each date's stocks and shadow values, from a close guess."""
+def settle(model: Model, path: Path, times: np.ndarray) -> Snapshot:
+    """The equilibrium at each date, solved afresh at the path's stocks and shadow values."""
+    nodes, values = path.mesh.interpolate((path.nodes, path.values), times, np.inf)
     periods = Periods(model, times, times)
     size, points = periods.states, np.hstack(nodes)
     residual = periods.equations(points)[:, size:]
@@ -29,7 +30,13 @@ def settle(model: Model, times: np.ndarray, nodes: Nodes, values: Any) -> Snapsh
         _solve_dates(model, times, points, far)
         residual = periods.equations(points)[:, size:]
 
-    jacobian, given = periods.dated_jacobians(points), slice(1 + size)
+    # On a kink the Jacobian has two sides, and the interest rate is that of the moment after.
+    sloped = points
+    if (np.abs(path.corners) < AT_CORNER).any():
+        leaving = (np.abs(periods.survey(points).corners) < AT_CORNER).any(1)
+        later = np.hstack(path.mesh.interpolate(path.nodes, times + _MOMENT, -np.inf))
+        sloped = np.where(leaving[:, None], later, points)
+    jacobian, given = periods.dated_jacobians(sloped), slice(1 + size)
     conditions, unknowns, marginal_utility = slice(size, -1), slice(1 + size, None), slice(-1, None)
     prices = Factors(jacobian.block(conditions, unknowns))
     change = prices.solve(residual[..., None])[..., 0]

@@ -146,6 +146,7 @@ class Return(NamedTuple):
     capital: float  # against the base year
     rate: float  # a year, net of depreciation and income taxes
     point: np.ndarray
+    is_farthest: bool = False  # it never passed the long-run interest rate on the way here
 
 
 def follow_return(model: Model) -> Return | None:
@@ -176,8 +177,8 @@ def follow_return(model: Model) -> Return | None:
         point, reached = follow(lambda done, at=level: given(at + done * stride), point)  # type: ignore[misc]
         last = measured(point)
         if reached < 1 or (last.rate - needed) * stride <= 0:
-            break
-    return last
+            return last
+    return last._replace(is_farthest=True)
 
 
 def nullcline(model: Model, steady: SteadyState, law: int, reach: float) -> list[Any]:

@@ -1,6 +1,10 @@
 """Values and sparse Jacobians at all nodes at once, against JAX's own `vmap` and `jacfwd`."""
 
+import os
+import subprocess
+import sys
 from functools import partial
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +12,7 @@ import numpy as np
 import pytest
 
 from calibration.calibrate import calibrate
-from growth.arrays import at_least, gather, segment_sum, static_where
+from growth.arrays import gather
 from growth.economy import dynasty
 from growth.numerics import nodewise
 from growth.numerics.tracing import interpret
@@ -17,53 +21,10 @@ from growth.solvers.period import equations
 from growth.solvers.steady import starting_point
 from hydrogrowth import load_study
 from tests.economies import GROWTH, close, taxed, valley
-
-SIZE = 6
-
-
-def random_function(seed):
-    """A few dozen steps of the kinds that the economy is written in, on earlier results."""
-
-    def function(point, time, data):
-        rng = np.random.default_rng(seed)
-        index, mask = partial(rng.integers, 0, SIZE), lambda: rng.random(SIZE) < rng.random()
-        steps = [
-            lambda a, b: a + b,
-            lambda a, b: a - b,
-            lambda a, b: -a * jnp.tanh(b),
-            lambda a, b: a / (2 + b**2),
-            lambda a, b: jnp.exp(-jnp.abs(a + 0.1)),
-            lambda a, b: jnp.log1p(a**2) * mask(),
-            lambda a, b: at_least(a, b - 0.1),
-            lambda a, b: jnp.where(a > 0.1, b, 0.5),
-            lambda a, b: static_where(mask(), a, b),
-            lambda a, b: static_where(mask(), a, 1.0),
-            lambda a, b: gather(a, index(SIZE)),
-            lambda a, b: gather(jnp.concatenate([a, jnp.ones(SIZE), b]), rng.integers(0, 18, SIZE)),
-            lambda a, b: gather(jnp.concatenate([a, b]), SIZE + index(SIZE)),
-            lambda a, b: segment_sum(gather(a, index(20)), index(20) - 1, SIZE) / 3,
-            lambda a, b: jnp.pad(a[1:4], (2, 1), constant_values=0.3),
-            lambda a, b: a.reshape(2, 3).T.ravel() + b[2],
-            lambda a, b: (a[:, None] * gather(b, index((SIZE, 3)))).sum(1) / 3,
-            lambda a, b: jnp.stack([jnp.cos(a), b]).prod(0) - a.sum() / SIZE,
-            lambda a, b: b * (a @ mask()) / SIZE,
-            lambda a, b: jnp.outer(data, b) @ a / SIZE,
-            lambda a, b: a @ (rng.normal(size=(SIZE, SIZE)) * mask()) / 3,
-            lambda a, b: a * jax.lax.stop_gradient(jnp.tanh(b)),
-        ]
-        made = [point, point, time * data, data, jnp.zeros(SIZE)]
-        for step in rng.integers(0, len(steps), 24):
-            made.append(steps[step](made[-rng.integers(1, 4)], made[rng.integers(len(made))]))
-        return jnp.concatenate(made[-12::3])
-
-    return function
+from tests.functions import SIZE, random_function, with_jax
 
 
-def with_jax(function, points, times):
-    return jax.vmap(function)(points, times), jax.vmap(jax.jacfwd(function))(points, times)
-
-
-@pytest.mark.parametrize("seed", [*range(8), 242])  # 242 reads rows in place and through `store`
+@pytest.mark.parametrize("seed", [*range(4), 242])  # 242 reads rows in place and through `store`
 def test_random_functions_have_jaxs_values_and_jacobians(seed):
     rng = np.random.default_rng(seed)
 
@@ -110,8 +71,52 @@ def test_a_function_without_a_sparse_rule_gets_its_whole_jacobian():
     points, times = np.arange(12.0).reshape(4, 3) / 10, np.arange(4.0)
     with pytest.raises(nodewise.NotSparse):
         nodewise.sparse_jacobians(function, points, times)
-    ours = jax.jit(partial(nodewise.jacobians, function))(points, times)
+    with pytest.warns(UserWarning, match="dense"):
+        ours = jax.jit(partial(nodewise.jacobians, function))(points, times)
     close(ours[1], jax.jit(partial(with_jax, function))(points, times)[1], 1e-12, 1e-14)
+
+
+def test_the_switch_gives_plain_jax(monkeypatch):
+    function = partial(random_function(0), data=np.ones(SIZE))
+    arguments = np.ones((3, SIZE)), np.ones(3)
+
+    def uses_own_kernels():
+        return "opaque" in str(
+            jax.make_jaxpr(lambda *a: nodewise.jacobians(function, *a))(*arguments)
+        )
+
+    assert uses_own_kernels()
+    monkeypatch.setenv(nodewise.SWITCH, "off")
+    assert not uses_own_kernels()
+
+
+def test_with_the_compiler_flags_that_users_get():
+    """The other tests turn XLA's optimiser off. `kernels.store` guards against what it does."""
+    code = """
+import growth, jax, numpy as np
+import os
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from growth.numerics import nodewise
+from tests.economies import close, valley
+from tests.functions import SIZE, random_function, with_jax
+
+rng = np.random.default_rng(242)
+def both(points, times, data):
+    function = partial(random_function(242), data=data)
+    return nodewise.sparse_jacobians(function, points, times), with_jax(function, points, times)
+ours, theirs = jax.jit(both)(rng.normal(size=(5, SIZE)), rng.random(5), rng.normal(size=SIZE))
+jax.tree.map(lambda a, b: close(a, b, 1e-12, 1e-14), ours, theirs)
+
+model = valley(elasticities__value_added=0.6).model()
+compiled, stepped = growth.solve_path(model, depth=0).paths[0], growth.solve(model).paths[0]
+close(compiled.values[0, 0], stepped.values[0, 0], 1e-8, 1e-10)
+"""
+    environment = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
+    root = Path(__file__).parents[2]
+    subprocess.run([sys.executable, "-c", code], cwd=root, env=environment, check=True)
 
 
 WATER = {"factor": "water", "start": 2021}

@@ -1,4 +1,4 @@
-"""A function of one date, and its Jacobian, at all the nodes of a path at once.
+"""A function of one date, and its Jacobian, at all the nodes of a path at once, under `jit`.
 
 `vmap` and `jacfwd` give the same numbers several times more slowly. They put the node first, so
 that picking inputs is never vectorised, and carry every unknown through every nest, although
@@ -9,6 +9,8 @@ Only NaNs differ. A factor known to be zero gives zero whatever it multiplies, a
 of a `where` need finite slopes, as they do for `jax.grad`.
 """
 
+import os
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -25,6 +27,7 @@ from growth.numerics.nodewise.kernels import with_packed_constants
 from growth.numerics.nodewise.rows import Rows
 from growth.numerics.tracing import interpret
 
+SWITCH = "HYDROGROWTH_NODEWISE"  # "off" gives plain `vmap` and `jacfwd`
 _LANES = 4  # nodes are filled up to a whole number of the processor's vectors
 
 
@@ -34,6 +37,8 @@ def across(function: Callable[..., Any], *arguments: Any) -> Any:
     if len(leaves[0]) == 1:
         found = function(*jax.tree.map(lambda a: a[0], arguments))
         return jax.tree.map(lambda a: jnp.asarray(a)[None], found)
+    if _is_off():
+        return jax.vmap(function)(*arguments)
     traced, shapes = jax.make_jaxpr(function, return_shape=True)(*_at_one_node(arguments))
 
     def run() -> list[Array]:
@@ -51,11 +56,12 @@ def jacobians(
     def dense(point: Array, *rest: Array) -> tuple[Array, Array]:
         return linearise(lambda p: function(p, *rest), point)
 
-    if len(points) == 1:
+    if len(points) == 1 or _is_off():
         return across(dense, points, *others)
     try:
         return sparse_jacobians(function, points, *others)
-    except NotSparse:
+    except NotSparse as reason:
+        warnings.warn(f"The compiled Jacobians are dense, and slower: {reason}.", stacklevel=2)
         return jax.vmap(dense)(points, *others)
 
 
@@ -79,6 +85,10 @@ def sparse_jacobians(
 
     value, jacobian = with_packed_constants(run)
     return value, jacobian
+
+
+def _is_off() -> bool:
+    return os.environ.get(SWITCH, "").casefold() == "off"
 
 
 def _at_one_node(tree: Any) -> Any:

@@ -71,7 +71,7 @@ class Graph:
             return values.apply(equation, operands)
         name, params = equation.primitive.name, equation.params
         if len(equation.outvars) > 1:
-            raise NotSparse(name)
+            raise NotSparse(f"there is no sparse rule for {name}")
         shape = equation.outvars[0].aval.shape  # type: ignore[attr-defined]
         if 0 in shape or not any(operands[place].terms for place in moving):
             return [Change(shape, [])]
@@ -102,7 +102,7 @@ class Graph:
                     self.settle(change)
                 change = self._short(self._move([self._short(change)], mine))
                 return [self._sum(_scale(change, MULTIPLY, move([other], others)), pairs[2])]
-        raise NotSparse(name)
+        raise NotSparse(f"there is no sparse rule for {name}")
 
     def settle(self, change: Change | Value) -> Index:
         """The vertex of each entry, which is made if the entry is a sum or has a weight."""

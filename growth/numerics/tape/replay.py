@@ -38,7 +38,7 @@ OPERATIONS: dict[str, Callable[..., np.ndarray]] = ELEMENTWISE | {
     "abs": lambda a: np.where(a.real < 0, -a, a),
     "sign": lambda a: np.sign(a.real),
     "stop_gradient": lambda a: a.real,
-    "where": np.where,
+    **{name: getattr(np, name) for name in ("where", "sin", "cos", "tanh")},
     "float": lambda a: a.astype(float),
     "int": lambda a: a.real.astype(int),
     "bool": lambda a: a.real != 0,

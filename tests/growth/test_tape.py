@@ -1,0 +1,88 @@
+"""The NumPy tape against plain JAX, on random functions and on economies."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from growth.economy import valuation
+from growth.numerics import tape
+from growth.numerics.tape.replay import Tape
+from growth.solvers import programs
+from growth.solvers.steady import starting_point
+from hydrogrowth import load_study
+from tests.economies import GROWTH, close, taxed
+from tests.functions import SIZE, random_function
+
+
+def recorded(function, shared, shapes, key):
+    return tape.program(function, shared, shapes, key), tape.compiled_program(function, shared)
+
+
+@pytest.fixture(autouse=True)
+def no_disk_cache(monkeypatch):
+    """Its keys do not cover these tests' own functions."""
+    monkeypatch.setenv("HYDROGROWTH_CACHE", "off")
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_functions_have_jaxs_values_and_jacobians(seed):
+    def function(data, point, time):
+        return random_function(seed)(point, time, data), {}
+
+    rng = np.random.default_rng(seed)
+    ours, theirs = recorded(function, rng.normal(size=SIZE), [(SIZE,), ()], str(seed))
+    nodes = rng.normal(size=(5, SIZE)), rng.random(5)
+    close(ours.equations(*nodes), theirs.equations(*nodes), 1e-12, 1e-14)
+    jacobians = theirs.jacobians(*nodes).dense()
+    close(ours.jacobians(*nodes).dense(), jacobians, 1e-12, 1e-14)
+    moved = ours.equations(nodes[0] + 1e-100j, nodes[1])
+    close(moved.imag * 1e100, jacobians.sum(-1), 1e-11, 1e-13)
+
+
+def test_indexing_scattering_and_solving():
+    def function(table, point, time):
+        row = table[(time > jnp.array([0.3, 0.6])).sum()]
+        added = point.at[np.array([0, 2, 2])].add(jnp.cumsum(point)).at[1].set(row[0] * point[2])
+        return jnp.linalg.solve(table + time * jnp.eye(3), added * row), {"least": row.min()}
+
+    rng = np.random.default_rng(0)
+    ours, theirs = recorded(function, rng.normal(size=(3, 3)), [(3,), ()], "")
+    nodes = rng.normal(size=(4, 3)), np.array([0.1, 0.4, 0.7, 0.2])
+    close(ours.jacobians(*nodes).dense(), theirs.jacobians(*nodes).dense(), 1e-11, 1e-13)
+    close(ours.extras("least", *nodes), theirs.extras("least", *nodes), 0)
+
+
+def test_a_function_that_cannot_be_recorded_is_compiled_and_says_so():
+    def function(scale, point):
+        return scale * jnp.sort(point), {}
+
+    with pytest.warns(UserWarning, match="no NumPy rule for sort"):
+        program = tape.program(function, np.float64(2), [(2,)], "")
+    close(program.jacobians(np.array([[3.0, 1.0]])).dense(), [[[0, 2], [2, 0]]], 0)
+
+
+SHOCKS = [
+    {"kind": "market", "factor": "water", "scope": "nation", "start": 2021},
+    {"kind": "charge", "rate": 0.002, "start": 2022, "phase_in": 5},
+    {"kind": "quota", "on": "imports", "change": -0.1},
+]
+
+
+def test_an_economy_has_jaxs_values_jacobians_and_results(tmp_path):
+    study = taxed(tmp_path, growth=GROWTH, elasticities={"frisch": -2.0}, scenarios={"all": SHOCKS})
+    model = load_study(study).model(scenario="all")
+    start, times = np.append(0, starting_point(model)), np.linspace(0, 12, 5)
+    spread = np.array([1e-3, 0.01, 0.1, 0.3, 0.5])[:, None]
+    points = start + spread * np.random.default_rng(0).normal(size=(5, len(start)))
+    points[:, 0] = times
+    nodes = points, times, np.ones((5, sum(valuation.assets(model.layout).values())))
+    ours = programs.Periods(model, times, times)._program
+    theirs = tape.compiled_program(programs._growth, model)
+    close(ours.jacobians(*nodes).dense(), theirs.jacobians(*nodes).dense(), 1e-8, 1e-11)
+    results = (each.extras("snapshot", *nodes) for each in (ours, theirs))
+    jax.tree.map(lambda a, b: close(a, b, 1e-10, 1e-12), *results)
+
+    original = next(reversed(tape._tapes.values()))
+    again = Tape.from_bytes(original.to_bytes())
+    assert again.to_bytes() == original.to_bytes()
