@@ -20,6 +20,7 @@ from growth.economy.model import (
     Incomes,
     Model,
     Production,
+    Regional,
     Schedule,
     Trade,
 )
@@ -118,6 +119,7 @@ def _calibrate(calibration_map: CalibrationMap, inputs: Float[Array, " input"]) 
         ),
         dynamics=dynamics,
         base_year=xp.asarray(fixed["base_year"]),
+        regional=_regional(value) if layout.closure.regional else None,
     )
 
 
@@ -204,6 +206,11 @@ def _incomes(layout: Layout, value: dict, tax: Array) -> Incomes:
         of_income=_over(value["of_income"], gather(income, payer)),
         of_remainder=of_remainder,
     )
+
+
+def _regional(value: dict) -> Regional:
+    numbers = Regional(*(value[name] for name in Regional._fields))
+    return numbers._replace(population=_shares(numbers.population))
 
 
 def _dynamics(layout: Layout, value: dict, fixed: dict) -> Dynamics:

@@ -116,7 +116,7 @@ def _purchases(structure: ModelStructure, core: Equilibrium, cells: Cells) -> No
         *zip(order.basket_slots, np.ravel(core.flows.purchases), strict=True),
     ]
     for producer, level in zip(
-        structure.sets.producers, np.asarray(core.flows.output.level), strict=True
+        structure.sets.producers, np.asarray(core.flows.output.input_level), strict=True
     ):
         bought += [(each, level * each.amount.value / scale) for each in producer.inputs]
     for each, quantity in bought:

@@ -79,11 +79,13 @@ class Nest(Section):
 class Closure(Section):
     """`[closure]`: what adjusts, and how factors move."""
 
-    preset: Annotated[Literal["short-run", "long-run"], choice] | None = None
+    preset: (
+        Annotated[Literal["short-run", "long-run", "bmaria-h2o", "energy-br"], choice] | None
+    ) = None
     numeraire: str | None = None
     numeraire_price: float = Field(default=1.0, ge=0.01, le=100)
     saving: Annotated[Literal["saving-driven", "investment-driven"], choice] = "saving-driven"
-    investment: Annotated[Literal["fixed", "follows-capital"], choice] | None = None
+    investment: Annotated[Literal["fixed", "follows-capital", "by-sector"], choice] | None = None
     foreign: Annotated[Literal["fixed-saving", "fixed-exchange-rate", "residual"], choice] = (
         "fixed-saving"
     )
@@ -95,10 +97,20 @@ class Closure(Section):
             "income-tax",
             "follows-consumption",
             "follows-national-consumption",
+            "follows-revenue",
         ],
         choice,
     ] = "consumption"
+    federal_share: by_account(Field(ge=0, le=1)) | None = None  # type: ignore[valid-type]
+    consumption: Annotated[Literal["follows-income", "follows-wages"], choice] | None = None
+    migration: Annotated[Literal["wage-differentials", "utility-differentials"], choice] | None = (
+        None
+    )
+    investors: dict[str, Names] | None = None  # the activities that each account builds for
+    return_slope: by_account(Field(ge=0, le=100)) | None = None  # type: ignore[valid-type]
+    depreciation_share: by_account(Field(ge=0, lt=1)) | None = None  # type: ignore[valid-type]
     exports: Annotated[Literal["transformed", "homogeneous"], choice] = "transformed"
+    markups: Annotated[Literal["recipient", "rebate", "real-cost"], choice] | None = None
     mobility: dict[str, Mobility] = Field(default_factory=dict)
     supply: dict[str, Supply] = Field(default_factory=dict)
     unemployment: by_account(Field(gt=0, lt=1)) | None = None  # type: ignore[valid-type]

@@ -22,6 +22,16 @@ PRESETS: dict[str, dict[str, Any]] = {
         "supply": {"role:capital": "fixed-real-return"},
     },
 }
+# The long runs of Rocha (2021), as its model files have it, and of Santos (2012). Neither says
+# what becomes of a markup, nor Santos how much of government is federal: those keys are assumed.
+_THESES = PRESETS["long-run"] | {"investment": "by-sector"}
+PRESETS["bmaria-h2o"] = _THESES | {
+    "markups": "real-cost",
+    "consumption": "follows-wages",
+    "government": "follows-revenue",
+    "migration": "utility-differentials",
+}
+PRESETS["energy-br"] = _THESES | {"markups": "rebate", "federal_share": 0.5}
 
 
 def _plain(word: object) -> str:
@@ -36,7 +46,14 @@ def with_preset(closure: Any) -> Any:
     preset = dict(PRESETS.get(_plain(given.get("preset")), {}))
     if preset and _plain(given.get("saving")) == "saving-driven":
         del preset["investment"], preset["foreign"]  # saving now sets investment
-    filled = {key: value for key, value in preset.items() if key not in given}
+    if preset:
+        # These rules need a market for each region's labour, and for each sector's capital.
+        mobility = preset["mobility"] = dict(preset["mobility"])
+        if _plain((preset | given).get("migration")) == "utility-differentials":
+            mobility["role:labour"] = "mobile"
+        if given.keys() & {"return-slope", "investors"}:
+            mobility["role:capital"] = "specific"
+    filled = {key: value for key, value in preset.items() if _plain(key) not in given}
     for key, value in closure.items():
         usual = preset.get(_plain(key))
         if isinstance(usual, dict) and isinstance(value, dict):

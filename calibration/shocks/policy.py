@@ -12,6 +12,11 @@ from calibration.structure.numbers import MONEY
 from calibration.structure.sets import FactorMarket, IndexSets, Use
 from sam import InputError
 
+_MARKUPS: dict[str | None, str] = {
+    "real-cost": "a markup is spent on more inputs, and is nobody's income",
+    "rebate": "a markup goes to the households of its activity's region",
+}
+
 
 class Charge(Sized, Targeted):
     """Charges for each physical unit of water or land that is used."""
@@ -51,12 +56,34 @@ class Markup(Sized, Targeted):
         makers = entry.sets.makers
         chosen = entry.targets(_activities(entry.sets), "an activity")
         recipients = _recipients(entry.sets, self.recipient, chosen, entry.key)
+        treatment = entry.sets.assumptions.closure.markups
+        if treatment in _MARKUPS:
+            entry.sets.note(
+                f"closure.markups is '{treatment}', so {_MARKUPS[treatment]}. To pay it to the "
+                'recipient that the shock names, set closure.markups = "recipient".'
+            )
+        if treatment == "real-cost":
+            entry.affect("unit_cost", entry.sizes(makers[name] for name in chosen))
+            return
+        if treatment == "rebate":
+            recipients = _recipients(entry.sets, "role:household", chosen, entry.key)
         collectors = {
             name: entry.collector("markup", "output_tax", name)
             for name in dict.fromkeys(recipients.values())
         }
         levies = {entry.levy("markup", makers[n], collectors[recipients[n]], n): n for n in chosen}
         entry.affect("tax", {levy: Weight(entry.size(n)) for levy, n in levies.items()})
+
+
+class UnitCost(Sized, Targeted):
+    """Changes all the inputs that activities need for a unit of output."""
+
+    kind: Literal["unit_cost"]
+    change: Change | None = None  # type: ignore[valid-type]
+
+    def apply(self, entry: Entry) -> None:
+        chosen = entry.targets(_activities(entry.sets), "an activity")
+        entry.affect("unit_cost", entry.sizes(entry.sets.makers[name] for name in chosen))
 
 
 class Quota(Sized, Targeted):

@@ -7,12 +7,13 @@ import numpy as np
 
 from calibration.calibrate import AQUIFER_KEYS, GROWTH_KEYS, CalibrationMap, EffectMap
 from calibration.shocks.entry import Entry, Weight
+from calibration.structure import regional
 from calibration.structure.institutions import nearest
 from calibration.structure.numbering import Numbering, flags, indices, ragged
 from calibration.structure.numbers import FIRST_CELL, MONEY, ONE, ZERO, Amount, add
 from calibration.structure.profiles import on_knots
 from calibration.structure.saving import add_saving_rate
-from calibration.structure.sets import FactorMarket, Good, IndexSets, Input
+from calibration.structure.sets import FactorMarket, Good, IndexSets, Input, Use
 from growth.economy.exogenous import EFFECTS, EffectName
 from growth.economy.layout import Layout
 from sam import InputError
@@ -39,15 +40,19 @@ def build_calibration_map(order: Numbering, shocks: list[Entry]) -> CalibrationM
     }
     for rule in ("foreign", "real", "of_income", "of_remainder"):
         amounts[rule] = [getattr(each, rule) for each in order.transfers]
+    if layout.closure.regional:
+        amounts |= regional.rule_amounts(sets, layout.closure.regional, order.levies)
+    built = {} if sets.grows else regional.capital_built(sets)
     fixed: dict[str, Any] = {
         "base_year": float(sets.accounts.base_year),
         "quantity": [_quantity(sets, use) for use in sets.uses],
         "has_one_rent": flags(market.rank > 0 for market, _ in order.memberships),
         "deflator": np.reshape(
-            [_deflator(sets, market) for market in order.markets], (-1, len(sets.buyers))
+            [_deflator(sets, market, built) for market in order.markets], (-1, len(sets.buyers))
         ),
     }
     _demand(sets, layout, amounts, fixed)
+    fixed |= {} if sets.grows else regional.followers(sets, built)
     if sets.grows:
         _growth(sets, amounts, fixed)
 
@@ -127,14 +132,14 @@ def _wage_curve(sets: IndexSets, market: FactorMarket) -> tuple[Amount, Amount]:
     return unemployment, sets.elasticity("wage_curve", factor)
 
 
-def _deflator(sets: IndexSets, market: FactorMarket) -> np.ndarray:
+def _deflator(sets: IndexSets, market: FactorMarket, built: dict[str, list[Use]]) -> np.ndarray:
     """Whose prices make a return real: investors' for capital, else households'."""
     is_capital = sets.role(market.uses[0].factor) == "capital"
     regions = {sets.accounts.region[use.account] for use in market.uses}
     account = market.uses[0].account if len(regions) == 1 else ""
     chosen: list[str] = []
     if market.supply != "fixed":
-        chosen = nearest(sets, "investment", account) if is_capital else []
+        chosen = regional.capital_goods_buyers(sets, market, built, account) if is_capital else []
         chosen = chosen or nearest(sets, "household", account)
     return flags(buyer.account in chosen for buyer in sets.buyers)
 
@@ -167,24 +172,6 @@ def _demand(
     }
     fixed["is_committed"] = np.array(ragged(committed, False))
     fixed["has_subsistence"] = fixed["is_committed"] | flags(is_les)[:, None]
-
-    closure, region = sets.assumptions.closure, sets.accounts.region
-    if not sets.grows and closure.government.startswith("follows"):
-        is_local = closure.government == "follows-consumption"
-        fixed["follows_consumption"] = [
-            [other.account in followed for other in sets.buyers]
-            for buyer in sets.buyers
-            for followed in [nearest(sets, "household", buyer.account if is_local else "")]
-        ] * flags(sets.role(buyer.account) == "government" for buyer in sets.buyers)[:, None]
-    if not sets.grows and closure.investment == "follows-capital":
-        capital = flags(
-            sets.role(u.factor) == "capital" and u.account in sets.makers for u in sets.uses
-        )
-        local = np.array(
-            [[region[u.account] == region[b.account] != "" for u in sets.uses] for b in sets.buyers]
-        )
-        local |= ~(local & capital).any(1, keepdims=True)
-        fixed["follows_capital"] = local & capital & layout.is_investor[:, None]
 
 
 def _growth(sets: IndexSets, amounts: dict[str, Any], fixed: dict[str, Any]) -> None:

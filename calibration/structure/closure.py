@@ -1,18 +1,24 @@
 """The closure's unknowns, and the refusal of closures that do not determine the model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from calibration.accounts import FACTORS, SELLERS
+from calibration.structure import regional
 from calibration.structure.institutions import buyers
-from calibration.structure.sets import IndexSets
+from calibration.structure.sets import IndexSets, Levy
 from growth.economy.layout import Closure
 from sam import InputError
 
-_STATIC_KEYS = ("saving", "investment", "foreign", "government")
+_STATIC_KEYS = (
+    *("saving", "investment", "foreign", "government", "federal_share", "consumption"),
+    *("migration", "investors", "return_slope", "depreciation_share"),
+)
 
 
-def read_closure(sets: IndexSets, number: Mapping[Any, int], agents: list[str]) -> Closure:
+def read_closure(
+    sets: IndexSets, number: Mapping[Any, int], agents: list[str], levies: Sequence[Levy]
+) -> Closure:
     given, is_open = sets.assumptions.closure, bool(sets.partners)
     if sets.grows and (ignored := [key for key in _STATIC_KEYS if key in given.model_fields_set]):
         sets.note(
@@ -34,6 +40,7 @@ def read_closure(sets: IndexSets, number: Mapping[Any, int], agents: list[str]) 
         income_tax=static and given.government == "income-tax",
         numeraire=kind,
         numeraire_index=index,
+        regional=regional.read_rules(sets, levies),
     )
 
 
@@ -74,6 +81,19 @@ def _check(sets: IndexSets, numeraire: str) -> None:
         raise refuse("saving", "there is no investment account. Remove the key")
     if given.investment and not driven:
         raise refuse("investment", 'saving already sets it. Add saving = "investment-driven"')
+    if given.investors and given.investment not in ("follows-capital", "by-sector"):
+        sets.note(
+            "closure.investors sets only the prices of capital goods, since investment does not "
+            "follow capital."
+        )
+    if given.consumption == "follows-wages" and not invests:
+        raise refuse("consumption", "there is no investment account to take households' saving")
+    if given.consumption == "follows-wages" and driven and given.foreign != "residual":
+        raise refuse(
+            "consumption",
+            "households' saving is then a residual, and cannot also pay for a given investment. "
+            'Add foreign = "residual", or set saving = "saving-driven"',
+        )
     if given.foreign != "fixed-saving" and not (invests and sets.partners):
         raise refuse(
             "foreign", "foreign saving adjusts only between a world and an investment account"

@@ -137,10 +137,11 @@ def _saving(sets: IndexSets, payer: str, cells: dict[str, Amount]) -> Transfer |
 def _household(sets: IndexSets, buyer: Buyer, cells: dict[str, Amount]) -> None:
     for payee, amount in cells.items():
         transfer(sets, payee, buyer.account).of_income = amount
-    buyer.spends_remainder = not sets.grows
+    saves_remainder = sets.grows or sets.assumptions.closure.consumption == "follows-wages"
+    buyer.spends_remainder = not saves_remainder
     if saving := _saving(sets, buyer.account, cells):
         saving.is_household_saving = True
-        saving.of_remainder = ONE if sets.grows else ZERO
+        saving.of_remainder = ONE if saves_remainder else ZERO
 
 
 def _government(sets: IndexSets, payer: str, buyer: Buyer | None, cells: dict[str, Amount]) -> None:

@@ -69,6 +69,7 @@ class Numbering:
         """The items of one of the layout's index sets, in their order."""
         quotas = [levy for levy, _ in self.sets.quotas]
         sets = {"uses": self.sets.uses, "quotas": quotas, "economy": [None]}
+        sets["producers"] = self.sets.producers
         sets["aquifers"] = list(self.sets.assumptions.aquifers)
         return sets[name] if name in sets else getattr(self, name)  # type: ignore[return-value]
 
@@ -102,7 +103,7 @@ class Numbering:
             quotas=tuple(_quota_name(item) for _, item in sets.quotas),
             stocks=tuple(sets.stocks),
             aquifers=tuple(sets.assumptions.aquifers) if sets.grows else (),
-            closure=read_closure(sets, number, self.agents),
+            closure=read_closure(sets, number, self.agents, self.levies),
             home_goods=self.home_goods,
             intermediates=indices(self.intermediates),
             layers=tuple(self._inputs(node.inputs for node in layer) for layer in self.layers),

@@ -12,13 +12,14 @@ from growth.economy.model import Model
 EffectName = Literal[
     "endowment", "productivity", "requirement", "slowdown", "world_price", "foreign_saving",
     "tax", "fixed_charge", "market", "quota", "has_quota", "recharge", "management",
+    "unit_cost",
 ]  # fmt: skip
 # The index set that each effect runs over, as in `Layout.size`. Any other name is an error.
 EFFECTS: dict[EffectName, str] = {
     **dict.fromkeys(("endowment", "productivity", "requirement", "slowdown"), "uses"),
     **{"world_price": "trade", "foreign_saving": "economy", "market": "memberships"},
     **{"tax": "levies", "fixed_charge": "levies", "quota": "quotas", "has_quota": "quotas"},
-    **{"recharge": "aquifers", "management": "aquifers"},
+    **{"recharge": "aquifers", "management": "aquifers", "unit_cost": "producers"},
 }
 _NO_QUOTA = 1e30
 _MOMENT = 1e-10  # years
@@ -30,6 +31,7 @@ class Exogenous(NamedTuple):
     endowment: Float[Array, " use"]
     available: Float[Array, " use"]  # the endowment, less what a quota forbids
     productivity: Float[Array, " use"]
+    unit_inputs: Float[Array, " producer"]  # all inputs per unit of output
     world_price: Float[Array, " trade"]
     foreign_saving: Scalar  # added to the base year's
     tax: Float[Array, " levy"]
@@ -97,6 +99,7 @@ def exogenous_at(model: Model, time: Scalar, side: Scalar) -> Exogenous:
         productivity=multiplied("productivity")
         / multiplied("requirement")
         * jnp.exp(-added("slowdown")),
+        unit_inputs=multiplied("unit_cost"),
         world_price=multiplied("world_price"),
         foreign_saving=added("foreign_saving")[0],
         tax=tax,

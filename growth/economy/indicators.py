@@ -56,6 +56,7 @@ def indicators(model: Model, core: Equilibrium, foreign_saving: Scalar) -> Indic
     value_added = jnp.asarray(layout.is_activity) * (
         flows.output.level * segment_sum(payment, use_owner, producers)
         + segment_sum(saved, np.where(inputs < len(layout.goods), owner, -1), producers)
+        + (flows.output.level - flows.output.input_level) * model.production.intermediates.sum(0)
     )
 
     # Households and governments that employ factors add value too.
@@ -96,7 +97,8 @@ def indicators(model: Model, core: Equilibrium, foreign_saving: Scalar) -> Indic
         employment=employment(model, flows),
         revenue=segment_sum(core.revenue, layout.levy_collector, agents),
         unemployment=unemployment(model, prices),
-        utility=model.demand.spending + (flows.basket - 1) * basket_size(model, prices),
+        utility=flows.residents * model.demand.spending
+        + (flows.basket - flows.residents) * basket_size(model, prices),
     )
 
 

@@ -8,7 +8,7 @@ factor in one account. A *buyer* is a final demand. An *agent* is an account wit
 import hashlib
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,19 @@ from growth.arrays import Index, Mask
 
 # What a tax can be levied on, in the order in which levies are numbered.
 TAX_BASES = ("output", "markup", "use", "charge", "border", "purchase", "income")
+
+
+class RegionalRules(NamedTuple):
+    """Whom the rules in `regional` apply to. The number after the last region's is the nation."""
+
+    regions: tuple[str, ...]
+    buyer_region: Index
+    labour_region: Index  # by use: where the workers live, or -1 if it is not labour
+    capital_region: Index  # by use, or -1
+    tax_region: Index  # by levy: where it is paid, or -1 if it is no indirect tax
+    indexed: Index  # the households whose spending follows wages, and governments' taxes
+    sloping: Index  # the markets whose required return rises with their share of capital
+    migration: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +42,7 @@ class Closure:
     income_tax: bool
     numeraire: str  # "exchange_rate", "cpi", "good", "producer" or "factor"
     numeraire_index: int
+    regional: RegionalRules | None = None
 
 
 @dataclass(frozen=True, eq=False)

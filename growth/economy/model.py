@@ -74,6 +74,16 @@ class Incomes(NamedTuple):
     of_remainder: Float[Array, " transfer"]
 
 
+class Regional(NamedTuple):
+    """The numbers of the rules in `Closure.regional`."""
+
+    federal_share: Float[Array, " buyer"]
+    base_revenue: Float[Array, " levy"]
+    population: Float[Array, " region"]  # shares, if workers migrate
+    return_slope: Float[Array, " sloping"]
+    depreciation_share: Float[Array, " sloping"]  # of gross capital income
+
+
 class Aquifers(NamedTuple):
     """Volumes are shares of the first stock; prices are multiples of the base-year rent."""
 
@@ -148,6 +158,7 @@ class Model:
     schedule: Schedule
     dynamics: Dynamics | None
     base_year: Scalar
+    regional: Regional | None = None
 
     @property
     def growth(self) -> Dynamics:

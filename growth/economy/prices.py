@@ -25,6 +25,7 @@ class Prices(NamedTuple):
     goods: Float[Array, " good"]
     factors: FactorPrices
     log_inputs: Float[Array, " input"]  # goods, uses and nests, as their users pay for them
+    unit_inputs: Float[Array, " producer"]  # as in `Exogenous`
     cost: Float[Array, " producer"]
     log_revenue: Float[Array, " producer"]
     log_basket: Float[Array, " buyer"]  # before taxes on purchases
@@ -107,7 +108,8 @@ def price_system(model: Model, exogenous: Exogenous, unknown: Blocks) -> Prices:
         goods=goods,
         factors=factors,
         log_inputs=log_inputs,
-        cost=cost,
+        unit_inputs=exogenous.unit_inputs,
+        cost=cost * exogenous.unit_inputs,
         log_revenue=log_unit_cost(production.outlets, gather(log_goods, layout.outlets)),
         log_basket=log_basket,
         basket=basket,

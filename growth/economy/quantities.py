@@ -17,6 +17,7 @@ class Output(NamedTuple):
     """What producers make and use. Amounts are at base-year prices."""
 
     level: Float[Array, " producer"]  # 1 in the base year
+    input_level: Float[Array, " producer"]  # that of inputs in fixed proportions
     loss: Float[Array, " producer"]  # log of cost over price; positive only when closed
     margin: Float[Array, " producer"]  # negative when closed
     input_index: Float[Array, " slot"]  # each input of each nest, against the base year
@@ -29,6 +30,7 @@ class Flows(NamedTuple):
 
     output: Output
     basket: Float[Array, " buyer"]  # 1 in the base year
+    residents: Float[Array, " buyer"]  # who need its committed purchases; 1 without migration
     purchases: Float[Array, "buyer input"]
     spending: Float[Array, " buyer"]
     use: Float[Array, " use"]  # against the base year
@@ -63,16 +65,18 @@ def produce(model: Model, prices: Prices, unknown: Blocks) -> Output:
     log_nest_size = specific.log_specific_supply + specific.specific_elasticity * relative
     log_capacity = log_nest_size - gather(per_nest, nest)
     free = 1 + unknown["activity"]
-    capacity = jnp.exp(jnp.where(specific.has_specific, log_capacity, 0.0))
+    capacity = jnp.exp(jnp.where(specific.has_specific, log_capacity, 0.0)) / prices.unit_inputs
     margin = jnp.where(specific.has_specific, capacity - specific.unused, free)
     margin = static_where(layout.specific_nest >= 0, margin, free)
     level = smooth_max(margin, model.schedule.smoothing)
 
-    input_index = jnp.exp(per_input) * gather(level, layout.slot_owner)
+    input_level = level * prices.unit_inputs
+    input_index = jnp.exp(per_input) * gather(input_level, layout.slot_owner)
     outlets = production.outlets
     mix = log_demand(outlets, prices.log_revenue, gather(prices.log_inputs, layout.outlets))
     return Output(
         level=level,
+        input_level=input_level,
         loss=smooth_max(-margin, model.schedule.smoothing),
         margin=margin,
         input_index=input_index,
@@ -87,6 +91,7 @@ def allocate(
     prices: Prices,
     output: Output,
     basket: Float[Array, " buyer"],
+    residents: Float[Array, " buyer"] | float = 1.0,
 ) -> Flows:
     """Supply, demand and trade, when each buyer takes `basket` times its base-year basket."""
     layout, demand = model.layout, model.demand
@@ -94,7 +99,10 @@ def allocate(
 
     mix = log_demand(demand.baskets, prices.log_basket, gather(prices.log_inputs, layout.baskets))
     base = demand.baskets.size[:, None] * demand.baskets.share
-    purchases = demand.committed + basket[:, None] * base * jnp.exp(mix)  # equation 14
+    residents = jnp.broadcast_to(residents, basket.shape)
+    purchases = residents[:, None] * demand.committed + basket[:, None] * base * jnp.exp(
+        mix
+    )  # equation 14
 
     efficiency_units = output.input_index
     if (layout.use_slot >= len(efficiency_units)).any():
@@ -103,7 +111,8 @@ def allocate(
         efficiency_units = jnp.concatenate([efficiency_units, index.ravel()])
 
     supply = segment_sum(output.sales, layout.outlets, goods)
-    used = segment_sum(model.production.intermediates @ output.level, layout.intermediates, goods)
+    intermediates = model.production.intermediates @ output.input_level
+    used = segment_sum(intermediates, layout.intermediates, goods)
     used += segment_sum(output.inputs, layout.slot_input, goods)
     used += segment_sum(purchases, layout.baskets, goods)
 
@@ -122,6 +131,7 @@ def allocate(
     return Flows(
         output=output,
         basket=basket,
+        residents=residents,
         purchases=purchases,
         spending=spend(model, prices, basket),
         use=gather(efficiency_units, layout.use_slot) / exogenous.productivity,

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from growth.arrays import Blocks, Scalar, gather, join, segment_sum, split, static_where
-from growth.economy import equilibrium, incomes
+from growth.economy import equilibrium, incomes, regional
 from growth.economy.equilibrium import Equilibrium
 from growth.economy.exogenous import Exogenous
 from growth.economy.layout import Layout
@@ -22,17 +22,20 @@ class StaticPeriod(NamedTuple):
     core: Equilibrium
     income: Float[Array, " earner"]
     transfers: Float[Array, " transfer"]
+    real_federal_government: Scalar  # its purchases at base prices, if the closure has one
 
 
 def unknowns(layout: Layout) -> dict[str, int]:
     """How many within-period unknowns there are of each kind, in their order."""
     closure = layout.closure
-    return equilibrium.unknowns(layout) | {
+    return {
+        **equilibrium.unknowns(layout),
         "income": layout.earners,
         "foreign_saving": int(closure.foreign_saving),
         "investment": int(closure.investment),
         "saving_rate": int(closure.saving_rate),
         "income_tax": int(closure.income_tax),
+        **regional.unknowns(layout),
     }
 
 
@@ -41,6 +44,7 @@ def equations(layout: Layout) -> dict[str, list[str]]:
     return equilibrium.equations(layout) | {
         "income": [f"the income of {layout.agents[agent]}" for agent in _budgets(layout)],
         "government": ["the government's budget"] * layout.closure.income_tax,
+        **regional.equations(layout),
     }
 
 
@@ -48,7 +52,9 @@ def evaluate(model: Model, exogenous: Exogenous, vector: Float[Array, " unknown"
     """The economy at these unknowns. It is an equilibrium where `core.residual` is zero."""
     layout = model.layout
     unknown = split(vector, unknowns(layout))
+    exogenous, residents = regional.after_migration(layout, exogenous, unknown)
     prices = price_system(model, exogenous, unknown)
+    prices = prices._replace(committed=prices.committed * residents)
     output = produce(model, prices, unknown)
     income = model.incomes.base + model.incomes.scale * unknown["income"]
     new_saving = exogenous.foreign_saving + unknown["foreign_saving"].sum()
@@ -56,7 +62,7 @@ def evaluate(model: Model, exogenous: Exogenous, vector: Float[Array, " unknown"
     shift = unknown["saving_rate"].sum()
 
     basket = _baskets(model, exogenous, unknown, prices, output, income, foreign, shift)
-    flows = allocate(model, exogenous, prices, output, basket)
+    flows = allocate(model, exogenous, prices, output, basket, residents)
     purchases = flows.spending * ~layout.spends_remainder
     paid = incomes.outlays(model, prices, income, purchases, foreign, shift)
     earnings = incomes.factor_earnings(model, prices, flows)
@@ -68,7 +74,9 @@ def evaluate(model: Model, exogenous: Exogenous, vector: Float[Array, " unknown"
     residual = equilibrium.residuals(model, exogenous, unknown, prices, flows, earnings, inflow) | {
         "income": gather(shortfall / model.incomes.scale, _budgets(layout)),
         "government": paid.remainder @ layout.is_government[: layout.earners],
+        **regional.residuals(model, unknown, prices, flows, earnings, revenue),
     }
+    residual["factor"] -= regional.return_premium(model, flows)
     if layout.is_capital_account.any():
         spent = segment_sum(paid.transfers, layout.payer, len(layout.agents))
         spent += segment_sum(flows.spending, layout.buyer_agent, len(layout.agents))
@@ -80,7 +88,8 @@ def evaluate(model: Model, exogenous: Exogenous, vector: Float[Array, " unknown"
     core = Equilibrium(
         exogenous, prices, flows, earnings, no_pumping, revenue, inflow, stacked, walras
     )
-    return StaticPeriod(core, income, paid.transfers)
+    federal = regional.federal_purchases(model, prices, flows, revenue)
+    return StaticPeriod(core, income, paid.transfers, federal)
 
 
 def _baskets(
@@ -100,15 +109,13 @@ def _baskets(
     budget = gather(left, layout.buyer_agent * layout.spends_remainder)
     unit = static_where(layout.spends_remainder, basket_size(model, prices) * prices.basket, 1.0)
     fixed = 1 + layout.is_investor * unknown["investment"].sum()
+    fixed = fixed + regional.extra_purchases(layout, unknown)
     basket = static_where(layout.spends_remainder, (budget - prices.committed) / unit, fixed)
 
     if demand.follows_consumption is not None:
-        # Each household's spending is deflated by its own prices.
-        real = spend(model, prices, basket) / static_where(
-            layout.is_household, prices.cost_of_living, 1.0
-        )
-        growth = real / static_where(layout.is_household, demand.spending, 1.0) - 1
-        basket += demand.follows_consumption @ growth
+        growth = regional.consumption_growth(model, prices, spend(model, prices, basket))
+        national = regional.national_consumption_growth(model, growth)
+        basket += regional.with_federal_share(model, demand.follows_consumption @ growth, national)
     if demand.follows_capital is not None:
         slot = np.minimum(layout.use_slot, len(output.input_index) - 1)
         basket += demand.follows_capital @ (

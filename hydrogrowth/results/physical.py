@@ -109,7 +109,7 @@ def _purchases(measures: Measures, flows: Any, sellers: set[str]) -> dict[str, f
         *zip(order.slots, scale * np.asarray(flows.output.inputs), strict=True),
         *zip(order.basket_slots, scale * np.ravel(flows.purchases), strict=True),
     ]
-    for producer, level in zip(measures.sets.producers, flows.output.level, strict=True):
+    for producer, level in zip(measures.sets.producers, flows.output.input_level, strict=True):
         bought += [(each, level * each.amount.value) for each in producer.inputs]
     totals: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
     for each, quantity in bought:

@@ -127,8 +127,10 @@ def _cures(sets: IndexSets) -> dict[str, str]:
         cures["real government purchases"] = 'government = "transfers"'
     if buyers(sets, "investment") and closure.saving == "saving-driven":
         cures["real investment"] = 'saving = "investment-driven"'
-    elif closure.investment == "follows-capital":
+    elif closure.investment in ("follows-capital", "by-sector"):
         cures["real investment"] = 'investment = "fixed"'
+    if closure.consumption == "follows-wages":
+        cures["households' saving rates"] = 'consumption = "follows-income"'
     if closure.foreign != "fixed-saving":
         cures["foreign saving"] = 'foreign = "fixed-saving"'
     return cures

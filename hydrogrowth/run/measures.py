@@ -14,6 +14,7 @@ import pandas as pd
 from calibration.accounts import ACTIVITIES, FACTORS, RESOURCES, TAXES
 from calibration.structure.build import ModelStructure
 from calibration.structure.numbering import indices
+from calibration.structure.regional import capital_built, has_federal_part
 from growth import Model
 from growth.solvers.period import Snapshot, StaticSolution
 
@@ -71,6 +72,8 @@ class Measures:
         self._incomes()
         if self.sets.grows:
             self._stocks()
+        else:
+            self._regional_rules()
 
     def __call__(self, model: Model, solved: Snapshot | StaticSolution, scale: Any) -> Measured:
         view = _View(model, solved, scale)
@@ -214,6 +217,20 @@ class Measures:
             self._pick("utility", households, lambda view: view.utility * view.money)
             earners = {name: name for name in sets.active("household", "enterprise", "government")}
             self._pick("income", earners, lambda view: view.income * view.money)
+
+    def _regional_rules(self) -> None:
+        sets = self.sets
+        if has_federal_part(sets):
+            self._one("real_federal_government", lambda v: v.real_federal_government * v.money)
+        if sets.assumptions.closure.investment == "by-sector":
+            uses = {use for each in capital_built(sets).values() for use in each}
+            users = [use.account if use in uses else None for use in sets.uses]
+
+            def invested(view: _View) -> Any:
+                demand: Any = view.model.demand
+                return demand.spending @ demand.follows_capital * view.flows.use * view.money
+
+            self._sum("sector_investment", users, invested)
 
     def _stocks(self) -> None:
         sets, held = self.sets, self.structure.order.resources

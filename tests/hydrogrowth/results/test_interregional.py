@@ -239,7 +239,7 @@ def test_other_closure_keys_override_a_preset():
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"closure.preset": "medium-run"}, "closure.preset.*'short-run' or 'long-run'"),
+        ({"closure.preset": "medium-run"}, "closure.preset.*'short-run', 'long-run'"),
         ({"population.nort": 1}, "population.nort.*north"),
         ({"population": {"north": 1}}, "has no 'south'"),
         ({"scenarios.local.3.resource": "rawwater"}, r"local\.3\.resource.*raw_water"),
