@@ -16,13 +16,13 @@ from experiments.builders import regional
 from experiments.builders.sources import STUDIES, ibge_tables
 from sam.regions import distances, read_regional_accounts, regionalise
 from sam.regions.ibge import GOODS, GROUP_OF_CODE, STATES
-from sam.regions.trade import fitted, nearness
+from sam.regions.trade import TRADE_SETTINGS, fitted, nearness
 
 LOCAL_SHARES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99)
 DECAYS = (0.5, 1.0, 1.5, 2.0)
-ASSUMED = (0.5, 0.9, 2.0)  # local shares of goods and of services, and distance decay
+ASSUMED = TRADE_SETTINGS["assumed"]
 
-Settings = tuple[float, float, float]
+Settings = tuple[float, float, float]  # local shares of goods and services, and distance decay
 
 
 class Markets(NamedTuple):

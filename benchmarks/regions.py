@@ -48,6 +48,7 @@ def write_merged(study: Study, sectors: int, folder: Path) -> int:
     for name, table in (("sam", long_form(sam)), ("accounts", accounts), ("resources", resources)):
         table.to_csv(folder / f"{name}.csv", index=False)
     contents = {key: value for key, value in study.contents.items() if key != "report"}
+    contents["data"] = {key: value for key, value in contents["data"].items() if key != "map"}
     contents["scenarios"] = {"rcp85": contents["scenarios"]["rcp85"]}
     contents["elasticities"] = {
         key: {k: v for k, v in given.items() if merged(k) == k}

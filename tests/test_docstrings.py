@@ -33,7 +33,7 @@ Solution.along Solution.error_near Solution.plan Solution.snapshots SupplyUse.to
 Table.in_units_of Table.output Table.sectors Table.with_satellite aggregate balance
 demand_elasticities draft_roles effects field_of_influence fit_statistics footprints from_sam gras
 growth_accounting impact largest_changes leontief_inverse linkage_indices linkages multipliers
-read_har read_io read_sam regionalise split split_land_rent take_rents virtual_flows write_sam
+read_har read_io read_sam split split_land_rent take_rents virtual_flows write_sam
 """
 
 

@@ -4,6 +4,7 @@ import importlib
 import importlib.util
 import json
 import pkgutil
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +14,13 @@ import typer
 from hydrogrowth.cli.app import app
 from tests.released.interface import commands, describe
 
-RELEASED = json.loads((Path(__file__).parent / "released" / "interface.json").read_text())
+# The one default that has changed on purpose: see "Estimated trade" in CHANGELOG.md.
+NEW_DEFAULTS = {
+    "distance_decay=2.0": "distance_decay=1.0",
+    "--distance-decay=2.0": "--distance-decay=None",
+}
+TEXT = (Path(__file__).parent / "released" / "interface.json").read_text()
+RELEASED = json.loads(re.sub("|".join(NEW_DEFAULTS), lambda found: NEW_DEFAULTS[found[0]], TEXT))
 # Hooks through which the basin's results once extended the main ones. They were never documented.
 GONE = {"added_tables", "add_sections"}
 

@@ -83,7 +83,7 @@ def read_places(
 
 
 def _water_totals(path: Path, reading: Mapping[str, Any]) -> pd.Series:
-    options = {**reading, "sheet": None}
+    options: dict[str, Any] = {**reading, "sheet": None}
     rows = read_table(path, required=["sector", "water"], numeric=["water"], **options)
     if distinct(rows["sector"], str(path)).empty:
         raise InputError(f"{path} has no rows below its header. Add them.")

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from hydrogrowth.cli.progress import doing
+from hydrogrowth.cli.regional_methods import MAP_HELP, MapKey
 
 Text = str | None
 Labels = list[str] | None
@@ -35,17 +36,20 @@ def io(
     satellite: Annotated[
         Labels, typer.Option(help="A table's row that follows output, as CO2. May repeat.")
     ] = None,
+    map: Annotated[Path | None, typer.Option(help=MAP_HELP)] = None,
+    map_key: MapKey = None,
 ) -> None:
     """Input-output accounts: multipliers, linkages, footprints and virtual water."""
     from hydrogrowth.analysis.inputoutput import source as sources
-    from hydrogrowth.analysis.inputoutput.tables import closable, result_tables
+    from hydrogrowth.analysis.inputoutput.tables import closable, regions, result_tables
     from hydrogrowth.files import output as results
     from hydrogrowth.files.inputs import Inputs
     from hydrogrowth.report.inputoutput import report
     from sam import InputError
+    from sam.regions.shapes import read_shapes
 
     path, economy = Path(source), None
-    watched = Inputs(path, resources)
+    watched = Inputs(path, resources, map)
     reading = {"sheet": sheet, "range": range, "decimal": decimal, "encoding": encoding}
     labels = {
         "sectors": sectors,
@@ -71,13 +75,21 @@ def io(
         table = sources.economy_table(economy)
     inputs = economy.inputs if economy else watched.hashes(filter(None, (path, resources)))
     caveats = economy.caveats if economy else []
+    places, shapes = list(regions(table)), None
+    if map and not places:
+        raise InputError(f"{source} does not have two or more regions to draw. Leave out --map.")
+    if map:
+        shapes = read_shapes(map, places, name=map_key, decimal=decimal, encoding=encoding)
+        inputs = inputs | watched.hashes([map])
+    elif economy and places:
+        shapes = economy.read_map(places)
 
     results.check_folder(out, [results.RECORD, "report.html", "multipliers.csv"], inputs)
     doing("Working out multipliers and footprints")
     table = closable(table)
     files = result_tables(table)
     doing("Writing the report")
-    page = report(table, files, economy.title if economy else path.name, caveats)
+    page = report(table, files, economy.title if economy else path.name, caveats, shapes)
     settings = {name: value for name, value in (reading | labels).items() if value}
     record = results.provenance(inputs) | {
         "command": "io",

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from hydrogrowth.cli.progress import doing
 from hydrogrowth.cli.terminal import Out, show
 
 File = Path | None
@@ -77,6 +78,7 @@ def spatial(
         places = read_places(
             table, place, value, water, regressor or [], reading | {"sheet": sheet}
         )
+        doing("Working out the statistics")
         analysis = analyse(
             places,
             read_shapes(map, places.values.index, name=map_key, **reading),
@@ -124,6 +126,7 @@ def invoices(
 
     reading = {"decimal": decimal, "encoding": encoding}
     with _command(context, out, lines, productivity, products, places, map) as (notes, write):
+        doing("Adding up the invoices")
         flows = analysis.read_flows(lines, productivity, products, places, reading)
         mapped = analysis.find_shapes(flows, map, map_key, reading) if map else None
         notes += analysis.caveats(flows)
@@ -160,6 +163,7 @@ def water_demand(
     reading = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
     with _command(context, out, panel) as (notes, write):
         rows = analysis.read_panel(panel, [*plain, *logged], reading)
+        doing("Estimating")
         demand = estimation.water_demand(
             rows,
             plain,

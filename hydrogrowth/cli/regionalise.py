@@ -29,7 +29,10 @@ def regionalise(
     local_share: Annotated[
         Text, typer.Option(help="The most bought at home: a fraction, or sector,local_share.")
     ] = None,
-    distance_decay: Annotated[float, typer.Option(help="The power of distance.")] = 2.0,
+    distance_decay: Annotated[float | None, typer.Option(help="The power of distance.")] = None,
+    trade: Annotated[
+        str, typer.Option(help="The defaults of those two: fitted, or assumed.")
+    ] = "fitted",
     quotient: Annotated[
         str, typer.Option(help="supply-demand, simple or flegg.")
     ] = "supply-demand",
@@ -47,7 +50,11 @@ def regionalise(
     from hydrogrowth.files.inputs import Inputs
     from sam import regions
     from sam.inputoutput import from_sam
+    from sam.regions.trade import TRADE_SETTINGS
 
+    if (usual := TRADE_SETTINGS.get(trade.casefold())) is None:
+        raise InputError(f"--trade cannot be '{trade}'. Give {' or '.join(TRADE_SETTINGS)}.")
+    distance_decay = usual.decay if distance_decay is None else distance_decay
     reading = {"sheet": sheet, "range": range, "decimal": decimal, "encoding": encoding}
     if sources.is_study(source):
         given = {"accounts": accounts, "resources": resources, **reading, "decimal": None}
@@ -61,11 +68,13 @@ def regionalise(
         raise InputError(f"{source} does not say which year it is for. Give --year.")
     tables = [totals, places, distances, groups, Path(local_share) if local_share else None]
     watched = Inputs(*tables)
-    known = regional_totals.read_totals(totals, sizes, year, groups, decimal)
+    known = regional_totals.read_totals(totals, sizes, year, groups, decimal, usual)
     if known.places is None or places or distances:
         km = regional_totals.read_distances(places, distances, decimal)
     else:
         km = regions.distances(known.places)
+    if places:
+        known.places = regional_totals.read_places(places, decimal)
     if local_share:
         known.local_share = regional_totals.read_local_shares(local_share, decimal)
     inputs = economy.inputs | watched.hashes(path for path in tables if path and path.is_file())
@@ -89,6 +98,8 @@ def regionalise(
     if (held := economy.production_resources()) is not None:
         files["resources.csv"] = regional_files.split_resources(system, held)
         economy.caveats.append("Resources are shared among regions like each sector's output.")
+    if known.places is not None:
+        files["map.csv"] = known.places[["latitude", "longitude"]].reset_index(names="region")
     notes = [system.sam.history[-1], *economy.caveats]
     data = {name.removesuffix(".csv"): name for name in files} | {"base_year": year} | economy.data
     title = f"{economy.title}, in {system.output.shape[1]} estimated regions"

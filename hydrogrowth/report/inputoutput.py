@@ -7,14 +7,18 @@ import pandas as pd
 
 from hydrogrowth.analysis.inputoutput.tables import regions, resources
 from hydrogrowth.report import inputoutput_figures as figures
+from hydrogrowth.report import maps
 from hydrogrowth.report.page import Page, number
 from sam.inputoutput import Table
+from sam.regions.shapes import Shapes
 
 MOST_BARS, MOST_RESOURCES = 20, 4
 Files = Mapping[str, pd.DataFrame]
 
 
-def report(table: Table, files: Files, title: str, caveats: Sequence[str]) -> str:
+def report(
+    table: Table, files: Files, title: str, caveats: Sequence[str], shapes: Shapes | None = None
+) -> str:
     places = regions(table)
     where = f" in {len(places)} regions" if places else ""
     page = Page(title, f"Input-output accounts of {len(table.sectors)} sectors{where}")
@@ -45,7 +49,7 @@ def report(table: Table, files: Files, title: str, caveats: Sequence[str]) -> st
     if places:
         page.section("Flows between regions")
         for of in shown or ["value_added" if "value_added" in table.satellites else "output"]:
-            _flows(page, table, files, of)
+            _flows(page, table, files, of, shapes)
     page.section("How the table was read")
     page.bullets(table.notes)
     return page.render()
@@ -124,7 +128,7 @@ def _footprints(page: Page, table: Table, files: Files, of: str) -> None:
     )
 
 
-def _flows(page: Page, table: Table, files: Files, of: str) -> None:
+def _flows(page: Page, table: Table, files: Files, of: str, shapes: Shapes | None) -> None:
     rows = files["virtual_flows.csv"]
     rows = rows[(rows["resource"] == of) & (rows["basis"] == "final")]
     flows = rows.pivot(index="from_region", columns="to_region", values="quantity")
@@ -154,6 +158,8 @@ def _flows(page: Page, table: Table, files: Files, of: str) -> None:
         caption = f"{_words(of).capitalize()} used in one region for final demand in another."
         if (crossing < 0).any(axis=None):
             caption += " Negative flows, from falling stocks, are not drawn."
+        if shapes:
+            maps.add_flows(page, shapes, crossing, caption, unit)
         with page.figure(caption, max(3.0, 0.33 * len(flows.columns))) as figure:
             figures.ribbons(figure.subplots(), crossing.clip(lower=0), unit)
     page.table(

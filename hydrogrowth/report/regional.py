@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 
-from hydrogrowth.report import charts
+from hydrogrowth.report import charts, maps
 from hydrogrowth.report.inputoutput_figures import ribbons
 from hydrogrowth.report.page import Page
 from hydrogrowth.report.scenarios import add_other_spending
 from hydrogrowth.results import regional
 from hydrogrowth.results.results import ResultTables
+from sam.regions.shapes import Shapes
 
 _MOST_SCENARIOS = 6
 _MOST_REGIONS = 40
@@ -38,10 +39,13 @@ def add_regions(page: Page, results: ResultTables) -> None:
         )
     elif moves:
         text += (
-            " Workers move between regions with their households, so residents follow jobs."
+            " Workers move between regions with their households."
             " Welfare is the equivalent variation of all who live in a region, as a share of their"
             " consumption, and so it counts arrivals as a gain. Welfare per head does not."
         )
+    equalised = study.is_static and study.file.closure.migration == "utility-differentials"
+    if equalised:
+        text += " They move until utility per head has changed alike in every region."
     page.text(text)
     names = study.scenarios[1 : _MOST_SCENARIOS + 1]
     add_other_spending(page, results, names)
@@ -49,6 +53,11 @@ def add_regions(page: Page, results: ResultTables) -> None:
         page.text(f"The first {len(names)} scenarios are shown. regions.csv has all.")
     hidden = () if moves else ("residents_percent", "welfare_per_head_percent")
     shown = [c for c in _COLUMNS if c in table and c not in hidden and table[c].notna().any()]
+    if names and (shapes := regional.shapes(study)):
+        mapped = [name for name in shown if ("residents" if equalised else "welfare") in name]
+        _maps(
+            page, shapes, table[table["scenario"].isin(names)], ["real_gdp_percent", *mapped[-1:]]
+        )
     for name in names:
         rows = table[table["scenario"] == name]
         if study.is_static:
@@ -63,6 +72,15 @@ def add_regions(page: Page, results: ResultTables) -> None:
     if names and not study.is_static:
         _paths(page, table, names)
     _inequality(page, results)
+
+
+def _maps(page: Page, shapes: Shapes, table: pd.DataFrame, columns: list[str]) -> None:
+    last = table[table["year"] == table["year"].max()]
+    for column in columns:
+        changes = last.pivot(index="region", columns="scenario", values=column)
+        what = _COLUMNS[column].removesuffix(", %")
+        caption = f"{what}: change from the baseline in {last['year'].iloc[0]:g}."
+        maps.add_changes(page, shapes, changes[last["scenario"].unique()].round(8), caption, "%")
 
 
 def _trade(page: Page, results: ResultTables) -> None:

@@ -8,10 +8,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from calibration.accounts import ACTIVITIES
+from calibration.structure.institutions import buyers
 from hydrogrowth.run.measures import Measured, Measures
 from hydrogrowth.study.data import StudyData
+from hydrogrowth.study.map import read_map
 from sam import SAM, InputError
 from sam.errors import suggest
+from sam.regions.shapes import Shapes
 
 Solved = Mapping[tuple[str, float], tuple[Any, Measured]]  # by scenario and year
 
@@ -38,6 +41,10 @@ def population(study: StudyData) -> pd.Series | None:
     if missing := [name for name in names if name not in people]:
         raise InputError(f"{study.path}: [population] has no '{missing[0]}'. Give every region.")
     return people[names]
+
+
+def shapes(study: StudyData) -> Shapes | None:
+    return read_map(study, region_names(study))
 
 
 def gini(values: ArrayLike, weights: ArrayLike | None = None) -> float:
@@ -80,6 +87,12 @@ def _levels(study: StudyData, measures: Measures, periods: Solved) -> pd.DataFra
         use = np.asarray(solved.period.core.flows.use)[labour["use"]]
         gdp = pd.Series(measured.economy["regional_gdp"], measures.accounts["regional_gdp"])
         residents = index(np.where(labour["moves"], use, 1.0), "home")
+        if study.is_static and study.file.closure.migration == "utility-differentials":
+            people = solved.period.core.flows.residents
+            homes = {study.tables.region[b.account]: b for b in buyers(measures.sets, "household")}
+            residents = pd.Series(
+                {home: people[measures.number[b]] for home, b in homes.items()}, dtype=float
+            )
         columns = {"real_gdp": gdp, "employment": index(use, "work"), "residents": residents}
         found[key] = pd.DataFrame(columns).reindex(names).fillna({"residents": 1.0})
     return pd.concat(found, names=["scenario", "year", "region"])

@@ -42,6 +42,7 @@ def check_report_inputs(study: LinkedStudy) -> None:
     read_published_water(study)
     measures, _ = Measures(study.structure), study.years
     regional.population(study)
+    regional.shapes(study)
     physical.followed_goods(measures)
     if published_changes.has_published_changes(study):
         published_changes.read_published(study, tables.change_rows(measures))

@@ -31,6 +31,8 @@ class Data(Section):
     sam: str
     accounts: str
     resources: str | None = None
+    map: str | None = None
+    map_key: str | None = None
     base_year: int = Field(ge=0, le=9999)
     money_unit: float = Field(default=1.0, gt=0)
     currency: str = ""

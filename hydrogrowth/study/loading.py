@@ -72,6 +72,8 @@ def _read(path: Path, settings: dict[str, Any], static: bool) -> StudyData:
         resources = read_resources(find(data.resources, "data.resources"), **options)
         sources = (sources[0], str(inputs[-1]))
     series = read_series(file, find)
+    if data.map:
+        find(data.map, "data.map")
     for key in ("published", "observed"):
         if name := getattr(file.report, key):
             find(name, f"report.{key}")

@@ -13,7 +13,7 @@ from sam.inputoutput.goods import FACTORS, TAXES
 from sam.matrix import SAM
 from sam.regions.industries import by_industry
 from sam.regions.totals import aligned, amounts, ras
-from sam.regions.trade import LOCAL_SHARE, fitted, nearness
+from sam.regions.trade import DISTANCE_DECAY, LOCAL_SHARE, fitted, nearness
 
 NATIONAL = ("world", *TAXES)
 QUOTIENTS = ("supply-demand", "simple", "flegg")
@@ -24,10 +24,14 @@ FLEGG_DELTA = 0.3
 class Interregional:
     """An estimated interregional SAM, with accounts such as `a_SECTOR_REGION`.
 
-    `accounts` gives each account's role, region, trade and the account of `national` that it is
-    part of. Added up that way, `sam` is `national`, but for saving that moves between regions,
-    which lands on the diagonal. `trade` lists sector, from_region, to_region and value, and
-    `output` has a row for each activity, under its original name, and a column by region.
+    Attributes:
+        sam: The interregional SAM, in the money unit of the national one.
+        accounts: Each account's `role`, `region` and `trade`, and the `national` account that it
+            is part of.
+        national: The national SAM with one commodity for each activity. `sam` adds up to it, but
+            for saving that moves between regions, which lands on the diagonal.
+        trade: `sector`, `from_region`, `to_region` and `value` of the sales within the country.
+        output: A row for each activity, under its original name, and a column by region.
     """
 
     sam: SAM
@@ -47,16 +51,33 @@ def regionalise(
     spending: pd.DataFrame | None = None,
     population: pd.Series | None = None,
     local_share: float | Mapping[str, float] = LOCAL_SHARE,
-    distance_decay: float = 2.0,
+    distance_decay: float = DISTANCE_DECAY,
     quotient: Literal["supply-demand", "simple", "flegg"] = "supply-demand",
 ) -> Interregional:
-    """Split a balanced national SAM, whose `accounts` table gives each account's `role`.
+    """Share a national SAM among regions, and estimate the trade between them.
 
-    `output` and `value_added` have a row by activity and a column by region. `spending` has a row
-    for any household, government or investment account whose purchases are known by region. Only
-    the shares along each row count. `population` shares out transfers from government and from
-    abroad, which otherwise follow factor income. `local_share`, one number or one by activity,
-    and `distance_decay` are those of `gravity_trade`.
+    In `output`, `value_added` and `spending`, only the shares along each row count.
+
+    Args:
+        sam: A balanced national SAM.
+        accounts: Each account's `role`.
+        output: A row by activity and a column by region.
+        distance: Between the regions, in any unit, as from `distances`.
+        value_added: In the shape of `output`. By default it follows output.
+        spending: A row for any household, government or investment account whose purchases are
+            known by region.
+        population: By region. It shares out transfers from government and from abroad, which
+            otherwise follow factor income.
+        local_share: That of `gravity_trade`: one number, or one by activity.
+        distance_decay: That of `gravity_trade`.
+        quotient: The location quotient that scales the local share.
+
+    Returns:
+        The balanced interregional SAM, with its accounts and its trade.
+
+    Raises:
+        InputError: If an activity or a region is missing or unknown, an amount is negative, a
+            region has no output, or the result would exceed 6,000 accounts.
     """
     if quotient not in QUOTIENTS:
         raise InputError(f"quotient is '{quotient}'. Choose from: {', '.join(QUOTIENTS)}.")

@@ -1,5 +1,7 @@
 """Trade between regions, estimated by location quotients and a gravity model."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -7,8 +9,20 @@ from sam.errors import InputError
 from sam.regions.totals import aligned, amounts, ras
 
 EARTH_RADIUS_KM = 6371.0
-# Assumed local shares: of goods, of services, and where the kind of sector is not known.
-LOCAL_GOODS, LOCAL_SERVICES, LOCAL_SHARE = 0.5, 0.9, 0.7
+LOCAL_SHARE = 0.7  # assumed, where the kind of sector is not known
+
+
+class TradeSettings(NamedTuple):
+    """The local shares of goods and of services, and the power of distance."""
+
+    goods: float
+    services: float
+    decay: float
+
+
+# The fitted ones best match an interstate table of Brazil: see benchmarks/regional_data.py.
+TRADE_SETTINGS = {"fitted": TradeSettings(0.4, 0.9, 1.0), "assumed": TradeSettings(0.5, 0.9, 2.0)}
+LOCAL_GOODS, LOCAL_SERVICES, DISTANCE_DECAY = TRADE_SETTINGS["fitted"]
 
 
 def coordinates(places: pd.DataFrame) -> pd.DataFrame:
@@ -48,15 +62,30 @@ def gravity_trade(
     distance: pd.DataFrame,
     *,
     local_share: float = LOCAL_SHARE,
-    distance_decay: float = 2.0,
+    distance_decay: float = DISTANCE_DECAY,
     quotient: pd.Series | None = None,
 ) -> pd.DataFrame:
-    """Sales of one good from each region (rows) to each region (columns).
+    """Estimate the sales of one good from each region to each region.
 
-    A region first buys `local_share * min(1, quotient)` of its demand at home; the quotient is by
-    default its supply over its demand. Of the rest, it supplies its share of national supply,
-    and the others the remainder, in proportion to their supply over `distance ** distance_decay`.
-    RAS then fits this to supply and demand.
+    A region first buys `local_share * min(1, quotient)` of its demand at home. Of the rest, it
+    supplies its share of national supply, and the others the remainder, in proportion to their
+    supply over `distance ** distance_decay`. RAS then fits this to supply and demand.
+
+    Args:
+        supply: Each region's sales within the country, in money.
+        demand: Each region's purchases from within the country. The two totals must agree.
+        distance: Between the regions, in any unit. The diagonal is not used.
+        local_share: The most that a region starts by buying at home, above 0 and up to 0.99.
+        distance_decay: From 0 to 5. The default is fitted to Brazil's states; 2 is the inverse
+            square of the textbook gravity model.
+        quotient: Each region's location quotient. By default, its supply over its demand.
+
+    Returns:
+        The sales from each row's region to each column's, in the unit of `supply`.
+
+    Raises:
+        InputError: If the totals or the regions differ, an amount is negative, two regions are
+            at one place, or a setting is out of range.
     """
     regions = list(supply.index)
 
@@ -77,7 +106,7 @@ def gravity_trade(
 def nearness(distance: pd.DataFrame, regions: list[str], decay: float) -> np.ndarray:
     """Distance to the power of minus `decay`, with nothing on the diagonal."""
     if not 0 <= decay <= 5:
-        raise InputError(f"distance_decay is {decay}. Give a number from 0 to 5; 2 is usual.")
+        raise InputError(f"distance_decay is {decay}. Give a number from 0 to 5; 1 to 2 is usual.")
     table = aligned(amounts(distance, "The distances"), regions, "The distances")
     km = aligned(table.T, regions, "The distances").T.to_numpy().copy()
     np.fill_diagonal(km, np.inf)

@@ -105,6 +105,7 @@ def build_sam(water_rent: float = WATER_RENT) -> SAM:
         value_added(),
         pd.DataFrame(KILOMETRES, REGIONS, REGIONS),
         local_share=LOCAL_SHARE,
+        distance_decay=2.0,
     )
     sam = _with_land_and_water(_by_origin(regional), water_rent)
     sam.require_balanced()

@@ -10,7 +10,7 @@ from sam.regions import distances, read_regional_accounts
 from sam.regions.ibge import GOODS, ibge_groups
 from sam.regions.industries import sector_names
 from sam.regions.totals import aligned, spread
-from sam.regions.trade import LOCAL_GOODS, LOCAL_SERVICES, LOCAL_SHARE
+from sam.regions.trade import LOCAL_SHARE, TRADE_SETTINGS, TradeSettings
 
 
 @dataclass
@@ -22,7 +22,12 @@ class Totals:
 
 
 def read_totals(
-    path: Path, sizes: pd.Series, year: int, groups: Path | None, decimal: str | None
+    path: Path,
+    sizes: pd.Series,
+    year: int,
+    groups: Path | None,
+    decimal: str | None,
+    trade: TradeSettings = TRADE_SETTINGS["fitted"],
 ) -> Totals:
     """From IBGE's regional accounts, or from a table of sector, region and output."""
     sectors = list(sizes.index)
@@ -34,7 +39,7 @@ def read_totals(
     if path.is_dir() or path.suffix.lower() == ".zip":
         group = group or ibge_groups(sectors)
         states = read_regional_accounts(path, year).by_sector(sizes, group)
-        local = {s: LOCAL_GOODS if group[s].startswith(GOODS) else LOCAL_SERVICES for s in sectors}
+        local = {s: trade.goods if group[s].startswith(GOODS) else trade.services for s in sectors}
         return Totals(states.output, states.value_added, local, states.capitals)
 
     numbers = ["output", "value_added"]
@@ -55,11 +60,15 @@ def read_totals(
     return Totals(tables[0], tables[1] if len(tables) > 1 else None, LOCAL_SHARE)
 
 
+def read_places(path: Path, decimal: str | None) -> pd.DataFrame:
+    angles = ["latitude", "longitude"]
+    rows = read_table(path, required=["region", *angles], numeric=angles, decimal=decimal)
+    return rows.set_index("region")
+
+
 def read_distances(places: Path | None, pairs: Path | None, decimal: str | None) -> pd.DataFrame:
     if places and not pairs:
-        angles = ["latitude", "longitude"]
-        rows = read_table(places, required=["region", *angles], numeric=angles, decimal=decimal)
-        return distances(rows.set_index("region"))
+        return distances(read_places(places, decimal))
     if places or not pairs:
         raise InputError(
             "Give either --places (region,latitude,longitude) or --distances (from,to,distance)."

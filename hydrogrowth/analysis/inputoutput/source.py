@@ -1,7 +1,8 @@
 """What the user points `io` and `regionalise` at: a study, a SAM or a table."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from sam.files.grid import listing
 from sam.inputoutput.extract import with_resources
 from sam.inputoutput.goods import described
 from sam.inputoutput.plain import closed_by
+from sam.regions.shapes import Shapes
 from sam.roles.names import is_pattern
 from sam.roles.table import expand_accounts
 
@@ -32,6 +34,7 @@ class Economy:
     resources: pd.DataFrame | None = None
     caveats: list[str] = field(default_factory=list)
     data: dict[str, Any] = field(default_factory=dict)  # base year, money unit and currency
+    read_map: Callable[[list[str]], Shapes | None] = lambda _: None  # of the given regions
 
     @property
     def money(self) -> str:
@@ -63,12 +66,22 @@ def is_study(source: str) -> bool:
 
 def study_economy(source: str, given: Options) -> Economy:
     from hydrogrowth.study.loading import read_study
+    from hydrogrowth.study.map import read_map
 
     refuse(given, "a study, whose file names its own tables")
     study = read_study(source)
     data = {key: getattr(study.file.data, key) for key in ("base_year", "money_unit", "currency")}
     inputs, notes = dict(study.hashes), list(study.notes)
-    return Economy(study.sam, study.accounts, inputs, study.title, study.resources, notes, data)
+    return Economy(
+        study.sam,
+        study.accounts,
+        inputs,
+        study.title,
+        study.resources,
+        notes,
+        data,
+        partial(read_map, study),
+    )
 
 
 def sam_economy(

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 from calibration.water_demand import water_demand
+from sam import read_sam
+from sam.inputoutput import from_sam
 
 FILES = {
     "invoices.csv": "Notas de 2013\n\nSeller place;Seller activity;Buyer place;Buyer activity;"
@@ -94,3 +96,26 @@ def test_bad_input_is_named_and_nothing_is_written(cli, folder, command, message
     done = cli(*command.split())
     assert (done.status, message in done.err) == (2, True), done.err
     assert not (folder / "out").exists()
+
+
+def test_regionalise_has_both_sets_of_defaults_and_io_maps_its_flows(cli, folder, cases):
+    sam = read_sam(cases / "valley/sam.csv")
+    sectors = from_sam(sam, pd.read_csv(cases / "valley/accounts.csv")).sectors
+    rows = [(s, r, 1 + (k + j) % 3) for k, s in enumerate(sectors) for j, r in enumerate("abc")]
+    pd.DataFrame(rows, columns=["sector", "region", "output"]).to_csv("totals.csv", index=False)
+    (folder / "abc.csv").write_text("region,latitude,longitude\na,0,0\nb,0,1\nc,5,5\n")
+    command = ["regionalise", cases / "valley", "--totals", "totals.csv", "--places", "abc.csv"]
+    for name, more in {"fit": "", "old": "--trade assumed", "two": "--distance-decay 2"}.items():
+        assert cli(*command, *more.split(), "--out", name).status == 0
+    fit, old, two = ((folder / name / "sam.csv").read_text() for name in ("fit", "old", "two"))
+    assert fit != old == two
+    assert 'map = "map.csv"' in (folder / "fit/study.toml").read_text()
+    (folder / "ab.csv").write_text("region,latitude,longitude\na,0,0\nb,0,1\n")
+    for more, missing in (("", False), ("--map ab.csv", True)):
+        assert cli("io", "fit", *more.split(), "--out", "flows").status == 0
+        page = (folder / "flows/report.html").read_text("utf-8")
+        assert ("for want of a shape: c." in page) == missing
+    assert (
+        "does not have two or more regions"
+        in cli("io", cases / "valley", "--map", "ab.csv", "--out", "x").err
+    )
