@@ -167,6 +167,7 @@ def aggregated(system: Interregional, resources: pd.DataFrame, shocks: pd.DataFr
         "sam.csv": long_form(sam),
         "accounts.csv": accounts.assign(account=accounts["account"].map(broad)).drop_duplicates(),
         "resources.csv": volumes[resources.columns],
+        "regions.csv": data("basins2015_regions"),
         "cost_shocks.csv": cost_shocks(),
         "raw_water_shocks.csv": shocks,
         "PROVENANCE.md": GROWTH_PROVENANCE,
@@ -219,15 +220,15 @@ It has {len(system.sam.accounts):,} accounts, with {(system.accounts["role"] == 
 - A sector has its activity's shares by state. Oil and gas, iron ore, sugar, refining and biofuels are confined to model-labelled lists of states.
 - States are shared among basins by model-labelled percentages, fitted by RAS to the output of each state and each basin. So **output by basin is an input**. Distances are between one main city in each basin.
 - Farm output by basin follows the capital income recovered from the thesis's results. So its farm shocks are not independent of those results.
-- Taxes are national, and are shared among 12 regional governments in proportion to public services. The thesis has federal demand only. Investment follows factor income.
+- Taxes are national, and are shared among 12 regional governments in proportion to public services. The thesis has federal demand only, so the study gives each a federal share of 1. Investment follows factor income, and is shared among sectors like capital income.
 
 ## The other tables
 
 | File | Content |
 |---|---|
-| `resources.csv` | Raw and treated water in hm3, as satellite accounts. National totals are Table 5.3's; farms have the recovered regional shares and other sectors their shares of output. Basin totals, which are not fitted, are within {gap.max():.1%} of Table 2.2. Raw water includes soil water, so it is not all withdrawn |
+| `resources.csv` | Raw and treated water in hm3, as satellite accounts. National totals are Table 5.3's; farms have the recovered regional shares and other sectors their shares of output. Basin totals, which are not fitted, are within {gap.max():.1%} of Table 2.2. `python -m benchmarks.regional_data` compares the cells with the author's files. Raw water includes soil water, so it is not all withdrawn |
 | `sectors.csv` | Names, water classes and the elasticities of Table 5.4, as printed |
-| `regions.csv` | Names, Table 2.2's totals, and approximate coordinates |
+| `regions.csv` | Names, Table 2.2's totals, and the approximate coordinates of one city in each, for distances and maps |
 | `cost_shocks.csv` | Channel 1: Table 3.5's markups on I39 as fractions, with bounds of one standard error |
 | `raw_water_shocks.csv` | Channel 2, for I01-I03 and I11: proportional changes in capital and raw water per unit of output, on this SAM's capital income. `water_change_linear` is the published first-order form. I11 has the national mean elasticity |
 | `published.csv` | Tables 5.5-5.7 by channel. They behave as one-step linear solutions |

@@ -8,14 +8,14 @@ from experiments.builders.regional import data, toml_table
 NOTES = """\
     "The database is estimated from IBGE's national and regional accounts, and is not that of Rocha (2021). Trade between basins is not observed.",
     "Raw water includes soil water used by rainfed farming, so it is not all withdrawn. Water volumes follow sectors' output, and leave out households.",
-    "The shocks are the thesis's scenarios, not forecasts. The largest extrapolate a cost curve far beyond its data.",
-    "The thesis gives the revenue of the markup on treated water to nobody. Here it leaves the country, and the results for prices, consumption and exports hang on that choice.",\
+    "The shocks are the thesis's scenarios, not forecasts. The largest extrapolate a cost curve far beyond its data.",\
 """  # noqa: E501
 DATA = """\
 [data]
 sam = "sam.csv"
 accounts = "accounts.csv"
 resources = "resources.csv"
+map = "regions.csv"
 base_year = 2015
 money_unit = 1e6
 currency = "BRL"\
@@ -58,6 +58,7 @@ title = "Climate and the cost of water in Brazil's 12 basins, 2015"
 description = "12 hydrographic regions by 67 sectors, after Rocha (2021)."
 notes = [
 {NOTES}
+    "The thesis does not say what becomes of the markup on treated water. Its preset, bmaria-h2o, makes it a real cost, and the results for prices, consumption and exports hang on that choice.",
     "{regional.ASSUMED_NOTE}",
 ]
 
@@ -67,8 +68,8 @@ notes = [
 published = "compared.csv"
 
 [closure]
-preset = "long-run"
-government = "follows-national-consumption"  # the thesis's government demand is all federal
+preset = "bmaria-h2o"  # the thesis's rules; "long-run" has the usual ones
+federal_share = 1.0  # the thesis's government demand is all federal
 
 {regional.ASSUMED_ELASTICITIES}
 
@@ -77,7 +78,7 @@ government = "follows-national-consumption"  # the thesis's government demand is
 {_population()}
 
 {_scenarios(costs, raw, "I39")}
-"""
+"""  # noqa: E501
 
 
 def growth(costs: pd.DataFrame, raw: pd.DataFrame, armington: pd.Series) -> str:
@@ -88,6 +89,7 @@ title = "Brazil's 12 basins through time"
 description = "basins2015 in six sectors, with forward-looking saving."
 notes = [
 {NOTES}
+    "The thesis gives the revenue of the markup on treated water to nobody. Here it leaves the country, and the results for prices, consumption and exports hang on that choice.",
     "This path is illustrative: the thesis has no growth model. The rates in [growth] and the elasticities of value added and export demand are assumed. The shocks rise evenly until 2085, the middle of the climate projection.",
     "Water volumes grow with output, with no limit on supply and no technical progress in their use.",
 ]

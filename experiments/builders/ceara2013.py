@@ -138,7 +138,7 @@ Brazil is split into Ceará and the rest, and the rest then becomes an outside p
 | `resources.csv` | The thesis's direct water use and jobs, as satellite accounts. Its {FARM_JOBS:,} farm jobs are implied, not printed. Water is taken from Quadro 12, because Quadro 15's column is out of order. Households' own use is not included |
 | `basin_output.csv` | An estimate of output in 12 hydrographic regions: each sector is shared like the water of agriculture, industry or services in Table 6 |
 | `basin_places.csv` | Approximate coordinates of one town in each region |
-| `local_shares.csv` | The assumed local shares above |
+| `local_shares.csv` | The local shares above |
 | `published.csv` | The thesis's multipliers, per m3 of final demand, and its linkage indices in water units |
 | `published_flows.csv` | Table 17's virtual water in hm3, as printed. Its rows are probably the buyers, though its footnote says the sellers |
 """  # noqa: E501

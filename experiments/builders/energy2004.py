@@ -15,6 +15,7 @@ from hydrogrowth.analysis.inputoutput.regional_files import accounts_table, reso
 from hydrogrowth.files.output import long_form
 from sam import SAM, SupplyUse
 from sam.regions import Interregional, distances, read_regional_accounts, regionalise
+from sam.regions.ibge import STATES
 from sam.regions.industries import by_industry
 
 # The sector of each of IBGE's 51 activities, in their order. S11 and S23 are split further.
@@ -203,7 +204,7 @@ It has {len(system.sam.accounts):,} accounts, with {(system.accounts["role"] == 
 
 {regional.ASSUMPTIONS}
 - States have their shares of 2010. Oil and gas, refining, ethanol, piped gas and four kinds of generation are confined to model-labelled lists of states. Distribution, gas and water lean towards where value added is. Distances are between capitals.
-- Taxes are national, and are shared among 27 governments in proportion to public services. There is no separate federal government. Investment follows factor income.
+- Taxes are national, and are shared among 27 governments in proportion to public services. Each stands for the state's government and for federal purchases in the state. Investment follows factor income, and is shared among sectors like capital income.
 
 IBGE's table lacks these sectors, so the following stand in:
 
@@ -227,11 +228,11 @@ Nothing is fitted to the thesis's Table 5, so it is a check. In percent of Brazi
 | File | Content |
 |---|---|
 | `resources.csv` | Electricity as a satellite account: Appendix 4's intensities times this SAM's output, {electricity(system).sum().sum():,.0f} GWh in all. It leaves out households. Its level is not tied to the SAM's payments for electricity, but it moves with them in real terms |
-| `sectors.csv`, `regions.csv` | Names, groups and the thesis's elasticities. The generation elasticity of 0.1 is inferred for sectors that it does not list |
+| `sectors.csv`, `regions.csv` | Names, groups, the thesis's elasticities and the approximate coordinates of the capitals. The generation elasticity of 0.1 is inferred for sectors that it does not list |
 | `tariff_shocks.csv` | Table 8's markups on S23, as fractions |
 | `published.csv` | Tables 9-11. Both government price indices there are probably misprints |
 | `compared.csv` | Those of its rows that have a counterpart here, under our names. The report reads it |
-| `study.toml` | Holds the shocks and elasticities of the tables above, and the model reads them there. Its populations are those of IBGE's 2010 census, the year of the states' shares; they have not been checked against IBGE's own file, and enter only the Gini index per head |
+| `study.toml` | Holds the shocks and elasticities of the tables above, and the model reads them there. Its populations are IBGE's estimates for 2004, as sent to the federal audit court. They weight the Gini index per head |
 """  # noqa: E501
 
 
@@ -247,7 +248,9 @@ def build(regional_accounts: Path) -> dict[str, Files]:
             "accounts.csv": accounts_table(system),
             "resources.csv": resource_rows("electricity", electricity(system), "GWh"),
             "sectors.csv": data("energy2004_sectors"),
-            "regions.csv": data("energy2004_regions"),
+            "regions.csv": data("energy2004_regions").join(
+                STATES[["latitude", "longitude"]], on="region"
+            ),
             "tariff_shocks.csv": shocks[["scenario", "region", "shock"]],
             "published.csv": data("energy2004_published"),
             "PROVENANCE.md": provenance(system),

@@ -25,7 +25,8 @@ description = "27 states by 30 sectors, after Santos (2012)."
 notes = [
     "The database is estimated from IBGE's national tables for 2004 and regional accounts for 2010, and is not that of Santos (2012). Trade between states is not observed.",
     "The split of utilities into generation, distribution, gas and water rests on assumed shares.",
-    "sim1 marks up the distributor's price by 1% in every state. sim2 and sim3 follow the pattern of tariff growth in 1995-2004 and 2004-2008, not its size. The thesis gives the revenue to nobody. Here it leaves the country, and the results for prices, consumption and exports hang on that choice.",
+    "sim1 marks up the distributor's price by 1% in every state. sim2 and sim3 follow the pattern of tariff growth in 1995-2004 and 2004-2008, not its size.",
+    "The thesis does not say who gets the markup. Its preset, energy-br, rebates it to each state's households, a choice made after seeing the results, and prices, consumption and exports hang on it. The preset also assumes that half of government purchases are federal.",
     "Electricity in GWh follows each sector's real purchases of it, and leaves out households.",
     "{regional.ASSUMED_NOTE}",
 ]
@@ -34,6 +35,7 @@ notes = [
 sam = "sam.csv"
 accounts = "accounts.csv"
 resources = "resources.csv"
+map = "regions.csv"
 base_year = 2004
 money_unit = 1e6
 currency = "BRL"
@@ -42,7 +44,7 @@ currency = "BRL"
 published = "compared.csv"
 
 [closure]
-preset = "long-run"
+preset = "energy-br"  # the thesis's rules; "long-run" has the usual ones
 
 {regional.ASSUMED_ELASTICITIES}
 
@@ -61,7 +63,7 @@ inputs = [{sources}]
 [physical.electricity]
 purchases = [{sources}, "c_S23_*"]
 
-{toml_table("population", states["population_2010"])}
+{toml_table("population", states["population_2004"])}
 
 {scenarios}
 """  # noqa: E501

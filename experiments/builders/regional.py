@@ -29,7 +29,7 @@ ASSUMPTIONS = f"""\
 - Products become industries by market shares. Margins and taxes fall on a product's buyers at its average rate; exports bear margins but no taxes.
 - Households receive all factor income of their region, government saves nothing, and foreign saving is the trade deficit.
 - Every region has the nation's mix of inputs, imports and spending. Only the ratio of value added to output differs.
-- No trade between regions is observed. A region first buys up to {LOCAL_GOODS:.0%} of goods and {LOCAL_SERVICES:.0%} of services, utilities and construction at home. Of the rest it supplies its share of national supply, and the others sell by supply over squared distance; RAS then fits supply and demand."""  # noqa: E501
+- No trade between regions is observed. A region first buys up to {LOCAL_GOODS:.0%} of goods and {LOCAL_SERVICES:.0%} of services, utilities and construction at home. Of the rest it supplies its share of national supply, and the others sell by supply over distance; RAS then fits supply and demand. These settings best match the interstate table for 2019 of Haddad, Araújo, Rocha and Vale (2025)."""  # noqa: E501
 
 
 ASSUMED_ELASTICITIES = """\

@@ -5,9 +5,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from benchmarks import regional_data
 from experiments.builders import basins2015, ceara2013, energy2004
 from experiments.builders.sources import STUDIES, write_study
+from hydrogrowth import load_study
 from sam import read_sam
+from sam.regions.trade import TRADE_SETTINGS
 
 
 def table(study, name):
@@ -95,3 +98,25 @@ def test_generators_sell_to_distributors_and_self_producers():
     assert by_buyer["S23"] / by_buyer.sum() == pytest.approx(1 - 0.098)
     states = table("energy2004", "regions")["region"]
     assert np.isin("a_S23_" + states, cells["row"]).all()
+
+
+def test_energy2004_has_the_populations_of_2004(public):
+    official = pd.read_csv(public / "ibge-population/population_by_state.csv", index_col="state")
+    assert load_study("energy2004").file.population == official["2004"].to_dict()
+
+
+def test_the_water_of_farms_is_where_the_author_has_it(public):
+    misplaced = regional_data.water(public)["misplaced"]
+    assert (misplaced[:, "farms"] < 0.001).all()
+    assert (misplaced[:, "others"] < 0.2).all()
+
+
+def test_the_fitted_trade_settings_beat_the_assumed_ones_in_every_state(public):
+    for data in regional_data.markets(public).values():
+        fitted, assumed = (
+            regional_data.by_state(
+                data, *(regional_data.errors(data, share, each.decay) for share in each[:2])
+            )["misplaced"]
+            for each in (TRADE_SETTINGS["fitted"], TRADE_SETTINGS["assumed"])
+        )
+        assert (fitted < assumed).all()
