@@ -16,7 +16,16 @@ _SETTLING_YEARS = 10
 
 @dataclass(frozen=True, eq=False)
 class GrowthAccounts:
-    """Rates are yearly fractions. `series` has gdp, labour, capital and productivity by year."""
+    """What `growth_accounting` estimates.
+
+    Attributes:
+        depreciation, productivity_growth, labour_growth: Yearly fractions.
+        capital_output_ratio: Its trend value in the base year, in years of GDP.
+        labour_share: Labour's fraction of income.
+        base_year: The year of that ratio.
+        series: gdp, labour, capital and productivity (1 in the first year), by year.
+        method: How capital was measured, as a sentence.
+    """
 
     depreciation: float
     productivity_growth: float
@@ -55,7 +64,18 @@ def read_series(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """A table with `year` and some of the `COLUMNS`, or one country of the Penn World Table."""
+    """A table with `year` and some of the `COLUMNS`, or one country of the Penn World Table.
+
+    Args:
+        path: A CSV file or a workbook.
+        sheet, decimal, encoding: As for `sam.read_table`.
+
+    Returns:
+        A row for each year, in the file's units, for `growth_accounting`.
+
+    Raises:
+        InputError: A column is missing, or a cell is not a number.
+    """
 
     def read(required: tuple[str, ...], optional: tuple[str, ...] = ()) -> pd.DataFrame:
         numeric = (*required, *optional)
@@ -102,12 +122,29 @@ def growth_accounting(
 ) -> GrowthAccounts:
     """Decompose growth with Y = (A L)^a K^(1-a); every rate is a log-linear trend.
 
-    `series` has `year` and the `COLUMNS`, with money at constant prices. Capital comes from a
-    perpetual inventory whose depreciation rate and first stock are solved together, as in
-    Conesa, Kehoe and Ruhl (2007): mean depreciation over GDP matches `capital_consumption`, and
-    the first capital-output ratio equals its mean over the next ten years. `given_capital`
-    takes the `capital` column instead. `depreciation` and `labour_share` replace the columns
-    that they would be estimated from. `base_year` defaults to the last year.
+    Capital comes from a perpetual inventory whose depreciation rate and first stock are solved
+    together, as in Conesa, Kehoe and Ruhl (2007): mean depreciation over GDP matches
+    `capital_consumption`, and the first capital-output ratio equals its mean over the next ten
+    years.
+
+    Args:
+        series: `year` and the `COLUMNS`, with money at constant prices and in one unit.
+        start, end: The first and last years to use. By default, all.
+        base_year: The year of the capital-output ratio. By default, the last.
+        labour_share: A fraction, in place of that column.
+        depreciation: A yearly fraction, in place of `capital_consumption`.
+        given_capital: Whether to take the column `capital` as the stock.
+        source: What messages call the series.
+
+    Returns:
+        The estimates, whose `to_toml` gives a `[growth]` section.
+
+    Raises:
+        InputError: A year or a column is missing, a value is not positive, or no depreciation rate
+            fits the series.
+
+    Example:
+        >>> print(growth_accounting(read_series("brazil.csv"), base_year=2005).to_toml())
     """
     data = _years(series, start, end, source)
     if start is None and "investment" in data and data["investment"].notna().sum() == len(data) - 1:

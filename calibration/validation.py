@@ -18,6 +18,19 @@ def fit_statistics(simulated: ArrayLike, observed: ArrayLike) -> dict[str, float
     mape      mean absolute error, in percent of each observation
 
     A statistic that is undefined, for a constant series or an observed zero, is NaN.
+
+    Args:
+        simulated, observed: The values. Two pandas series are matched by their dates.
+
+    Returns:
+        The statistics by name.
+
+    Raises:
+        InputError: The series differ in their dates or lengths, have fewer than two values, or have
+            a missing one.
+
+    Example:
+        >>> fit_statistics([101, 104, 110], [100, 105, 108])["mape"]
     """
     if isinstance(simulated, pd.Series) and isinstance(observed, pd.Series):
         if sorted(simulated.index) != sorted(observed.index):

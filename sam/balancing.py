@@ -28,10 +28,23 @@ def balance(
     """The balanced SAM nearest to this one. One that already balances comes back unchanged.
 
     Both methods minimise the sum of |old| (z ln z - z + 1) over the cells, z being new / old.
-    `cross-entropy` leaves an account's total free unless `totals` gives it. `gras` (Junius and
-    Oosterhaven 2003, with the objective of Lenzen, Wood and Gallego 2007) sets every other total
-    to the mean of the account's receipts and payments. `fixed` lists cells, as (row, column),
-    that keep their values, or maps them to new ones.
+
+    Args:
+        sam: The SAM.
+        method: `cross-entropy` leaves an account's total free unless `totals` gives it. `gras`
+            (Junius and Oosterhaven 2003, with the objective of Lenzen, Wood and Gallego 2007) sets
+            every other total to the mean of the account's receipts and payments.
+        totals: Known totals by account, in the SAM's unit.
+        fixed: Cells, as (row, column), that keep their values; or a mapping from them to new ones.
+
+    Returns:
+        A SAM with the same accounts, signs and zeros, and the step in its history.
+
+    Raises:
+        InputError: No such SAM exists. The message names the accounts and cells that prevent one.
+
+    Example:
+        >>> balance(read_sam("rough.csv"), totals={"households": 101}, fixed=[("labour", "goods")])
     """
     if method not in METHODS:
         raise InputError(f"'{method}' is not a method of balancing. {suggest(method, METHODS)}")
@@ -88,7 +101,19 @@ def gras(
 ) -> np.ndarray:
     """Scale any matrix to given row and column totals: RAS, extended to negative cells.
 
-    `fixed` is true at the cells that keep their values.
+    Args:
+        matrix: The cells to start from.
+        row_totals, column_totals: The sums to reach, in the matrix's unit.
+        fixed: True at the cells that keep their values.
+
+    Returns:
+        The scaled matrix, with the same signs and zeros.
+
+    Raises:
+        InputError: The shapes do not agree, a number is not finite, or no scaling gives the totals.
+
+    Example:
+        >>> gras([[1, 2], [3, 4]], row_totals=[4, 6], column_totals=[5, 5])
     """
     cells, rows, columns = (np.asarray(x, dtype=float) for x in (matrix, row_totals, column_totals))
     held = np.zeros(cells.shape, dtype=bool) if fixed is None else np.asarray(fixed, dtype=bool)
@@ -104,7 +129,19 @@ def gras(
 
 
 def largest_changes(before: SAM, after: SAM, count: int | None = 10) -> pd.DataFrame:
-    """The cells that moved most: row, column, before, after, change and percent."""
+    """The cells that differ most between two SAMs.
+
+    Args:
+        before, after: SAMs with the same accounts.
+        count: How many cells to list, or None for all that differ.
+
+    Returns:
+        The columns row, column, before, after and change, in the SAM's unit, and percent. The
+        largest change comes first.
+
+    Raises:
+        InputError: The accounts differ.
+    """
     if before.accounts != after.accounts:
         raise InputError("The two SAMs have different accounts, so their cells do not compare.")
     size = np.abs(after.flows - before.flows).ravel()

@@ -49,6 +49,19 @@ def read_ibge(supply: str | Path, use: str | Path | None = None) -> SupplyUse:
 
     `use` defaults to the file beside `supply` whose name has `tab2` for `tab1` (`tab4` for
     `tab3`). Non-profit institutions are counted with households.
+
+    Args:
+        supply: IBGE's supply workbook, such as 68_tab1_2015.xls.
+        use: Its use workbook.
+
+    Returns:
+        The tables, in R$ million.
+
+    Raises:
+        InputError: A workbook is missing, or is not in IBGE's layout.
+
+    Example:
+        >>> read_ibge("12_tab1_2015.xls").to_sam()
     """
     supply = Path(supply)
     first = Workbook(supply)

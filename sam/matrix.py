@@ -18,8 +18,18 @@ BALANCE_TOLERANCE = 1e-9
 class SAM:
     """Payments among accounts: `flows[i, j]` is what account `j` pays account `i`.
 
-    `source` names the file in messages. `history` says what was recognised in that file, what
-    was set aside, and what has been done to the numbers since. `flows` is read-only.
+    Attributes:
+        accounts: Their names, each once.
+        flows: A square, read-only array of finite numbers, in any one unit of money.
+        source: The file, for messages.
+        history: What was recognised in that file, what was set aside, and what has been done to the
+            numbers since.
+
+    Raises:
+        InputError: A name is blank or repeated, or the cells are not a square of finite numbers.
+
+    Example:
+        >>> SAM(("goods", "labour", "households"), [[0, 0, 9], [9, 0, 0], [0, 9, 0]]).balanced
     """
 
     accounts: tuple[str, ...]
@@ -72,7 +82,16 @@ class SAM:
     def from_frame(
         cls, frame: pd.DataFrame, source: str = "", history: Iterable[str] = ()
     ) -> "SAM":
-        """From a table with the same labels on both sides, in any order. NaN counts as zero."""
+        """A SAM from a pandas table.
+
+        Args:
+            frame: The cells, with the same labels on both sides in any order. NaN counts as zero.
+            source: What messages call it.
+            history: What has been done to it so far.
+
+        Raises:
+            InputError: An account lacks its row or its column.
+        """
         rows, columns = (
             [".".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in side]
             for side in (frame.index, frame.columns)
@@ -94,7 +113,18 @@ class SAM:
         return pd.DataFrame(self.flows.copy(), index=rows, columns=list(self.accounts))
 
     def position(self, account: str, place: str = "") -> int:
-        """Where an account stands. Letter case and padding matter only if they tell two apart."""
+        """Where an account stands. Letter case and padding matter only if they tell two apart.
+
+        Args:
+            account: Its name.
+            place: Where the name was given, to begin an error with.
+
+        Returns:
+            Its row and column, counting from zero.
+
+        Raises:
+            InputError: There is no such account. The message offers the nearest.
+        """
         if account in self.accounts:
             return self.accounts.index(account)
         wanted = account.strip().casefold()
@@ -107,12 +137,12 @@ class SAM:
         )
 
     def after(self, step: str, flows: np.ndarray, accounts: Iterable[str] | None = None) -> "SAM":
-        """A new SAM with these cells, and with `step` added to the history."""
+        """A new SAM with other `flows` and, if given, `accounts`. `step` joins its history."""
         names = self.accounts if accounts is None else tuple(accounts)
         return replace(self, accounts=names, flows=flows, history=(*self.history, step))
 
     def noting(self, *notes: str) -> "SAM":
-        """The same SAM, with more in its history."""
+        """The same SAM, with the sentences `notes` added to its history."""
         return replace(self, history=(*self.history, *notes))
 
     def used(self) -> np.ndarray:

@@ -43,9 +43,23 @@ def read_sam(
     """Read a SAM from CSV or other text, a workbook, a GAMS data statement or a HAR file.
 
     The options are needed only where the file is ambiguous, and the error then asks for one.
-    `sheet` names a sheet, a GAMS symbol or a HAR header. `range`, such as "A4:AJ39" or
-    "SAM!A4:AJ39", includes the labels. `decimal` is "." or ",". The result's `history` says
-    what was recognised and what was set aside; doubts there begin with "Warning".
+
+    Args:
+        path: The file. Its rows receive, and its columns pay.
+        sheet: A sheet, a GAMS symbol or a HAR header.
+        range: The cells with their labels, such as "A4:AJ39" or "SAM!A4:AJ39".
+        decimal: The decimal mark, "." or ",".
+        encoding: The code page of a text file that is neither Unicode nor Windows-1252.
+
+    Returns:
+        The SAM, in the file's unit, whether or not it balances. Its `history` says what was
+        recognised and what was set aside; doubts there begin with "Warning".
+
+    Raises:
+        InputError: The file holds no SAM or several, or a cell is not a number or is ambiguous.
+
+    Example:
+        >>> read_sam("sam.xlsx", sheet="2019").gaps()
     """
     path, decimal = Path(path), decimal_option(decimal)
     source = str(path)

@@ -14,6 +14,19 @@ def aggregate(sam: SAM, mapping: Mapping[str, str]) -> SAM:
     """Merge accounts into the groups that `mapping` gives them. The others stay as they are.
 
     A group stands where its first member stood. Payments within it land on the diagonal.
+
+    Args:
+        sam: The SAM.
+        mapping: The name of the group of each account to merge.
+
+    Returns:
+        The smaller SAM, with the step in its history.
+
+    Raises:
+        InputError: An account is unknown, or has no group or two.
+
+    Example:
+        >>> aggregate(sam, {"skilled": "labour", "unskilled": "labour"})
     """
     chosen: dict[int, str] = {}
     for account, group in mapping.items():
@@ -38,6 +51,20 @@ def split(sam: SAM, account: str, shares: Mapping[str, float]) -> SAM:
     """Replace an account by several, each with its share of the row and of the column.
 
     The shares must add up to 1. The parts have the same pattern of costs and of sales.
+
+    Args:
+        sam: The SAM.
+        account: The account to replace.
+        shares: The fraction that each new account takes, by its name.
+
+    Returns:
+        The larger SAM, with the step in its history.
+
+    Raises:
+        InputError: The account is unknown, a new name is taken, or the shares do not add up to 1.
+
+    Example:
+        >>> split(sam, "labour", {"skilled": 0.4, "unskilled": 0.6})
     """
     old = sam.position(account)
     weights = np.array(list(shares.values()), dtype=float)

@@ -180,6 +180,16 @@ class SupplyUse:
         The tables say nothing of who receives income, so these are assumed: households receive
         all factor income; they pay the net direct tax that leaves government with
         `government_saving`; and foreign saving is the trade deficit. Empty accounts are left out.
+
+        Args:
+            mixed_income_to_labour: Labour's fraction of the income of the self-employed.
+            government_saving: In the tables' unit.
+
+        Returns:
+            A balanced SAM in the tables' unit, with these assumptions in its history.
+
+        Raises:
+            InputError: The fraction is not between 0 and 1, or the tables do not balance.
         """
         if not 0 <= mixed_income_to_labour <= 1 or not np.isfinite(government_saving):
             raise InputError(

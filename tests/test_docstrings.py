@@ -28,12 +28,8 @@ OTHERS = {
 }
 # Names whose docstrings still leave something out. Remove a name once it is complete; add none.
 INCOMPLETE = """
-Model.growth Model.with_growth Model.with_schedule SAM.after SAM.from_frame SAM.noting SAM.position
-Solution.along Solution.error_near Solution.plan Solution.snapshots SupplyUse.to_sam
-Table.in_units_of Table.output Table.sectors Table.with_satellite aggregate balance
-demand_elasticities draft_roles effects field_of_influence fit_statistics footprints from_sam gras
-growth_accounting impact largest_changes leontief_inverse linkage_indices linkages multipliers
-read_har read_io read_sam split split_land_rent take_rents virtual_flows write_sam
+Model.growth Model.with_growth Model.with_schedule Solution.along Solution.error_near Solution.plan
+Solution.snapshots
 """
 
 

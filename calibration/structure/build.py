@@ -72,7 +72,7 @@ def build_structure(accounts: Accounts, assumptions: Assumptions) -> ModelStruct
     grows = assumptions.growth is not None
     if obstacles := find_obstacles(accounts.sam, accounts.role, accounts.trade, grows):
         raise obstacle_error(accounts.sam, obstacles, accounts.source)
-    sets = IndexSets(accounts, assumptions, Numbers(accounts), notes=list(accounts.notes))
+    sets = IndexSets(accounts, assumptions, Numbers(accounts))
     for name, table in assumptions.elasticities:
         if isinstance(table, dict):
             entries = [entry for entry in table if entry.casefold() != "default"]

@@ -51,7 +51,17 @@ def is_har(data: bytes) -> bool:
 
 
 def read_har(path: str | Path) -> dict[str, HeaderArray]:
-    """Every header of a HAR file, by name. Real numbers keep the file's single precision."""
+    """Every header of a HAR file, by name. Real numbers keep the file's single precision.
+
+    Args:
+        path: A GEMPACK header array file.
+
+    Returns:
+        The arrays, each with its `values`, `sets` and `description`.
+
+    Raises:
+        InputError: The file is missing, damaged or of the old Lahey kind.
+    """
     return parse_har(read_bytes(Path(path)), str(path))
 
 

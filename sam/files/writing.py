@@ -24,6 +24,17 @@ def write_sam(sam: SAM, path: str | Path) -> None:
 
     CSV and TSV keep every digit, xlsx sixteen and HAR fourteen. The file that the SAM came
     from is never replaced.
+
+    Args:
+        sam: The SAM.
+        path: The file to write, whole or not at all.
+
+    Raises:
+        InputError: The path is a folder, the SAM's own source, of another format, or cannot be
+            written.
+
+    Example:
+        >>> write_sam(balance(read_sam("rough.csv")), "balanced.xlsx")
     """
     path = Path(path)
     check_target(path, [sam.source] if sam.source else [])

@@ -13,6 +13,17 @@ def footprints(table: Table, of: str, by: Literal["product", "buyer"] = "product
     """What each row's sector uses to meet the final demand for each product, or of each buyer.
 
     Rows add up to direct use, and columns to footprints. Use abroad, in imports, is not counted.
+
+    Args:
+        table: The input-output table.
+        of: A satellite account, or "output".
+        by: Whether the columns are products or buyers.
+
+    Returns:
+        Amounts in the unit of `of`.
+
+    Raises:
+        InputError: The table has no such account.
     """
     if by not in ("product", "buyer"):
         raise InputError(f"by is '{by}'. Give 'product' or 'buyer'.")
@@ -29,6 +40,16 @@ def demand_elasticities(table: Table, of: str) -> pd.DataFrame:
     `supply` is the part that falls on the sector when all final demand rises by 1%. Each adds
     up to 1. `quadrant` says which are above their mean: "key" (both), "demand", "supply" or
     "neither".
+
+    Args:
+        table: The input-output table.
+        of: A satellite account, or "output".
+
+    Returns:
+        A row for each sector.
+
+    Raises:
+        InputError: The table has no such account.
     """
     embodied = footprints(table, of)
     total = embodied.to_numpy().sum()
@@ -50,6 +71,17 @@ def virtual_flows(
     On the "final" basis the buyer is the final one, at the end of every supply chain. On the
     "sales" basis it is the first one, as on an invoice. Rows add up to direct use on both. A
     final buyer without a region, such as the rest of the world, keeps a column of its own.
+
+    Args:
+        table: The input-output table.
+        of: A satellite account, or "output".
+        basis: "final" or "sales".
+
+    Returns:
+        Amounts in the unit of `of`.
+
+    Raises:
+        InputError: The table has no such account.
     """
     if basis not in ("final", "sales"):
         raise InputError(f"basis is '{basis}'. Give 'final' or 'sales'.")

@@ -25,6 +25,17 @@ def from_sam(sam: SAM, accounts: pd.DataFrame, resources: pd.DataFrame | None = 
 
     Its satellite accounts are `income` (pay to labour), `value_added` (pay to all factors) and
     those of `resources`, which has the columns resource, account, quantity and unit.
+
+    Args:
+        sam: A balanced SAM.
+        accounts: Its accounts table.
+        resources: Its resources table, if any.
+
+    Returns:
+        The table, in the SAM's unit.
+
+    Raises:
+        InputError: An account has no role, or a resource names no activity.
     """
     goods = standard_form(sam, accounts)
     flows, names = goods.flows, goods.names

@@ -14,6 +14,16 @@ def leontief_inverse(table: Table, *, closed: bool = False) -> pd.DataFrame:
     """The output of each row's sector per unit of final demand for each column's.
 
     The closed inverse has a further row and column for each household.
+
+    Args:
+        table: The input-output table.
+        closed: Whether households spend what they earn.
+
+    Returns:
+        A square table of pure numbers.
+
+    Raises:
+        InputError: The table has no inverse, or `closed` is asked of one without households.
     """
     a, labels = table.coefficients.to_numpy(), table.sectors
     if closed:
@@ -45,6 +55,18 @@ def multipliers(table: Table) -> pd.DataFrame:
 
     With households, each also has a `_closed` column, which counts the sectors alone;
     `output_closed_with_households` adds the households' income to it.
+
+    Args:
+        table: The input-output table.
+
+    Returns:
+        A row for each sector, in each account's unit per unit of money.
+
+    Raises:
+        InputError: The table has no inverse.
+
+    Example:
+        >>> multipliers(read_io("table.xlsx"))["output"]
     """
     weights = pd.DataFrame({of: table.intensity(of) for of in (OUTPUT, *table.satellites)})
     result = leontief_inverse(table).T @ weights
@@ -64,6 +86,17 @@ def effects(
     `initial` is the unit of final demand itself, `direct` its suppliers, `indirect` all their
     suppliers, and `induced` (with households) the spending of the income earned. Forward effects
     are what falls on a sector when the final demand of every sector rises by one unit.
+
+    Args:
+        table: The input-output table.
+        of: A satellite account, or "output".
+        direction: "backward" or "forward".
+
+    Returns:
+        A row for each sector, in the unit of `of` per unit of money.
+
+    Raises:
+        InputError: The table has no such account.
     """
     if direction not in ("backward", "forward"):
         raise InputError(f"direction is '{direction}'. Give 'backward' or 'forward'.")
@@ -82,7 +115,19 @@ def effects(
 
 
 def impact(table: Table, demand: pd.Series, *, closed: bool = False) -> pd.DataFrame:
-    """Each sector's output and satellite accounts that `demand`, by sector, calls for."""
+    """Each sector's output and satellite accounts that `demand`, by sector, calls for.
+
+    Args:
+        table: The input-output table.
+        demand: Final demand in the table's unit of money.
+        closed: Whether households spend what they earn.
+
+    Returns:
+        A row for each sector, each column in its own unit.
+
+    Raises:
+        InputError: The table has no inverse, or `closed` is asked of one without households.
+    """
     for sector in demand.index.difference(table.sectors):
         known = suggest(str(sector), map(str, table.sectors))
         raise InputError(f"'{sector}' is not a sector of {table.source or 'the table'}. {known}")
@@ -96,13 +141,31 @@ def impact(table: Table, demand: pd.Series, *, closed: bool = False) -> pd.DataF
 
 
 def linkages(table: Table, *, closed: bool = False) -> pd.DataFrame:
-    """Rasmussen-Hirschman indices, from the column and row sums of the Leontief inverse."""
+    """Rasmussen-Hirschman indices, from the column and row sums of the Leontief inverse.
+
+    Args:
+        table: The input-output table.
+        closed: Whether households spend what they earn.
+
+    Returns:
+        A row for each sector, as from `linkage_indices`.
+
+    Raises:
+        InputError: The table has no inverse, or `closed` is asked of one without households.
+    """
     inverse = leontief_inverse(table, closed=closed)
     return linkage_indices(inverse.sum(axis=0), inverse.sum(axis=1))
 
 
 def linkage_indices(backward: pd.Series, forward: pd.Series) -> pd.DataFrame:
-    """Total effects over their mean. A `key` sector is above the mean in both directions."""
+    """Total effects over their mean. A `key` sector is above the mean in both directions.
+
+    Args:
+        backward, forward: Total effects by sector, in any unit.
+
+    Returns:
+        A row for each sector, with the two indices, whose means are 1, and `key`.
+    """
     if not backward.index.equals(forward.index) or backward.hasnans or forward.hasnans:
         raise InputError("Give backward and forward totals for the same sectors, in one order.")
     result = pd.DataFrame(
@@ -118,6 +181,17 @@ def field_of_influence(table: Table, of: str = OUTPUT, *, squared: bool = True) 
     The derivative of the inverse L with respect to coefficient (i, j) is L[:, i] L[j, :]. This
     sums its entries, each row weighted by the intensity `of`: squared, as Sonis and Hewings do,
     or not, as Santos (2012) does for electricity.
+
+    Args:
+        table: The input-output table.
+        of: A satellite account, or "output".
+        squared: Whether to sum the squares of the entries.
+
+    Returns:
+        A square table, by sector.
+
+    Raises:
+        InputError: The table has no such account.
     """
     inverse, power = leontief_inverse(table).to_numpy(), 2 if squared else 1
     weighted = table.intensity(of).to_numpy()[:, None] * inverse

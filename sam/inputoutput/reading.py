@@ -35,6 +35,19 @@ def read_io(
     A plain table's sectors are the labels that its rows and columns share, or the first
     `sectors` of each. `output`, `wages`, `households` and `satellites` name rows or columns
     whose labels are not the usual ones. The table's `notes` say how each line was read.
+
+    Args:
+        path: The file.
+        sheet, range, decimal, encoding: As for `read_sam`.
+
+    Returns:
+        The table, in the file's unit.
+
+    Raises:
+        InputError: The file holds no such table or several, or a cell is not a number.
+
+    Example:
+        >>> read_io("table.xlsx", satellites=["CO2"])
     """
     path, decimal = Path(path), decimal_option(decimal)
     lists = ([each] if isinstance(each, str) else each for each in (wages, households, satellites))

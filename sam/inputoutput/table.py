@@ -65,10 +65,12 @@ class Table:
 
     @property
     def sectors(self) -> pd.Index:
+        """The sectors' labels, in the order of the rows."""
         return self.flows.index
 
     @property
     def output(self) -> pd.Series:
+        """Each sector's sales to sectors and to final demand, in the table's unit of money."""
         return (self.flows.sum(axis=1) + self.final_demand.sum(axis=1)).rename(OUTPUT)
 
     @property
@@ -86,7 +88,7 @@ class Table:
         return (self.satellites[of] / self.output).rename(of)
 
     def with_satellite(self, name: str, amounts: pd.Series, unit: str = "") -> "Table":
-        """A copy with one more satellite account. `amounts` must list every sector."""
+        """A copy with the satellite account `name`: `amounts` for every sector, in `unit`."""
         column = self._by_sector(amounts.to_frame(name), f"'{name}'")[name]
         satellites = self.satellites.assign(**{name: column})
         return replace(self, satellites=satellites, units={**self.units, name: unit})
@@ -104,6 +106,9 @@ class Table:
         """The table with each sale measured by the seller's direct use of, say, water.
 
         Household income is converted at the economy's mean intensity.
+
+        Args:
+            satellite: The satellite account whose unit the new table is in.
         """
         weight = self.intensity(satellite)
         if (weight <= 0).any():

@@ -218,7 +218,7 @@ class _Draft:
                 self.give(self.largest(factors & self.having("")), role, doubt)
         # Every activity employs labour, but only some have livestock, land or water.
         users = (self.size[:, self.kind == kinds.PRODUCER] > 0).mean(axis=1)
-        self.give(factors & (users > 0.75), "labour", doubt)
+        self.give(factors & (users > 0.6), "labour", doubt)
         self.give(factors, "capital", doubt)
 
     def institutions(self) -> None:
