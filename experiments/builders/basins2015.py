@@ -11,7 +11,7 @@ import pandas as pd
 from calibration.climate import raw_water_response
 from experiments.builders import basins2015_study, regional
 from experiments.builders.regional import data
-from experiments.builders.sources import Files, ibge_tables
+from experiments.builders.sources import Files, ibge_tables, with_names
 from hydrogrowth.analysis.inputoutput.regional_files import accounts_table, resource_rows
 from hydrogrowth.files.output import long_form
 from sam import SAM, aggregate
@@ -165,7 +165,10 @@ def aggregated(system: Interregional, resources: pd.DataFrame, shocks: pd.DataFr
     return {
         "study.toml": basins2015_study.growth(cost_shocks(), shocks, broad_armington(system)),
         "sam.csv": long_form(sam),
-        "accounts.csv": accounts.assign(account=accounts["account"].map(broad)).drop_duplicates(),
+        "accounts.csv": with_names(
+            accounts.assign(account=accounts["account"].map(broad)).drop_duplicates(),
+            data("basins2015_regions"),
+        ),
         "resources.csv": volumes[resources.columns],
         "regions.csv": data("basins2015_regions"),
         "cost_shocks.csv": cost_shocks(),
@@ -248,7 +251,9 @@ def build(regional_accounts: Path) -> dict[str, Files]:
             "study.toml": basins2015_study.static(cost_shocks(), shocks),
             "compared.csv": basins2015_study.compared(),
             "sam.csv": long_form(system.sam),
-            "accounts.csv": accounts_table(system),
+            "accounts.csv": with_names(
+                accounts_table(system), data("basins2015_sectors"), data("basins2015_regions")
+            ),
             "resources.csv": resources,
             "sectors.csv": data("basins2015_sectors").drop(columns=["treated_hm3", "raw_hm3"]),
             "regions.csv": data("basins2015_regions"),

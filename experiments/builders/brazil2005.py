@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from experiments.builders.sources import DATA, STUDIES, Files, ibge_tables, write_study
+from experiments.builders.sources import DATA, STUDIES, Files, ibge_tables, with_names, write_study
 from sam import SAM, SupplyUse, split
 
 BASE_YEAR = 2005
@@ -235,7 +235,7 @@ def build() -> Files:
     sam = build_sam()
     return {
         "sam.csv": sam,
-        "accounts.csv": accounts_table(sam),
+        "accounts.csv": with_names(accounts_table(sam)),
         "resources.csv": resources_table(),
         "published.csv": published_table(),
         "observed.csv": observed_table(),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from calibration.land_rent import take_rents
 from experiments.builders import brazil2005
-from experiments.builders.sources import STUDIES, Files, ibge_tables, write_study
+from experiments.builders.sources import STUDIES, Files, ibge_tables, with_names, write_study
 from sam import SAM, SupplyUse
 
 BASE_YEAR = 2015
@@ -114,7 +114,7 @@ def build() -> Files:
     sam = build_sam(shares)
     return {
         "sam.csv": sam,
-        "accounts.csv": accounts_table(sam),
+        "accounts.csv": with_names(accounts_table(sam)),
         "resources.csv": resources_table(),
         "PROVENANCE.md": provenance(sam, shares),
     }

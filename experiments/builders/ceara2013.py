@@ -9,7 +9,7 @@ import pandas as pd
 
 from experiments.builders import regional
 from experiments.builders.regional import data
-from experiments.builders.sources import Files, ibge_tables
+from experiments.builders.sources import Files, ibge_tables, with_names
 from sam import SAM
 from sam.regions import Interregional, distances, read_regional_accounts, regionalise
 from sam.regions.ibge import GOODS, GROUP_OF_CODE
@@ -151,7 +151,7 @@ def build(regional_accounts: Path) -> dict[str, Files]:
     return {
         "ceara2013": {
             "sam.csv": sam.to_frame().reset_index(),
-            "accounts.csv": accounts,
+            "accounts.csv": with_names(accounts),
             "resources.csv": resources(),
             "basin_output.csv": basin_output(system.output["CE"]),
             "basin_places.csv": places,

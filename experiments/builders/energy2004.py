@@ -10,7 +10,7 @@ import pandas as pd
 
 from experiments.builders import energy2004_study, regional
 from experiments.builders.regional import data
-from experiments.builders.sources import Files, ibge_tables
+from experiments.builders.sources import Files, ibge_tables, with_names
 from hydrogrowth.analysis.inputoutput.regional_files import accounts_table, resource_rows
 from hydrogrowth.files.output import long_form
 from sam import SAM, SupplyUse
@@ -245,7 +245,9 @@ def build(regional_accounts: Path) -> dict[str, Files]:
             "study.toml": energy2004_study.static(shocks),
             "compared.csv": energy2004_study.compared(),
             "sam.csv": long_form(system.sam),
-            "accounts.csv": accounts_table(system),
+            "accounts.csv": with_names(
+                accounts_table(system), data("energy2004_sectors"), data("energy2004_regions")
+            ),
             "resources.csv": resource_rows("electricity", electricity(system), "GWh"),
             "sectors.csv": data("energy2004_sectors"),
             "regions.csv": data("energy2004_regions").join(

@@ -6,6 +6,7 @@ from hydrogrowth.results.checks import checks_passed
 from hydrogrowth.results.first_year import with_sam_rents
 from hydrogrowth.results.results import ResultTables
 from hydrogrowth.results.welfare import closure_caveat, other_spending_table
+from sam.notes import pending_notes
 
 
 def summarise(results: ResultTables) -> None:
@@ -43,6 +44,7 @@ def summarise(results: ResultTables) -> None:
             console().print(caveat)
     for note in results.notes:
         console().print(f"{'WARNING' if note in results.failed_checks else 'Note'}: {note}")
+    pending_notes()[:] = [note for note in pending_notes() if note not in results.notes]
     if not results.failed_checks:
         console().print(checks_passed(study.is_static))
     worst = results.accuracy.max(numeric_only=True)

@@ -8,13 +8,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from hydrogrowth.report.names import named
 from hydrogrowth.report.page import COLOURS, number
 
 MOST_LINES = 10
 
 
 def short(label: object, width: int = 34) -> str:
-    text = str(label)
+    text = named(str(label))
+    if text != label and len(text) > width:  # a name's end often holds its region
+        text = f"{text[: width - 13]}…{text[-12:]}"
     text = text if len(text) <= width else text[: width - 1] + "…"
     # Matplotlib leaves labels that start with an underscore out of legends.
     return f" {text}" if text.startswith("_") else text

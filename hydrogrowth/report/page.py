@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,6 +15,9 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+
+from hydrogrowth.report.names import named
+from sam.notes import pending_notes
 
 # Okabe and Ito's colours, then Tol's: distinct with the usual kinds of colour blindness.
 COLOURS = (
@@ -99,7 +102,7 @@ class Page:
         specs = [(formats or {}).get(name) for name in table.columns]
         rows = [
             [
-                format(cell, spec) if spec and pd.notna(cell) else number(cell)
+                format(cell, spec) if spec and pd.notna(cell) else named(number(cell))
                 for cell, spec in zip(row, specs, strict=True)
             ]
             for row in table.itertuples(index=False)
@@ -108,7 +111,7 @@ class Page:
             {
                 "kind": "table",
                 "text": caption,
-                "header": [str(name) for name in table.columns],
+                "header": [named(str(name)) for name in table.columns],
                 "numeric": [pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes],
                 "rows": rows,
                 "folded": len(rows) > 30 if folded is None else folded,
@@ -138,4 +141,8 @@ class Page:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        return templates.get_template("page.html").render(page=self)
+        # Doubts about the tables that this command has read come before any figure.
+        shown = [block.get("text") for block in self.blocks]
+        doubts = [{"kind": "note", "text": text} for text in pending_notes() if text not in shown]
+        page = replace(self, blocks=[*doubts, *self.blocks])
+        return templates.get_template("page.html").render(page=page)

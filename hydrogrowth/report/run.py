@@ -4,6 +4,7 @@ import pandas as pd
 
 from hydrogrowth.report import basin, comparison, regional, scenarios, static, transition
 from hydrogrowth.report.charts import sam_unit
+from hydrogrowth.report.names import showing
 from hydrogrowth.report.page import Page
 from hydrogrowth.report.published_changes import add_published_changes
 from hydrogrowth.results.checks import checks_passed
@@ -20,6 +21,11 @@ _NAMES = {
 
 
 def run_report(results: ResultTables) -> Page:
+    with showing(results.study.tables.names):
+        return _run_report(results)
+
+
+def _run_report(results: ResultTables) -> Page:
     study, data = results.study, results.study.file.data
     kind = "Comparative-static CGE" if study.is_static else "Ramsey growth model"
     unit = sam_unit(data.money_unit, data.currency)

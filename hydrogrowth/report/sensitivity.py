@@ -8,6 +8,7 @@ import pandas as pd
 from hydrogrowth.analysis.derivatives import DerivativeTables
 from hydrogrowth.analysis.sweeps.sweep import SweepTables
 from hydrogrowth.report import charts
+from hydrogrowth.report.names import showing
 from hydrogrowth.report.page import COLOURS, Page
 from hydrogrowth.results.welfare import sensitivity_notes
 from hydrogrowth.study.data import StudyData
@@ -74,6 +75,11 @@ def _shown_scenarios(study: StudyData) -> list[str]:
 
 
 def derivatives_report(derivatives: DerivativeTables) -> Page:
+    with showing(derivatives.study.tables.names):
+        return _derivatives_report(derivatives)
+
+
+def _derivatives_report(derivatives: DerivativeTables) -> Page:
     study = derivatives.study
     page = _page(study, "Exact derivatives of the results, through calibration and solution.")
     table = pd.DataFrame(derivatives.parameters.items(), columns=["Key", "Value"])
@@ -120,6 +126,11 @@ def derivatives_report(derivatives: DerivativeTables) -> Page:
 
 
 def sweep_report(sweep: SweepTables) -> Page:
+    with showing(sweep.study.tables.names):
+        return _sweep_report(sweep)
+
+
+def _sweep_report(sweep: SweepTables) -> Page:
     study, solved = sweep.study, int(sweep.solved.sum())
     page = _page(study, f"A sweep by the {sweep.design} design, with seed {sweep.seed}.")
     failed = len(sweep.draws) - solved

@@ -31,6 +31,8 @@ def static_study_files(results: ResultTables, scenario: str, year: float) -> dic
         "sam.csv": sam.to_frame().reset_index(),
         "accounts.csv": period_accounts(study.structure, sam),
     }
+    if names := study.tables.names:
+        files["accounts.csv"]["name"] = [names.get(account, "") for account in sam.accounts]
     if len(resources):
         files["resources.csv"], data["resources"] = resources, "resources.csv"
     contents = {

@@ -3,9 +3,11 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from sam import InputError, balance, draft_roles, gras, read_har, read_sam
+from tests.data.invented import broad, disguised
 
 KENYA = "sam-kenya-2019/002_IFPRI_SAM_KEN_2019_SAM.csv"
 SOUTH_AFRICA = "sam-south-africa-2003/1model.xls"
@@ -130,3 +132,12 @@ def test_drafted_roles(public, name):
     words = ROLES[name].split()
     cases = [draft["account"].str.match(pattern) for pattern in words[::2]]
     assert draft["role"].tolist() == np.select(cases, words[1::2], "").tolist()
+
+
+@pytest.mark.parametrize("name", [name for name in ROLES if "phil" in name or "mong" in name])
+def test_broad_kinds_survive_disguise(public, name):
+    hidden, names = disguised(read_sam(public / name))
+    words = ROLES[name].split()
+    key = np.select([pd.Series(names).str.match(each) for each in words[::2]], words[1::2], "")
+    kept = draft_roles(hidden)["role"].map(broad) == list(map(broad, key))
+    assert kept.mean() >= 0.95

@@ -10,7 +10,7 @@ from experiments.builders.agreste2011 import economy, thesis
 from experiments.builders.agreste2011.network import network_tables
 from experiments.builders.agreste2011.provenance import provenance
 from experiments.builders.agreste2011.study import study_file
-from experiments.builders.sources import Files
+from experiments.builders.sources import Files, with_names
 from sam import SAM
 
 _WITH_LAND = ["irrigable_land_water_bundle", "irrigated_rainfed", "land_capital_labour"]
@@ -24,7 +24,7 @@ def build(water_rent: float = economy.WATER_RENT) -> Files:
     return {
         "study.toml": study_file(sectors, water_rent),
         "sam.csv": sam,
-        "accounts.csv": accounts_table(sam, sectors),
+        "accounts.csv": with_names(accounts_table(sam, sectors)),
         "resources.csv": pd.DataFrame(
             {"resource": "water", "account": users["account"], "quantity": users["water"]}
         ).assign(unit="m3"),

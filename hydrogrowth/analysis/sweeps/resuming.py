@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -98,10 +99,22 @@ def _differences(saved: Mapping[str, Any], plan: Mapping[str, Any], study: Study
     same = {
         "format": saved["format"] == FORMAT,
         "settings": _same_settings(saved["settings"], plan["settings"], chosen),
-        **{key: set(saved[key]) == set(plan[key]) for key in ("input files", "variables")},
+        "input files": set(saved["input files"])
+        in (set(plan["input files"]), _without_names(plan["input files"], study)),
+        "variables": set(saved["variables"]) == set(plan["variables"]),
         **{key: saved[key] == plan[key] for key in ("laws", "draws")},
     }
     return [_NAMES.get(key, key) for key, is_same in same.items() if not is_same]
+
+
+def _without_names(hashes: list[str], study: StudyData) -> set[str]:
+    """The inputs' hashes before the accounts table had a last column `name`, which is no data."""
+    path = Path(study.tables.source)
+    lines = path.read_bytes().splitlines() if path.is_file() else []
+    if not lines or not lines[0].endswith(b",name"):
+        return set(hashes)
+    earlier = b"".join(re.sub(rb',("[^"]*"|[^,"]*)$', b"", line) + b"\n" for line in lines)
+    return set(hashes) - {study.hashes[path]} | {hashlib.sha256(earlier).hexdigest()}
 
 
 def _same_settings(saved: Any, now: Any, chosen: Any) -> bool:

@@ -1,0 +1,82 @@
+"""Roles from the flows: in the usual layouts, in disguise, and around those that are given."""
+
+import pandas as pd
+import pytest
+
+from sam import SAM, InputError, draft_roles, read_names, read_sam
+from sam.roles.table import read_accounts
+from tests.data.invented import LAYOUTS, broad, disguised, invented
+from tests.data.test_files import xlsx
+
+
+def roles_of(sam, **options):
+    return draft_roles(sam, **options).set_index("account")["role"].to_dict()
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_the_usual_layouts_in_four_languages(layout):
+    sam, roles = invented(layout)
+    assert roles_of(sam) == roles
+
+
+@pytest.mark.parametrize("layout", list(LAYOUTS)[:5])
+def test_broad_kinds_survive_disguise(layout):
+    sam, roles = invented(layout)
+    hidden, names = disguised(sam)
+    drafted = draft_roles(hidden)["role"]
+    kept = [broad(role) == broad(roles[name]) for role, name in zip(drafted, names, strict=True)]
+    assert sum(kept) >= 0.95 * len(kept)
+
+
+def test_activities_that_pay_little_in_wages(cases):
+    roles = roles_of(read_sam(cases / "layouts/roles-low-wage-activities/sam.csv"))
+    by_letter = {"A": "activity", "C": "commodity"}
+    named = {name: name.lower() for name in ("Labour", "Land", "Capital", "Investment")}
+    named["Households"] = "household"
+    assert roles == {name: named.get(name) or by_letter[name[0]] for name in roles}
+
+
+def test_unknown_factor_codes_are_doubtful_until_given(cases):
+    sam = read_sam(cases / "layouts/roles-unknown-factor-codes/sam.csv")
+    draft = draft_roles(sam).set_index("account")
+    factors = draft.loc[["clrk", "oprt", "eqpt"]]
+    assert set(factors["role"].map(broad)) == {"factor"}
+    assert set(factors["confidence"]) == {"low"}
+    assert set(draft.filter(regex="^a", axis=0)["role"]) == {"activity"}
+    assert set(draft.filter(regex="^c[mf]", axis=0)["role"]) == {"commodity"}
+    draft = draft_roles(sam, {"EQ*": "Capital"}).set_index("account")
+    assert draft.loc[["clrk", "oprt", "eqpt"], "role"].tolist() == ["labour", "labour", "capital"]
+    assert draft.loc["eqpt", "confidence"] == "given"
+    for fixed, message in (({"zz*": "land"}, "names no account"), ({"clrk": "labur"}, "'labour'")):
+        with pytest.raises(InputError, match=message):
+            draft_roles(sam, fixed)
+
+
+@pytest.mark.parametrize("case", ["roles-tax-codes-and-regional-household", "import-accounts"])
+def test_the_draft_is_the_cases_own_table(cases, case):
+    folder = cases / "layouts" / case
+    table = pd.read_csv(folder / "accounts.csv").set_index("account")
+    assert roles_of(read_sam(folder / "sam.csv")) == table["role"].to_dict()
+
+
+def test_the_accounts_table_takes_patterns_and_lists_every_fault(cases, tmp_path):
+    sam, path = read_sam(cases / "layouts/import-accounts/sam.csv"), tmp_path / "accounts.csv"
+    path.write_text("account,role\nC-Rice,sector\n*,household\nc*,commodity\nCap*,capital\n")
+    roles = read_accounts(path, sam).set_index("account")["role"]
+    expected = ["sector", "commodity", "capital", "household"]
+    assert roles[["C-Rice", "C-Tool", "Capital", "ROW"]].tolist() == expected
+    path.write_text("account,role\nA-*,activty\nZ*,land\nRWO,world\n")
+    with pytest.raises(InputError, match=r"(?s)line 2.*line 3.*line 4.*no role to 'Labour'"):
+        read_accounts(path, sam)
+
+
+def test_names_come_from_beside_the_codes_or_from_another_sheet(tmp_path):
+    names = {"g": "Goods and services", "l": "Hired labour", "h": "All households"}
+    sam = SAM(tuple(names), [[0, 0, 9], [9, 0, 0], [0, 9, 0]])
+    rows = [[code, *row] for code, row in zip(names, sam.flows.tolist(), strict=True)]
+    beside = [["", "", *names], *([names[row[0]], *row] for row in rows)]
+    assert read_names(xlsx(tmp_path / "a.xlsx", SAM=beside), sam.accounts) == names
+    plain = [["", *names], *rows]
+    listed = xlsx(tmp_path / "b.xlsx", SAM=plain, Sets=list(names.items()))
+    assert read_names(listed, sam.accounts) == names
+    assert read_names(xlsx(tmp_path / "c.xlsx", SAM=plain), sam.accounts) == {}
