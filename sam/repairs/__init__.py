@@ -71,10 +71,11 @@ def repair(
     for _ in range(3):  # one cure can uncover the need for another
         faults.drop_own_payments(sheet)
         faults.move_meaningless(sheet)
-        faults.losses_as_subsidies(sheet)
         faults.turn_negative_trade(sheet)
         faults.exports_from_stocks(sheet)
         faults.merge_unsold(sheet)
+        faults.merge_loss_makers(sheet)
+        faults.losses_as_subsidies(sheet)
     if large := [c for c in sheet.changes if c.share > max_change and not c.is_layout]:
         needed = int(np.ceil(100 * max(change.share for change in large)))
         raise InputError(
@@ -89,7 +90,7 @@ def repair(
 
 
 def changed_cells(changes: tuple[Change, ...]) -> pd.DataFrame:
-    """A table of every changed cell: the change's number from 1, row, column, before and after."""
+    """Each cell that `changes` alter: the change's number from 1, row, column, before, after."""
     rows = [(number, *cell) for number, each in enumerate(changes, 1) for cell in each.cells]
     return pd.DataFrame(rows, columns=["change", "row", "column", "before", "after"])
 

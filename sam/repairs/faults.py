@@ -97,9 +97,20 @@ def exports_from_stocks(sheet: Worksheet) -> None:
 
 def merge_unsold(sheet: Worksheet) -> None:
     """A good with no buyer or no supply joins the sound one that is most like it."""
-    faulty = sheet.unsold() | sheet.unmade()
+    _merge(sheet, sheet.unsold(), "has no buyer")
+    _merge(sheet, sheet.unmade(), "has no supply")
+
+
+def merge_loss_makers(sheet: Worksheet) -> None:
+    """A subsidy to an activity with negative value added would let it make goods from nothing."""
+    value_added = sheet.flows[sheet.having(*FACTORS)].sum(axis=0)
+    _merge(sheet, sheet.having(*ACTIVITIES) & (value_added < 0), "has negative value added")
+
+
+def _merge(sheet: Worksheet, faulty: np.ndarray, fault: str) -> None:
     for account in np.flatnonzero(faulty):
         size, role = np.abs(sheet.flows), sheet.role[account]
+        faulty = faulty | sheet.unsold() | sheet.unmade()
         sound = sheet.having(role) & ~faulty
         if role in ("commodity", "margin", "export") and sheet.largest(sound) is None:
             sound = sheet.having("commodity", "sector") & ~faulty
@@ -107,13 +118,11 @@ def merge_unsold(sheet: Worksheet) -> None:
         # It shares a supplier with it, or else it is its suppliers' main input.
         likeness = [makers @ size, size @ makers, size[:, account], size.sum(axis=1)]
         if role in ACTIVITIES:
-            likeness = [size @ size[account], *likeness[2:]]
+            likeness = [size @ size[account], size @ size[:, account], *likeness[2:]]
         partners = (sheet.largest(sound, each) for each in likeness)
         if (partner := next((k for k in partners if k is not None), None)) is not None:
-            lacks = "buyer" if sheet.unsold()[account] else "supply"
             sheet.merge(account, partner)
             sheet.record(
-                f"Merged '{sheet.names[account]}', which has no {lacks}, into "
-                f"'{sheet.names[partner]}'.",
+                f"Merged '{sheet.names[account]}', which {fault}, into '{sheet.names[partner]}'.",
                 max(size[account].sum(), size[:, account].max()),
             )
