@@ -121,8 +121,13 @@ class Entry:
         uses = self.uses(factor, *RESOURCES)
         return measured(self.sets, uses, self.key, bool(self.shock.accounts))
 
-    def collector(self, name: str, role: str, recipient: str | None) -> str:
-        """An account for revenue that the SAM does not have, and that passes it all on."""
+    def collector(
+        self, name: str, role: str, recipient: str | None, near: str | None = None
+    ) -> str:
+        """An account for revenue that the SAM does not have, and that passes it all on.
+
+        Without a `recipient`, households get it: those in the region of the account `near`.
+        """
         sets = self.sets
         if recipient is not None:
             among = sets.active(*INSTITUTIONS, *CAPITAL_ACCOUNTS, *FACTORS, "world")
@@ -134,7 +139,7 @@ class Entry:
         if name not in sets.added:
             sets.added[name] = role
             if recipient is None:
-                institutions.to_households(sets, name)
+                institutions.to_households(sets, name, near)
             else:
                 institutions.transfer(sets, recipient, name).of_remainder = ONE
         return name

@@ -65,13 +65,14 @@ class Markup(Sized, Targeted):
         if treatment == "real-cost":
             entry.affect("unit_cost", entry.sizes(makers[name] for name in chosen))
             return
-        if treatment == "rebate":
-            recipients = _recipients(entry.sets, "role:household", chosen, entry.key)
-        collectors = {
-            name: entry.collector("markup", "output_tax", name)
-            for name in dict.fromkeys(recipients.values())
-        }
-        levies = {entry.levy("markup", makers[n], collectors[recipients[n]], n): n for n in chosen}
+
+        def collector(name: str) -> str:
+            if treatment != "rebate":
+                return entry.collector("markup", "output_tax", recipients[name])
+            rebate = f"markup_rebate_{entry.sets.accounts.region[name]}".rstrip("_")
+            return entry.collector(rebate, "output_tax", None, near=name)
+
+        levies = {entry.levy("markup", makers[n], collector(n), n): n for n in chosen}
         entry.affect("tax", {levy: Weight(entry.size(n)) for levy, n in levies.items()})
 
 

@@ -56,9 +56,9 @@ def transfer(sets: IndexSets, payee: str, payer: str) -> Transfer:
     return sets.transfers.setdefault((payee, payer), Transfer(payee, payer))
 
 
-def to_households(sets: IndexSets, payer: str) -> None:
+def to_households(sets: IndexSets, payer: str, near: str | None = None) -> None:
     """Hand what is left of an account's income to households, in proportion to theirs."""
-    for household in nearest(sets, "household", payer):
+    for household in nearest(sets, "household", near or payer):
         transfer(sets, household, payer).of_remainder = sets.income(household)
 
 

@@ -92,7 +92,9 @@ def _regular(
         table[name] = pd.Series(words[codes], table.index, str)
     written = cells[header.index(amount)].tolist()
     commented = cells[0].to_numpy(dtype="U1") == "#"
-    if not written or "" in written or commented.any() or (table.iloc[-1] != "").sum() < 2:
+    if not written or "" in written or commented.any():
+        return None
+    if (table.iloc[[0, -1]] != "").sum(axis=1).min() < 2:  # perhaps a line of units, or a total
         return None
     column = Grid("", written, separator=separator)
     convention = numbers.find_convention(column, range(len(written)), [0], decimal)

@@ -108,6 +108,7 @@ FORMS = {
     "semicolons under a title": ("Sales in 2013\n\n" + SEMICOLONS.upper() + ";;;;\n\n", True),
     "quoted, with gaps": (PLAIN.replace("Icó", '" Icó, CE"').replace("\nF", "\n\nF"), True),
     "blank codes": (PLAIN.replace("mills", "-").replace("shops", ""), True),
+    "units": (PLAIN.replace("\n", "\n-,-,-,-,-\n", 1), False),
     "a total": (PLAIN + "Total,,,,99\n", False),
     "a footnote": (PLAIN + "Source: the treasury\n", False),
     "a comment": (PLAIN.replace("\nIguatu", "\n#Iguatu"), False),

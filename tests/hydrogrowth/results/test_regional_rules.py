@@ -217,8 +217,18 @@ def test_a_real_cost_keeps_fixed_factors_in_use_through_time():
 
 def test_a_rebate_goes_to_the_households_of_the_region(solved):
     cells = solved("santos").sam("shock").to_frame()
-    rebate = cells.at["households_north", "markup_to_households_north"]
+    rebate = cells.at["households_north", "markup_rebate_north"]
     assert rebate == pytest.approx(cells["a_mill_north"].sum() * 0.06 / 1.06)
+
+
+def test_several_households_share_a_rebate_like_their_incomes(cases):
+    shock = {"kind": "markup", "rate": 0.05, "recipient": "rich"}
+    study = load_study(
+        cases / "shoven-whalley", {"closure.markups": "rebate", "scenarios": {"m": [shock]}}
+    )
+    rebate = study.run().sam("m").to_frame().loc[["rich", "poor"], "markup_rebate"]
+    incomes = study.sam.to_frame().loc[["rich", "poor"]].sum(axis=1)
+    assert_allclose(rebate / rebate.sum(), incomes / incomes.sum())
 
 
 def test_the_new_numbers_have_derivatives(solved):
