@@ -1,0 +1,67 @@
+"""Reading `[risk]` and `[rights]`, and refusing what cannot be solved together with risk."""
+
+from collections.abc import Iterator
+
+from calibration.accounts import RESOURCES
+from calibration.shocks.base import Dated
+from calibration.structure.sets import IndexSets
+from sam import InputError
+
+
+def read_risk(sets: IndexSets) -> None:
+    """Make each rate a parameter, and note what a static run leaves out. Raises `InputError`."""
+    risk, rights = sets.assumptions.risk, sets.assumptions.rights
+    if not sets.grows:
+        if risk:
+            sets.note(
+                "A static run leaves risk out: it has none of the shocks of [risk], and of a "
+                f"scenario's shocks only those that hold in the regime '{risk.regimes[0]}'."
+            )
+        if rights:
+            sets.note("[rights] are priced through time, and are left out of a static run.")
+        return
+    classed_factors(sets)
+    if risk is None:
+        return
+    for what in _obstacles(sets):
+        raise InputError(f"risk: it cannot be solved together with {what}, or remove [risk].")
+    for old, start in enumerate(risk.regimes):
+        for new, end in enumerate(risk.regimes):
+            if old != new:
+                sets.numbers.parameter(f"risk.rates.{start}.{end}", risk.rate(old, new))
+
+
+def _obstacles(sets: IndexSets) -> Iterator[str]:
+    """Each feature that the solver for risk lacks, and then how to do without it."""
+    if len(sets.stocks) > 1:
+        yield "several capital stocks. Remove capital.by and capital.groups"
+    if sets.assumptions.aquifers:
+        yield "an aquifer. Remove [aquifers]"
+
+
+def holds_in(sets: IndexSets, shock: Dated, key: str) -> list[bool]:
+    """Whether a shock holds in each regime. A study without risk has one."""
+    risk = sets.assumptions.risk
+    if risk is None:
+        if shock.regimes:
+            raise InputError(f"{key}.regimes: the study has no regimes. Add a [risk] section.")
+        return [True]
+    named = {risk.place(name, f"{key}.regimes") for name in shock.regimes or risk.regimes}
+    return [place in named for place in range(len(risk.regimes))]
+
+
+def classed_factors(sets: IndexSets) -> dict[str, dict[str, float]]:
+    """By land or water account, the share of each class of rights."""
+    found: dict[str, dict[str, float]] = {}
+    for name, rights in sets.assumptions.rights.items():
+        key = f"rights.{name}"
+        for factor in sets.accounts.select([name], sets.active(*RESOURCES), key, "land or water"):
+            if factor in found:
+                raise InputError(f"{key}: '{factor}' has its classes already. Keep one section.")
+            if not any(held == factor for held, _ in sets.accounts.holdings):
+                raise InputError(
+                    f"{key}: a right is priced by the physical unit, and '{factor}' has no "
+                    "quantity. Add its holdings to the resources table."
+                )
+            found[factor] = rights.classes
+    return found
