@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from calibration.settings.presets import with_preset
+from calibration.settings.risk import Rights, Risk
 from calibration.settings.section import Names, Section, by_account, choice
 
 Elasticity = by_account(Field(ge=0, le=100))
@@ -161,6 +162,8 @@ class Assumptions(Section):
     physical: dict[str, Physical] = Field(default_factory=dict)
     capital: Capital | None = None
     aquifers: dict[str, Aquifer] = Field(default_factory=dict)
+    risk: Risk | None = None
+    rights: dict[str, Rights] = Field(default_factory=dict)  # by factor
     scenarios: dict[str, list[Any]] = Field(default_factory=dict)  # of `settings.shocks.Shock`
 
     @model_validator(mode="after")
@@ -168,3 +171,19 @@ class Assumptions(Section):
         if "baseline" in map(str.casefold, self.scenarios):
             raise ValueError("scenarios.baseline: that is the run without shocks. Rename it")
         return self
+
+    @property
+    def has_risk(self) -> bool:
+        """Whether regimes switch at random, as they cannot in a static study."""
+        return self.risk is not None and self.growth is not None
+
+    @property
+    def every_shock(self) -> list[tuple[str, str, Any]]:
+        """Each shock after its scenario and its key. Those of `[risk]` are the baseline's."""
+        lists = [("baseline", "risk.shocks", self.risk.shocks)] if self.risk and self.growth else []
+        lists += [(name, f"scenarios.{name}", each) for name, each in self.scenarios.items()]
+        return [
+            (scenario, f"{key}.{number}", shock)
+            for scenario, key, shocks in lists
+            for number, shock in enumerate(shocks, 1)
+        ]

@@ -17,6 +17,7 @@ class Dated(Section):
     start: float | None = None
     end: float | None = None
     announced: float | None = None
+    regimes: Names | None = None  # under risk, those in which it holds; by default, all
     label: str | None = None  # shocks with one label are one part of a decomposition
 
     @model_validator(mode="after")

@@ -13,6 +13,7 @@ from calibration.structure.institutions import read_buyers, read_transfers
 from calibration.structure.markets import read_markets, refuse_mixed_sources
 from calibration.structure.numbering import Numbering
 from calibration.structure.numbers import Numbers
+from calibration.structure.risk import read_risk
 from calibration.structure.scenarios import read_scenarios
 from calibration.structure.sets import IndexSets
 from calibration.structure.supply import read_supply, settle_goods
@@ -60,7 +61,7 @@ class ModelStructure:
             raise InputError(
                 f"There is no scenario '{scenario}'. {suggest(scenario, self.scenarios)}"
             )
-        return np.array([entry.scenario == scenario for entry in self.shocks], float)
+        return np.array([entry.scenario in (scenario, BASELINE) for entry in self.shocks], float)
 
 
 def build_structure(accounts: Accounts, assumptions: Assumptions) -> ModelStructure:
@@ -87,6 +88,7 @@ def build_structure(accounts: Accounts, assumptions: Assumptions) -> ModelStruct
     settle_goods(sets)
     _check_size(sets)
     read_markets(sets)
+    read_risk(sets)
     shocks = read_scenarios(sets)
     refuse_mixed_sources(sets)
     order = Numbering(sets)

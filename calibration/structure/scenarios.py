@@ -5,6 +5,7 @@ import numpy as np
 from calibration.shocks.base import Dated, Sized
 from calibration.shocks.entry import Entry
 from calibration.structure.profiles import Stretch, Timing
+from calibration.structure.risk import holds_in
 from calibration.structure.sets import IndexSets
 from sam import InputError
 
@@ -12,15 +13,20 @@ from sam import InputError
 def read_scenarios(sets: IndexSets) -> list[Entry]:
     """An entry for each shock of each scenario, with its effects. Raises `InputError`."""
     entries: list[Entry] = []
-    for scenario, shocks in sets.assumptions.scenarios.items():
-        for number, shock in enumerate(shocks, 1):
-            key = f"scenarios.{scenario}.{number}"
-            earlier = [entry for entry in entries if entry.scenario == scenario]
-            entries.append(Entry(sets, scenario, key, shock, _timing(sets, shock, key), earlier))
-            if shock.needs_time and not sets.grows:
-                sets.note(f"{key} ({shock.kind}) acts only through time, and is left out.")
-            else:
-                shock.apply(entries[-1])
+    for scenario, key, shock in sets.assumptions.every_shock:
+        regimes = holds_in(sets, shock, key)
+        earlier = [
+            entry
+            for entry in entries
+            if entry.scenario in (scenario, "baseline")
+            and np.logical_and(regimes, holds_in(sets, entry.shock, entry.key)).any()
+        ]
+        entries.append(Entry(sets, scenario, key, shock, _timing(sets, shock, key), earlier))
+        if not sets.grows and (shock.needs_time or not regimes[0]):
+            when = "through time" if shock.needs_time else "in other regimes"
+            sets.note(f"{key} ({shock.kind}) acts only {when}, and is left out.")
+        else:
+            shock.apply(entries[-1])
     return entries
 
 

@@ -206,7 +206,7 @@ def _margin_roles(sets: IndexSets, account: str) -> tuple[str, ...]:
 
 def _may_be_taxed(sets: IndexSets) -> bool:
     """Whether a scenario sets a sales tax, which every good must then be able to carry."""
-    shocks = [shock for shocks in sets.assumptions.scenarios.values() for shock in shocks]
+    shocks = [shock for _, _, shock in sets.assumptions.every_shock]
     named = [name for s in shocks if isinstance(s, Tax) for name in sets.accounts.matching(s.tax)]
     return any(sets.role(name) in ("sales_tax", "tax", "government") for name in named)
 

@@ -31,6 +31,8 @@ def saving_target(structure: ModelStructure, inputs: Any) -> Any | None:
 
 
 def baseline_model(study: StudyData, inputs: np.ndarray) -> Model:
+    if study.file.has_risk:
+        raise InputError(f"{study.path}: [risk] is read, but cannot be solved yet.")
     model = calibrate(study.structure.calibration_map, inputs)
     if (target := saving_target(study.structure, inputs)) is not None:
         rate = find_discount_rate(model, float(target), study.file.solver.tolerance)

@@ -27,9 +27,8 @@ _YEARS_BACK, _YEARS_AHEAD = 100, 1000
 def _series_files(file: StudyFile) -> dict[str, tuple[str, str]]:
     """By shock, its file and the column that holds its size."""
     return {
-        f"scenarios.{scenario}.{number}": (shock.series, shock.size_key)
-        for scenario, shocks in file.scenarios.items()
-        for number, shock in enumerate(shocks, 1)
+        key: (shock.series, shock.size_key)
+        for _, key, shock in file.every_shock
         if isinstance(shock, Sized) and shock.series
     }
 
@@ -198,7 +197,9 @@ class StudyData:
 
         cells = {key: value for key, value in values.items() if key.casefold().startswith("sam.")}
         check_cells(self.structure, cells)
-        scales = [key for key in values if key.startswith("scenarios.") and key.endswith(".scale")]
+        scales = [
+            k for k in values if k.startswith(("scenarios.", "risk.")) and k.endswith(".scale")
+        ]
         self.with_settings({k: v for k, v in values.items() if k not in cells and k not in scales})
 
     def value(self, key: str) -> float:

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BeforeValidator, Discriminator, Field, Tag, ValidationError, model_validator
 
 from calibration.settings.assumptions import Assumptions
+from calibration.settings.risk import Risk
 from calibration.settings.section import FORMS, Section, UnknownKeyError, choice, kind_of
 from calibration.settings.shocks import Shock
 from hydrogrowth.study.basin_keys import Basin, BasinShock
@@ -55,6 +56,10 @@ class Solver(Section):
     tolerance: float = Field(default=1e-8, ge=1e-10, le=1e-2)
 
 
+class RiskSection(Risk):
+    shocks: _Scenario = Field(default_factory=list)
+
+
 class StudyFile(Assumptions):
     format: Literal[1]
     title: str | None = None
@@ -64,10 +69,13 @@ class StudyFile(Assumptions):
     report: Report = Report()
     solver: Solver = Solver()
     basin: Basin | None = None
+    risk: RiskSection | None = None
     scenarios: dict[str, _Scenario] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _one_basin_each(self) -> Self:
+        if self.risk and (self.basin or any(isinstance(s, BasinShock) for s in self.risk.shocks)):
+            raise ValueError("risk: it cannot be solved together with a basin. Remove one of them")
         for name, shocks in self.scenarios.items():
             count = sum(isinstance(shock, BasinShock) for shock in shocks)
             if count and self.basin is None:
@@ -211,13 +219,9 @@ def validate(contents: Mapping[str, Any], source: str) -> StudyFile:
 
 def _explain(error: Any) -> str:
     place, context = list(error["loc"]), error.get("ctx", {})
-    if place[:1] == ["scenarios"] and len(place) > 2:
+    if of_a_shock := len(place) > 2 and (place[0] == "scenarios" or place[1] == "shocks"):
         place = [*place[:2], place[2] + 1, *place[4:]]  # shocks count from 1; drop the kind
-    place = [
-        word
-        for word in place
-        if word not in FORMS and (isinstance(word, str) or place[0] == "scenarios")
-    ]
+    place = [word for word in place if word not in FORMS and (isinstance(word, str) or of_a_shock)]
     cause, given = context.get("error"), error["input"]
     if isinstance(cause, UnknownKeyError):
         place.append(cause.key)
