@@ -23,8 +23,8 @@ if __name__ == "__main__":
     options = parser.parse_args()
     print(f"{'Ranges':8}{'Draws':>8}{'Solved':>8}{'Seconds':>9}{'Peak, GB':>10}")
     with tempfile.TemporaryDirectory() as cache:
-        # The first, short sweep fills the compilation cache, and shows the fixed cost.
-        for run in ["narrow:64", "narrow:64", *options.runs]:
+        # A short sweep compiles nothing.
+        for run in ["narrow:64", *options.runs]:
             ranges, draws = run.split(":")
             vary = [f"{key}={span}" for key, span in zip(KEYS, RANGES[ranges], strict=True)]
             with tempfile.TemporaryDirectory() as out:

@@ -4,9 +4,14 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
+
+ROOT = Path(__file__).parent.parent
 
 
 def once(call: Callable[[], Any]) -> tuple[Any, float]:
@@ -38,12 +43,24 @@ def in_turn_ms(*calls: Callable[[], Any], seconds: float = 6.0) -> list[float]:
     ]
 
 
-def command(arguments: list[str], cache: str) -> tuple[float, float]:
-    """The seconds and the peak gigabytes of `hydrogrowth ARGUMENTS`. Needs Linux."""
+@contextmanager
+def checkout(commit: str) -> Iterator[Path]:
+    """The project as it was at a commit, in a temporary folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(
+            ["git", "archive", commit], cwd=ROOT, capture_output=True, check=True
+        )
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield Path(folder)
+
+
+def command(arguments: list[str], cache: str, code: Path = ROOT) -> tuple[float, float]:
+    """Seconds and peak gigabytes of `hydrogrowth ARGUMENTS`, run from `code`. Needs Linux."""
+    module = "hydrogrowth.cli.app" if (code / "hydrogrowth").is_dir() else "experiments.cli"
     started = time.perf_counter()
     process = subprocess.Popen(
-        [sys.executable, "-m", "hydrogrowth", *arguments],
-        env=os.environ | {"HYDROGROWTH_CACHE": cache},
+        [sys.executable, "-P", "-c", f"from {module} import main; main()", *arguments],
+        env=os.environ | {"HYDROGROWTH_CACHE": cache, "PYTHONPATH": str(code)},
         stdout=subprocess.DEVNULL,
     )
     _, status, usage = os.wait4(process.pid, 0)

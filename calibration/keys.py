@@ -6,9 +6,6 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-import scipy.sparse as sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import spsolve
 
 from calibration.structure.build import ModelStructure
 from calibration.structure.numbers import FIRST_CELL
@@ -109,6 +106,10 @@ def _cell_key(structure: ModelStructure, name: str) -> Key:
     They move by the least sum of squared changes, each over its cell's size: to first order,
     what cross-entropy balancing with this cell fixed would do.
     """
+    from scipy import sparse  # slow to import, and only a cell needs it
+    from scipy.sparse.csgraph import connected_components
+    from scipy.sparse.linalg import spsolve
+
     numbers, sam = structure.sets.numbers, structure.sets.accounts.sam
     words, labels = name.split(".")[1:], {label.casefold(): label for label in sam.accounts}
     halves = [(".".join(words[:cut]), ".".join(words[cut:])) for cut in range(1, len(words))]

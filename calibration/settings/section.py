@@ -30,7 +30,12 @@ class Section(BaseModel):
     """A table of the study file. Its keys may be in any letter case."""
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, strict=True, str_strip_whitespace=True
+        defer_build=True,
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        strict=True,
+        str_strip_whitespace=True,
     )
 
     @model_validator(mode="before")

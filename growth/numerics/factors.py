@@ -47,6 +47,10 @@ class Factors:
             ]
         )
 
+    def solve_vectors(self, right: np.ndarray) -> np.ndarray:
+        """For one column at each node."""
+        return self.solve(right[..., None])[..., 0]
+
     def null_vectors(self, node: int) -> np.ndarray:
         """Rows that a singular matrix sends to zero."""
         _, sizes, vectors = np.linalg.svd(np.nan_to_num(self._dense(slice(node, node + 1))[0].real))

@@ -13,7 +13,8 @@ RESIDUAL_TOLERANCE = 1e-11
 MAX_STEPS = 30
 SHORTEST_STEP = 1e-3  # of the longest that is allowed
 _LARGE = 100  # unknowns at a node, beyond which a Jacobian costs far more than a residual
-_MOST_UPDATES = 25
+_MOST_UPDATES = 40
+_LONG_STEP = 0.5  # a longer step than is allowed must leave at most this share of the residuals
 
 
 class Equations(NamedTuple):
@@ -39,12 +40,7 @@ def at_each_node(
     residual: Callable[[np.ndarray], np.ndarray], jacobians: Callable[[np.ndarray], Jacobians]
 ) -> Equations:
     """Equations that do not join one node to another."""
-
-    def factorise(value: np.ndarray) -> Solve:
-        factors = Factors(jacobians(value))
-        return lambda right: factors.solve(right[..., None])[..., 0]
-
-    return Equations(residual, factorise)
+    return Equations(residual, lambda value: Factors(jacobians(value)).solve_vectors)
 
 
 @np.errstate(all="ignore")
@@ -60,10 +56,9 @@ def newton(
     `solve` is the inverse Jacobian of a similar problem, to try before working out a new one.
     """
     value, residual, steps = guess, equations.residual(guess), 0
-    slowest = 0.7 if guess.shape[-1] > _LARGE else 0.2
     while not np.abs(residual).max() <= tolerance:
         if solve is not None:
-            value, residual = _reuse(equations, solve, value, residual, tolerance, slowest)
+            value, residual = _reuse(equations, solve, value, residual, tolerance)
             if np.abs(residual).max() <= tolerance:
                 break
         if steps == max_steps or not np.isfinite(residual).all():
@@ -74,6 +69,8 @@ def newton(
             return Root(value, residual, steps, False, None)
         merit = before * (equations.first_rise if steps == 1 else 1.0)
         length = longest = _longest(value, change)
+        if longest < 1 and _norm(equations.residual(value + change)) < _LONG_STEP * before:
+            length = 1.0
         while True:
             trial = equations.residual(value + length * change)
             # A short step is taken even uphill, since it may cross a corner.
@@ -82,42 +79,42 @@ def newton(
             length /= 2
         value, residual = value + length * change, trial
         if np.abs(residual).max() <= tolerance:
-            value, residual = _reuse(equations, solve, value, residual, tolerance, slowest)
-        elif length < 1 or _norm(residual) > slowest * before:
+            value, residual = _reuse(equations, solve, value, residual, tolerance)
+        elif length < 1 or _norm(residual) > _slowest(value) * before:
             solve = None
     return Root(value, residual, steps, True, solve)
 
 
 def _reuse(
-    equations: Equations,
-    solve: Solve,
-    value: np.ndarray,
-    residual: np.ndarray,
-    tolerance: float,
-    slowest: float,
+    equations: Equations, solve: Solve, value: np.ndarray, residual: np.ndarray, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Broyden's steps from an old Jacobian, while each shrinks the residuals to `slowest`.
+    """The best point of Broyden's steps from an old Jacobian, until too many have been slow.
 
     They are cheap, so they go on to a hundredth of the tolerance. The updates are kept as a
     product of earlier steps, and never formed.
     """
     taken: list[np.ndarray] = []
-    while len(taken) < _MOST_UPDATES and np.abs(residual).max() > tolerance / 100:
+    best, patience = (value, residual), 4 if value.shape[-1] > _LARGE else 1
+    while patience and len(taken) < _MOST_UPDATES and np.abs(residual).max() > tolerance / 100:
         change = -solve(residual)
         for earlier, later in pairwise(taken):
             change += later * np.vdot(earlier, change) / np.vdot(earlier, earlier)
         if taken:
             change /= 1 - np.vdot(taken[-1], change) / np.vdot(taken[-1], taken[-1])
-        if _longest(value, change) != 1:
-            break
         trial = equations.residual(value + change)
         rate = _norm(trial) / _norm(residual)
-        if rate < 1:
-            value, residual = value + change, trial
-            taken.append(change)
-        if not rate < slowest:
+        if not rate < (2 if _longest(value, change) == 1 else _LONG_STEP):
             break
-    return value, residual
+        value, residual = value + change, trial
+        taken.append(change)
+        best = min(best, (value, residual), key=lambda each: _norm(each[1]))
+        patience -= rate >= _slowest(value)
+    return best
+
+
+def _slowest(value: np.ndarray) -> float:
+    """The share of the residuals that a step may leave, for its Jacobian to be used again."""
+    return 0.7 if value.shape[-1] > _LARGE else 0.2
 
 
 def _longest(value: np.ndarray, change: np.ndarray) -> float:

@@ -1,5 +1,6 @@
 """JAX's primitives in NumPy, for whatever can be worked out from a traced function."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -51,7 +52,7 @@ REDUCTIONS: dict[str, Callable[..., Any]] = {
 
 def places(shape: tuple[int, ...]) -> Index:
     """The place of each entry of an array, once it is flattened."""
-    return np.arange(np.prod(shape, dtype=int)).reshape(shape)
+    return np.arange(math.prod(shape)).reshape(shape)
 
 
 def fold(name: str, operands: Sequence[Any], params: dict[str, Any]) -> np.ndarray | None:

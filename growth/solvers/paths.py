@@ -211,4 +211,4 @@ def _check_unique(model: Model, times: np.ndarray, points: np.ndarray, margins: 
         lambda unknown: periods.equations(np.hstack([state, unknown])),
         lambda unknown: periods.jacobians(np.hstack([state, unknown])).block(rest, rest),
         lambda unknown: periods.snapshots(np.hstack([state, unknown])).period.core,
-    )
+    )[0]

@@ -50,7 +50,7 @@ def _unlabelled(layout: Layout) -> str:
 def _program(function: Any, model: Model, *shapes: tuple[int, ...]) -> Program:
     demand = model.demand  # in these tables a zero comes from the SAM, and no parameter moves it
     sparse: list[Any] = [model.production.intermediates, model.factors.deflator]
-    sparse += [demand.follows_consumption, demand.follows_capital]
+    sparse += [demand.follows_consumption, demand.follows_capital, model.incomes.real]
     return tape.program(function, model, shapes, _unlabelled(model.layout), sparse)
 
 

@@ -46,7 +46,16 @@ def solve_static(model: Model, guess: StaticSolution | None = None) -> StaticSol
         raise SolveError(diagnosis.unsolved_static(model, found, solution))
     if not solution.converged:
         raise SolveError(diagnosis.insolvent(model, solution))
-    caveats = check_unique(
+    solution = solution._replace(steps=np.int64(root.steps))
+    if (
+        guess
+        and guess.remarks
+        and not guess.caveats
+        and root.steps == 0
+        and _alike(solution, guess)
+    ):
+        return solution._replace(remarks=guess.remarks)  # its Jacobian has served here too
+    caveats, factors = check_unique(
         model,
         root.value,
         solution.corners,
@@ -55,7 +64,13 @@ def solve_static(model: Model, guess: StaticSolution | None = None) -> StaticSol
         lambda unknown: program.extras("solution", unknown).period.core,
         is_sam=not np.any(model.schedule.intensity),
     )
-    return solution._replace(steps=np.int64(root.steps), remarks=Remarks(caveats, root.solve))
+    return solution._replace(remarks=Remarks(caveats, factors.solve_vectors))
+
+
+def _alike(one: Any, other: Any) -> bool:
+    """Whether the same markets are open and the same corners hold, none of them only just."""
+    members = (each.period.core.exogenous.is_member for each in (one, other))
+    return np.array_equal(*members) and bool((one.corners * other.corners > 1e-9).all())
 
 
 def complex_step(model: Model, solution: StaticSolution, moved: list[Model]) -> list[Any]:

@@ -25,11 +25,12 @@ def check_unique(
     jacobians: Callable[[np.ndarray], Jacobians],
     equilibrium: Callable[[np.ndarray], Equilibrium],
     is_sam: bool = False,
-) -> tuple[str, ...]:
+) -> tuple[tuple[str, ...], Factors]:
     """Caveats on undetermined prices. Undetermined outputs are refused, unless the SAM gives them.
 
     The arrays and functions are by node. A singular Jacobian is only a hint, since a corner may
-    block its flat direction, so a step is taken to see that the equations still hold.
+    block its flat direction, so a step is taken to see that the equations still hold. Its
+    factors are returned too, for the next solve.
     """
     on_kink = bool((np.abs(margins) < _ON_A_KINK).any())
     for nudge in (2 * _ON_A_KINK, -2 * _ON_A_KINK) if on_kink else (0.0,):
@@ -42,8 +43,9 @@ def check_unique(
                 if np.abs(equations(other) - solved).max() < _STILL_SOLVED:
                     moves.append(other)
             if moves:
-                return _describe(model, node, equilibrium(unknown), map(equilibrium, moves), is_sam)
-    return ()
+                others = map(equilibrium, moves)
+                return _describe(model, node, equilibrium(unknown), others, is_sam), factors
+    return (), factors
 
 
 def _describe(model: Model, node: int, found: Any, others: Any, is_sam: bool) -> tuple[str, ...]:

@@ -31,6 +31,7 @@ STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # or Matplotlib measures every label to place a title
     "axes.titlelocation": "left",
     "axes.titleweight": "bold",
     "axes.formatter.useoffset": False,
@@ -60,6 +61,22 @@ def number(value: object, digits: int = 4) -> str:
     if not 1e-5 <= size < 1e15:
         return f"{value:.{digits - 2}e}"
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(size)))}f}"
+
+
+def _lay_out(figure: Figure) -> None:
+    """Fix the figure's layout now, which spares `savefig` a whole extra drawing.
+
+    Most of a report's time goes into measuring text, so nothing is measured that takes no room.
+    """
+    for axes in figure.axes:
+        for spine in axes.spines.values():
+            spine.set_in_layout(False)
+        for axis in (axes.xaxis, axes.yaxis):
+            if not axis.get_label_text():
+                axis.set_label_coords(0.5, 0.5)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
 
 
 @dataclass
@@ -125,10 +142,7 @@ class Page:
             warnings.filterwarnings("ignore", "Glyph .* missing from font")
             figure = Figure(figsize=(9.6, height), layout="constrained")
             yield figure
-            # Laying the figure out here spares `savefig` a whole extra drawing.
-            if engine := figure.get_layout_engine():
-                engine.execute(figure)
-                figure.set_layout_engine(None)
+            _lay_out(figure)
             image = io.BytesIO()
             figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
         encoded = base64.b64encode(image.getvalue()).decode()

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from hydrogrowth.report import basin, comparison, regional, scenarios, static, transition
+from hydrogrowth.report import comparison, regional, scenarios, static, transition
 from hydrogrowth.report.charts import sam_unit
 from hydrogrowth.report.names import showing
 from hydrogrowth.report.page import Page
@@ -38,7 +38,10 @@ def _run_report(results: ResultTables) -> Page:
     else:
         transition.add_baseline(page, results)
         scenarios.add_scenarios(page, results)
-    basin.add_basin(page, results)
+    if results.basin:
+        from hydrogrowth.report.basin import add_basin  # slow to import
+
+        add_basin(page, results)
     regional.add_regions(page, results)
     regional.add_physical(page, results)
     add_published_changes(page, results)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,6 @@ from hydrogrowth.results import (
     tables,
     welfare,
 )
-from hydrogrowth.results.basin import BasinTables
 from hydrogrowth.results.periods import SolvedPeriods
 from hydrogrowth.results.published_water import read_published as read_published_water
 from hydrogrowth.results.record import study_record
@@ -33,6 +32,9 @@ from hydrogrowth.run.solving import (
     naming,
     solve_scenario,
 )
+
+if TYPE_CHECKING:  # the network's solver is slow to import
+    from hydrogrowth.results.basin import BasinTables
 
 TRADE_COLUMNS = ["resource", "market", "seller", "buyer", "unit", "quantity", "rent"]
 
@@ -278,10 +280,12 @@ class ResultTables(SolvedPeriods):
         return [base + time for time in paths.drawn_times(self.solutions[scenario], span)]
 
     @cached_property
-    def basin(self) -> BasinTables | None:
+    def basin(self) -> "BasinTables | None":
         """The tables of the river basin, if the study has one."""
         if (link := self.study.basin_link) is None:
             return None
+        from hydrogrowth.results.basin import BasinTables
+
         return BasinTables(self.study, link.outcomes, self.resources, self.economy)
 
     def files(self) -> dict[str, pd.DataFrame]:

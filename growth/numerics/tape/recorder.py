@@ -1,5 +1,6 @@
 """Writing operations on a tape. Those that only move entries about cost nothing until needed."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -50,7 +51,7 @@ class Recorder:
         """`is_zero` marks entries that are zero in every run of the tape."""
         if is_zero is not None:
             self._is_zero[len(self.steps)] = is_zero.ravel()
-        self.steps.append(Step("input", (), int(np.prod(shape))))
+        self.steps.append(Step("input", (), math.prod(shape)))
         return View(len(self.steps) - 1, places(shape))
 
     def is_nonzero(self, value: Value) -> Mask:
@@ -67,7 +68,7 @@ class Recorder:
         return self._written[key]
 
     def write(self, operation: str, arguments: Sequence[int], shape: tuple[int, ...]) -> View:
-        step = Step(operation, tuple(arguments), int(np.prod(shape)))
+        step = Step(operation, tuple(arguments), math.prod(shape))
         if step not in self._written:
             self._written[step] = len(self.steps)
             self.steps.append(step)

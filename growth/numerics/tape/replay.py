@@ -7,6 +7,7 @@ whatever chooses a branch looks at the real part alone.
 
 import io
 import json
+import math
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -127,7 +128,8 @@ class Tape:
         """Numbers and JSON alone, so that loading runs no code."""
         kinds = [(place, a.dtype.str, a.shape) for place, a in self.constants.items()]
         head = json.dumps([self.steps, kinds, self.shared, self.outputs, self.notes])
-        return b"".join([head.encode(), b"\n", *(a.tobytes() for a in self.constants.values())])
+        numbers = (a.astype(_saved_as(a.dtype)).tobytes() for a in self.constants.values())
+        return b"".join([head.encode(), b"\n", *numbers])
 
     @classmethod
     def from_bytes(cls, saved: bytes) -> "Tape":
@@ -135,10 +137,15 @@ class Tape:
         steps, kinds, shared, outputs, notes = json.loads(file.readline())
         constants = {}
         for place, dtype, shape in kinds:
-            size = np.dtype(dtype).itemsize * int(np.prod(shape))
-            constants[place] = np.frombuffer(file.read(size), dtype).reshape(shape)
+            kind = _saved_as(np.dtype(dtype))
+            numbers = np.frombuffer(file.read(kind.itemsize * math.prod(shape)), kind)
+            constants[place] = numbers.astype(dtype).reshape(shape)
         outputs = {n: [Output(s, tuple(shape)) for s, shape in each] for n, each in outputs.items()}
         return cls([Step(*step) for step in steps], constants, shared, outputs, notes)
+
+
+def _saved_as(dtype: np.dtype) -> np.dtype:
+    return np.dtype(np.int32) if dtype.kind == "i" else dtype
 
 
 def _run(plan: list[tuple], known: list[Any]) -> list[Any]:

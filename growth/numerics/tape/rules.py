@@ -3,6 +3,7 @@
 JAX does the differentiating. What it leaves to do to slopes is linear: moving, adding and scaling.
 """
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -108,7 +109,7 @@ def _linear(
     moved = take(sources[0] if len(sources) == 1 else recorder.join(sources), source)
     if target is None:
         return moved
-    return take(recorder.sum(moved, target.ravel(), int(np.prod(shape))), places(shape))
+    return take(recorder.sum(moved, target.ravel(), math.prod(shape)), places(shape))
 
 
 def _blocks(
@@ -125,7 +126,7 @@ def _blocks(
     for axis, start in zip(axes, starts, strict=True):
         start = recorder.elementwise("max", start, np.array(0))
         start = recorder.elementwise("min", start, np.array(shape[axis] - block[axis]))
-        stride = np.array(int(np.prod(shape[axis + 1 :])))
+        stride = np.array(math.prod(shape[axis + 1 :]))
         first = recorder.elementwise("add", first, recorder.elementwise("mul", start, stride))
     inside = places(shape)[tuple(map(slice, block))].squeeze(dropped)
     first = take(first, places(first.shape + (1,) * inside.ndim))

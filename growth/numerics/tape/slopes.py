@@ -1,5 +1,6 @@
 """Sparse derivatives: for each entry of an array, its slopes in the unknowns that can move it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,7 +21,7 @@ class Slopes:
 
     @property
     def size(self) -> int:
-        return int(np.prod(self.shape))
+        return math.prod(self.shape)
 
     @property
     def entry(self) -> Index:
