@@ -3,7 +3,8 @@ VENV ?= .venv
 
 # Something of every layer, and nothing that takes long to compile.
 QUICK = tests/test_imports.py tests/test_released.py tests/test_docstrings.py \
-	tests/sam/inputoutput tests/calibration/test_reading.py tests/calibration/test_shock_kinds.py \
+	tests/sam/test_files.py tests/sam/test_balancing.py tests/sam/inputoutput \
+	tests/calibration/test_reading.py tests/calibration/test_shock_kinds.py \
 	tests/growth/test_ces.py tests/growth/test_static.py tests/growth/test_scenarios.py \
 	tests/hydrogrowth/api tests/hydrogrowth/files tests/hydrogrowth/basin/test_allocate.py \
 	tests/hydrogrowth/results/test_definitions.py tests/hydrogrowth/run/test_failures.py

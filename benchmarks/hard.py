@@ -16,7 +16,7 @@ import pandas as pd
 import tomli_w
 
 import growth
-from experiments import load_study
+from hydrogrowth import load_study
 
 FARMS = ["rice", "fruit", "fodder", "cattle"]
 SECTORS = [*FARMS, "industry", "services"]

@@ -5,8 +5,8 @@ import pytest
 
 from sam import SAM, InputError, draft_roles, read_names, read_sam
 from sam.roles.table import read_accounts
-from tests.data.invented import LAYOUTS, broad, disguised, invented
-from tests.data.test_files import xlsx
+from tests.sam.invented import LAYOUTS, broad, disguised, invented
+from tests.sam.test_files import xlsx
 
 
 def roles_of(sam, **options):

@@ -125,7 +125,7 @@ def test_growth_accounting_and_validation(sam):
 def test_data_commands_do_not_load_jax():
     code = (
         "import sys, atexit; atexit.register(lambda: print('jax' in sys.modules));"
-        "from experiments.cli import main; main(['sam', 'check', 'sam.csv'])"
+        "from hydrogrowth.cli.app import main; main(['sam', 'check', 'sam.csv'])"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.endswith("False\n")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from sam import InputError, balance, draft_roles, gras, read_har, read_sam
-from tests.data.invented import broad, disguised
+from tests.sam.invented import broad, disguised
 
 KENYA = "sam-kenya-2019/002_IFPRI_SAM_KEN_2019_SAM.csv"
 SOUTH_AFRICA = "sam-south-africa-2003/1model.xls"

@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 import pytest
-from experiments.study import load_study
+
+from hydrogrowth import load_study
 
 SCALE = 1000.25  # so that numbers have both thousands and decimals
 NAMES = ("sam.csv", "accounts.csv", "resources.csv", "study.toml")

@@ -11,7 +11,7 @@ from sam import InputError, InputWarning, collect_notes, read_sam, read_table, r
 from sam.files.text import split_cells
 from sam.files.workbook import Workbook
 from sam.inputoutput import read_io
-from tests.data.test_files import FLOWS, SMALL, ods, xlsx
+from tests.sam.test_files import FLOWS, SMALL, ods, xlsx
 
 PLAIN = ",a,b,c\na,,5,2.5\nb,7.5,,\nc,,2.5,\n"
 

@@ -11,8 +11,8 @@ import pytest
 import sam
 from hydrogrowth import load_study
 from hydrogrowth.analysis.sweeps.resuming import _without_names
-from tests.data.invented import invented
 from tests.economies import close, pick
+from tests.sam.invented import invented
 
 PLAIN = """account,labour,a1,capital,a2,households,investment
 labour,,20,,30,,

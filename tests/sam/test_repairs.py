@@ -11,8 +11,8 @@ from sam import InputError, find_obstacles, read_sam, repair
 from sam.repairs import changed_cells
 from sam.roles import FACTORS, TAXES
 from sam.roles.imports import home_goods
-from tests.data.invented import LAYOUTS, invented
 from tests.economies import close, pick, write_study
+from tests.sam.invented import LAYOUTS, invented
 
 
 @pytest.fixture
