@@ -101,7 +101,15 @@ class Flows:
         subsidised &= self.having("commodity") & (self.purchases() > exports)
         is_supplied = self.flows[:, ~abroad].any(axis=1) | (exports == 0) | subsidised
         nothing = sales <= BALANCE_TOLERANCE * gross
-        return self.having(*SELLERS) & (gross > 0) & nothing & is_supplied
+        return self.having(*SELLERS) & (gross > 0) & (nothing & is_supplied | ~self._in_demand())
+
+    def _in_demand(self) -> np.ndarray:
+        """A mask of the accounts from which some chain of sales leads to a final buyer."""
+        reached = newest = ~self.having(*SELLERS)
+        while newest.any():
+            newest = (self.flows[:, newest] > 0).any(axis=1) & ~reached
+            reached = reached | newest
+        return reached
 
     def unmade(self) -> np.ndarray:
         """A mask of the goods whose supply is negative, or is nothing but taxes and margins."""
@@ -218,7 +226,8 @@ def _in_accounts(sam: SAM, table: Flows) -> Iterator[Obstacle]:
         repairable=True,
     )
     yield Obstacle(
-        "A good has no buyer: its sales at home add up to zero or less, so it has no price.",
+        "A good has no buyer: its sales at home add up to zero or less, or never reach a final "
+        "buyer, so nothing determines its output.",
         accounts(table.unsold()),
         "Merge it with a similar account.",
         repairable=True,

@@ -4,7 +4,15 @@ import numpy as np
 
 from sam.obstacles import PAYEES
 from sam.repairs.worksheet import Worksheet
-from sam.roles.names import ACTIVITIES, CAPITAL_ACCOUNTS, FACTORS, INSTITUTIONS, SELLERS, TAXES
+from sam.roles.names import (
+    ACTIVITIES,
+    CAPITAL_ACCOUNTS,
+    FACTORS,
+    INSTITUTIONS,
+    SELLERS,
+    TAXES,
+    shared_start,
+)
 
 
 def drop_own_payments(sheet: Worksheet) -> None:
@@ -97,7 +105,9 @@ def exports_from_stocks(sheet: Worksheet) -> None:
 
 def merge_unsold(sheet: Worksheet) -> None:
     """A good with no buyer or no supply joins the sound one that is most like it."""
-    _merge(sheet, sheet.unsold(), "has no buyer")
+    # Once its commodity is merged, an activity has buyers.
+    _merge(sheet, sheet.unsold() & ~sheet.having(*ACTIVITIES), "has no final buyer")
+    _merge(sheet, sheet.unsold(), "has no final buyer")
     _merge(sheet, sheet.unmade(), "has no supply")
 
 
@@ -115,10 +125,11 @@ def _merge(sheet: Worksheet, faulty: np.ndarray, fault: str) -> None:
         if role in ("commodity", "margin", "export") and sheet.largest(sound) is None:
             sound = sheet.having("commodity", "sector") & ~faulty
         makers = size[:, account] * sheet.having(*ACTIVITIES)
-        # It shares a supplier with it, or else it is its suppliers' main input.
-        likeness = [makers @ size, size @ makers, size[:, account], size.sum(axis=1)]
-        if role in ACTIVITIES:
-            likeness = [size @ size[account], size @ size[:, account], *likeness[2:]]
+        alike = np.array([shared_start(sheet.names[account], name) for name in sheet.names])
+        # They share a supplier or a buyer; or their labels begin alike; or one is an input.
+        shared = size @ size[account] if role in ACTIVITIES else makers @ size
+        unusually = alike - max(np.median(alike[sheet.having(role)]) + 2, 3)
+        likeness = [shared, unusually, size @ makers, size[:, account], size.sum(axis=1)]
         partners = (sheet.largest(sound, each) for each in likeness)
         if (partner := next((k for k in partners if k is not None), None)) is not None:
             sheet.merge(account, partner)

@@ -6,7 +6,6 @@ Labels decide what flows cannot show, such as land from capital.
 
 import re
 from collections.abc import Mapping
-from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -23,6 +22,7 @@ from sam.roles.names import (
     INSTITUTIONS,
     ROLES,
     TAXES,
+    shared_start,
     spread_roles,
 )
 from sam.vocabulary import is_subsidy, suggested_roles
@@ -309,8 +309,8 @@ class _Draft:
     def _namesake(self, account: np.integer, among: np.ndarray, least: int) -> int | None:
         """The account whose label begins most like this one's, if all such have the same role."""
         others = np.flatnonzero(among)
-        label = fold(self.labels[account])
-        shared = np.array([_shared_start(label, fold(self.labels[k])) for k in others])
+        label = self.labels[account]
+        shared = np.array([shared_start(label, self.labels[k]) for k in others])
         if not others.size or shared.max() < least:
             return None
         nearest = others[shared == shared.max()]
@@ -329,10 +329,6 @@ def _with_subsidies_as_taxes(sam: SAM, names: Mapping[str, str]) -> np.ndarray:
         if pays_out and is_subsidy(f"{label} {names.get(label, '')}"):
             flows[k], flows[:, k] = -flows[:, k], -flows[k]
     return flows
-
-
-def _shared_start(one: str, other: str) -> int:
-    return len(list(takewhile(lambda pair: pair[0] == pair[1], zip(one, other, strict=False))))
 
 
 def _last_word(label: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
+from itertools import takewhile
 
 from sam.errors import InputError, suggest
 
@@ -42,6 +43,12 @@ def matching(entry: str, accounts: Sequence[str]) -> list[str]:
     if not is_pattern(entry, accounts):
         return [name for name in accounts if name.casefold() == wanted]
     return [name for name in accounts if fnmatchcase(name.casefold(), wanted.replace("[", "[[]"))]
+
+
+def shared_start(one: str, other: str) -> int:
+    """How many letters two labels have in common before they differ, in any letter case."""
+    pairs = zip(one.casefold(), other.casefold(), strict=False)
+    return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
 
 
 def spread_roles(given: Mapping[str, str], accounts: Sequence[str]) -> dict[str, str]:

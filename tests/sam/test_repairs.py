@@ -106,6 +106,24 @@ def test_a_commodity_with_no_buyer_is_refused_with_its_cure(case, cli):
     assert read_sam("repaired/sam.csv").to_frame().loc["amill", "cmill"] == 100
 
 
+def test_goods_that_never_reach_a_final_buyer_are_merged():
+    """Like imputed bank services: a loop of two accounts, kept alive by a negative profit."""
+    matrix, roles = invented("ifpri", sectors=4)
+    cells = matrix.to_frame().reindex(index=[*roles, "a-x", "c-x"], columns=[*roles, "a-x", "c-x"])
+    cells.loc["a-x", "c-x"] = cells.loc["c-x", "a-x"] = 5
+    cells.loc[["c-rice", "fcap"], "a-x"] = 2, -2
+    cells.loc[["a-rice", "fcap"], ["c-rice", "a-rice"]] += 2 * np.eye(2)
+    matrix, roles = sam.SAM.from_frame(cells), roles | {"a-x": "activity", "c-x": "commodity"}
+    assert ("'a-x' (activity)", "'c-x' (commodity)") in [
+        o.places for o in find_obstacles(matrix, roles)
+    ]
+    merged = [change.description for change in repair(matrix, roles).changes]
+    assert merged == [
+        "Merged 'c-x', which has no final buyer, into 'c-rice'.",
+        "Merged 'a-x', which has negative value added, into 'a-rice'.",
+    ]
+
+
 def test_an_activity_whose_costs_round_to_zero_is_dropped(case, cli):
     case("rounded-sam-will-not-balance")
     done = cli("sam", "balance", "sam.csv", "--out", "balanced.csv")
