@@ -35,7 +35,9 @@ def find_discount_rate(model: Model, saving_rate: float, tolerance: float) -> fl
         model.factors.payment @ (model.layout.use_stock >= 0) / model.growth.capital.sum()
     )
     balanced = rental - float(model.growth.depreciation + model.growth.trend)
-    for start in (near, *(max(share * balanced, 0.005) for share in (1.0, 0.7, 0.4))):
+    # The rate of a steady state at the base year's capital comes first: far from it, sectors close.
+    rates = [max(share * balanced, 0.005) for share in (1.0, 0.7, 0.4)]
+    for start in (rates[0], near, *rates[1:]) if balanced > near else (near, *rates):
         try:
             near, step = start, 1.3 if excess(start) > 0 else 1 / 1.5
             break
