@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 from sam import draft_roles, read_sam
-from tests.data.invented import broad, disguised
+from tests.sam.invented import broad, disguised
 
 # The two that are unbalanced on purpose need `--max-change`.
 SAMS = {

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from shlex import quote
 
 import numpy as np
 
@@ -157,7 +158,7 @@ def obstacle_error(sam: SAM, obstacles: list[Obstacle], accounts_file: str = "")
         which = "these repairs" if all(o.repairable for o in obstacles) else "the repairs it can"
         lines.append(
             f"This command makes {which}, and lists each change:\n  hydrogrowth sam repair "
-            f"{sam.source or 'FILE'} --accounts {accounts_file} --out repaired"
+            f"{quote(sam.source or 'FILE')} --accounts {quote(accounts_file)} --out repaired"
         )
     return InputError("\n".join(lines))
 

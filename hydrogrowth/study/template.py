@@ -76,8 +76,8 @@ def study_text(
     """The whole study file. `data` has `base_year`, and `money_unit` and `currency` if known."""
     has = set(roles.values())
     scale = (
-        f"money_unit = {data['money_unit']:g}\n"
-        if data["money_unit"]
+        f"money_unit = {data['money_unit']:.12g}\n"
+        if data["money_unit"] is not None
         else "# Prices per hectare or cubic metre are in the SAM's own unit until you give it:\n"
         "# money_unit = 1e6  # for a SAM in millions\n"
     )
