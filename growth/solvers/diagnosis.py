@@ -119,6 +119,9 @@ def _advice(model: Model, found: Found) -> str:
         advice = " It solves with its corners rounded off, so try a slightly different shock."
     if found.with_easy_elasticities and found.shock < 1:
         advice += " It solves with elasticities near 1, so less extreme ones may help."
+    if model.layout.closure.numeraire == "factor":
+        name = model.layout.agents[model.layout.closure.numeraire_index]
+        advice += f" The numeraire is {name}, whose price may be falling to zero: try 'cpi'."
     return advice + likely_causes(model)
 
 

@@ -153,7 +153,7 @@ def follow_return(model: Model) -> Return | None:
     """Add or take away capital until its return passes the long-run interest rate, if it does.
 
     This brackets a steady state that is far off, and shows why there is none. It gives None if
-    the economy cannot be solved even with the base year's capital.
+    the economy cannot be solved on the way.
     """
     table, periods = states(model.layout), Periods(model, FAR_FUTURE, FAR_FUTURE)
     capital, euler = (np.flatnonzero(table.where(name=name)) for name in ("capital", "mu"))
@@ -176,8 +176,10 @@ def follow_return(model: Model) -> Return | None:
     for level in np.arange(0, _FARTHEST / 0.5) * stride:
         point, reached = follow(lambda done, at=level: given(at + done * stride), point)  # type: ignore[misc]
         last = measured(point)
-        if reached < 1 or (last.rate - needed) * stride <= 0:
+        if (last.rate - needed) * stride <= 0:
             return last
+        if reached < 1:
+            return None
     return last._replace(is_farthest=True)
 
 
