@@ -57,7 +57,10 @@ class Solution:
     _dates: dict[float, Snapshot] = field(default_factory=dict, init=False, repr=False)
 
     def plan(self, depth: int = 2) -> Plan:
-        """Meshes and guesses with which `solve_path` can solve this model and those near it."""
+        """Meshes and guesses with which `solve_path` can solve this model and those near it.
+
+        Each mesh has `depth` more pieces than this solution needed.
+        """
         return jax.tree.map(lambda a: a[0], common_plan([(self.model, self.paths)], depth))
 
     @property
@@ -121,7 +124,7 @@ class Solution:
         return [corner for corner in merged if corner.end - corner.start > 1e-5]
 
     def error_near(self, time: float) -> float:
-        """The estimated error of the pieces that meet at, or hold, this date."""
+        """The estimated error of the pieces that meet at, or hold, `time`."""
         path = self._path_at(time)
         breaks = np.asarray(path.mesh.breaks)
         touching = (breaks <= time + 1e-4) & (np.append(breaks[1:], np.inf) >= time - 1e-4)
@@ -136,11 +139,11 @@ class Solution:
         return self.snapshots([time])[0]
 
     def along(self, times: ArrayLike) -> Snapshot:
-        """As `at`, for a list of dates: each array starts with an axis of dates."""
+        """As `at`, for a list of `times`: each array starts with an axis of dates."""
         return jax.tree.map(lambda *each: np.stack(each), *self.snapshots(times))
 
     def snapshots(self, times: ArrayLike) -> list[Snapshot]:
-        """As `at`, for each of a list of dates. They are solved together, which is far quicker."""
+        """As `at`, for each of a list of `times`. They are solved together, which is quicker."""
         wanted = np.asarray(times, float).ravel().tolist()
         new = np.unique([time for time in wanted if time not in self._dates])
         if len(before := new[new < 0]):

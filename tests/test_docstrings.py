@@ -26,11 +26,6 @@ OTHERS = {
     "hydrogrowth.results.validation": "read_published against_published against_observed",
     "hydrogrowth.report.network": "add_network add_storage add_shortages add_values add_trade_off",
 }
-# Names whose docstrings still leave something out. Remove a name once it is complete; add none.
-INCOMPLETE = """
-Model.growth Model.with_growth Model.with_schedule Solution.along Solution.error_near Solution.plan
-Solution.snapshots
-"""
 
 
 def gaps(name, value):
@@ -57,7 +52,7 @@ def test_a_public_namespace_is_documented(namespace):
     names = OTHERS[namespace].split() if namespace in OTHERS else module.__all__
     values = {name: each for name in names if callable(each := getattr(module, name))}
     found = [gap for name, each in values.items() for gap in gaps(name, each)]
-    assert [gap for gap in found if gap.split()[0] not in INCOMPLETE.split()] == []
+    assert found == []
 
 
 @pytest.mark.parametrize(

@@ -147,7 +147,7 @@ class Schedule(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Model:
-    """Static if `dynamics` is None, and otherwise a growth model."""
+    """Made by `Study.model`. It is static if `dynamics` is None, and otherwise a growth model."""
 
     layout: Layout = field(metadata={"static": True})
     production: Production
@@ -162,12 +162,15 @@ class Model:
 
     @property
     def growth(self) -> Dynamics:
+        """The parameters of growth, with yearly rates. A static model raises `InputError`."""
         if self.dynamics is None:
             raise StaticModelError("This model is static. Give its study a [growth] section.")
         return self.dynamics
 
     def with_schedule(self, **changes: Any) -> "Model":
+        """A copy with `changes` to the fields of its `Schedule`, such as `intensity`."""
         return replace(self, schedule=self.schedule._replace(**changes))
 
     def with_growth(self, **changes: Any) -> "Model":
+        """A copy with `changes` to the fields of its `Dynamics`, such as `discount_rate`."""
         return replace(self, dynamics=self.growth._replace(**changes))

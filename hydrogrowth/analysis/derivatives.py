@@ -56,9 +56,8 @@ def differentiate(study: LinkedStudy, names: Sequence[str]) -> "DerivativeTables
                 elasticity=elasticity + 0.0,
             )
         )
-    return DerivativeTables(
-        study, {key.name: key.value for key in keys}, pd.concat(tables, ignore_index=True)
-    )
+    parameters = {key.name: key.value for key in keys}
+    return DerivativeTables(study, parameters, pd.concat(tables, ignore_index=True), function.notes)
 
 
 @dataclass(frozen=True)
@@ -68,6 +67,7 @@ class DerivativeTables:
     study: LinkedStudy
     parameters: dict[str, float]
     table: pd.DataFrame  # every result, with its value
+    notes: Sequence[str] = ()  # caveats to show beside the numbers
 
     @property
     def resources(self) -> pd.DataFrame:

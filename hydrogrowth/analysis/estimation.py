@@ -2,24 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-import optimistix as optx
 import pandas as pd
+from scipy.optimize import least_squares
 
 from calibration.keys import set_inputs
 from growth import SolveError
-from hydrogrowth.analysis.derivatives import single_valued
+from hydrogrowth.analysis.derivatives import jacobian, single_valued
 from hydrogrowth.analysis.function import StudyFunction
 from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
 
 _LABELS = {"scenario": "baseline", "variable": None, "resource": "", "account": ""}
 _MOST_STEPS = 100
-_UNSOLVED = 1e3  # the miss given to values at which the model does not solve, to turn the search
 
 
 @dataclass(frozen=True)
@@ -61,33 +57,36 @@ def fit(study: LinkedStudy, names: Sequence[str], targets: pd.DataFrame) -> Fit:
     places = np.array(
         [function.locate(row) for row in table[[*_LABELS, "year"]].to_dict("records")]
     )
-    first, start = np.array([key.value for key in keys]), function.start()
-    unit = np.where(first == 0, 1.0, np.abs(first))
+    first = np.array([key.value for key in keys])
 
-    def misses(point: jax.Array, start: Any) -> Any:
-        inputs = set_inputs(study.structure, list(zip(keys, point * unit, strict=True)))
-        results = function.from_inputs(inputs, start, set(table["variable"]))[places]
-        miss = np.sqrt(weight) * (results / wanted - 1)
-        return jnp.where(jnp.isnan(miss), _UNSOLVED, miss)
+    def solved(point: np.ndarray) -> np.ndarray:
+        # Values outside a key's range are refused, which turns the search.
+        study.check_values({key.name: float(each) for key, each in zip(keys, point, strict=True)})
+        return function.solve_adaptively(inputs(point))[places]
 
-    method: Any = optx.LevenbergMarquardt(rtol=1e-8, atol=1e-8)
-    found: Any = optx.least_squares(
-        misses,
-        method,
-        jnp.asarray(first / unit),
-        start,
-        max_steps=_MOST_STEPS,
-        throw=False,
-    )
-    values = {key.name: float(value) for key, value in zip(keys, found.value * unit, strict=True)}
-    if found.result != optx.RESULTS.successful:
+    def inputs(point: np.ndarray) -> np.ndarray:
+        return set_inputs(study.structure, list(zip(keys, point, strict=True)))
+
+    def misses(point: np.ndarray) -> np.ndarray:
+        try:
+            return np.sqrt(weight) * (solved(point) / wanted - 1)
+        except (InputError, SolveError):
+            return np.full(len(wanted), np.inf)
+
+    def slopes(point: np.ndarray) -> np.ndarray:
+        columns = jacobian(function.around(inputs(point)), keys)[1][places]
+        return (np.sqrt(weight) / wanted)[:, None] * columns
+
+    before, unit = solved(first), np.where(first == 0, 1.0, np.abs(first))
+    found = least_squares(misses, first, slopes, x_scale=unit, gtol=1e-12, max_nfev=_MOST_STEPS)
+    values = {key.name: float(value) for key, value in zip(keys, found.x, strict=True)}
+    if not found.success:
         raise SolveError(f"The fit did not settle in {_MOST_STEPS} steps. It had reached {values}.")
-    study.check_values(values)  # refuses values outside a key's range
+    # The search also stops where the model no longer solves, and that is no estimate.
+    if (steepest := np.abs(found.grad * unit).max()) > 1e-5:
+        solved(found.x - 1e-3 * unit**2 * found.grad / steepest)
 
-    def solved(point: dict[str, float]) -> np.ndarray:
-        return function.solve_adaptively(set_inputs(study.structure, point))[places]  # type: ignore[arg-type]
-
-    table = table.assign(before=solved({}), fitted=solved(values))
+    table = table.assign(before=before, fitted=solved(found.x))
     rms = [
         float(np.sqrt(np.average((table[c] / wanted - 1) ** 2, weights=weight)))
         for c in ("before", "fitted")

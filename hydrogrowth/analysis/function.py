@@ -16,12 +16,19 @@ from calibration.targets import keep_saving_rate, meet_saving_rate
 from growth import Model, evaluate, solve_path
 from growth import solution as paths
 from growth.arrays import void_unless
+from growth.economy.equilibrium import corner_labels
+from growth.numerics.refine import AT_CORNER
 from growth.solvers import static
 from growth.solvers.compiled import static_root
 from growth.solvers.plans import common_plan
 from growth.trajectory import lifetime_consumption
 from hydrogrowth.results.tables import result_rows, result_vector
-from hydrogrowth.results.welfare import dynasty_welfare, household_welfare, welfare_rows
+from hydrogrowth.results.welfare import (
+    dynasty_welfare,
+    household_welfare,
+    sensitivity_notes,
+    welfare_rows,
+)
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.run.measures import Measured, Measures
 from hydrogrowth.run.solving import (
@@ -85,6 +92,27 @@ class StudyFunction:
     def rows(self) -> pd.DataFrame:
         """The scenario, year, resource, variable and account of each result."""
         return self._every_row.iloc[self._kept].reset_index(drop=True)
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """The caveats of the study, and of its solutions at `centre`."""
+        structure, labels = self.study.structure, corner_labels(self._own[0].layout)
+        notes = [*self.study.notes, *structure.sets.notes, *sensitivity_notes(structure)]
+        for name, solution in zip(self._solved, self._own[1], strict=True):
+            notes += [f"In scenario '{name}': {caveat}" for caveat in solution.caveats]
+            if self.study.is_static:
+                margins = solution.corners[None]
+            else:  # a kink that lasts, and not one that the path only crosses
+                pieces = [each for path in getattr(solution, "paths", ()) for each in path.corners]
+                margins = [np.abs(each).max(0) for each in pieces]
+            if kinks := [
+                labels[at] for at in np.unique(np.nonzero(np.abs(margins) < AT_CORNER)[-1])
+            ]:
+                notes.append(
+                    f"In scenario '{name}' it is only just true that {', '.join(kinks[:4])}. "
+                    "Results have a kink there, so derivatives fit neither a rise nor a fall."
+                )
+        return notes
 
     def __call__(self, values: Mapping[str, Any]) -> Float[Array, " result"]:
         return self._compiled(set_inputs(self.study.structure, values), self._start)  # type: ignore[arg-type]

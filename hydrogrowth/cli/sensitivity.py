@@ -39,6 +39,8 @@ def derivatives(
     table = found.resources if len(found.resources) else found.economy
     largest = table.loc[table["elasticity"].abs().nlargest(10).index]
     show(largest.astype({"year": str}), "The largest elasticities")
+    for note in found.notes:
+        console().print(f"Note: {note}")
     console().print(f"Wrote the tables and {out / 'report.html'}")
 
 
@@ -104,6 +106,8 @@ def sweep(
     columns = ["scenario", "resource", "variable", "account", "mean", "sd", "delta_sd"]
     shown = summary.loc[spread.where(summary["sd"] > 1e-9).nlargest(10).index, columns]
     show(shown, f"The results that vary most in {summary['year'].min():g}")
+    for note in result.caveats:
+        console().print(f"Note: {note}")
     failed = int((~result.solved).sum())
     left_out = f" {failed:,} failed and are left out; draws.csv says why." if failed else ""
     console().print(f"Solved {result.solved.sum():,} of {len(result.draws):,} draws.{left_out}")

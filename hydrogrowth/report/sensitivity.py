@@ -1,5 +1,6 @@
 """The reports of derivatives and of sweeps."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from hydrogrowth.analysis.sweeps.sweep import SweepTables
 from hydrogrowth.report import charts
 from hydrogrowth.report.names import showing
 from hydrogrowth.report.page import COLOURS, Page
-from hydrogrowth.results.welfare import sensitivity_notes
 from hydrogrowth.study.data import StudyData
 
 _LABELS = ["scenario", "year", "resource", "variable", "account"]
@@ -18,7 +18,7 @@ _MOST_SCENARIOS = 6
 _MOST_PARAMETERS = 15
 
 
-def _page(study: StudyData, subtitle: str) -> Page:
+def _page(study: StudyData, subtitle: str, notes: Sequence[str]) -> Page:
     data = study.file.data
     currency, totals = (
         data.currency or "currency units",
@@ -26,7 +26,7 @@ def _page(study: StudyData, subtitle: str) -> Page:
     )
     units = f"Rents and prices are in {currency} a unit, and totals in {totals}."
     page = Page(study.title, f"{subtitle} {units}")
-    page.notes([*study.notes, *study.structure.sets.notes, *sensitivity_notes(study.structure)])
+    page.notes(list(notes))
     return page
 
 
@@ -81,7 +81,11 @@ def derivatives_report(derivatives: DerivativeTables) -> Page:
 
 def _derivatives_report(derivatives: DerivativeTables) -> Page:
     study = derivatives.study
-    page = _page(study, "Exact derivatives of the results, through calibration and solution.")
+    page = _page(
+        study,
+        "Exact derivatives of the results, through calibration and solution.",
+        derivatives.notes,
+    )
     table = pd.DataFrame(derivatives.parameters.items(), columns=["Key", "Value"])
     page.table(table, "The derivatives are taken at these values", {"Value": ".10g"})
     for scenario in _shown_scenarios(study):
@@ -132,7 +136,9 @@ def sweep_report(sweep: SweepTables) -> Page:
 
 def _sweep_report(sweep: SweepTables) -> Page:
     study, solved = sweep.study, int(sweep.solved.sum())
-    page = _page(study, f"A sweep by the {sweep.design} design, with seed {sweep.seed}.")
+    page = _page(
+        study, f"A sweep by the {sweep.design} design, with seed {sweep.seed}.", sweep.caveats
+    )
     failed = len(sweep.draws) - solved
     page.headlines(
         [

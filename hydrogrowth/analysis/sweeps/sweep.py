@@ -136,6 +136,11 @@ class SweepTables:
         """What became of the batches that were saved earlier, if they could not all be used."""
         return self._store.notes
 
+    @property
+    def caveats(self) -> list[str]:
+        """What to know when reading the results, from the study at its own values."""
+        return self._solver.function.notes
+
     @cached_property
     def _rows(self) -> pd.DataFrame:
         return self._solver.rows.iloc[self._store.stored].reset_index(drop=True)

@@ -51,3 +51,13 @@ def test_a_fit_recovers_the_parameters_that_made_its_targets(static):
     fit = static.fit(list(truth), targets)
     close(list(fit.values.values()), list(truth.values()), 1e-6)
     assert fit.rms < 1e-8 < 0.01 < fit.rms_before
+
+
+def test_a_derivative_on_a_kink_says_so():
+    def notes(change):
+        cap = {"kind": "quota", "on": "output", "accounts": ["rice_north"], "change": change}
+        found = valley({"cap": [cap]}, static=True).derivatives("scenarios.cap.change")
+        return " ".join(found.notes)
+
+    assert "only just true that the quota on the output of rice_north binds" in notes(0.0)
+    assert "kink" not in notes(-0.1)
