@@ -57,10 +57,10 @@ def sam_text(sam: SAM) -> str:
     return file.getvalue().decode()
 
 
-def write_file(path: str | Path, text: str) -> None:
-    """Write text as UTF-8, whole or not at all. Raises `InputError` if that fails."""
+def write_file(path: str | Path, text: str | bytes) -> None:
+    """Write bytes, or text as UTF-8, whole or not at all. Raises `InputError` if that fails."""
     with _replacing(Path(path)) as file:
-        file.write(text.encode())
+        file.write(text.encode() if isinstance(text, str) else text)
 
 
 def check_target(path: Path, inputs: Iterable[str | Path]) -> None:
