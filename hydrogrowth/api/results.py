@@ -4,12 +4,13 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from growth import SolveError
 from hydrogrowth.api.arguments import checked_years
+from hydrogrowth.api.outputs import Outputs
 from hydrogrowth.files.output import check_new, write_folder
 from hydrogrowth.results.export import static_study_files
 from hydrogrowth.results.published_water import read_published as read_published_water
@@ -20,6 +21,9 @@ from hydrogrowth.run.scenarios import solve_scenarios
 from hydrogrowth.run.solving import one_blas_thread
 from sam import InputError
 from sam.errors import suggest
+
+if TYPE_CHECKING:  # Matplotlib is slow to import
+    from hydrogrowth.report.page import Page
 
 _STUDY_FILES = ("study.toml", "sam.csv", "accounts.csv", "resources.csv")
 
@@ -35,7 +39,7 @@ def _of_the_basin(name: str) -> Any:
     return property(read, doc=f"With a basin, the `{name}` of `basin`.")
 
 
-class Results(ResultTables):
+class Results(ResultTables, Outputs):
     """Made by `Study.run`. Its tables are those of the output folder, as pandas DataFrames.
 
     Totals are in the SAM's money unit. Rents and prices are in currency units a physical unit.
@@ -66,11 +70,12 @@ class Results(ResultTables):
             raise SolveError(self.failures[scenario])
         return super()._period(scenario, *checked_years(self.study, year))
 
-    def write(self, folder: str | Path) -> Path:
+    def write(self, folder: str | Path, *, workbook: bool = False) -> Path:
         """Write the tables, `run.json` and `report.html`: all of them or, on failure, none.
 
         Args:
             folder: Where to write. It is made if need be.
+            workbook: Also write the tables as `results.xlsx`, as `write_workbook` does.
 
         Returns:
             The folder that holds the files. If a scenario failed and `folder` holds complete
@@ -80,26 +85,45 @@ class Results(ResultTables):
             InputError: A file would replace one that hydrogrowth did not write, or that has been
                 edited since; or the folder cannot be written.
         """
-        from hydrogrowth.report.run import run_report  # Matplotlib is slow to import
+        files, record = self._folder_files(workbook), self.record()
+        if self.failures:
+            record = {"failed": dict(self.failures)} | record
+        return write_folder(Path(folder), files, record, self.study.inputs)
 
+    def files(self) -> dict[str, pd.DataFrame]:
+        self._try_decomposition()
+        return super().files()
+
+    def _try_decomposition(self) -> None:
         try:
             _ = self.decomposition
         except SolveError as error:  # the scenarios solved, though a part of one does not
             self.decomposition = pd.DataFrame()
             self.notes.append(f"There is no decomposition by shock. No solution: {error}")
-        files = self.files()
+
+    def _failure_notes(self) -> list[str]:
+        said = "NO SOLUTION, so it is left out of this report and its tables:"
+        return [f"{said} {why}" for why in self.failures.values()]
+
+    def _caveats(self) -> list[str]:
+        from hydrogrowth.report.summary import notes_with_closure
+
+        return [*self._failure_notes(), *notes_with_closure(self)]
+
+    def _report(self) -> "Page":
+        from hydrogrowth.report.run import run_report
+
+        self._try_decomposition()
         with one_blas_thread():
             page = run_report(self)
-        record = self.record()
-        if self.failures:
-            record = {"failed": dict(self.failures)} | record
-            page.title += " (incomplete)"
-            said = "NO SOLUTION, so it is left out of this report and its tables:"
-            page.blocks[:0] = [
-                {"kind": "note", "text": f"{said} {why}"} for why in self.failures.values()
-            ]
-        files["report.html"] = page.render()
-        return write_folder(Path(folder), files, record, self.study.inputs)
+        page.title += " (incomplete)" * bool(self.failures)
+        page.blocks[:0] = [{"kind": "note", "text": note} for note in self._failure_notes()]
+        return page
+
+    def _summary(self) -> "Page":
+        from hydrogrowth.report.summary import main_tables, tables_summary
+
+        return tables_summary(self.study, dict(main_tables(self)), self._caveats())
 
 
 class ScenariosFailed(SolveError):

@@ -2,20 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from hydrogrowth.analysis import derivatives
 from hydrogrowth.analysis.sweeps import sweep as sweeps
 from hydrogrowth.api.arguments import ArgumentError, whole_number
+from hydrogrowth.api.outputs import Outputs
 from hydrogrowth.files.output import write_folder
 from hydrogrowth.results.record import study_record
 from hydrogrowth.run.linked import LinkedStudy
 from sam.errors import suggest
 
+if TYPE_CHECKING:  # Matplotlib is slow to import
+    from hydrogrowth.report.page import Page
 
-class Derivatives(derivatives.DerivativeTables):
+
+class Derivatives(derivatives.DerivativeTables, Outputs):
     """Made by `Study.derivatives`.
 
     A `derivative` is in the result's unit for one unit of the key. An `elasticity` is the % change
@@ -26,28 +30,40 @@ class Derivatives(derivatives.DerivativeTables):
         table: Every result with its `value`, once for each key, which is its `parameter`.
     """
 
-    def write(self, folder: str | Path) -> None:
+    def write(self, folder: str | Path, *, workbook: bool = False) -> None:
         """Write the tables, `run.json` and `report.html`: all of them or, on failure, none.
 
         Args:
             folder: Where to write. It is made if need be.
+            workbook: Also write the tables as `results.xlsx`, as `write_workbook` does.
 
         Raises:
             InputError: A file would replace one that hydrogrowth did not write, or that has been
                 edited since; or the folder cannot be written.
         """
+        record = study_record(self.study) | {"with_respect_to": self.parameters}
+        write_folder(Path(folder), self._folder_files(workbook), record, self.study.inputs)
+
+    def files(self) -> dict[str, pd.DataFrame]:
+        """Every table of the output folder, by the name of its file."""
+        return {"derivatives.csv": self.resources, "economy_derivatives.csv": self.economy}
+
+    def _caveats(self) -> list[str]:
+        return list(self.notes)
+
+    def _report(self) -> "Page":
         from hydrogrowth.report.sensitivity import derivatives_report
 
-        files = {
-            "derivatives.csv": self.resources,
-            "economy_derivatives.csv": self.economy,
-            "report.html": derivatives_report(self).render(),
-        }
-        record = study_record(self.study) | {"with_respect_to": self.parameters}
-        write_folder(Path(folder), files, record, self.study.inputs)
+        return derivatives_report(self)
+
+    def _summary(self) -> "Page":
+        from hydrogrowth.report.summary import largest_elasticities, tables_summary
+
+        shown = largest_elasticities(self.resources if len(self.resources) else self.economy)
+        return tables_summary(self.study, dict([shown]), self._caveats())
 
 
-class Sweep(sweeps.SweepTables):
+class Sweep(sweeps.SweepTables, Outputs):
     """Made by `Study.sweep`. Statistics cover the draws that solved, in the results' own units.
 
     Attributes:
@@ -74,22 +90,35 @@ class Sweep(sweeps.SweepTables):
             )
         return super().outcomes(**labels)
 
-    def write(self, folder: str | Path) -> None:
+    def write(self, folder: str | Path, *, workbook: bool = False) -> None:
         """Write the tables, `run.json` and `report.html`: all of them or, on failure, none.
 
         Args:
             folder: Where to write. It is made if need be.
+            workbook: Also write the tables as `results.xlsx`, as `write_workbook` does.
 
         Raises:
             InputError: A file would replace one that hydrogrowth did not write, or that has been
                 edited since; or the folder cannot be written.
         """
+        write_folder(Path(folder), self._folder_files(workbook), self.record(), self.study.inputs)
+
+    def _caveats(self) -> list[str]:
+        from hydrogrowth.report.summary import draws_solved
+
+        return [draws_solved(self.solved), *self.notes, *self.caveats]
+
+    def _report(self) -> "Page":
         from hydrogrowth.report.sensitivity import sweep_report
 
         page = sweep_report(self)
         page.blocks[:0] = [{"kind": "note", "text": note} for note in self.notes]
-        files = self.files() | {"report.html": page.render()}
-        write_folder(Path(folder), files, self.record(), self.study.inputs)
+        return page
+
+    def _summary(self) -> "Page":
+        from hydrogrowth.report.summary import tables_summary, widest_spreads
+
+        return tables_summary(self.study, dict([widest_spreads(self.summary)]), self._caveats())
 
 
 def differentiate(study: LinkedStudy, names: Sequence[str]) -> Derivatives:

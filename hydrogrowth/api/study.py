@@ -52,6 +52,11 @@ class Study(LinkedStudy):
 
     blueprint = property(lambda self: self.structure, doc="`structure`, as release 0.1.0 named it.")
 
+    def _repr_html_(self) -> str:
+        from hydrogrowth.report.summary import study_summary
+
+        return study_summary(self).render("notebook.html")
+
     def model(self, values: Mapping[str, Any] | None = None, scenario: str = "baseline") -> "Model":
         """The calibrated model of a scenario, for the functions of `growth`.
 

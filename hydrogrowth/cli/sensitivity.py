@@ -12,6 +12,7 @@ from hydrogrowth.cli.terminal import (
     Settings,
     Static,
     StudyName,
+    Workbook,
     console,
     open_study,
     show,
@@ -28,17 +29,21 @@ def derivatives(
     ],
     settings: Settings = None,
     static: Static = False,
+    workbook: Workbook = False,
 ) -> None:
     """Differentiate every result with respect to parameters, shock sizes or SAM cells."""
     with steps() as progress:
-        loaded = open_study(study, settings, static, out, "derivatives.csv", "report.html")
+        loaded = open_study(
+            study, settings, static, out, "derivatives.csv", "report.html", workbook=workbook
+        )
         progress("Solving and differentiating")
         found = loaded.derivatives([*wrt, *context.args])
         progress("Writing the report")
-        found.write(out)
-    table = found.resources if len(found.resources) else found.economy
-    largest = table.loc[table["elasticity"].abs().nlargest(10).index]
-    show(largest.astype({"year": str}), "The largest elasticities")
+        found.write(out, workbook=workbook)
+    from hydrogrowth.report.summary import largest_elasticities
+
+    title, table = largest_elasticities(found.resources if len(found.resources) else found.economy)
+    show(table, title)
     for note in found.notes:
         console().print(f"Note: {note}")
     console().print(f"Wrote the tables and {out / 'report.html'}")
@@ -74,6 +79,7 @@ def sweep(
     restart: Annotated[bool, typer.Option("--restart", help="Discard the saved batches.")] = False,
     settings: Settings = None,
     static: Static = False,
+    workbook: Workbook = False,
 ) -> None:
     """Solve a study at many values of its parameters. Run it again to resume."""
     distributions: dict[str, str] = {}
@@ -82,7 +88,9 @@ def sweep(
         if not found or key in distributions:
             raise InputError(f"--vary {each}: give each key once, as KEY=LOW:HIGH.")
         distributions[key] = text
-    loaded = open_study(study, settings, static, out, "draws.csv", "summary.csv", "report.html")
+    loaded = open_study(
+        study, settings, static, out, "draws.csv", "summary.csv", "report.html", workbook=workbook
+    )
     with steps() as step:
         step("Solving the draws")
         result = loaded.sweep(
@@ -100,17 +108,14 @@ def sweep(
             progress=_counting(),
         )
         step("Working out the statistics")
-        result.write(out)
-    summary = result.summary
-    spread = (summary["sd"] / summary["mean"].abs()).where(summary["year"] == summary["year"].min())
-    columns = ["scenario", "resource", "variable", "account", "mean", "sd", "delta_sd"]
-    shown = summary.loc[spread.where(summary["sd"] > 1e-9).nlargest(10).index, columns]
-    show(shown, f"The results that vary most in {summary['year'].min():g}")
+        result.write(out, workbook=workbook)
+    from hydrogrowth.report.summary import draws_solved, widest_spreads
+
+    title, table = widest_spreads(result.summary)
+    show(table, title)
     for note in result.caveats:
         console().print(f"Note: {note}")
-    failed = int((~result.solved).sum())
-    left_out = f" {failed:,} failed and are left out; draws.csv says why." if failed else ""
-    console().print(f"Solved {result.solved.sum():,} of {len(result.draws):,} draws.{left_out}")
+    console().print(draws_solved(result.solved))
     console().print(f"Wrote the tables and {out / 'report.html'}")
 
 

@@ -11,6 +11,7 @@ from hydrogrowth.cli.terminal import (
     Settings,
     Static,
     StudyName,
+    Workbook,
     console,
     open_study,
 )
@@ -43,12 +44,12 @@ def run(
     method: Annotated[
         str | None, typer.Option(help="relaxation (the default), backward or time-elimination.")
     ] = None,
+    workbook: Workbook = False,
 ) -> None:
     """Solve a study's scenarios, and write their tables and a report."""
     with steps() as progress:
-        loaded = open_study(
-            study, settings, static, out, "resources.csv", "economy.csv", "report.html"
-        )
+        files = ("resources.csv", "economy.csv", "report.html")
+        loaded = open_study(study, settings, static, out, *files, workbook=workbook)
         # These load JAX, which a refused input need not wait for.
         from hydrogrowth.api.results import ScenariosFailed
         from hydrogrowth.cli.summary import summarise
@@ -58,7 +59,7 @@ def run(
         except ScenariosFailed as error:
             results, failure = error.results, error
         progress("Writing the report")
-        folder = results.write(out)
+        folder = results.write(out, workbook=workbook)
     summarise(results)
     console().print(f"Wrote the tables and {folder / 'report.html'}")
     if failure:

@@ -18,6 +18,9 @@ Settings = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the study file. May repeat."),
 ]
 Static = Annotated[bool, typer.Option("--static", help="Leave [growth] out: a static CGE.")]
+Workbook = Annotated[
+    bool, typer.Option("--workbook", help="Also write the tables, with units, as results.xlsx.")
+]
 
 
 def console(errors: bool = False) -> Console:
@@ -26,15 +29,21 @@ def console(errors: bool = False) -> Console:
 
 
 def open_study(
-    name: str, settings: list[str] | None, static: bool, out: Path, *files: str
+    name: str,
+    settings: list[str] | None,
+    static: bool,
+    out: Path,
+    *files: str,
+    workbook: bool = False,
 ) -> "Study":
     """Read a study, and refuse before any work an output folder that cannot take `files`."""
     from hydrogrowth.api.study import load_study
     from hydrogrowth.files.output import RECORD, check_folder
+    from hydrogrowth.files.workbook import WORKBOOK
     from hydrogrowth.study.file import parse_setting
 
     study = load_study(name, dict(map(parse_setting, settings or [])), static=static)
-    check_folder(out, [RECORD, *files], study.inputs)
+    check_folder(out, [RECORD, *files, *[WORKBOOK] * workbook], study.inputs)
     return study
 
 

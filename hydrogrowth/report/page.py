@@ -79,6 +79,35 @@ def _lay_out(figure: Figure) -> None:
         figure.set_layout_engine(None)
 
 
+@contextmanager
+def _styled() -> Iterator[None]:
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        yield
+
+
+class ReportFigure(Figure):
+    """A figure that keeps the report's style when it is saved, and that a notebook can show."""
+
+    caption = ""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with _styled():  # Matplotlib makes ticks only as it draws
+            super().savefig(*arguments, **options)
+
+    def data_address(self) -> str:
+        """The picture as SVG, in the form that the `src` of an image takes."""
+        image = io.BytesIO()
+        with _styled():
+            _lay_out(self)
+        self.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+        return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
+
+    def _repr_html_(self) -> str:
+        block = {"kind": "figure", "text": self.caption, "figure": self}
+        return Page("", blocks=[block]).render("notebook.html")
+
+
 @dataclass
 class Page:
     """Blocks are added in reading order. All text is escaped when the page is rendered."""
@@ -138,17 +167,21 @@ class Page:
     @contextmanager
     def figure(self, caption: str, height: float = 3.2) -> Iterator[Figure]:
         """Draw on the yielded figure, which is as wide as the page and `height` inches tall."""
-        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from font")
-            figure = Figure(figsize=(9.6, height), layout="constrained")
+        with _styled():
+            figure = ReportFigure(figsize=(9.6, height), layout="constrained")
+            figure.caption = caption
             yield figure
-            _lay_out(figure)
-            image = io.BytesIO()
-            figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-        encoded = base64.b64encode(image.getvalue()).decode()
-        self.blocks.append({"kind": "figure", "text": caption, "image": encoded})
+        self.blocks.append({"kind": "figure", "text": caption, "figure": figure})
 
-    def render(self) -> str:
+    def figures(self) -> dict[str, Figure]:
+        """The figures by caption. One whose caption is taken gains a number."""
+        found: dict[str, Figure] = {}
+        for place, block in enumerate(b for b in self.blocks if b["kind"] == "figure"):
+            caption = block["text"]
+            found[f"{caption} ({place + 1})" if caption in found else caption] = block["figure"]
+        return found
+
+    def render(self, template: str = "page.html") -> str:
         templates = jinja2.Environment(
             loader=jinja2.PackageLoader("hydrogrowth.report"),
             autoescape=True,
@@ -159,4 +192,4 @@ class Page:
         shown = [block.get("text") for block in self.blocks]
         doubts = [{"kind": "note", "text": text} for text in pending_notes() if text not in shown]
         page = replace(self, blocks=[*doubts, *self.blocks])
-        return templates.get_template("page.html").render(page=page)
+        return templates.get_template(template).render(page=page)

@@ -3,10 +3,10 @@
 import pandas as pd
 
 from hydrogrowth.report import comparison, regional, scenarios, static, transition
-from hydrogrowth.report.charts import sam_unit
 from hydrogrowth.report.names import showing
 from hydrogrowth.report.page import Page
 from hydrogrowth.report.published_changes import add_published_changes
+from hydrogrowth.report.summary import basis
 from hydrogrowth.results.checks import checks_passed
 from hydrogrowth.results.results import ResultTables
 
@@ -26,12 +26,9 @@ def run_report(results: ResultTables) -> Page:
 
 
 def _run_report(results: ResultTables) -> Page:
-    study, data = results.study, results.study.file.data
-    kind = "Comparative-static CGE" if study.is_static else "Ramsey growth model"
-    unit = sam_unit(data.money_unit, data.currency)
-    basis = f"{kind}, base year {data.base_year}. Totals are in {unit}."
+    study = results.study
     described = f"{study.file.description.rstrip('.')}. " if study.file.description else ""
-    page = Page(study.title, described + basis)
+    page = Page(study.title, described + basis(study))
     page.notes([*results.failed_checks, *study.notes, *results.caveats["run"]])
     if study.is_static:
         static.add_results(page, results)
