@@ -88,7 +88,7 @@ def draft_roles(
             "trade": "",
             "check": draft.doubt.astype(str),
             "confidence": draft.confidence(),
-            "name": [(names or {}).get(account, "") for account in sam.accounts],
+            "name": [_without_group((names or {}).get(account, "")) for account in sam.accounts],
             "home_good": [twins.get(account, "") for account in sam.accounts],
         }
     )
@@ -329,6 +329,13 @@ def _with_subsidies_as_taxes(sam: SAM, names: Mapping[str, str]) -> np.ndarray:
         if pays_out and is_subsidy(f"{label} {names.get(label, '')}"):
             flows[k], flows[:, k] = -flows[:, k], -flows[k]
     return flows
+
+
+def _without_group(description: str) -> str:
+    """IFPRI's "Activities - Maize" says no more than "Maize" does beside its role."""
+    group, dash, rest = description.partition(" - ")
+    is_group = suggested_roles(group) in (("activity",), ("commodity",), ("factor",))
+    return rest if dash and is_group and " " not in group else description
 
 
 def _last_word(label: str) -> str:
