@@ -116,7 +116,7 @@ def test_a_negative_factor_payment_is_refused(cli, folder):
     edit(folder / "sam.csv", "625,429", "635,419")
     done = cli("run", folder, "--out", folder / "out")
     assert done.status == 2
-    assert "row 'capital', column 'rice_north' is -3" in done.err
+    assert "row 'capital', column 'rice_north' (-3)" in done.err
 
 
 @pytest.mark.parametrize(
