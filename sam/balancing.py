@@ -27,7 +27,7 @@ def balance(
 ) -> SAM:
     """The balanced SAM nearest to this one. One that already balances comes back unchanged.
 
-    Both methods minimise the sum of |old| (z ln z - z + 1) over the cells, z being new / old.
+    Both methods minimise the sum of `|old| (z ln z - z + 1)` over the cells, z being new / old.
 
     Args:
         sam: The SAM.

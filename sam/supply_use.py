@@ -21,15 +21,16 @@ _SMALL_WORDS = {"a", "da", "das", "de", "do", "dos", "e", "em", "inclusive", "o"
 class SupplyUse:
     """One year's supply and use tables. Products label the rows of all but `value_added`.
 
-    make          output at basic prices, by activity
-    use           intermediate use at purchasers' prices, by activity
-    final_use     columns among households, government, investment, stocks and exports
-    imports       a series
-    margins       a column for each margin: positive on the products that bear it, and negative
-                  on those that supply it
-    taxes         net taxes on products, with columns among tariff and sales_tax
-    value_added   by activity, with rows among compensation, mixed_income, surplus, output_tax
-                  and input_tax (taxes on inputs, once uses are at basic prices)
+    Attributes:
+        make: Output at basic prices, by activity.
+        use: Intermediate use at purchasers' prices, by activity.
+        final_use: Its columns are among households, government, investment, stocks and exports.
+        imports: A series.
+        margins: A column for each margin, which is positive on the products that bear it, and
+            negative on those that supply it.
+        taxes: Net taxes on products, with columns among tariff and sales_tax.
+        value_added: By activity, with rows among compensation, mixed_income, surplus, output_tax
+            and input_tax (taxes on inputs, once uses are at basic prices).
     """
 
     make: pd.DataFrame
