@@ -61,12 +61,11 @@ def main_tables(results: "ResultTables") -> Iterator[tuple[str, pd.DataFrame]]:
     if len(held):
         columns = ["resource", "account", "unit", "sam_rent", "rent", "price", "value"]
         table = with_sam_rents(held, results.first_year)[columns].dropna(axis=1, how="all")
-        kinds = "rent" if study.is_static else "rent and price"
-        yield (
-            f"{data.base_year}: {kinds} in {currency} a unit"
-            + ("" if study.is_static else f", value in {unit}"),
-            table.rename(columns={"sam_rent": "rent in the SAM"}),
-        )
+        per_unit = " and ".join(name for name in ("rent", "price") if name in table)
+        units = [f"{per_unit} in {currency} a unit"] if per_unit else []
+        units += [f"value in {unit}"] if "value" in table else []
+        table = table.rename(columns={"sam_rent": "rent in the SAM"})
+        yield f"{data.base_year}: {', '.join(units)}", table
     if len(welfare := results.welfare):
         above_noise = welfare["share_of_consumption"].abs() > study.file.solver.tolerance / 10
         gain = welfare["equivalent_variation"] * above_noise
