@@ -2,14 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 
 # Something of every layer, and nothing that takes long to compile.
-QUICK = tests/test_imports.py tests/test_released.py tests/test_docstrings.py \
+QUICK = tests/test_imports.py tests/test_released.py tests/test_docstrings.py tests/test_metadata.py \
 	tests/sam/test_files.py tests/sam/test_balancing.py tests/sam/inputoutput \
 	tests/calibration/test_reading.py tests/calibration/test_shock_kinds.py \
 	tests/growth/test_ces.py tests/growth/test_static.py tests/growth/test_scenarios.py \
 	tests/hydrogrowth/api tests/hydrogrowth/files tests/hydrogrowth/basin/test_allocate.py \
 	tests/hydrogrowth/results/test_definitions.py tests/hydrogrowth/run/test_failures.py
 
-.PHONY: run quick test lint
+.PHONY: run quick test lint docs notebooks
 
 run: $(VENV)/installed
 	$(VENV)/bin/hydrogrowth run brazil2005 --out results
@@ -25,6 +25,13 @@ lint: $(VENV)/installed-dev
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports --no-cache
+
+# The site, in build/site. A warning is an error.
+docs: $(VENV)/installed-dev
+	$(VENV)/bin/sphinx-build -q -W --keep-going -E -c docs/_site -d build/doctrees . build/site
+
+notebooks: $(VENV)/installed-dev
+	$(VENV)/bin/python docs/_site/notebooks.py
 
 $(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)
