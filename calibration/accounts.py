@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.land_rent import RENT_COLUMNS, add_rents
+from calibration.owners import Owner, read_owner_column
 from sam import SAM, InputError
 from sam.errors import suggest
 from sam.repairs import standard_layout
@@ -48,6 +49,7 @@ class Accounts:
     base_year: int
     money_unit: float
     source: str = "the accounts table"
+    owners: Mapping[tuple[str, str], Owner] = field(default_factory=dict)  # keyed as `holdings`
     series: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # shocks' files, by name
     names: Mapping[str, str] = field(default_factory=dict)  # to show in place of accounts' codes
     notes: tuple[str, ...] = ()  # how the files were read, and what was done to the SAM
@@ -158,6 +160,7 @@ def check_accounts(
         satellites,
         source=sources[0],
         names=names,
+        owners=read_owner_column(sam, role, resources, sources[1]),
         notes=tuple(notes),
         **settings,
     )

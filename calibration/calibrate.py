@@ -17,6 +17,7 @@ from growth.economy.model import (
     Dynamics,
     Effects,
     Factors,
+    Households,
     Incomes,
     Model,
     Production,
@@ -153,12 +154,8 @@ def _weights(quantity: Any, payment: Array, group: np.ndarray, groups: int) -> A
 def _factors(layout: Layout, value: dict, fixed: dict, demand: Demand) -> Factors:
     payment, quantity = value["payment"], fixed["quantity"]
     member_payment = gather(payment, layout.member_use)
-    units = _weights(
-        gather(quantity, layout.member_use),
-        member_payment,
-        layout.member_market,
-        len(layout.factor_markets),
-    )
+    members = gather(quantity, layout.member_use), member_payment
+    units = _weights(*members, layout.member_market, len(layout.factor_markets))
     return Factors(
         payment=payment,
         amount=payment * _weights(quantity, payment, layout.use_measure, len(layout.uses)),
@@ -169,6 +166,9 @@ def _factors(layout: Layout, value: dict, fixed: dict, demand: Demand) -> Factor
         deflator=_shares(fixed["deflator"] * demand.spending),
         unemployment=value["unemployment"],
         wage_curve=value["wage_curve"],
+        pool_weight=_weights(*members, layout.member_pool, len(layout.pools))
+        if layout.pools
+        else units,
     )
 
 
@@ -237,4 +237,6 @@ def _dynamics(layout: Layout, value: dict, fixed: dict) -> Dynamics:
         pumping_cost=cost * value["currency"] * per_money,
         cost_elasticity=cost_elasticity,
     )
-    return Dynamics(*rates, value["adjustment_cost"], capital, aquifers)  # type: ignore[call-arg,arg-type]
+    none = xp.zeros(layout.is_household.sum())
+    households = Households(1 + none, none) if layout.has_separate_households else None
+    return Dynamics(*rates, value["adjustment_cost"], capital, aquifers, households)  # type: ignore[call-arg,arg-type]

@@ -37,6 +37,7 @@ def period_sam(
         if levy.recipient not in ("", levy.collector):
             cells[levy.recipient, levy.collector] += paid
     _pumping(structure, core, cells)
+    _trading(structure, core, cells)
     for each, paid in zip(order.transfers, transfers, strict=True):
         cells[each.payee, each.payer] += paid
 
@@ -135,6 +136,18 @@ def _pumping(structure: ModelStructure, core: Equilibrium, cells: Cells) -> None
         for use, share in zip(sets.uses, shares, strict=True):
             cells[seller, investor] -= share * paid
             cells[seller, use.account] += share * paid
+
+
+def _trading(structure: ModelStructure, core: Equilibrium, cells: Cells) -> None:
+    """Put the goods that trading land or water uses up in the columns of those who buy it."""
+    order, trades = structure.order, core.flows.trades
+    if trades is None or not trades.cost.sum() > 0:
+        return
+    shares = np.asarray(trades.cost / trades.cost.sum())
+    for each, quantity in zip(order.basket_slots, np.ravel(trades.inputs), strict=True):
+        for use in np.flatnonzero(shares) if quantity else ():
+            paid = shares[use] * quantity * core.prices.goods[order.number[each.item]]
+            cells[each.cell[0], structure.sets.uses[use].account] += paid
 
 
 def _trade(structure: ModelStructure, core: Equilibrium, cells: Cells) -> None:

@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from growth.economy.equilibrium import corner_labels
-from growth.economy.exogenous import known_at
-from growth.economy.model import Model
+from growth.economy.exogenous import FADING, known_at
+from growth.economy.model import Households, Model
 from growth.economy.states import states
 from growth.errors import InputError, SolveError
 from growth.numerics.collocation import Path
-from growth.solvers import diagnosis
+from growth.numerics.mesh import Mesh
+from growth.numerics.newton import Root
+from growth.solvers import budgets, diagnosis
 from growth.solvers.dates import MOST_DATES, announcements, shock_dates
 from growth.solvers.history import earlier_start
 from growth.solvers.paths import (
@@ -53,8 +55,14 @@ class Solution:
     steady_state: SteadyState
     method: str
     tolerance: float
+    households: tuple[Households, ...] = ()  # for each path, if they have their own budgets
     _past: dict[float, "Solution"] = field(default_factory=dict, init=False, repr=False)
     _dates: dict[float, Snapshot] = field(default_factory=dict, init=False, repr=False)
+
+    def planned(self, stage: int) -> Model:
+        """The model that one of `paths`, at the place `stage`, solves: without later surprises."""
+        model = known_at(self.model, self.paths[stage].mesh.start)
+        return model.with_growth(households=self.households[stage]) if self.households else model
 
     def plan(self, depth: int = 2) -> Plan:
         """Meshes and guesses with which `solve_path` can solve this model and those near it.
@@ -80,16 +88,20 @@ class Solution:
 
     @cached_property
     def lifetime_consumption(self) -> Any:
-        """The constant real consumption, against the base year's, that is as good as this path."""
-        return lifetime_consumption(self.model, self.paths).item()
+        """The constant real consumption, against the base year's, that is as good as this path.
+
+        It is an array by household if they have their own budgets.
+        """
+        found = lifetime_consumption(self.model, self.paths)
+        return found if self.households else found.item()
 
     @cached_property
     def caveats(self) -> tuple[str, ...]:
         """What is undetermined or never settles, in sentences to show beside the results."""
         found = [
             caveat
-            for path in self.paths
-            for caveat in check_path_unique(known_at(self.model, path.mesh.start), path)
+            for stage, path in enumerate(self.paths)
+            for caveat in check_path_unique(self.planned(stage), path)
         ]
         return (*dict.fromkeys(found), *diagnosis.unsettled(self.model, self.paths[-1]))
 
@@ -153,7 +165,7 @@ class Solution:
         stage = np.searchsorted([path.mesh.start for path in self.paths], new, "right") - 1
         for number, path in enumerate(self.paths):
             if len(dates := new[stage == number]):
-                found = settle(known_at(self.model, path.mesh.start), path, dates)
+                found = settle(self.planned(number), path, dates)
                 leaves, tree = jax.tree.flatten(found)
                 for place, time in enumerate(dates):
                     self._dates[time] = jax.tree.unflatten(
@@ -172,10 +184,9 @@ class Solution:
         first = np.asarray(self.paths[0].nodes.state[0, 0, table.stocks])
 
         def reach(start: np.ndarray) -> tuple[np.ndarray, Solution]:
-            early = solve(
-                calm, tolerance=self.tolerance, stocks=table.stock_levels(start), guess=self
-            )
-            return _stocks_at(calm, early.paths[0], years), early
+            path, steady = solve_stage(calm, 0.0, start, self.paths[0], self.tolerance)
+            early = Solution(calm, (path,), steady, METHODS[0], self.tolerance, self.households[:1])
+            return _stocks_at(calm, path, years), early
 
         steady = reach(first)[1].steady_state
         found = earlier_start(reach, steady, table.stocks, first, years, self.tolerance)
@@ -207,7 +218,9 @@ def solve(
         guess: A solution of a similar model, to start from.
 
     Returns:
-        The solution, which gives the economy at any date.
+        The solution, which gives the economy at any date. If households have their own budgets,
+        its `model` holds their weights and their shares of capital. A model with shocks keeps
+        the shares that it has, and without any, its baseline is solved first to find them.
 
     Raises:
         InputError: If the model is static, or the method or the stocks do not suit it.
@@ -227,6 +240,8 @@ def solve(
         path, steady = follow_manifold(model, method, start, tolerance)
         return Solution(model, (path,), steady, method, tolerance)
 
+    if model.layout.has_separate_households:
+        return _with_budgets(model, tolerance, start, guess)
     paths: list[Path] = []
     for date in announcements(model):
         near = guess.paths[0] if guess else None
@@ -235,6 +250,57 @@ def solve(
         path, steady = solve_stage(known_at(model, date), date, start, near, tolerance)
         paths.append(path)
     return Solution(model, tuple(paths), steady, method, tolerance)
+
+
+def _with_budgets(
+    model: Model, tolerance: float, start: np.ndarray, guess: Solution | None
+) -> Solution:
+    """The paths on which each household meets its own lifetime budget."""
+    if _is_baseline(model):
+        model = _as_baseline(model)
+    elif not budgets.has_capital_shares(model):
+        baseline = _with_budgets(_as_baseline(model), tolerance, start, guess)
+        model, guess = with_capital_shares(model, baseline), guess or baseline
+    if guess and guess.households:
+        model = budgets.with_households(model, weight=guess.households[0].weight)
+    paths: list[Path] = []
+    found: list[Households] = []
+    for date in announcements(model):
+        near, known = guess.paths[0] if guess else None, known_at(model, date)
+        if paths:
+            near, start = paths[-1], _stocks_at(model, paths[-1], date)
+            known = _after_surprise(known, found[-1].weight, near, date)
+        known, path, steady = budgets.solve_stage(known, date, start, near, tolerance)
+        paths.append(path)
+        found.append(known.growth.households)  # type: ignore[arg-type]
+    model = model.with_growth(households=found[0])
+    return Solution(model, tuple(paths), steady, METHODS[0], tolerance, tuple(found))
+
+
+def _is_baseline(model: Model) -> bool:
+    return not np.any(model.schedule.intensity)
+
+
+def _as_baseline(model: Model) -> Model:
+    """Without shocks, and without the shares of capital that its solution is to give."""
+    model = model.with_schedule(intensity=0 * model.schedule.intensity)
+    return budgets.with_households(model, capital_share=np.zeros(model.layout.is_household.sum()))
+
+
+def with_capital_shares(model: Model, baseline: Any) -> Model:
+    """`model` with the households' constants of its solved `baseline`, if it has such constants.
+
+    That spares each scenario a solve of the baseline.
+    """
+    if not model.layout.has_separate_households:
+        return model
+    return model.with_growth(households=baseline.households[0])
+
+
+def _after_surprise(model: Model, weight: Any, planned: Path, date: Any) -> Model:
+    """Each household keeps its land and water, and holds the rest of its wealth as capital."""
+    shares = budgets.capital_shares(model, planned.mesh.interpolate(planned.values, date, np.inf))
+    return model.with_growth(households=Households(weight, shares))
 
 
 def _first_stocks(model: Model, method: str, stocks: ArrayLike | None) -> np.ndarray:
@@ -268,37 +334,61 @@ def complex_step(solution: Solution, moved: list[Model], depth: int = 2) -> list
     linear solve with the same factors. Derivatives die out more slowly than the path does, so each
     mesh gets `depth` more pieces.
     """
+    if solution.households and _is_baseline(solution.model):
+        moved = list(map(_as_baseline, moved))
+    elif solution.households and not all(map(budgets.has_capital_shares, moved)):
+        start = _stocks_at(solution.model, solution.paths[0], 0.0)
+        baseline = _with_budgets(_as_baseline(solution.model), solution.tolerance, start, solution)
+        moved = list(map(with_capital_shares, moved, complex_step(baseline, moved, depth)))
     found: list[list[Path]] = [[] for _ in moved]
-    for path in solution.paths:
-        mesh, date = deepened(path.mesh, len(path.error) + depth), path.mesh.start
-        model = known_at(solution.model, date)
-        stocks = _stocks_at(model, path, date)
-        equations, guess = partial(equations_on, mesh, stocks), guess_on(model, mesh, path)
-        root = search(equations, model, guess, residual_tolerance(solution.tolerance)).root
-        if not root.converged:
-            raise SolveError(diagnosis.inaccurate(model, path, solution.tolerance))
-        inverse = equations(model).factorise(root.value)
-        for each, paths in zip(moved, found, strict=True):
-            known, start = (
-                known_at(each, date),
-                _stocks_at(each, paths[-1], date) if paths else stocks,
-            )
-            change = inverse(equations_on(mesh, start, known).residual(root.value).imag)
-            paths.append(valued(known, mesh, root._replace(value=root.value - 1j * change)))
+    constants: list[list[Any]] = [[] for _ in moved]
+    for stage in range(len(solution.paths)):
+        mesh, stocks, root = on_deeper_mesh(solution, stage, depth)
+        date = mesh.start
+        inverse = equations_on(mesh, stocks, solution.planned(stage)).factorise(root.value)
+        for each, paths, earlier in zip(moved, found, constants, strict=True):
+            known = known_at(each, date)
+            start = _stocks_at(each, paths[-1], date) if paths else stocks
+            step = partial(_linear_step, partial(equations_on, mesh, start), inverse, root.value)
+            if solution.households:
+                weight = solution.households[stage].weight
+                known = _after_surprise(known, weight, paths[-1], date) if paths else known
+                known = budgets.complex_step(known, mesh, step, weight)
+            paths.append(valued(known, mesh, root._replace(value=step(known))))
+            if solution.households:
+                earlier.append(budgets.with_shares_found(known, paths[-1]).growth.households)
     return [
-        replace(solution, model=each, paths=tuple(paths))
-        for each, paths in zip(moved, found, strict=True)
+        replace(solution, model=each, paths=tuple(paths), households=tuple(households))
+        for each, paths, households in zip(moved, found, constants, strict=True)
     ]
+
+
+def _linear_step(equations: Any, inverse: Any, value: np.ndarray, model: Model) -> np.ndarray:
+    return value - 1j * inverse(equations(model).residual(value).imag)
+
+
+def on_deeper_mesh(solution: Solution, stage: int, depth: int) -> tuple[Mesh, np.ndarray, Root]:
+    """One of a solution's paths with `depth` more pieces: its mesh, first stocks and nodes."""
+    path, model = solution.paths[stage], solution.planned(stage)
+    mesh = deepened(path.mesh, len(path.error) + depth)
+    stocks = _stocks_at(model, path, mesh.start)
+    equations, guess = partial(equations_on, mesh, stocks), guess_on(model, mesh, path)
+    root = search(equations, model, guess, residual_tolerance(solution.tolerance)).root
+    if not root.converged:
+        raise SolveError(diagnosis.inaccurate(model, path, solution.tolerance))
+    return mesh, stocks, root
 
 
 def manifold_obstacle(model: Model) -> str:
     """What keeps backward integration and time elimination from this model, if anything."""
     schedule = model.schedule
-    fading = schedule.effects.get("fixed_charge")
+    fading = (schedule.effects[name] for name in FADING if name in schedule.effects)
+    if model.layout.has_separate_households:
+        return "separate households"
     if len(model.layout.stocks) + len(model.layout.aquifers) > 1:
         return "several stocks"
     if len(shock_dates(model, 0.0)) > 1 or len(announcements(model)) > 1:
         return "dated shocks"
-    if fading is not None and np.asarray(schedule.intensity)[np.asarray(fading.shock)].any():
-        return "a charge that is not indexed to growth"
+    if any(np.asarray(schedule.intensity)[np.asarray(each.shock)].any() for each in fading):
+        return "a charge or a cost that is not indexed to growth"
     return ""

@@ -12,18 +12,19 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool
 
-from growth.arrays import Scalar, void_unless, xp
+from growth.arrays import Scalar, split, void_unless, xp
 from growth.economy.ces import log1p_over
 from growth.economy.exogenous import known_at
 from growth.economy.model import Dynamics, Model
 from growth.economy.states import states
+from growth.economy.valuation import assets
 from growth.numerics.collocation import Nodes, Path
 from growth.numerics.mesh import NODES, Mesh
 from growth.solvers.compiled import relax, snapshots
 from growth.solvers.paths import residual_tolerance
 from growth.solvers.period import Snapshot
 from growth.solvers.plans import Plan, deeper
-from growth.solvers.steady import rough_tail, starting_point
+from growth.solvers.steady import require_pooled, rough_tail, starting_point
 
 TOLERANCE = 1e-8
 
@@ -66,8 +67,9 @@ def solve_path(
         The path, with `solved` and `error`. Unless solved, it and its derivatives are NaN.
 
     Raises:
-        InputError: If the model is static.
+        InputError: If the model is static, or its households have their own budgets.
     """
+    require_pooled(model)
     tail, table = jax.lax.stop_gradient(rough_tail(model)), states(model.layout)
     if plan is None:
         knots = jax.lax.stop_gradient(model.schedule.knots)
@@ -137,15 +139,20 @@ def evaluate(model: Model, trajectory: Trajectory, time: ArrayLike) -> Snapshot:
 
 
 def lifetime_utility(model: Model, paths: Sequence[Path]) -> Any:
-    """The present value of the utility actually had: each surprise revises what was expected."""
+    """The present value of the utility actually had: each surprise revises what was expected.
+
+    Households that have their own budgets get one each.
+    """
+    name = "household_utility" if model.layout.has_separate_households else "utility"
 
     def read(path: Path, time: Any) -> Any:
-        return path.mesh.interpolate(path.values, time)
+        values = split(path.mesh.interpolate(path.values, time), assets(model.layout))[name]
+        return values if model.layout.has_separate_households else values[0]
 
-    utility = read(paths[0], paths[0].mesh.start)[-1]
+    utility = read(paths[0], paths[0].mesh.start)
     for planned, replanned in pairwise(paths):
         date = replanned.mesh.start
-        revision = read(replanned, date)[-1] - read(planned, date)[-1]
+        revision = read(replanned, date) - read(planned, date)
         utility = utility + math.e ** (-model.growth.net_discount * date) * revision
     return utility
 

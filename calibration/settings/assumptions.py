@@ -23,6 +23,7 @@ class Growth(Section):
     productivity_growth: float = Field(gt=-0.2, lt=0.2)
     labour_growth: float = Field(gt=-0.2, lt=0.2)
     capital_output_ratio: float = Field(gt=0, le=100)
+    households: Annotated[Literal["pooled", "separate"], choice] = "pooled"
 
     @model_validator(mode="after")
     def _has_finite_values(self) -> Self:

@@ -7,7 +7,9 @@ from pydantic import Discriminator, Tag
 from calibration.settings.section import kind_of
 from calibration.shocks.base import KINDS, Change, Dated, Rate, Sized, Targeted  # noqa: F401
 from calibration.shocks.hazard import Hazard  # noqa: F401
-from calibration.shocks.policy import Charge, Market, Markup, Quota  # noqa: F401
+from calibration.shocks.markets import Market  # noqa: F401
+from calibration.shocks.policy import Charge, Markup, Quota  # noqa: F401
+from calibration.shocks.projects import Project  # noqa: F401
 from calibration.shocks.supply import (  # noqa: F401
     Endowment,
     Management,

@@ -61,6 +61,11 @@ class Entry:
         """Add an effect of 1 on each item for as long as the shock holds."""
         self.affect(name, dict.fromkeys(items, Weight(ONE)), self.timing.switch)
 
+    def outgrows_the_economy(self) -> bool:
+        """Whether an amount that stays constant for ever would, because the economy shrinks."""
+        growth = self.sets.assumptions.growth
+        return growth is not None and growth.productivity_growth + growth.labour_growth < 0
+
     def size(self, account: str | None = None) -> Amount:
         """The shock's size as a parameter. That of a series is a scale, which is 1."""
         numbers, name = self.sets.numbers, f"{self.key}.{self.shock.size_key}"

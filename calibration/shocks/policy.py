@@ -1,15 +1,14 @@
-"""Charges, markups, quotas and markets."""
+"""Charges, markups and quotas."""
 
-from collections import defaultdict
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from calibration.settings.section import by_account, choice
-from calibration.shocks.base import Change, Dated, Rate, Sized, Targeted
+from calibration.shocks.base import Change, Rate, Sized, Targeted
 from calibration.shocks.entry import Entry, Weight
 from calibration.structure.numbers import MONEY
-from calibration.structure.sets import FactorMarket, IndexSets, Use
+from calibration.structure.sets import IndexSets
 from sam import InputError
 
 _MARKUPS: dict[str | None, str] = {
@@ -30,9 +29,7 @@ class Charge(Sized, Targeted):
 
     def apply(self, entry: Entry) -> None:
         sets = entry.sets
-        growth, when = sets.assumptions.growth, entry.timing
-        shrinks = growth and growth.productivity_growth + growth.labour_growth < 0
-        if shrinks and not self.indexed and when.end == float("inf"):
+        if entry.outgrows_the_economy() and not self.indexed and self.end is None:
             raise entry.error("it outgrows a shrinking economy. Give an end, or indexed = true.")
         weights = {}
         for use in entry.holdings(self.factor):
@@ -126,37 +123,6 @@ class Quota(Sized, Targeted):
             sizes[levy] = Weight(entry.size(item.account))
         entry.affect("quota", sizes)
         entry.switch_on("has_quota", sizes)
-
-
-class Market(Dated, Targeted):
-    """Lets holdings of land or water trade, in a region or in the nation."""
-
-    kind: Literal["market"]
-    factor: str
-    scope: Annotated[Literal["region", "nation"], choice]
-
-    def apply(self, entry: Entry) -> None:
-        sets, region = entry.sets, entry.sets.accounts.region
-        pools: dict[tuple[str, str], list[Use]] = defaultdict(list)
-        for use in entry.holdings(self.factor):
-            if self.scope == "region" and not region[use.account]:
-                sets.note(f"{entry.key} leaves out '{use.account}', which has no region.")
-                continue
-            pools[use.factor, region[use.account] if self.scope == "region" else ""].append(use)
-        memberships: list[tuple[FactorMarket, Use]] = []
-        for (factor, where), uses in pools.items():
-            if len(uses) > 1:
-                name = f"{factor} traded {f'in {where}' if where else 'nationally'}"
-                market = sets.markets.setdefault(tuple(uses), FactorMarket(name, uses, len(uses)))
-                memberships += [(market, use) for use in uses]
-        if len(factors := {factor for factor, _ in pools}) > 1:
-            sets.note(
-                f"{entry.key}: {', '.join(sorted(factors))} are different accounts, so each "
-                "trades only with itself. Merge them in the SAM to make one market."
-            )
-        if not memberships:
-            raise entry.error(f"no two of its accounts share a {self.scope}, so none can trade.")
-        entry.switch_on("market", memberships)
 
 
 def _recipients(sets: IndexSets, entry: str, payers: list[str], key: str) -> dict[str, str]:

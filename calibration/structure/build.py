@@ -13,6 +13,7 @@ from calibration.structure.institutions import read_buyers, read_transfers
 from calibration.structure.markets import read_markets, refuse_mixed_sources
 from calibration.structure.numbering import Numbering
 from calibration.structure.numbers import Numbers
+from calibration.structure.owners import read_owners
 from calibration.structure.risk import read_risk
 from calibration.structure.scenarios import read_scenarios
 from calibration.structure.sets import IndexSets
@@ -84,6 +85,7 @@ def build_structure(accounts: Accounts, assumptions: Assumptions) -> ModelStruct
     read_buyers(sets)
     read_levies(sets)
     read_transfers(sets)
+    read_owners(sets)
     _refuse_unread(sets)
     settle_goods(sets)
     _check_size(sets)

@@ -57,7 +57,15 @@ def transfer(sets: IndexSets, payee: str, payer: str) -> Transfer:
 
 
 def to_households(sets: IndexSets, payer: str, near: str | None = None) -> None:
-    """Hand what is left of an account's income to households, in proportion to theirs."""
+    """Hand what is left of an account's income to households, in proportion to theirs.
+
+    Households with their own lifetime budgets all share it, in proportion to their spending.
+    """
+    if sets.separates_households:
+        for buyer in buyers(sets, "household"):
+            share = transfer(sets, buyer.account, payer)
+            share.of_remainder, share.is_unowned = add(i.amount for i in buyer.inputs), True
+        return
     for household in nearest(sets, "household", near or payer):
         transfer(sets, household, payer).of_remainder = sets.income(household)
 

@@ -96,7 +96,7 @@ def _conserve_quantities(sets: IndexSets, market: FactorMarket) -> None:
 
 def refuse_mixed_sources(sets: IndexSets) -> None:
     """Water is pumped where it is used, so a right to an aquifer cannot leave its users."""
-    for market in sets.markets.values():
+    for market in (each.pool or each for each in sets.markets.values()):
         if len({use.aquifer for use in market.uses}) > 1:
             pumps = max(market.uses, key=lambda use: use.aquifer)
             other = next(use for use in market.uses if use.aquifer != pumps.aquifer)

@@ -42,6 +42,7 @@ class Numbering:
         self.levies = sorted(sets.levies, key=lambda levy: TAX_BASES.index(levy.base))
         self.transfers = list(sets.transfers.values())
         self.markets = list(sets.markets.values())
+        self.pools = list(sets.pools.values())
         self.memberships = [(market, use) for market in self.markets for use in market.uses]
         self.earners = [
             *sets.active(*FACTORS, *INSTITUTIONS),
@@ -60,6 +61,7 @@ class Numbering:
 
         self.number: dict[Any, int] = {}
         kinds = (sets.producers, sets.uses, sets.buyers, self.goods, self.trade, self.levies)
+        kinds += (self.transfers, self.pools)  # type: ignore[assignment]
         for kind in (*kinds, self.markets, self.memberships, self.nests, self.agents):
             self.number |= {item: place for place, item in enumerate(kind)}
         top = (each.item for producer in sets.producers for each in producer.inputs)
@@ -101,6 +103,7 @@ class Numbering:
             agents=tuple(self.agents),
             factor_markets=tuple(market.name for market in self.markets),
             quotas=tuple(_quota_name(item) for _, item in sets.quotas),
+            pools=tuple(pool.name for pool in self.pools),
             stocks=tuple(sets.stocks),
             aquifers=tuple(sets.assumptions.aquifers) if sets.grows else (),
             closure=read_closure(sets, number, self.agents, self.levies),
@@ -120,6 +123,10 @@ class Numbering:
             specific_to=indices(number[use.owner] if use.is_specific else -1 for use in sets.uses),
             use_stock=indices(use.stock for use in sets.uses),
             use_aquifer=indices(use.aquifer for use in sets.uses),
+            use_transfer=indices(
+                number[sets.transfers[u.held_by, u.factor]] if u.held_by else -1 for u in sets.uses
+            ),
+            is_water=flags(role(use.factor) == "water" for use in sets.uses),
             use_measure=_measures(sets),
             resources=indices(number[use] for use in self.resources),
             specific_nest=indices(
@@ -131,8 +138,10 @@ class Numbering:
             member_use=indices(number[use] for _, use in self.memberships),
             member_market=indices(number[market] for market, _ in self.memberships),
             member_is_shared=flags(
-                len(m.uses) > 1 or m.supply != "fixed" for m, _ in self.memberships
+                len(m.uses) > 1 or m.supply != "fixed" or m.pool for m, _ in self.memberships
             ),
+            member_pool=indices(number.get(market.pool, -1) for market, _ in self.memberships),
+            pool_converts=flags(pool.converts for pool in self.pools),
             use_memberships=np.array(ragged([memberships[use] for use in sets.uses], -1)),
             fixed_return=flags(market.supply == "fixed-real-return" for market in self.markets),
             wage_curve=flags(market.supply == "wage-curve" for market in self.markets),
@@ -158,6 +167,8 @@ class Numbering:
             payee=indices(number[each.payee] for each in self.transfers),
             is_household_saving=flags(each.is_household_saving for each in self.transfers),
             is_foreign_saving=flags(each.is_foreign_saving for each in self.transfers),
+            is_unowned=flags(each.is_unowned for each in self.transfers),
+            has_separate_households=sets.separates_households,
         )
 
 

@@ -26,6 +26,7 @@ class Use:
     is_specific: bool = False
     stock: int = -1
     aquifer: int = -1
+    held_by: str = ""  # the household that gets its rent, if one does
 
     @property
     def name(self) -> str:
@@ -104,6 +105,16 @@ class Transfer:
     of_remainder: Amount = ZERO  # a weight among the payer's transfers
     is_household_saving: bool = False
     is_foreign_saving: bool = False
+    is_unowned: bool = False  # handed to households for want of an owner
+
+
+@dataclass(eq=False)
+class Pool:
+    """Holdings that trade at a cost or convert with difficulty, so that each keeps its own rent."""
+
+    name: str
+    uses: list[Use]
+    converts: bool
 
 
 @dataclass(eq=False)
@@ -112,6 +123,7 @@ class FactorMarket:
     uses: list[Use]
     rank: int = 0  # a use trades in the open market of highest rank; 0 is always open
     supply: str = "fixed"
+    pool: Pool | None = None  # through which its one use trades with others
 
 
 @dataclass(eq=False)
@@ -126,6 +138,7 @@ class IndexSets:
     levies: list[Levy] = field(default_factory=list)
     transfers: dict[Cell, Transfer] = field(default_factory=dict)
     markets: dict[object, FactorMarket] = field(default_factory=dict)
+    pools: dict[object, Pool] = field(default_factory=dict)
     quotas: list[tuple[Levy, Producer | Use | TradeFlow]] = field(default_factory=list)
     stocks: list[str] = field(default_factory=list)
     sold: dict[str, Good] = field(default_factory=dict)  # what buyers get from each account
@@ -139,6 +152,12 @@ class IndexSets:
     @property
     def grows(self) -> bool:
         return self.assumptions.growth is not None
+
+    @property
+    def separates_households(self) -> bool:
+        """Whether each household has its own lifetime budget."""
+        growth = self.assumptions.growth
+        return growth is not None and growth.households == "separate"
 
     @property
     def partners(self) -> list[str]:

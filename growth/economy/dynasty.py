@@ -77,11 +77,17 @@ def evaluate(
 
     tobins_q, stock_growth = capital_growth(growth, state["mu"], unknown["accumulation"])
     investment = capital @ investment_rate(growth, stock_growth)
+    if exogenous.project is not None:  # equation 40
+        investment += exogenous.project
 
     # Equation 16 fixes spending, of which each household has a fixed share.
     log_lambda = state["mu"][0] - jnp.log(capital_price * tobins_q[0])
     log_consumption = -(log_lambda + log_consumer_price) / growth.inverse_eis
-    household = jnp.exp(log_consumption + log_consumer_price - log_baskets)
+    if growth.households is None:
+        household = jnp.exp(log_consumption + log_consumer_price - log_baskets)
+    else:  # equation 34: each follows the price of its own basket
+        weight = gather(growth.households.weight, np.maximum(np.cumsum(layout.is_household) - 1, 0))
+        household = weight * jnp.exp(-(log_lambda + log_baskets) / growth.inverse_eis)
 
     def take(capital_goods: Scalar) -> Flows:
         other = static_where(layout.is_investor, capital_goods / invested.sum(), 1.0)
@@ -152,14 +158,28 @@ def euler(growth: Dynamics, rental: Array, stock_growth: Array, tobins_q: Array)
     return growth.interest_rate + growth.depreciation - (rental + saved_cost) / tobins_q
 
 
+def disposable_income(model: Model, period: GrowthPeriod) -> Scalar:
+    """What all households together have left to consume or to add to the capital stock."""
+    layout, core = model.layout, period.core
+    public = core.flows.spending @ ~(layout.is_household | layout.is_investor)
+    committed = core.prices.committed @ layout.is_investor
+    income = core.earnings.sum() + core.revenue.sum() + core.inflow - public - committed
+    if core.exogenous.project is None:
+        return income
+    return income - period.capital_price * core.exogenous.project  # a lump-sum tax pays for it
+
+
 def distribute(model: Model, period: GrowthPeriod) -> tuple[Array, Array, Array]:
     """The incomes, tax revenue and transfers behind a period, with saving as the remainder."""
     core = period.core
     foreign = incomes.foreign_transfers(model, core.prices, core.exogenous.foreign_saving)
+    fixed = incomes.with_owned_rents(
+        model, core.exogenous, core.prices, core.flows, core.earnings, foreign
+    )
 
     def circulate(income: Array) -> tuple[Array, tuple[Array, Array]]:
         revenue = incomes.tax_revenue(model, core.prices, core.flows, income)
-        paid = incomes.outlays(model, core.prices, income, core.flows.spending, foreign)
+        paid = incomes.outlays(model, core.prices, income, core.flows.spending, fixed)
         received = incomes.receipts(model, core.earnings, revenue, paid.transfers)
         return income - received[: model.layout.earners], (revenue, paid.transfers)
 
@@ -170,9 +190,17 @@ def distribute(model: Model, period: GrowthPeriod) -> tuple[Array, Array, Array]
 
 
 def _income_tax(model: Model, prices: Prices) -> Float[Array, " use"]:
-    if "income" not in model.layout.levy_base:
-        return jnp.zeros(len(model.layout.uses))
-    return gather(incomes.marginal_tax(model, prices), model.layout.use_agent)
+    layout = model.layout
+    if "income" not in layout.levy_base:
+        return jnp.zeros(len(layout.uses))
+    rates = incomes.marginal_tax(model, prices)
+    shared = gather(rates, layout.use_agent)
+    if not layout.has_owners:
+        return shared
+    # An owned holding pays the tax on its factor's account, and then its owner's.
+    is_owned, first = layout.use_transfer >= 0, gather(prices.tax["income"], layout.use_agent)
+    owners = gather(rates, layout.payee[layout.use_transfer] * is_owned)
+    return jnp.where(is_owned, first + (1 - first) * owners, shared)
 
 
 def _drawn(model: Model, flows: Flows) -> Float[Array, " use"]:

@@ -7,8 +7,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from growth.arrays import Blocks, Scalar, gather, segment_sum, smooth_max, static_where
+from growth.economy import pools
 from growth.economy.exogenous import Exogenous
-from growth.economy.incomes import with_quota_rents
+from growth.economy.incomes import market_total, with_quota_rents
 from growth.economy.layout import Layout
 from growth.economy.model import Model
 from growth.economy.prices import Prices
@@ -36,8 +37,9 @@ def unknowns(layout: Layout) -> dict[str, int]:
         "activity": len(layout.producers),
         "rent": len(layout.factor_markets),
         "quota_rent": len(layout.quotas),
+        "pool": len(layout.pools),
         "exchange_rate": int(layout.closure.exchange_rate),
-        "cpi": int(layout.has_charges),  # in logs
+        "cpi": int(layout.indexes_to_cpi),  # in logs
     }
 
 
@@ -48,9 +50,10 @@ def equations(layout: Layout) -> dict[str, list[str]]:
         "profit": [f"zero profit in {producer}" for producer in layout.producers],
         "factor": [f"the market for {market}" for market in layout.factor_markets],
         "quota": [f"the quota on {quota}" for quota in layout.quotas],
+        "pool": [f"the market for {pool}" for pool in layout.pools],
         "payments": ["the balance of payments"] * bool(layout.is_world.any()),
         "numeraire": ["the numeraire"] * (layout.closure.numeraire != "exchange_rate"),
-        "cpi": ["the indexing of charges to consumer prices"] * layout.has_charges,
+        "cpi": ["the indexing of charges to consumer prices"] * layout.indexes_to_cpi,
     }
 
 
@@ -72,7 +75,7 @@ def residuals(
         "payments": balance_of_payments(flows, inflow),
         "numeraire": numeraire(model, prices, flows, earnings),
         "cpi": unknown["cpi"] - jnp.log(prices.cpi),
-    }
+    } | ({"pool": flows.trades.residual} if flows.trades else {})
 
 
 def zero_profit(prices: Prices, flows: Flows) -> Float[Array, " producer"]:
@@ -101,6 +104,9 @@ def factor_markets(
     if layout.fixed_return.any():
         real = prices.factors.market / (factors.deflator @ prices.cost_of_living)
         excess = jnp.where(layout.fixed_return, real - prices.factors.idle - 1, excess)
+    if flows.trades:
+        own = layout.member_market[pools.traders(layout)[0]]
+        excess = excess.at[own].set(flows.trades.excess)
     return jnp.where(is_open, excess, unknown["rent"])
 
 
@@ -128,12 +134,6 @@ def numeraire(model: Model, prices: Prices, flows: Flows, earnings: Array) -> Sc
         case "cpi":
             price = prices.cpi
     return jnp.log(price / model.schedule.price_level)
-
-
-def market_total(layout: Layout, weight: Float[Array, " membership"], by_use: Array) -> Array:
-    """The weighted sum of an amount over the members of each factor market."""
-    amounts = weight * gather(by_use, layout.member_use)
-    return segment_sum(amounts, layout.member_market, len(layout.factor_markets))
 
 
 def unemployment(model: Model, prices: Prices) -> Float[Array, " factor_market"]:
@@ -179,6 +179,7 @@ def corner_labels(layout: Layout) -> list[str]:
         *(f"{market} is partly idle" for market in layout.factor_markets),
         *(f"{layout.uses[use]} is partly idle" for use in np.flatnonzero(layout.specific_to >= 0)),
         *(f"the quota on {quota} binds" for quota in layout.quotas),
+        *pools.corner_labels(layout),
     ]
 
 
@@ -191,5 +192,6 @@ def corner_margins(model: Model, unknown: Blocks, period: Equilibrium) -> Float[
             factors.market_margin,
             gather(factors.use_margin, np.flatnonzero(model.layout.specific_to >= 0)),
             -quota_margin(model, period.exogenous, unknown, period.flows),
+            *([period.flows.trades.margin] if period.flows.trades else []),
         ]
     )

@@ -12,7 +12,8 @@ from growth.economy.model import Model
 EffectName = Literal[
     "endowment", "productivity", "requirement", "slowdown", "world_price", "foreign_saving",
     "tax", "fixed_charge", "market", "quota", "has_quota", "recharge", "management",
-    "unit_cost",
+    "unit_cost", "trade_loss", "trade_cost", "fixed_trade_cost", "conversion", "construction",
+    "upkeep",
 ]  # fmt: skip
 # The index set that each effect runs over, as in `Layout.size`. Any other name is an error.
 EFFECTS: dict[EffectName, str] = {
@@ -20,9 +21,21 @@ EFFECTS: dict[EffectName, str] = {
     **{"world_price": "trade", "foreign_saving": "economy", "market": "memberships"},
     **{"tax": "levies", "fixed_charge": "levies", "quota": "quotas", "has_quota": "quotas"},
     **{"recharge": "aquifers", "management": "aquifers", "unit_cost": "producers"},
+    **dict.fromkeys(("trade_loss", "trade_cost", "fixed_trade_cost", "conversion"), "pools"),
+    **{"construction": "economy", "upkeep": "economy"},
 }
+# These are constant in levels, and so they shrink against a growing economy.
+FADING: tuple[EffectName, ...] = ("fixed_charge", "fixed_trade_cost", "construction", "upkeep")
 _NO_QUOTA = 1e30
 _MOMENT = 1e-10  # years
+
+
+class Frictions(NamedTuple):
+    """What keeps rents apart in each pool."""
+
+    loss: Float[Array, " pool"]  # the share of each unit sold
+    cost: Float[Array, " pool"]  # of each unit sold, over the pool's average base-year rent
+    elasticity: Float[Array, " pool"]  # of transformation
 
 
 class Exogenous(NamedTuple):
@@ -39,6 +52,8 @@ class Exogenous(NamedTuple):
     quota: Float[Array, " quota"]
     recharge: Float[Array, " aquifer"]
     managed: Float[Array, " aquifer"]
+    frictions: Frictions | None = None
+    project: Scalar | None = None  # the capital goods that projects take, if the study has any
 
 
 def known_at(model: Model, time: Scalar | float) -> Model:
@@ -69,12 +84,21 @@ def exogenous_at(model: Model, time: Scalar, side: Scalar) -> Exogenous:
     def multiplied(name: EffectName, time: Scalar = time) -> Array:
         return (1 + effects(name, time)).prod(0)
 
+    def fading(name: EffectName) -> Array:
+        trend = 0.0 if model.dynamics is None else model.dynamics.trend
+        return added(name) * jnp.exp(at_most(-trend * time, 50))
+
+    frictions = project = None
+    if layout.pools:
+        cost = added("trade_cost") + fading("fixed_trade_cost")
+        frictions = Frictions(added("trade_loss"), cost, added("conversion"))
+    if "construction" in schedule.effects:
+        project = (fading("construction") + fading("upkeep"))[0]
+
     uses = len(layout.uses)
     tax = model.incomes.tax + added("tax")
     if "fixed_charge" in schedule.effects:
-        # A charge that is constant per m3 shrinks against a growing economy.
-        trend = 0.0 if model.dynamics is None else model.dynamics.trend
-        tax += added("fixed_charge") * jnp.exp(at_most(-trend * time, 50))
+        tax += fading("fixed_charge")
 
     is_member = _market_membership(model, added("market"))
     endowment = available = multiplied("endowment")
@@ -107,6 +131,8 @@ def exogenous_at(model: Model, time: Scalar, side: Scalar) -> Exogenous:
         quota=quota,
         recharge=multiplied("recharge"),
         managed=at_most(added("management"), 1),
+        frictions=frictions,
+        project=project,
     )
 
 

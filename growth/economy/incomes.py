@@ -6,8 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Scalar, gather, segment_sum
-from growth.economy.layout import TAX_BASES
+from growth.arrays import Mask, Scalar, gather, segment_sum
+from growth.economy.exogenous import Exogenous
+from growth.economy.layout import TAX_BASES, Layout
 from growth.economy.model import Model
 from growth.economy.prices import Prices
 from growth.economy.quantities import Flows
@@ -21,9 +22,10 @@ class Outlays(NamedTuple):
 
 
 def factor_earnings(model: Model, prices: Prices, flows: Flows) -> Float[Array, " use"]:
-    """What each use pays to its factor's account: all but taxes and charges."""
+    """What each use pays to its factor's account: all but taxes, charges and costs of trading."""
     paid = prices.factors.rent + prices.factors.charge - prices.tax["charge"]
-    return paid * model.factors.payment * flows.use
+    earnings = paid * model.factors.payment * flows.use
+    return earnings - flows.trades.cost if flows.trades else earnings
 
 
 def with_quota_rents(
@@ -33,6 +35,57 @@ def with_quota_rents(
     if not model.layout.quotas:
         return earnings
     return earnings + prices.quota_rent * model.factors.payment * flows.use
+
+
+def market_total(layout: Layout, weight: Float[Array, " membership"], by_use: Array) -> Array:
+    """The weighted sum of an amount over the members of each factor market."""
+    amounts = weight * gather(by_use, layout.member_use)
+    return segment_sum(amounts, layout.member_market, len(layout.factor_markets))
+
+
+def amount_paid_for(
+    model: Model, exogenous: Exogenous, flows: Flows, kept: Array | float = 1.0
+) -> Float[Array, " use"]:
+    """The amount on which each holding earns its rent, relative to the base year's.
+
+    That is what it has available. But a mobile resource keeps its base-year differences in rent,
+    so moving it changes its total income, and its holdings share that change in proportion.
+    `kept` is the share of each use's rent that counts in this total.
+    """
+    layout = model.layout
+    mobile = layout.resources[layout.specific_to[layout.resources] < 0]
+    is_shared = layout.member_is_shared & (layout.member_pool < 0)
+    if not (is_shared & np.isin(layout.member_use, mobile)).any():
+        return exogenous.available
+    base_rent = gather(model.factors.payment * kept, layout.member_use)
+    weight = exogenous.is_member * model.factors.member_weight * base_rent
+    unmoved = market_total(layout, weight, exogenous.available)
+    gain = market_total(layout, weight, flows.use) / jnp.where(unmoved > 0, unmoved, 1)
+    change = exogenous.is_member * gather(gain - 1, layout.member_market)
+    sharing = np.where(layout.member_pool < 0, layout.member_use, -1)
+    return exogenous.available * (1 + segment_sum(change, sharing, len(layout.uses)))
+
+
+def owners_income(
+    model: Model, exogenous: Exogenous, prices: Prices, flows: Flows, earnings: Array
+) -> Float[Array, " use"]:
+    """As `with_quota_rents`, but each holding of land or water is paid for what it sells."""
+    sold = model.layout.is_resource * (amount_paid_for(model, exogenous, flows) - flows.use)
+    income = with_quota_rents(model, prices, flows, earnings)
+    income += prices.factors.rent * model.factors.payment * sold
+    return income + flows.trades.cost + flows.trades.gain if flows.trades else income
+
+
+def with_owned_rents(
+    model: Model, exogenous: Exogenous, prices: Prices, flows: Flows, earnings: Array, fixed: Array
+) -> Float[Array, " transfer"]:
+    """Transfers that do not depend on incomes, with the rents of holdings that have an owner."""
+    layout = model.layout
+    if not layout.has_owners:
+        return fixed
+    kept = 1 - gather(prices.tax["income"], layout.use_agent)
+    rents = kept * owners_income(model, exogenous, prices, flows, earnings)
+    return fixed + segment_sum(rents, layout.use_transfer, len(fixed))
 
 
 def tax_revenue(
@@ -112,13 +165,17 @@ def receipts(
 
 def marginal_tax(model: Model, prices: Prices) -> Float[Array, " earner"]:
     """The share of an extra unit of income that goes in income taxes as it is passed on."""
+    layout = model.layout
+    passed = passed_on(model, prices, layout.is_government[layout.payee])
+    return jnp.linalg.solve(jnp.eye(layout.earners) - passed, prices.tax["income"])
+
+
+def passed_on(model: Model, prices: Prices, left_out: Mask) -> Float[Array, "earner earner"]:
+    """The share of a row's extra income that its transfers, but for some, take to each column."""
     layout, rules, earners = model.layout, model.incomes, model.layout.earners
     rate = prices.tax["income"]
-    private = (
-        (layout.payer < earners) & (layout.payee < earners) & ~layout.is_government[layout.payee]
-    )
+    private = (layout.payer < earners) & (layout.payee < earners) & ~left_out
     left = 1 - rate - segment_sum(rules.of_income, layout.payer, earners)
     share = rules.of_income + rules.of_remainder * gather(left, layout.payer * private)
     passed = jnp.zeros((earners, earners))
-    passed = passed.at[layout.payer[private], layout.payee[private]].add(share[private])
-    return jnp.linalg.solve(jnp.eye(earners) - passed, rate)
+    return passed.at[layout.payer[private], layout.payee[private]].add(share[private])

@@ -72,6 +72,11 @@ def indicators(model: Model, core: Equilibrium, foreign_saving: Scalar) -> Indic
         by_buyers -= real_pumping @ ~by_producer
         investment -= core.pumping.sum()
         real_investment -= real_pumping.sum()
+    if flows.trades:  # and so are the goods that trading uses up
+        paid = flows.trades.cost
+        real_cost = flows.trades.inputs.sum() * paid / jnp.where(paid.sum() > 0, paid.sum(), 1.0)
+        value_added -= segment_sum(real_cost, use_owner, producers)
+        by_buyers -= real_cost @ ~by_producer
 
     border = 1 + prices.base_tax["border"]
     real_trade = flows.net_exports @ static_where(layout.is_import, 1 / border, border)

@@ -56,6 +56,7 @@ class Layout:
     agents: tuple[str, ...]
     factor_markets: tuple[str, ...]
     quotas: tuple[str, ...]
+    pools: tuple[str, ...]  # markets in which each holding keeps its own rent
     stocks: tuple[str, ...]  # none in a static model
     aquifers: tuple[str, ...]
     closure: Closure
@@ -79,6 +80,8 @@ class Layout:
     specific_to: Index  # the producer in whose nest of specific factors the use is, or -1
     use_stock: Index  # the capital stock that supplies the use, or -1
     use_aquifer: Index
+    use_transfer: Index  # that takes the use's rent to the household that owns it, or -1
+    is_water: Mask
     use_measure: Index  # the same for uses of one factor in one physical unit, or -1 without any
     resources: Index  # the uses of land and water
     specific_nest: Index  # by producer, or -1
@@ -86,6 +89,8 @@ class Layout:
     member_use: Index  # a membership is a use's place in a market that may be open or closed
     member_market: Index
     member_is_shared: Mask
+    member_pool: Index  # the pool that the market of this one use belongs to, or -1
+    pool_converts: Mask  # by pool: it has an elasticity of transformation, and no loss or cost
     use_memberships: Index  # by use, the largest market first, padded with -1
     fixed_return: Mask  # by factor market
     wage_curve: Mask
@@ -110,11 +115,22 @@ class Layout:
     payee: Index
     is_household_saving: Mask
     is_foreign_saving: Mask
+    is_unowned: Mask  # what is left of an income that no household owns
+    has_separate_households: bool  # each has its own lifetime budget
 
     @property
     def has_charges(self) -> bool:
         """Whether any levy on a physical unit is a charge, and not the rent of a quota."""
         return bool((np.delete(self.levy_base, self.quota_levy) == "charge").any())
+
+    @property
+    def indexes_to_cpi(self) -> bool:
+        """Whether a charge or a cost of trading is fixed in consumer prices."""
+        return self.has_charges or not self.pool_converts.all()
+
+    @property
+    def has_owners(self) -> bool:
+        return bool((self.use_transfer >= 0).any())
 
     @property
     def is_resource(self) -> Mask:
@@ -138,7 +154,7 @@ class Layout:
         return np.repeat(self.nest_owner, widths)
 
     def size(self, index_set: str) -> int:
-        """The number of uses, quotas, aquifers, levies, memberships or trade flows."""
+        """The number of uses, quotas, pools, aquifers, levies, memberships or trade flows."""
         named = {"levies": "levy_agent", "memberships": "member_use", "trade": "trade_good"}
         return 1 if index_set == "economy" else len(getattr(self, named.get(index_set, index_set)))
 

@@ -42,6 +42,7 @@ class Factors(NamedTuple):
     deflator: Float[Array, "factor_market buyer"]
     unemployment: Float[Array, " factor_market"]
     wage_curve: Float[Array, " factor_market"]  # elasticity of the real wage to unemployment
+    pool_weight: Float[Array, " membership"]  # the pool's average base-year rent over the use's
 
 
 class Demand(NamedTuple):
@@ -96,6 +97,13 @@ class Aquifers(NamedTuple):
     cost_elasticity: Float[Array, " aquifer"]
 
 
+class Households(NamedTuple):
+    """The constants of households that have their own budgets. `solve` finds them."""
+
+    weight: Any  # by household: `a` in equation 34
+    capital_share: Any  # all zero until the baseline has given them
+
+
 class Dynamics(NamedTuple):
     """The growth model's parameters. Rates are continuous, per year."""
 
@@ -107,6 +115,7 @@ class Dynamics(NamedTuple):
     adjustment_cost: Scalar
     capital: Float[Array, " stock"]  # in the base year
     aquifers: Aquifers
+    households: Households | None = None  # None if they pool their incomes
 
     @property
     def trend(self) -> Scalar:

@@ -14,6 +14,11 @@ from growth.economy.layout import TAX_BASES, Layout
 from growth.economy.model import Model
 
 
+class PoolPrices(NamedTuple):
+    unknown: Float[Array, " pool"]  # rises with the rent that clears the pool
+    cost: Float[Array, " pool"]  # as in `Frictions`, but in the numeraire
+
+
 class Prices(NamedTuple):
     """Prices are in the numeraire, as multiples of the base year's."""
 
@@ -33,6 +38,7 @@ class Prices(NamedTuple):
     committed: Float[Array, " buyer"]  # the cost of committed purchases
     cost_of_living: Float[Array, " buyer"]  # the cost of the base year's standard of living
     cpi: Scalar
+    pools: PoolPrices | None = None
 
     def wedge(self, base: str) -> Array:
         """How much a tax raises a price, against the base year."""
@@ -99,6 +105,11 @@ def price_system(model: Model, exogenous: Exogenous, unknown: Blocks) -> Prices:
     cost_of_living = (committed + variable * basket) / spending
     weight = layout.is_household * demand.spending
 
+    pools = None
+    if exogenous.frictions is not None:
+        indexed = exogenous.frictions.cost * jnp.exp(unknown["cpi"].sum())
+        pools = PoolPrices(unknown["pool"], indexed)
+
     return Prices(
         exchange_rate=exchange_rate,
         levy=levy,
@@ -116,4 +127,5 @@ def price_system(model: Model, exogenous: Exogenous, unknown: Blocks) -> Prices:
         committed=committed,
         cost_of_living=cost_of_living,
         cpi=weight @ cost_of_living / weight.sum(),
+        pools=pools,
     )

@@ -10,6 +10,7 @@ from growth.arrays import Blocks, Scalar, gather, segment_sum, smooth_max, stati
 from growth.economy.ces import log_demand
 from growth.economy.exogenous import Exogenous
 from growth.economy.model import Model
+from growth.economy.pools import Trades, trade
 from growth.economy.prices import Prices
 
 
@@ -38,6 +39,7 @@ class Flows(NamedTuple):
     demand: Float[Array, " good"]
     net_exports: Float[Array, " trade"]
     trade_balance: Float[Array, " trade"]  # at the border, in home currency
+    trades: Trades | None = None  # of land and water in pools
 
 
 def produce(model: Model, prices: Prices, unknown: Blocks) -> Output:
@@ -115,6 +117,9 @@ def allocate(
     used = segment_sum(intermediates, layout.intermediates, goods)
     used += segment_sum(output.inputs, layout.slot_input, goods)
     used += segment_sum(purchases, layout.baskets, goods)
+    use = gather(efficiency_units, layout.use_slot) / exogenous.productivity
+    if trades := trade(model, exogenous, prices, use):
+        used += segment_sum(trades.inputs, layout.baskets, goods)
 
     # At a world price, net exports take up the difference. On a demand curve they follow price.
     net_exports = (supply - used)[home:]
@@ -134,11 +139,12 @@ def allocate(
         residents=residents,
         purchases=purchases,
         spending=spend(model, prices, basket),
-        use=gather(efficiency_units, layout.use_slot) / exogenous.productivity,
+        use=use,
         supply=supply,
         demand=used,
         net_exports=net_exports,
         trade_balance=net_exports * home_price * static_where(layout.is_import, 1 / border, border),
+        trades=trades,
     )
 
 

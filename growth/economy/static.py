@@ -64,8 +64,9 @@ def evaluate(model: Model, exogenous: Exogenous, vector: Float[Array, " unknown"
     basket = _baskets(model, exogenous, unknown, prices, output, income, foreign, shift)
     flows = allocate(model, exogenous, prices, output, basket, residents)
     purchases = flows.spending * ~layout.spends_remainder
-    paid = incomes.outlays(model, prices, income, purchases, foreign, shift)
     earnings = incomes.factor_earnings(model, prices, flows)
+    fixed = incomes.with_owned_rents(model, exogenous, prices, flows, earnings, foreign)
+    paid = incomes.outlays(model, prices, income, purchases, fixed, shift)
     revenue = incomes.tax_revenue(model, prices, flows, income)
     received = incomes.receipts(model, earnings, revenue, paid.transfers)
     inflow = incomes.net_inflow(model, foreign, revenue)

@@ -8,21 +8,21 @@ That is linear and stable backward in time, and `m` is constant at infinity, so 
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, gather, segment_sum, split, xp
+from growth.arrays import Blocks, gather, split, xp
+from growth.economy import households
 from growth.economy.ces import expm1_over
-from growth.economy.dynasty import GrowthPeriod
-from growth.economy.equilibrium import market_total
+from growth.economy.dynasty import GrowthPeriod, disposable_income
 from growth.economy.factors import reported_rent
-from growth.economy.incomes import with_quota_rents
+from growth.economy.incomes import amount_paid_for, owners_income, with_quota_rents
 from growth.economy.layout import Layout
 from growth.economy.model import Dynamics, Model
 
 
 def assets(layout: Layout) -> dict[str, int]:
     """How many assets there are of each kind, in their order. Utility is the last."""
+    each = households.ASSETS if layout.has_separate_households else ()
     return {
         "price": len(layout.resources),  # one unit of each holding of land or water
         "holding": len(layout.resources),  # its whole path of endowments and quota rents
@@ -32,6 +32,7 @@ def assets(layout: Layout) -> dict[str, int]:
         "transfers": 1,
         "consumption": 1,
         "discretionary": 1,  # consumption beyond subsistence
+        **dict.fromkeys(each, int(layout.is_household.sum())),
         "utility": 1,
     }
 
@@ -43,19 +44,24 @@ def dividends(model: Model, period: GrowthPeriod) -> Float[Array, " asset"]:
     kept, use = 1 - period.income_tax, core.flows.use
 
     rent = kept * reported_rent(core.prices.factors)
-    holding = rent * _amount_paid_for(model, period) + kept * core.prices.quota_rent * use
-    scarcity = (kept * core.earnings - rent * model.factors.payment * use) @ (
-        layout.use_aquifer >= 0
-    )
-    income = kept * with_quota_rents(model, core.prices, core.flows, core.earnings)
+    # Where holdings have owners, it is the seller's rate of tax that counts, and not the user's.
+    counted = 1.0 if layout.has_owners else kept
+    holding = rent * amount_paid_for(model, core.exogenous, core.flows, counted)
+    holding += kept * core.prices.quota_rent * use
+    paid = core.earnings
+    if trades := core.flows.trades:
+        holding += kept * trades.gain / model.factors.payment
+        paid += trades.cost
+    scarcity = (kept * paid - rent * model.factors.payment * use) @ (layout.use_aquifer >= 0)
+    if layout.has_owners:
+        income = kept * owners_income(model, core.exogenous, core.prices, core.flows, core.earnings)
+    else:
+        income = kept * with_quota_rents(model, core.prices, core.flows, core.earnings)
     wages = income @ is_labour
     capital_quotas = income @ (layout.use_stock >= 0) - period.capital_income
 
     # Transfers in equation 25 are all else: taxes handed back, and what comes from abroad.
-    public = core.flows.spending @ ~(layout.is_household | layout.is_investor)
-    committed = core.prices.committed @ layout.is_investor
-    disposable = core.earnings.sum() + core.revenue.sum() + core.inflow - public - committed
-    transfers = disposable - income.sum()
+    transfers = disposable_income(model, period) - income.sum()
 
     consumption = core.flows.spending @ layout.is_household
     discretionary = consumption - core.prices.committed @ layout.is_household
@@ -65,25 +71,10 @@ def dividends(model: Model, period: GrowthPeriod) -> Float[Array, " asset"]:
     )
     log_real = period.log_consumption
     utility = log_real * expm1_over((1 - model.growth.inverse_eis) * log_real)
+    if layout.has_separate_households:
+        own_money, own_utility = households.dividends(model, period)
+        money, utility = jnp.append(money, own_money), jnp.append(own_utility, utility)
     return jnp.append(jnp.exp(period.log_marginal_utility) * money, utility)
-
-
-def _amount_paid_for(model: Model, period: GrowthPeriod) -> Float[Array, " use"]:
-    """The amount on which each holding earns its rent, relative to the base year's.
-
-    That is what it has available. But a mobile resource keeps its base-year differences in rent,
-    so moving it changes its total income, and its holdings share that change in proportion.
-    """
-    layout, exogenous = model.layout, period.core.exogenous
-    mobile = layout.resources[layout.specific_to[layout.resources] < 0]
-    if not (layout.member_is_shared & np.isin(layout.member_use, mobile)).any():
-        return exogenous.available
-    base_rent = gather(model.factors.payment * (1 - period.income_tax), layout.member_use)
-    weight = exogenous.is_member * model.factors.member_weight * base_rent
-    unmoved = market_total(layout, weight, exogenous.available)
-    gain = market_total(layout, weight, period.core.flows.use) / jnp.where(unmoved > 0, unmoved, 1)
-    change = exogenous.is_member * gather(gain - 1, layout.member_market)
-    return exogenous.available * (1 + segment_sum(change, layout.member_use, len(layout.uses)))
 
 
 def discount_factor(growth: Dynamics, time: Any, period: GrowthPeriod, first: GrowthPeriod) -> Any:
@@ -95,4 +86,6 @@ def discount_factor(growth: Dynamics, time: Any, period: GrowthPeriod, first: Gr
 def in_money(model: Model, period: GrowthPeriod, values: Float[Array, " asset"]) -> Blocks:
     """Asset prices by name, per effective worker. Utility stays in its own units."""
     money = values * jnp.exp(-period.log_marginal_utility)
-    return split(money.at[-1].set(values[-1]), assets(model.layout))
+    sizes = assets(model.layout)
+    in_utility = {name: each for name, each in split(values, sizes).items() if "utility" in name}
+    return split(money, sizes) | in_utility

@@ -94,3 +94,58 @@ def present_values(mesh: Mesh, rate: Any, paid: np.ndarray) -> np.ndarray:
     for piece in reversed(range(len(values) - 1)):
         values[piece] += discount[piece] * values[piece + 1, 0]
     return values
+
+
+def quadrature(mesh: Mesh, rate: Any) -> np.ndarray:
+    """By piece and node, the weight of a payment in the present value at the mesh's start."""
+    count = mesh.nodes
+    each = np.broadcast_to(np.eye(count), (len(mesh.breaks), count, count))
+    first = np.linalg.solve(*collocation.discounting(mesh.pieces(), count, rate, each))[:, 0]
+    return first[:, :-1] * np.cumprod(np.append(1.0, first[:-1, -1]))[:, None]
+
+
+def total_slopes(
+    jacobian: Jacobians, size: int, mesh: Mesh, is_stock: Mask, weight: np.ndarray
+) -> np.ndarray:
+    """How present values move with constants, once the path has adjusted: by the adjoint method.
+
+    At each node, `jacobian` has `size` rows for the equations of `path_equations` and then one
+    for each payment. It has `size` columns for the node's unknowns and then one for each constant.
+    `weight` is from `quadrature`. The result has a row for each payment and a column for each
+    constant, and takes one solve with the transposed Jacobian however many constants there are.
+    """
+    from scipy.sparse import block_diag, coo_array  # slow to import
+    from scipy.sparse.linalg import splu
+
+    pieces: Any = mesh.pieces()
+    count, nodes, moving = len(mesh.breaks), mesh.nodes, len(is_stock)
+    is_tie = np.asarray(collocation.tied(mesh, pieces, is_stock))
+    states, rest, others = slice(moving), slice(moving, size), slice(size, None)
+
+    # Each node's algebraic unknowns are eliminated from its laws of motion and its payments.
+    def reduced(rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        through = prices.solve(jacobian.block(rows, rest).dense().mT).mT
+        return tuple(  # type: ignore[return-value]
+            jacobian.block(rows, columns).dense() - through @ jacobian.block(rest, columns).dense()
+            for columns in (states, others)
+        )
+
+    within = jacobian.block(rest, rest)
+    prices = Factors(within._replace(row=within.column, column=within.row))
+    (dynamics, forcing), (by_state, direct) = reduced(states), reduced(others)
+
+    motion = collocation.motion_jacobian(
+        pieces, is_tie, dynamics.reshape(count, -1, moving, moving)
+    )
+    place = np.arange(is_tie.size).reshape(is_tie.shape)
+    source: Any = collocation.neighbours(is_stock, np.full(is_stock.sum(), -1), place)
+    source = np.broadcast_to(source[:, None], place.shape)
+    is_joint = is_tie & (source >= 0)
+    joints = coo_array(
+        (np.ones(is_joint.sum()), (place[is_joint], source[is_joint])), (place.size, place.size)
+    )
+    weight = weight.reshape(-1, 1, 1)
+    right = (weight * by_state).mT.reshape(place.size, -1)
+    adjoint = splu((block_diag(list(motion)) - joints).tocsc()).solve(right, "T")
+    adjoint = np.where(is_tie, 0, pieces.weight).reshape(-1, 1) * adjoint
+    return (weight * direct).sum(0) + adjoint.T @ forcing.reshape(count * nodes * moving, -1)

@@ -13,6 +13,7 @@ from growth.economy import dynasty, static, valuation
 from growth.economy.dynasty import GrowthPeriod
 from growth.economy.equilibrium import corner_margins
 from growth.economy.exogenous import exogenous_at
+from growth.economy.households import household_incomes
 from growth.economy.incomes import foreign_transfers
 from growth.economy.indicators import Indicators, indicators, saving_from_abroad
 from growth.economy.model import Model
@@ -58,6 +59,7 @@ class Snapshot(NamedTuple):
     interest_rate: Scalar
     unknown: Float[Array, " unknown"]
     residual: Scalar
+    incomes: Blocks | None = None  # by source and household, if they have their own budgets
 
 
 class Survey(NamedTuple):
@@ -118,6 +120,7 @@ def snapshot(
         interest_rate=model.growth.interest_rate,
         unknown=point[states(model.layout).size :],
         residual=jnp.where(jnp.isnan(core.residual), jnp.inf, jnp.abs(core.residual)).max(),
+        incomes=household_incomes(model, period) if model.layout.has_separate_households else None,
     )
 
 

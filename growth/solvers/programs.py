@@ -47,7 +47,7 @@ def _unlabelled(layout: Layout) -> str:
     return replace(layout, **blank).digest
 
 
-def _program(function: Any, model: Model, *shapes: tuple[int, ...]) -> Program:
+def model_program(function: Any, model: Model, *shapes: tuple[int, ...]) -> Program:
     demand = model.demand  # in these tables a zero comes from the SAM, and no parameter moves it
     sparse: list[Any] = [model.production.intermediates, model.factors.deflator]
     sparse += [demand.follows_consumption, demand.follows_capital, model.incomes.real]
@@ -56,7 +56,7 @@ def _program(function: Any, model: Model, *shapes: tuple[int, ...]) -> Program:
 
 def static_program(model: Model) -> Program:
     """Its extras are named `solution`."""
-    return _program(_static, model, (sum(static.unknowns(model.layout).values()),))
+    return model_program(_static, model, (sum(static.unknowns(model.layout).values()),))
 
 
 def static_equations(model: Model) -> Equations:
@@ -77,7 +77,7 @@ class Periods:
         assets = sum(valuation.assets(layout).values())
         self.times, self._sides = (np.ravel(a) for a in np.broadcast_arrays(times, sides))
         self._no_values = np.zeros((len(self.times), assets))
-        self._program = _program(_growth, model, (1 + self.size,), (), (assets,))
+        self._program = model_program(_growth, model, (1 + self.size,), (), (assets,))
 
     def _arguments(self, points: np.ndarray, values: Any = None) -> tuple[np.ndarray, ...]:
         dated = np.column_stack([self.times, points])

@@ -12,6 +12,7 @@ from growth.arrays import Index, segment_sum, void_unless, xp
 from growth.economy import dynasty
 from growth.economy.model import Model
 from growth.economy.states import states
+from growth.errors import InputError
 from growth.numerics.continuation import follow, from_guess
 from growth.numerics.factors import Factors
 from growth.numerics.linear import factorise, linearise
@@ -83,6 +84,16 @@ def rough_tail(model: Model) -> Any:
     return TAIL_SLOWNESS / root
 
 
+def require_pooled(model: Model) -> None:
+    """The compiled solvers take households' weights as given, and would not meet their budgets."""
+    if model.layout.has_separate_households:
+        raise InputError(
+            'With growth.households = "separate", a path cannot be solved as one JAX function, '
+            "which Study.function, solve_path and steady_state need. Use run, derivatives, fit, "
+            'sweep or growth.solve, or set growth.households = "pooled".'
+        )
+
+
 @jax.jit
 def _equations(point: Array, model: Model) -> Array:
     return period.equations(model, jnp.array(FAR_FUTURE), point, jnp.array(FAR_FUTURE))
@@ -99,10 +110,11 @@ def steady_state(model: Model, guess: Array | np.ndarray | None = None) -> Stead
         The steady state. Unless `converged`, it and its derivatives are NaN.
 
     Raises:
-        InputError: If the model is static.
+        InputError: If the model is static, or its households have their own budgets.
     """
     import optimistix as optx  # slow to import
 
+    require_pooled(model)
     start = jnp.asarray(starting_point(model) if guess is None else guess)
     method: Any = optx.Newton(rtol=1e-9, atol=1e-9)
     point = optx.root_find(_equations, method, start, model, max_steps=MAX_STEPS, throw=False).value

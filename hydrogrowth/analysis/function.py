@@ -177,6 +177,7 @@ class StudyFunction:
             with naming(name):
                 shocked = model.with_schedule(intensity=intensity)
                 solutions.append(solve_scenario(self.study, shocked, near=guess))
+            model = paths.with_capital_shares(model, solutions[0])
         return model, solutions
 
     def solve_adaptively(self, inputs: np.ndarray) -> np.ndarray:
@@ -205,6 +206,7 @@ class StudyFunction:
                 found.append(static.complex_step(own, solution, shocked))
             else:
                 found.append(paths.complex_step(solution, shocked, DEPTH))
+                models = list(map(paths.with_capital_shares, models, found[0]))
         vectors = np.array(list(map(self._vector, moved, models, zip(*found, strict=True))))
         return vectors[0].real, vectors.imag.T / _COMPLEX_STEP
 

@@ -2,8 +2,10 @@
 
 from hydrogrowth.cli.terminal import console, show
 from hydrogrowth.report.charts import sam_unit
+from hydrogrowth.results.appraisal import SOCIAL_PRICE
 from hydrogrowth.results.checks import checks_passed
 from hydrogrowth.results.first_year import with_sam_rents
+from hydrogrowth.results.projects import HOW_IT_IS_APPRAISED, readable
 from hydrogrowth.results.results import ResultTables
 from hydrogrowth.results.welfare import closure_caveat, other_spending_table
 from sam.notes import pending_notes
@@ -42,6 +44,8 @@ def summarise(results: ResultTables) -> None:
         caveat = closure_caveat(study.structure.sets)
         if not any(caveat in note for note in results.notes):
             console().print(caveat)
+    if not study.is_static:
+        _appraisal(results, unit)
     for note in results.notes:
         console().print(f"{'WARNING' if note in results.failed_checks else 'Note'}: {note}")
     pending_notes()[:] = [note for note in pending_notes() if note not in results.notes]
@@ -52,3 +56,22 @@ def summarise(results: ResultTables) -> None:
     console().print(
         f"Solved: {error}residual {worst['residual']:.1e}, Walras' law {worst['walras']:.1e}."
     )
+
+
+def _appraisal(results: ResultTables, unit: str) -> None:
+    """Print who gains, what projects are worth, and the baseline's social prices."""
+    if len(results.gains):
+        gains = results.gains.set_index(["scenario", "account"])
+        percent = 100 * gains["share_of_consumption"]
+        table = percent.unstack("scenario", sort=False).round(7) + 0.0
+        show(table.rename_axis("household").reset_index(), "Gain, % of consumption for ever")
+    if len(results.projects):
+        show(readable(results.projects), f"Projects: present values in {unit}")
+        console().print(HOW_IT_IS_APPRAISED)
+    if results.shows_social_prices and len(prices := results.social_prices.dropna(subset="price")):
+        prices = prices[prices["scenario"] == "baseline"]
+        table = prices[["resource", "account", "unit", "price", "social_price"]]
+        show(
+            table.rename(columns={"social_price": "social price"}), "Social prices in the baseline"
+        )
+        console().print(SOCIAL_PRICE)

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from hydrogrowth.report import comparison, regional, scenarios, static, transition
+from hydrogrowth.report.appraisal import add_appraisal
 from hydrogrowth.report.names import showing
 from hydrogrowth.report.page import Page
 from hydrogrowth.report.published_changes import add_published_changes
@@ -35,6 +36,7 @@ def _run_report(results: ResultTables) -> Page:
     else:
         transition.add_baseline(page, results)
         scenarios.add_scenarios(page, results)
+        add_appraisal(page, results)
     if results.basin:
         from hydrogrowth.report.basin import add_basin  # slow to import
 

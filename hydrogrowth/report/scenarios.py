@@ -37,6 +37,10 @@ def _overview(page: Page, results: ResultTables) -> None:
         index="scenario", columns="account", values="value"
     )
     welfare = results.welfare.set_index("scenario")
+    if len(results.households):  # their gains are added up
+        welfare = welfare.groupby("scenario", sort=False)[["equivalent_variation"]].sum()
+        spent = results.lifetime_spending.sum()
+        welfare["share_of_consumption"] = welfare["equivalent_variation"] / spent
     table = pd.DataFrame(
         {
             "Welfare, % of consumption": 100 * welfare["share_of_consumption"],
@@ -122,6 +126,11 @@ def add_trades(page: Page, results: ResultTables, name: str) -> None:
     table = table.set_axis(
         ["Market", "Seller", "Buyer", "Quantity", "Unit", f"Rent, {currency} a unit"], axis=1
     )
+    if first[["lost", "cost"]].any(axis=None):
+        unit = charts.sam_unit(results.study.file.data.money_unit, currency)
+        names = {"lost": "Lost on the way", "seller_rent": "Seller's rent"}
+        names |= {"paid": f"Paid, {unit}", "cost": f"Cost of moving it, {unit}"}
+        table = table.join(first[list(names)].rename(columns=names))
     page.table(table, f"Scenario '{name}': who sells to whom in {year:g}", folded=len(table) > 12)
 
 

@@ -29,7 +29,7 @@ VARIABLES = _by_name(
         "{money}": "wealth equivalent_variation",
         "index, 1 in the SAM": "cpi exchange_rate price purchaser_price home_price factor_price "
         "capital_price",
-        "fraction": "saving_rate income_tax_rate unemployment share_of_consumption",
+        "fraction": "saving_rate income_tax_rate unemployment share_of_consumption capital_share",
         "fraction a year": "interest_rate",
         "ratio": "tobins_q discount_factor",
         "volume, in the unit of the resources table": "aquifer_stock",
@@ -66,6 +66,26 @@ _WORTH = "{currency} per m3 if coupled, else m3 at priority 1"
 # Columns whose meaning depends on their table.
 TABLES = {
     "flows": {"value": "{money} a year"},
+    "trades": _by_name(
+        {
+            "{unit}": "sent lost",
+            "{currency} per {unit} a year": "seller_rent",
+            "{money} a year": "paid cost",
+        }
+    ),
+    "households": _by_name({"fraction": "spending_share capital_share sam_capital_share"}),
+    **dict.fromkeys(
+        ("gains", "regional_gains"),
+        _by_name({"{money}": "land water wages capital transfers prices"}),
+    ),
+    "projects": _by_name(
+        {
+            "{money}, at base-year prices": "cost break_even_cost",
+            "{money}": "costs benefits net_benefit",
+            "ratio": "ratio",
+        }
+    ),
+    "social_prices": {"social_price": "{currency} per {unit}", "social_value": "{money}"},
     "water_use": {"use": "m3 a year", "rent": "{currency} per m3"},
     "basin_accounts": _by_name(
         {"m3 a year": "permit delivery", "{currency} per m3": "value value_of_loss rent"}

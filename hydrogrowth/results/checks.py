@@ -10,6 +10,8 @@ import numpy as np
 
 from calibration.accounts import RESOURCES
 from calibration.structure.sets import Use
+from growth.arrays import segment_sum
+from growth.economy.pools import traders
 from hydrogrowth.run.measures import Measured, Measures
 from sam import SAM
 
@@ -61,9 +63,15 @@ def quantities_add_up(
     for row, use in enumerate(order.resources):
         market = trades_in.get(use)
         if measures.sets.unit(use) is not None and (market is None or market.supply == "fixed"):
-            pools.setdefault(market.name if market else use.name, []).append(row)
-    uses = measures.structure.calibration_map.layout.resources
-    allowed = measured.resources["quantity"] * (exogenous.available / exogenous.endowment)[uses]
+            pools.setdefault((market.pool or market).name if market else use.name, []).append(row)
+    layout, trades = measures.structure.calibration_map.layout, solved.period.core.flows.trades
+    uses, left = layout.resources, exogenous.available / exogenous.endowment
+    if trades is not None:  # some of what is sold is lost on the way
+        _, sellers, pool = traders(layout)
+        left = left * (
+            1 - segment_sum(trades.sold * exogenous.frictions.loss[pool], sellers, len(left))
+        )
+    allowed = measured.resources["quantity"] * left[uses]
     for name, rows in pools.items():
         used, held = measured.resources["use"][rows].sum(), allowed[rows].sum()
         is_scarce = solved.indicators.rent[uses[rows]].min() > _SCARCE

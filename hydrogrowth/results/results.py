@@ -21,9 +21,10 @@ from hydrogrowth.results import (
     published_changes,
     regional,
     tables,
+    trades,
     welfare,
 )
-from hydrogrowth.results.periods import SolvedPeriods
+from hydrogrowth.results.appraisal import AppraisalTables
 from hydrogrowth.results.published_water import read_published as read_published_water
 from hydrogrowth.results.record import study_record
 from hydrogrowth.run.linked import LinkedStudy
@@ -36,7 +37,7 @@ from hydrogrowth.run.solving import (
 if TYPE_CHECKING:  # the network's solver is slow to import
     from hydrogrowth.results.basin import BasinTables
 
-TRADE_COLUMNS = ["resource", "market", "seller", "buyer", "unit", "quantity", "rent"]
+TRADE_COLUMNS = trades.COLUMNS
 
 
 def check_report_inputs(study: LinkedStudy) -> None:
@@ -50,7 +51,7 @@ def check_report_inputs(study: LinkedStudy) -> None:
         published_changes.read_published(study, tables.change_rows(measures))
 
 
-class ResultTables(SolvedPeriods):
+class ResultTables(AppraisalTables):
     """The tables of the output folder. `hydrogrowth.Results` adds writing them."""
 
     def __repr__(self) -> str:
@@ -58,7 +59,7 @@ class ResultTables(SolvedPeriods):
 
     @cached_property
     def welfare(self) -> pd.DataFrame:
-        """Equivalent variation: by household if static, else over the infinite horizon.
+        """Equivalent variation: by household, unless they pool their incomes through time.
 
         It is in SAM units, and as a share of baseline consumption. A static study's table also has
         the scenario's changes in the spending that welfare does not count.
@@ -72,7 +73,7 @@ class ResultTables(SolvedPeriods):
                 gains = welfare.household_welfare(self.measures, *utility, self._scale)
             else:
                 assets = self._period("baseline", study.file.data.base_year)[0].assets
-                lifetimes = base.lifetime_consumption, np.array([solved.lifetime_consumption])
+                lifetimes = base.lifetime_consumption, solved.lifetime_consumption
                 gains = welfare.dynasty_welfare(assets, *lifetimes, self._scale)
             rows += [
                 (name, account, study.tables.region.get(account, ""), *gain, *other)
@@ -104,15 +105,18 @@ class ResultTables(SolvedPeriods):
 
     @cached_property
     def trades(self) -> pd.DataFrame:
-        """Who sells land or water to whom, in physical units a year."""
+        """Who sells land or water to whom, in physical units a year, and what is paid for it."""
 
         def rows(name: str, year: float, solved: Any) -> list[dict]:
             if not any(market.rank for market in self.study.structure.order.markets):
                 return []
+            core = solved.period.core
             held = self.resources[
                 (self.resources["scenario"] == name) & (self.resources["year"] == year)
             ]
-            return tables.trades(self.measures, held, solved.period.core.exogenous.is_member)
+            return trades.trades(
+                self.measures, held, core.exogenous.is_member, core, self._money(year)
+            )
 
         return self._each_period(rows, TRADE_COLUMNS)
 
@@ -251,7 +255,7 @@ class ResultTables(SolvedPeriods):
             found["first_year"].append(first_year.first_year_note(measures, self.first_year))
             found["values"] += [n for each in solutions for n in caveats.foreseen_jumps(*each)]
             found["physical"] += physical.trend_notes(measures, self.model.growth)
-        return found
+        return found | self._appraisal_caveats()
 
     @cached_property
     def notes(self) -> list[str]:
@@ -298,7 +302,7 @@ class ResultTables(SolvedPeriods):
             files["flows.csv"] = pd.concat(
                 _for_scenario(long_form(self.sam(n)), n) for n in self.solutions
             )
-        return files | (self.basin.files() if self.basin else {})
+        return files | self._appraisal_files() | (self.basin.files() if self.basin else {})
 
     def record(self) -> dict[str, Any]:
         """What `run.json` holds: the inputs, the settings and the accuracy of each scenario."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hydrogrowth.results.physical import physical_amounts, physical_rows
+from hydrogrowth.results.trades import trades  # noqa: F401 - release 0.1.0 had it here
 from hydrogrowth.run.measures import RESOURCE_MEASURES, Measured, Measures
 
 Periods = Mapping[tuple[str, float], Measured]  # by scenario and year
@@ -78,25 +79,3 @@ def change_vector(
     """What a static run compares with its baseline: the results, and the physical accounts."""
     physical = physical_amounts(measures, solved, intensity)
     return np.concatenate([result_vector(measures, period), physical])
-
-
-def trades(
-    measures: Measures, resources: pd.DataFrame, is_member: np.ndarray
-) -> list[dict[str, Any]]:
-    """Who sells to whom in one period. Buyers draw on sellers in proportion to what these offer."""
-    order, rows = measures.structure.order, []
-    held = resources.set_index(["resource", "account"])
-    for market in order.markets:
-        members = [u for u in market.uses if market.rank and is_member[order.number[market, u]]]
-        here = held.loc[[(use.factor, use.account) for use in members]]
-        surplus = here["quantity"] - here["use"]
-        surplus = surplus.where(surplus.abs() > 1e-9 * here["quantity"], 0)
-        offered = surplus[surplus > 0]
-        for (resource, buyer), bought in (-surplus[surplus < 0]).items():
-            rent, unit = here.loc[(resource, buyer), ["rent", "unit"]]
-            rows += [
-                {"resource": resource, "market": market.name, "seller": seller, "buyer": buyer}
-                | {"unit": unit, "quantity": bought * share, "rent": rent}
-                for (_, seller), share in (offered / offered.sum()).items()
-            ]
-    return rows

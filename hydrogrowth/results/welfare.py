@@ -35,12 +35,13 @@ def dynasty_welfare(
     assets: Mapping[str, Any], before: Any, after: Any, scale: Any
 ) -> tuple[Any, Any]:
     """From lifetime consumption, and the baseline's asset values in the base year."""
-    gain = (after / before - 1) * assets["discretionary"][0]
-    return gain / assets["consumption"][0], gain * scale
+    whose = "household_" * ("household_consumption" in assets)
+    gain = (after / before - 1) * assets[f"{whose}discretionary"]
+    return gain / assets[f"{whose}consumption"], gain * scale
 
 
 def welfare_accounts(measures: Measures) -> list[str]:
-    return measures.accounts.get("utility", [""])
+    return measures.accounts.get("utility") or measures.accounts.get("capital_share", [""])
 
 
 def welfare_rows(measures: Measures, scenarios: Sequence[str]) -> pd.DataFrame:
@@ -96,10 +97,13 @@ def welfare_notes(measures: Measures, welfare: pd.DataFrame) -> Iterator[str]:
             f"{government:+z.4g}%, real investment by {investment:+z.4g}% and foreign saving by "
             f"{foreign:+z.4g}% of GDP."
         )
-    gifts = [
-        e for e in measures.structure.shocks if any(f.name == "foreign_saving" for f in e.effects)
-    ]
-    if names := dict.fromkeys(repr(entry.scenario) for entry in gifts):
+    yield from gift_notes(measures.structure, measures.structure.scenarios)
+
+
+def gift_notes(structure: ModelStructure, scenarios: Iterable[str]) -> Iterator[str]:
+    """Which of these scenarios owe some of their welfare to a change in foreign saving."""
+    gifts = {e.scenario for e in structure.shocks for f in e.effects if f.name == "foreign_saving"}
+    if names := dict.fromkeys(repr(name) for name in scenarios if name in gifts):
         yield (
             f"In {_listed(names)}, a shock changes foreign saving, which the model never repays. "
             "Welfare counts it as a gift from abroad or, if it falls, as one to the world."
@@ -108,15 +112,17 @@ def welfare_notes(measures: Measures, welfare: pd.DataFrame) -> Iterator[str]:
 
 def sensitivity_notes(structure: ModelStructure) -> list[str]:
     """The caveats for derivatives and sweeps, which have no one solution to describe."""
-    sets = structure.sets
+    sets, gifts = structure.sets, [*gift_notes(structure, structure.scenarios)]
     if sets.grows:
         is_taxed = structure.order.resources and any(t.base == "income" for t in sets.levies)
-        return ["Rents are before income tax, and prices and values after it."] * bool(is_taxed)
+        after_tax = ["Rents are before income tax, and prices and values after it."]
+        return gifts + after_tax * bool(is_taxed)
     if not (sets.assumptions.scenarios and _cures(sets)):
-        return []
+        return gifts
     return [
+        *gifts,
         f"{closure_caveat(sets)} Read welfare with real_government, real_investment and "
-        "foreign_saving, which a sweep saves if they are named with --keep."
+        "foreign_saving, which a sweep saves if they are named with --keep.",
     ]
 
 

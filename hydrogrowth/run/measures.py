@@ -13,9 +13,11 @@ import pandas as pd
 
 from calibration.accounts import ACTIVITIES, FACTORS, RESOURCES, TAXES
 from calibration.structure.build import ModelStructure
+from calibration.structure.institutions import buyers
 from calibration.structure.numbering import indices
 from calibration.structure.regional import capital_built, has_federal_part
 from growth import Model
+from growth.economy.households import capital_held
 from growth.solvers.period import Snapshot, StaticSolution
 
 RESOURCE_MEASURES = ("quantity", "use", "rent", "price", "value")
@@ -72,6 +74,7 @@ class Measures:
         self._incomes()
         if self.sets.grows:
             self._stocks()
+            self._households()
         else:
             self._regional_rules()
 
@@ -202,8 +205,12 @@ class Measures:
             users = [use.account if sets.role(use.factor) == role else None for use in sets.uses]
             self._sum(f"{role}_rent", users, total_rent)
         if sets.grows and any(levy.base == "income" for levy in order.levies):
-            a_use = {use.factor: use for use in sets.uses}  # all of a factor's uses have one rate
-            self._pick("income_tax_rate", {f: a_use[f] for f in factors}, lambda v: v.income_tax)
+            # A factor's uses have one rate, unless they have different owners.
+            paid = np.array(
+                [[u.payment.value * (u.factor == f) for u in sets.uses] for f in factors]
+            )
+            shares = (paid / paid.sum(1, keepdims=True)).T
+            self._add("income_tax_rate", factors, lambda view: view.income_tax @ shares)
         curves = {market.name: market for market in order.markets if market.supply == "wage-curve"}
         self._pick("unemployment", curves, lambda view: view.unemployment)
         collectors = {
@@ -231,6 +238,22 @@ class Measures:
                 return demand.spending @ demand.follows_capital * view.flows.use * view.money
 
             self._sum("sector_investment", users, invested)
+
+    def _households(self) -> None:
+        if not self.sets.separates_households:
+            return
+        names = [buyer.account for buyer in buyers(self.sets, "household")]
+        places = np.flatnonzero(self.structure.calibration_map.layout.is_household)
+        # The total, which has no account, stays in front of each household's part.
+        adding = np.eye(len(self.sets.buyers))[:, places]
+        adding = np.column_stack([adding.sum(1), adding])
+        self._add("consumption", ["", *names], lambda v: v.flows.spending @ adding * v.money)
+
+        def capital_share(view: _View) -> Any:
+            held = capital_held(view.assets)
+            return held / held.sum()
+
+        self._add("capital_share", names, capital_share)
 
     def _stocks(self) -> None:
         sets, held = self.sets, self.structure.order.resources

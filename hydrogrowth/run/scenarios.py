@@ -7,6 +7,7 @@ from typing import Any
 import jax
 
 from growth import Model, SolveError
+from growth.solution import with_capital_shares
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.run.solving import (
     baseline_model,
@@ -39,4 +40,5 @@ def solve_scenarios(
             if name == "baseline":
                 raise
             failures[name] = str(error)
+        model = with_capital_shares(model, solutions["baseline"])
     return model, solutions, failures

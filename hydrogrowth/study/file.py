@@ -49,6 +49,7 @@ class Report(Section):
     ) = Field(default=None, min_length=1, max_length=2000)
     published: str | None = None
     observed: str | None = None
+    social_prices: bool = False
 
 
 class Solver(Section):
@@ -84,6 +85,14 @@ class StudyFile(Assumptions):
                 )
             if count > 1:
                 raise ValueError(f"scenarios.{name} has {count} basin shocks. Keep one")
+        return self
+
+    @model_validator(mode="after")
+    def _social_prices_without_risk(self) -> Self:
+        if self.report.social_prices and self.has_risk:
+            raise ValueError(
+                "report.social_prices cannot be given under [risk]. Remove one of them"
+            )
         return self
 
     @property

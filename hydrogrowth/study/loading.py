@@ -29,7 +29,8 @@ def read_study(
 def read_resources(path: Path, **options: Any) -> pd.DataFrame:
     """The resources table, indexed by line. `options` are those of `sam.read_table`."""
     numeric = ["quantity", *RENT_COLUMNS]
-    required, optional = ["resource", "account"], ["quantity", "unit", "follows", *RENT_COLUMNS]
+    required = ["resource", "account"]
+    optional = ["quantity", "unit", "follows", "owner", *RENT_COLUMNS]
     table = read_table(path, required=required, optional=optional, numeric=numeric, **options)
     if table[list(RENT_COLUMNS)].isna().all(axis=None):
         # Without rents, a table that lacks these columns would say nothing.

@@ -1,0 +1,120 @@
+"""What each household receives through time, when each has its own lifetime budget.
+
+Its budget counts capital as wealth, and so leaves out the income that capital pays.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from growth.arrays import Blocks, Scalar, gather, segment_sum
+from growth.economy import incomes
+from growth.economy.ces import expm1_over
+from growth.economy.dynasty import GrowthPeriod, disposable_income
+from growth.economy.layout import Layout
+from growth.economy.model import Model
+
+SOURCES = ("land", "water", "wages", "transfers")  # of income other than capital
+_SPENDING = ("consumption", "discretionary")
+# Each is an asset with an entry for each household. The last is not in money.
+ASSETS = tuple(f"household_{each}" for each in (*SOURCES, *_SPENDING, "utility"))
+
+
+def spending_shares(model: Model) -> Float[Array, " household"]:
+    """Each household's share of consumption in the SAM."""
+    spending = gather(model.demand.spending, np.flatnonzero(model.layout.is_household))
+    return spending / spending.sum()
+
+
+def capital_held(assets: Blocks) -> Any:
+    """Equation 36: what each household needs in capital, beside its other wealth, to consume."""
+    return assets["household_consumption"] - sum(assets[f"household_{each}"] for each in SOURCES)
+
+
+def dividends(model: Model, period: GrowthPeriod) -> tuple[Array, Float[Array, " household"]]:
+    """What `ASSETS` pay in a year: all those in money, and then utility."""
+    core, households = period.core, np.flatnonzero(model.layout.is_household)
+    income, spent = household_incomes(model, period), gather(core.flows.spending, households)
+    discretionary = spent - gather(core.prices.committed, households)
+    log_real = jnp.log(gather(core.flows.basket, households))
+    utility = log_real * expm1_over((1 - model.growth.inverse_eis) * log_real)
+    return jnp.concatenate([*(income[name] for name in SOURCES), spent, discretionary]), utility
+
+
+def household_incomes(model: Model, period: GrowthPeriod) -> Blocks:
+    """Each household's income after tax from `SOURCES`, and from capital by the SAM's shares."""
+    core = period.core
+
+    def with_rest(own: Array, whole: Scalar) -> Float[Array, " household"]:
+        """Equation 35: what no household owns is shared in proportion to base-year spending."""
+        return own + spending_shares(model) * (whole - own.sum())
+
+    owed = incomes.owners_income(model, core.exogenous, core.prices, core.flows, core.earnings)
+    kept = owed * (1 - period.income_tax)
+    found = {
+        name: with_rest(_passed_on(model, period, owed * uses), kept @ uses)
+        for name, uses in _factor_kinds(model.layout).items()
+    }
+    whole = with_rest(_disposable(model, period), disposable_income(model, period))
+    return found | {"transfers": whole - sum(found.values())}
+
+
+def _factor_kinds(layout: Layout) -> dict[str, np.ndarray]:
+    """Which uses pay each kind of factor income."""
+    is_capital = layout.use_stock >= 0
+    return {
+        "land": layout.is_resource & ~layout.is_water,
+        "water": layout.is_water,
+        "wages": ~is_capital & ~layout.is_resource,
+        "capital": is_capital,
+    }
+
+
+def _passed_on(
+    model: Model, period: GrowthPeriod, owed: Float[Array, " use"]
+) -> Float[Array, " household"]:
+    """What each household keeps, after income taxes, of these payments to factors."""
+    layout, prices = model.layout, period.core.prices
+    households, kept = layout.buyer_agent[layout.is_household], 1 - prices.tax["income"]
+    is_owned = layout.use_transfer >= 0
+    first = np.where(is_owned, layout.payee[layout.use_transfer], layout.use_agent)
+    owed = owed * jnp.where(is_owned, gather(kept, layout.use_agent), 1.0)
+    passed = incomes.passed_on(model, prices, layout.is_unowned | np.isin(layout.payer, households))
+    received = jnp.linalg.solve(
+        jnp.eye(layout.earners) - passed.T, segment_sum(owed, first, layout.earners)
+    )
+    return gather(received * kept, households)
+
+
+def _disposable(model: Model, period: GrowthPeriod) -> Float[Array, " household"]:
+    """Each household's income by the rules of equation 15, less its taxes and its transfers."""
+    layout, core, earners = model.layout, period.core, model.layout.earners
+    prices, households = core.prices, layout.buyer_agent[layout.is_household]
+    rules, exogenous = model.incomes, core.exogenous
+    owned = rules._replace(of_remainder=rules.of_remainder * ~layout.is_unowned)
+    model = replace(model, incomes=owned)
+    fixed = incomes.foreign_transfers(model, prices, exogenous.foreign_saving)
+    fixed = incomes.with_owned_rents(model, exogenous, prices, core.flows, core.earnings, fixed)
+
+    def transfers(income: Array) -> Float[Array, " transfer"]:
+        return incomes.outlays(model, prices, income, core.flows.spending, fixed).transfers
+
+    # Incomes are linear in one another, so one solve gives them from what does not depend on them.
+    none = jnp.zeros(earners)
+    revenue = incomes.tax_revenue(model, prices, core.flows, none)
+    given = incomes.receipts(model, core.earnings, revenue, transfers(none))[:earners]
+    passed = incomes.passed_on(model, prices, layout.is_unowned)
+    levies = np.flatnonzero(layout.levy_base == "income")
+    if (at_home := layout.levy_agent[levies] < earners).any():
+        taxed, levies = layout.levies[-1][at_home], levies[at_home]
+        passed = passed.at[taxed, layout.levy_agent[levies]].add(gather(prices.levy, levies))
+    income = jnp.linalg.solve(jnp.eye(earners) - passed.T, given)
+
+    # What a household pays to a capital account is saving, and what it gets from one is borrowed.
+    paid, is_saving = transfers(income), layout.is_capital_account
+    given_away = segment_sum(paid * ~is_saving[layout.payee], layout.payer, earners)
+    borrowed = segment_sum(paid * is_saving[layout.payer], layout.payee, earners)
+    return gather(income * (1 - prices.tax["income"]) - given_away - borrowed, households)

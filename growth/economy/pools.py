@@ -1,0 +1,126 @@
+"""Markets in which rents stay apart: trade is costly, or land converts only with difficulty.
+
+Each holding in such a *pool* has a factor market of its own, which gives it its own rent. The pool
+adds one unknown, which makes the physical units that are sold add up to those that are bought.
+"""
+
+from functools import reduce
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from growth.arrays import Index, at_least, at_most, gather, segment_sum, smooth_max, static_where
+from growth.economy.exogenous import Exogenous, Frictions
+from growth.economy.layout import Layout
+from growth.economy.model import Model
+from growth.economy.prices import Prices
+
+_OFFSET = 0.05  # the buyers' rent is an exponential less this, so that it can reach zero
+_LEAST_USE = 1e-7  # added to a share before its log is taken, since a closed sector uses none
+
+
+class Trades(NamedTuple):
+    """What the holdings in pools trade. Amounts are shares of what each has available."""
+
+    sold: Float[Array, " trader"]
+    bought: Float[Array, " trader"]
+    margin: Float[Array, " trader"]  # negative in the corners of `corner_labels`
+    excess: Float[Array, " trader"]  # stands in for equation 8 in its own market
+    residual: Float[Array, " pool"]
+    cost: Float[Array, " use"]  # money spent on bringing it what it buys
+    gain: Float[Array, " use"]  # what its owners get for converted land, beyond its own rent
+    inputs: Float[Array, "buyer input"]  # the goods that those costs use up, at base prices
+
+
+def traders(layout: Layout) -> tuple[Index, Index, Index]:
+    """For each place of a holding in a pool: its membership, its use and the pool."""
+    members = np.flatnonzero(layout.member_pool >= 0)
+    return members, layout.member_use[members], layout.member_pool[members]
+
+
+def corner_labels(layout: Layout) -> list[str]:
+    _, uses, pools = traders(layout)
+    return [
+        f"{layout.uses[use]} {'expands' if layout.pool_converts[pool] else 'does not trade'}"
+        for use, pool in zip(uses, pools, strict=True)
+    ]
+
+
+def trade(
+    model: Model, exogenous: Exogenous, prices: Prices, use: Float[Array, " use"]
+) -> Trades | None:
+    """Who sells and who buys at these prices and uses. None if the model has no pool."""
+    layout, smoothing = model.layout, model.schedule.smoothing
+    if exogenous.frictions is None or prices.pools is None:
+        return None
+    members, uses, pool = traders(layout)
+    count, converts = len(layout.pools), layout.pool_converts[pool]
+    is_open, own_market = gather(exogenous.is_member, members), layout.member_market[members]
+    frictions = Frictions(*(gather(each, pool) for each in exogenous.frictions))
+    unknown, unit_cost = (gather(each, pool) for each in prices.pools)
+
+    # Rents and amounts are put in physical units, valued at the pool's average base-year rent.
+    units, available = gather(model.factors.pool_weight, members), gather(exogenous.available, uses)
+    held = is_open * available * units * gather(model.factors.payment, uses)
+    rent = gather(prices.factors.market, own_market) / units
+    surplus = 1 - gather(use, uses) / available - gather(prices.factors.idle, own_market)
+
+    # Equation 37: a holding buys where its rent reaches the buyers', and sells at the sellers'.
+    buyers = (1 + _OFFSET) * jnp.exp(unknown) - _OFFSET
+    sellers, scale = buyers * (1 - frictions.loss) - unit_cost, rent + buyers + 2 * _OFFSET
+    buying = static_where(converts, 0.0, (rent - buyers) / scale) - surplus
+    selling = static_where(converts, 0.0, (sellers - rent) / (scale + unit_cost)) + surplus
+    bought, sold = (is_open * smooth_max(each, smoothing) for each in (buying, selling))
+
+    def total(amounts: Array) -> Float[Array, " pool"]:
+        return segment_sum(held * amounts, pool, count)
+
+    def shortfall(margins: Array) -> Float[Array, " pool"]:
+        """How far the keenest holding is from trading."""
+        margins = jnp.where(is_open > 0, margins, -1.0)
+        keenest = [
+            reduce(at_least, [margins[n] for n in np.flatnonzero(pool == each)])
+            for each in range(count)
+        ]
+        return smooth_max(-jnp.stack(keenest), smoothing)
+
+    # Equation 38. While nobody trades, a range of buyers' rents would do, so one is picked.
+    supply = total(jnp.ones(len(pool)))
+    supply, is_used = jnp.where(supply > 0, supply, 1.0), supply > 0
+    cleared = total(bought - sold * (1 - frictions.loss)) / supply
+    residual = cleared - shortfall(buying) + 0.1 * shortfall(selling)
+
+    # Equation 39, in logs.
+    taken = static_where(converts, 1 - surplus, 1.0)
+    expansion = jnp.log((taken + _LEAST_USE) / (1 + _LEAST_USE))
+    converting = (expansion - frictions.elasticity * jnp.log(rent)) / (1 + frictions.elasticity)
+    new_rent = gather(total(bought * rent) / (total(bought) + 1e-30), pool)
+
+    def by_use(amounts: Array) -> Float[Array, " use"]:
+        return segment_sum(held * amounts, uses, len(layout.uses))
+
+    # No buyer pays more than its rent for transport. The cap only tames a prohibitive cost.
+    cost = by_use(bought * at_most(unit_cost / (1 - frictions.loss), 2 * rent))
+    margin = static_where(converts, selling, at_least(buying, selling))
+    return Trades(
+        sold=sold,
+        bought=bought,
+        margin=jnp.where(is_open > 0, margin, 1.0),
+        excess=static_where(converts, converting + unknown, sold - bought - surplus),
+        residual=jnp.where(
+            is_used, static_where(layout.pool_converts, cleared, residual), prices.pools.unknown
+        ),
+        cost=cost,
+        gain=by_use(static_where(converts, sold * (new_rent - rent), 0.0)),
+        inputs=_consumer_goods(model, prices, cost.sum()),
+    )
+
+
+def _consumer_goods(model: Model, prices: Prices, money: Array) -> Float[Array, "buyer input"]:
+    """What this money buys of the goods that households consumed in the base year."""
+    layout, baskets = model.layout, model.demand.baskets
+    is_good = layout.is_household[:, None] & (layout.baskets < len(layout.goods))
+    bundle = is_good * (model.demand.committed + baskets.size[:, None] * baskets.share)
+    return bundle * (money / (bundle * gather(prices.goods, layout.baskets * is_good)).sum())

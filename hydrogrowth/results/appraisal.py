@@ -1,0 +1,125 @@
+"""The tables that say who gains, whether a project pays, and what a resource is worth to all."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from growth.social import social_prices
+from hydrogrowth.results import gains, projects
+from hydrogrowth.results.periods import SolvedPeriods
+from hydrogrowth.run.solving import naming, one_blas_thread
+from sam import InputError
+
+SOCIAL_PRICE = (
+    "The social price is what one more unit, held for ever, adds to the equivalent variation of "
+    "all households. It differs from the price by the taxes and charges that the unit leads to, "
+    "and by its other effects that no owner is paid for."
+)
+
+
+class AppraisalTables(SolvedPeriods):
+    """The tables of separate households, projects and social prices. Most runs have none."""
+
+    welfare: Any  # the table of `ResultTables`
+
+    @property
+    def _separates(self) -> bool:
+        return self.study.structure.sets.separates_households
+
+    @cached_property
+    def households(self) -> pd.DataFrame:
+        """With separate households: their shares of spending and of capital in the base year.
+
+        `capital_share` follows from the household's budget, and `sam_capital_share` is its share
+        of capital income after tax by the SAM's rules.
+        """
+        if not self._separates:
+            return pd.DataFrame(columns=gains.HOUSEHOLD_COLUMNS)
+        return gains.household_table(self.measures, self.solutions["baseline"])
+
+    @cached_property
+    def gains(self) -> pd.DataFrame:
+        """With separate households: `welfare`, split into six parts that add up, in SAM units."""
+        if not self._separates or self.welfare.empty:
+            return pd.DataFrame()
+        found = []
+        for name, rows in self.welfare.groupby("scenario", sort=False):
+            gain = rows["equivalent_variation"].to_numpy() / self._scale
+            parts = gains.gain_parts(self.solutions["baseline"], self.solutions[str(name)], gain)
+            found.append(rows.assign(**{part: self._scale * each for part, each in parts.items()}))
+        return pd.concat(found)
+
+    @cached_property
+    def regional_gains(self) -> pd.DataFrame:
+        """`gains`, added up by households' region. Those that have none share a blank one."""
+        if self.gains.empty or not self.gains["region"].any():
+            return pd.DataFrame()
+        return gains.by_region(self.gains, self.lifetime_spending)
+
+    @cached_property
+    def lifetime_spending(self) -> pd.Series:
+        """By separate household: the present value of baseline consumption, in SAM units."""
+        if not self._separates:
+            return pd.Series(dtype=float)
+        worth = self._scale * self.solutions["baseline"].at(0).assets["household_consumption"]
+        return pd.Series(worth, self.households["account"])
+
+    @cached_property
+    def projects(self) -> pd.DataFrame:
+        """For each scenario with a project: present values of costs and benefits, in SAM units.
+
+        One row is in general equilibrium and one at baseline prices. Each has the ratio of
+        benefits to costs, and the `cost` at which the project would break even.
+        """
+        found, baseline = [], self.solutions["baseline"]
+        for name, cost in projects.stated_costs(self.study.structure).items():
+            if name in self.study.scenarios:
+                with one_blas_thread():
+                    table = projects.appraise(baseline, self.solutions[name], cost, self._scale)
+                table.insert(0, "scenario", name)
+                found.append(table)
+        columns = ["scenario", *projects.COLUMNS]
+        return pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=columns)
+
+    @cached_property
+    def social_prices(self) -> pd.DataFrame:
+        """By scenario and holding, in the base year: the `price` and the `social_price`.
+
+        Both are in currency units a physical unit. `social_value` is the base-year holding at its
+        social price, in SAM units, and is given for a holding without a quantity too.
+
+        Raises:
+            InputError: If the study is static or has risk.
+        """
+        if self.study.is_static or self.study.file.has_risk:
+            raise InputError(
+                f"{self.study.path}: social prices need a path through time without risk. Give the "
+                "study a [growth] section and no [risk], and run it without --static."
+            )
+        base, data = self.study.file.data.base_year, self.study.file.data
+        table = self.at([base])[0][["scenario", "resource", "account", "region", "unit", "price"]]
+        paid = self._scale * self.model.factors.payment[self.model.layout.resources]
+        values = []
+        for name, solution in self.solutions.items():
+            with naming(name), one_blas_thread():
+                values.append(paid * social_prices(solution) if len(paid) else paid)
+        per_unit = np.array(values) * data.money_unit / self.measures.holdings["base"].to_numpy()
+        return table.assign(social_price=per_unit.ravel(), social_value=np.ravel(values))
+
+    @property
+    def shows_social_prices(self) -> bool:
+        """Whether the study asks for social prices, in a run that can give them."""
+        return self.study.file.report.social_prices and not self.study.is_static
+
+    def _appraisal_files(self) -> dict[str, pd.DataFrame]:
+        names = ["households", "gains", "regional_gains", "projects"]
+        names += ["social_prices"] * self.shows_social_prices
+        return {f"{name}.csv": table for name in names if len(table := getattr(self, name))}
+
+    def _appraisal_caveats(self) -> dict[str, list[str]]:
+        return {
+            "households": [gains.capital_note(self.households)] if self._separates else [],
+            "projects": [*projects.project_notes(self.projects)],
+        }
