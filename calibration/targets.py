@@ -1,5 +1,6 @@
 """The discount rate at which the first year's saving rate meets a target."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -13,50 +14,75 @@ from growth.solvers.plans import Plan
 
 # How far the search goes above the lowest discount rate with finite values.
 _LEAST_MARGIN, _MOST_MARGIN = 1e-3, 0.8
+_ROUGH = 1e-3  # the tolerance of a path that is far from the target
 
 
 def find_discount_rate(model: Model, saving_rate: float, tolerance: float) -> float:
     """Bracket the rate with error-controlled solves of the baseline, or raise `SolveError`."""
-    from scipy.optimize import brentq  # slow to import
+    lowest, last = float(model.growth.discount_rate - model.growth.net_discount), None
 
-    lowest, seen = float(model.growth.discount_rate - model.growth.net_discount), {}
-    last: list[Any] = [None]
+    def excess(margin: float, is_near: bool) -> float:
+        # Far from the target a rough path will do, and spares the search for each corner's date.
+        nonlocal last
+        trial = model.with_growth(discount_rate=np.float64(lowest + margin))
+        last = solve(trial, tolerance=tolerance if is_near else max(tolerance, _ROUGH), guess=last)
+        return float(last.at(0).indicators.saving_rate) - saving_rate
 
-    def excess(margin: float) -> float:
-        if margin not in seen:
-            trial = model.with_growth(discount_rate=np.float64(lowest + margin))
-            last[0] = solve(trial, tolerance=tolerance, guess=last[0])
-            seen[margin] = float(last[0].at(0).indicators.saving_rate)
-        return seen[margin] - saving_rate
-
-    near, failure = float(model.growth.net_discount), None
-    # With extreme elasticities, only a narrow band of rates has a steady state.
-    rental = float(
-        model.factors.payment @ (model.layout.use_stock >= 0) / model.growth.capital.sum()
-    )
-    balanced = rental - float(model.growth.depreciation + model.growth.trend)
-    # The rate of a steady state at the base year's capital comes first: far from it, sectors close.
-    rates = [max(share * balanced, 0.005) for share in (1.0, 0.7, 0.4)]
-    for start in (rates[0], near, *rates[1:]) if balanced > near else (near, *rates):
+    failure = None
+    for start in _first_margins(model):
         try:
-            near, step = start, 1.3 if excess(start) > 0 else 1 / 1.5
-            break
+            margin, missed = _secant(excess, start, tolerance)
         except SolveError as error:
             failure = failure or error
-    else:
-        raise SolveError(f"No discount rate that was tried gives a path. {failure}")
-    while _LEAST_MARGIN < near < _MOST_MARGIN and abs(step - 1) > 1e-3:
+            continue
+        if abs(missed) <= tolerance:
+            return lowest + margin
+        raise SolveError(
+            f"No discount rate gives a first-year saving rate of {saving_rate:g}. The nearest is "
+            f"{saving_rate + missed:.4g}, at a rate of {lowest + margin:.4g}. Change "
+            "growth.saving_rate or growth.capital_output_ratio."
+        )
+    raise SolveError(f"No discount rate that was tried gives a path. {failure}")
+
+
+def _first_margins(model: Model) -> list[float]:
+    """Where to start. With extreme elasticities, only a narrow band of rates has a steady state."""
+    growth, own = model.growth, float(model.growth.net_discount)
+    rental = model.factors.payment @ (model.layout.use_stock >= 0) / growth.capital.sum()
+    balanced = float(rental - growth.depreciation - growth.trend)
+    # The rate of a steady state at the base year's capital comes first: far from it, sectors close.
+    first, *rest = (max(share * balanced, 0.005) for share in (1.0, 0.7, 0.4))
+    return [first, own, *rest] if balanced > own else [own, first, *rest]
+
+
+def _secant(
+    excess: Callable[[float, bool], float], margin: float, tolerance: float
+) -> tuple[float, float]:
+    """The margin at which excess saving, which falls with it, is nearest zero, and that excess."""
+    missed, low, high = excess(margin, False), _LEAST_MARGIN, _MOST_MARGIN
+    step, is_exact = np.copysign(0.03 * margin, missed), False
+    for _ in range(60):
+        if is_exact or abs(missed) > 10 * _ROUGH:
+            low, high = (margin, high) if missed > 0 else (low, margin)
+        trial = margin + np.clip(step, -margin / 3, 0.3 * margin)
+        if not low < trial < high:
+            trial = (margin + (high if missed > 0 else low)) / 2
+        if (is_exact and abs(missed) < 1e-4 * tolerance) or high - low < 1e-13:
+            break
+        is_near = is_exact or abs(missed) < _ROUGH
         try:
-            if (excess(near * step) > 0) != (step > 1):
-                return lowest + brentq(excess, near, near * step, xtol=1e-13)
-            near *= step
+            found = excess(trial, is_near)
         except SolveError:
-            step **= 0.5
-    raise SolveError(
-        f"No discount rate gives a first-year saving rate of {saving_rate:g}. The nearest is "
-        f"{seen[near]:.4g}, at a rate of {lowest + near:.4g}. Change growth.saving_rate or "
-        "growth.capital_output_ratio."
-    )
+            low, high = (low, trial) if trial > margin else (trial, high)
+            if high - low < 1e-3 * margin:
+                break
+            continue
+        slope = (found - missed) / (trial - margin)
+        step = -found / slope if slope < 0 else np.copysign(2 * (trial - margin), found)
+        margin, missed, is_exact = float(trial), found, is_near
+        if is_exact and abs(step) < 1e-14:
+            break
+    return margin, missed
 
 
 def keep_saving_rate(

@@ -77,7 +77,7 @@ class Factors:
         if np.abs(solve(_probe(matrices.shape[-1]))).max() < _SINGULAR:
             return solve
         self.singular[node] = True
-        return _least_norm(self._dense(slice(node, node + 1))[0]).__matmul__
+        return _damped(self._dense(slice(node, node + 1))[0])
 
 
 def _sparse_solver(matrices: Jacobians, node: int) -> Solve | None:
@@ -105,6 +105,17 @@ def _inverses(matrices: np.ndarray) -> np.ndarray:
         if len(matrices) == 1:
             return np.full_like(matrices, np.nan)
         return np.concatenate([_inverses(half) for half in np.array_split(matrices, 2)])
+
+
+def _damped(matrix: np.ndarray) -> Solve:
+    """Levenberg's step, which is nearly the least one and far cheaper for a large matrix."""
+    from scipy import linalg
+
+    size = np.maximum(np.abs(matrix).max(1, keepdims=True), 1)
+    scaled = matrix / size
+    normal = scaled.conj().T @ scaled + np.eye(len(matrix)) / _SINGULAR
+    lu = linalg.lu_factor(normal, True, False)
+    return lambda right: linalg.lu_solve(lu, scaled.conj().T @ (right / size), check_finite=False)
 
 
 def _least_norm(matrix: np.ndarray) -> np.ndarray:
