@@ -76,7 +76,8 @@ def factor_prices(
     supplies = jnp.where(
         in_specific_nest, gather(log_supply, np.maximum(layout.specific_uses, 0)), jnp.inf
     )
-    scarcest = jnp.where(has_specific, reduce(at_most, supplies.T), 0.0)
+    columns = (supplies[:, each] for each in range(supplies.shape[1]))
+    scarcest = jnp.where(has_specific, reduce(at_most, columns), 0.0)
 
     # Equation 12: the more plentiful a specific factor is, the lower its price.
     elasticity = gather(elasticities, np.maximum(layout.specific_nest, 0))

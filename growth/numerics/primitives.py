@@ -125,6 +125,8 @@ _MOVES: dict[str, Callable[..., Index | None]] = {
     "slice": _slice,
     "pad": _pad,
     "reshape": _reshape,
+    "rev": lambda a, dimensions: np.flip(a, dimensions),
+    "tile": lambda a, reps: np.tile(a, reps),
     "squeeze": lambda a, dimensions: a.squeeze(dimensions),
     "transpose": lambda a, permutation: a.transpose(permutation),
     "concatenate": lambda *parts, dimension: np.concatenate(parts, dimension),

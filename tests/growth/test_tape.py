@@ -60,6 +60,7 @@ def test_a_function_that_cannot_be_recorded_is_compiled_and_says_so():
     with pytest.warns(UserWarning, match="no NumPy rule for sort"):
         program = tape.program(function, np.float64(2), [(2,)], "")
     close(program.jacobians(np.array([[3.0, 1.0]])).dense(), [[[0, 2], [2, 0]]], 0)
+    close(program.equations(np.array([[3 + 1e-100j, 1]])), [[2, 6 + 2e-100j]], 0)
 
 
 SHOCKS = [

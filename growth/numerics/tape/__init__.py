@@ -114,18 +114,32 @@ def program(
 
 
 def compiled_program(function: Callable[..., tuple[Any, Any]], shared: Any) -> Program:
-    """The same by plain JAX, with dense Jacobians. It takes real numbers alone."""
+    """The same by plain JAX, with dense Jacobians."""
 
     def run(group: str, by_node: Sequence[np.ndarray]) -> Any:
-        if any(map(np.iscomplexobj, jax.tree.leaves((shared, by_node)))):
-            raise NoRule("Derivatives need equations that can be recorded. Use Study.function.")
-        found = jax.device_get(_compiled(function, group)(shared, by_node))
+        found = _with_complex_step(_compiled(function, group), (shared, by_node))
         if group != "jacobians":
             return found
         row, column = np.indices(found.shape[1:]).reshape(2, -1)
         return Jacobians(row, column, found.reshape(len(found), -1), found.shape[1:])
 
     return Program(run)
+
+
+def _with_complex_step(function: Callable[..., Any], arguments: tuple) -> Any:
+    """Call a real function. Imaginary parts are derivatives, and pass through as JAX's own."""
+    if not any(map(np.iscomplexobj, jax.tree.leaves(arguments))):
+        return jax.device_get(function(*arguments))
+
+    def change(leaf: Any) -> Any:
+        is_float = np.result_type(leaf).kind in "fc"
+        return np.imag(leaf) if is_float else np.zeros(np.shape(leaf), jax.dtypes.float0)
+
+    found = jax.jvp(function, jax.tree.map(np.real, arguments), jax.tree.map(change, arguments))
+    return jax.tree.map(
+        lambda real, moved: real + 1j * moved if real.dtype.kind == "f" else real,
+        *jax.device_get(found),
+    )
 
 
 @cache

@@ -31,6 +31,13 @@ def record(recorder: Recorder, equation: JaxprEqn, operands: list[Any]) -> list[
     results: list[Any] = [each.aval for each in equation.outvars]
     if name == "lu":  # only `custom_linear_solve` reads the factors, and it takes the matrix
         return [None] * len(results)
+    if name in ("split", "unstack"):
+        ends = np.cumsum(params.get("sizes", [1] * len(results)))[:-1]
+        parts = np.split(places(operands[0].shape), ends, params["axis"])
+        return [
+            _linear(recorder, operands, part.reshape(each.shape), None, each.shape)
+            for part, each in zip(parts, results, strict=True)
+        ]
     if len(results) > 1:
         raise NoRule(name)
     shape, dtype = results[0].shape, results[0].dtype
