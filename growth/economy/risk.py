@@ -1,0 +1,105 @@
+"""Regimes that switch at random, and rights that are served in order of priority.
+
+Within a period, a regime is the ordinary economy with the shocks that hold in it. These functions
+are in NumPy, and carry complex numbers through as a value and its derivative.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from growth.economy.model import Effects, Model
+
+
+class Classes(NamedTuple):
+    """A row for each class of each holding that has classes."""
+
+    holding: np.ndarray  # its place in `layout.resources`
+    ahead: np.ndarray  # the shares of the classes that are served before it
+    share: np.ndarray
+
+
+class Risk(NamedTuple):
+    """The Markov chain of regimes. The first holds in the base year."""
+
+    regimes: tuple[str, ...]
+    rates: np.ndarray  # a year, from the row's regime to the column's
+    holds: np.ndarray  # by regime and shock
+    knots: np.ndarray  # of the hazards, in years from the base year
+    hazards: Effects  # each weight is a matrix like `rates`
+
+
+def in_regime(model: Model, risk: Risk, regime: int) -> Model:
+    """The economy with just the shocks that hold in this regime."""
+    return model.with_schedule(intensity=model.schedule.intensity * risk.holds[regime])
+
+
+def switching(model: Model, risk: Risk, times: np.ndarray, side: float) -> np.ndarray:
+    """Equation 26: the chain's generator at each date. At a jump, `side` picks the side."""
+    hazards: Any = risk.hazards
+    knot = np.searchsorted(risk.knots, side, "right") - 1
+    profile = hazards.level[:, knot] + hazards.slope[:, knot] * (times[:, None] - risk.knots[knot])
+    strength = np.asarray(model.schedule.intensity)[hazards.shock] * profile
+    rates = risk.rates * (1 + strength[..., None, None] * hazards.weight).prod(1)
+    return rates - rates.sum(-1, keepdims=True) * np.eye(len(risk.regimes))
+
+
+def relative_jumps(generator: np.ndarray, logs: np.ndarray) -> np.ndarray:
+    """Each rate times the ratio, after its switch to before, of what `logs` is the log of.
+
+    `logs` is by date, regime and node, and the result by date, regime, next regime and node.
+    Summed over next regimes, it is the growth that switches are expected to bring.
+    """
+    return generator[..., None] * np.exp(logs[:, None] - logs[:, :, None])
+
+
+def euler_gap(growth: np.ndarray, jumps: np.ndarray, required: np.ndarray) -> np.ndarray:
+    """Equation 27: marginal utility is expected to grow at the rate that equation 18 requires.
+
+    `growth` is its growth while the regime lasts, and `jumps` is from `relative_jumps`.
+    """
+    return growth + jumps.sum(2) - required
+
+
+def expected_change(generator: np.ndarray, motion: np.ndarray) -> np.ndarray:
+    """Equation 28: at each date, the matrix that gives the expected change in any function.
+
+    `motion` does so while the regime lasts, by date, regime, node and node. `generator` may differ
+    by node, as `relative_jumps` does. Rows and columns run over regimes, and within them nodes.
+    """
+    dates, regimes, nodes, _ = motion.shape
+    rates = generator.reshape(dates, regimes, regimes, -1)
+    found = np.zeros((dates, regimes, nodes, regimes, nodes), np.result_type(rates, motion))
+    each = np.arange(nodes)
+    found[:, :, each, :, each] = np.moveaxis(rates, -1, 0)
+    for regime in range(regimes):
+        found[:, regime, :, regime] += motion[:, regime]
+    return found.reshape(dates, regimes * nodes, regimes * nodes)
+
+
+def valuation_matrix(model: Model, change: np.ndarray) -> np.ndarray:
+    """Equation 29: this matrix times `m = lambda P` is the dividend in utility, plus `dm/dt`."""
+    return model.growth.net_discount * np.eye(change.shape[-1]) - change
+
+
+def safe_rate(model: Model, growth: np.ndarray, jumps: np.ndarray) -> np.ndarray:
+    """Equation 30: the safe rate of interest. The arguments are of `lambda`, as in `euler_gap`."""
+    return model.growth.interest_rate - growth - jumps.sum(2)
+
+
+def delivery(model: Model, classes: Classes, available: np.ndarray) -> np.ndarray:
+    """Equation 31: the share of its nominal volume that each class gets. `available` is by use."""
+    amount = available[..., model.layout.resources[classes.holding]]
+    filled = (amount - classes.ahead) / classes.share
+    filled = np.where(filled.real < 0, 0.0, np.where(filled.real < 1, filled, 1.0))
+    return np.where(amount.real > 1, amount, filled)
+
+
+def long_run_shares(generator: np.ndarray) -> np.ndarray:
+    """The share of time spent in each regime in the long run, starting from the first."""
+    count = len(generator)
+    chance = np.eye(count) + generator / max(2 * np.abs(generator).max(), 1e-300)
+    for _ in range(80):
+        chance = chance @ chance
+        chance /= chance.sum(1, keepdims=True)
+    return chance[0]

@@ -1,0 +1,217 @@
+"""Solving a growth model whose regimes switch at random. Not for `jit`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import jax
+import numpy as np
+
+from growth.economy.risk import in_regime
+from growth.errors import SolveError
+from growth.numerics.factors import Factors
+from growth.numerics.newton import RESIDUAL_TOLERANCE
+from growth.solvers.paths import _check_unique
+from growth.solvers.period import Snapshot
+from growth.solvers.risk.equations import Collocation, Piece, Problem, Regimes
+from growth.solvers.risk.forward import Distribution, histories
+from growth.solvers.risk.plans import Plan, Plans, as_known, has_kinks, solve_plans
+from growth.solvers.risk.stationary import in_equilibrium
+from growth.solvers.steady import SteadyState
+from growth.trajectory import TOLERANCE, steady_equivalent
+
+ROUGHEST = 1e-3  # an estimated error beyond this is no solution, even at a kink
+
+
+@dataclass(frozen=True, eq=False)
+class RiskSolution:
+    """A solved model under risk, made by `solve_risk`. Times are years from the base year."""
+
+    problem: Problem
+    solved: Plans
+    tolerance: float
+    _states: dict[Any, tuple[Snapshot, np.ndarray]] = field(default_factory=dict, init=False)
+
+    def __repr__(self) -> str:
+        return f"<RiskSolution in the regimes {', '.join(self.problem.risk.regimes)}>"
+
+    @property
+    def error(self) -> float:
+        """The largest relative error in prices and values, estimated between the nodes."""
+        return self.solved.error
+
+    @property
+    def residual(self) -> float:
+        """The largest residual of the within-period conditions at the nodes."""
+        return max(piece.residual for piece in self.solved.pieces)
+
+    @property
+    def walras(self) -> float:
+        """The largest residual of Walras' law, as a share of base-year factor income."""
+        return max(piece.walras for piece in self.solved.pieces)
+
+    @property
+    def has_kinks(self) -> bool:
+        """Whether a regime enters or leaves a corner as capital or time moves."""
+        return any(map(has_kinks, self.solved.pieces))
+
+    @property
+    def steady_state(self) -> SteadyState:
+        """That of the most common regime, if it were known to last for ever."""
+        return self.solved.steady
+
+    @cached_property
+    def caveats(self) -> tuple[str, ...]:
+        """What is undetermined, in sentences to show beside the results."""
+        found: list[str] = []
+        inside = [len(self.nodes) // 4, 3 * len(self.nodes) // 4]
+        for (model, risk, _), pieces in self.solved.plans:
+            for regime, name in enumerate(risk.regimes):
+                middle = [(piece, piece.span.count // 2) for piece in pieces]
+                times = np.repeat([piece.span.times[date] for piece, date in middle], 2)
+                points = np.vstack([piece.points[date, regime, inside] for piece, date in middle])
+                margins = np.vstack([piece.corners[date, regime, inside] for piece, date in middle])
+                points = np.column_stack([np.resize(self.nodes[inside], len(times)), points])
+                texts = _check_unique(in_regime(model, risk, regime), times, points, margins)
+                found += [f"While the regime is '{name}': {text}" for text in texts]
+        return tuple(dict.fromkeys(found))
+
+    @property
+    def nodes(self) -> np.ndarray:
+        """The levels of log capital, against the base year's, at which the model was solved."""
+        return self.solved.cells.nodes
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        """Its `at` gives the weights that turn results at the `nodes` into expectations."""
+        return Distribution(self.solved.cells, self.solved.plans)
+
+    def histories(self, times: Any, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        """The regime and the log capital of `count` simulated histories, by date and history."""
+        return histories(*self.solved[:2], np.asarray(times, float), count, seed)
+
+    def plan_at(self, time: float) -> Plan:
+        """The plan that people follow at `time`."""
+        return [plan for plan in self.solved.plans if plan.start <= time][-1]
+
+    def states(self, time: float, capital: Any = None) -> tuple[Snapshot, np.ndarray]:
+        """The economy in each regime at `time`, and each class's price, by regime and level.
+
+        `capital` has levels of log capital, and is by default the `nodes`. Results are per
+        effective worker. Once nothing depends on the date, the same objects serve every date.
+        """
+        plan = self.plan_at(time)
+        piece = plan.piece_at(time)
+        time = piece.span.start if piece.span.is_last else time
+        key = plan.start, time, None if capital is None else tuple(capital)
+        if key not in self._states:
+            levels = self.nodes if capital is None else np.asarray(capital, float)
+            self._states[key] = self._settled(plan.problem, piece, time, levels)
+        return self._states[key]
+
+    def _settled(
+        self, problem: Problem, piece: Piece, time: float, capital: np.ndarray
+    ) -> tuple[Snapshot, np.ndarray]:
+        """Each period is solved afresh at the interpolated marginal utility."""
+        span, weights = piece.span, self.solved.cells.weights(capital)
+        points, values, interest = (
+            weights @ span.interpolate(each, [time])
+            for each in (piece.points, piece.values, piece.interest[..., None])
+        )
+        times = span.times if span.is_last else np.array([time])
+        regimes = Regimes(problem, times, span.side, capital)
+        residual = regimes.equations(points)[..., 2:]
+        if not np.abs(residual.real).max() <= 10 * RESIDUAL_TOLERANCE:
+            points.real = in_equilibrium(_real(problem), times, span.side, capital, points.real)
+            residual = regimes.equations(points)[..., 2:]
+        if np.iscomplexobj(points):  # one Newton step carries the derivatives
+            for regime, jacobian in enumerate(regimes.each("jacobians", points.real)):
+                within = jacobian.block(slice(2, None), slice(2, None))
+                factors = Factors(within._replace(data=within.data.real))
+                change = factors.solve(residual[0, regime].imag[..., None])[..., 0]
+                points[0, regime, :, 1:] -= 1j * change
+        assets = values.shape[-1] - len(problem.classes.share)
+        found = regimes.snapshots(points, values[..., :assets])
+        found = found._replace(time=np.full(regimes.shape, time), interest_rate=interest[..., 0])
+        prices = values[..., assets:] * np.exp(-found.period.log_marginal_utility)[..., None]
+        return jax.tree.map(lambda each: each[0], (found, prices))
+
+    def at(self, time: float = 0.0, regime: int = 0, capital: float = 0.0) -> Snapshot:
+        """The economy at `time` in one `regime`, by its number, and at one level of log `capital`."""
+        found = jax.tree.map(lambda each: each[regime, 0], self.states(time, [capital])[0])
+        return found._replace(time=time)
+
+    @cached_property
+    def lifetime_consumption(self) -> Any:
+        """The sure and constant real consumption, against the base year's, that is as good.
+
+        Each surprise revises the utility that was expected.
+        """
+        growth, utility = self.problem.model.growth, self.at().assets["utility"][0]
+        place = -1 - len(self.problem.classes.share)
+        for planned, replanned in pairwise(self.solved.plans):
+            date = replanned.start
+            old, new = (
+                piece.span.interpolate(piece.values[..., place], date)
+                for piece in (planned.piece_at(date), replanned.pieces[0])
+            )
+            revision = (self.distribution.at([date])[0] * (new - old)).sum()
+            utility = utility + np.exp(-growth.net_discount * date) * revision
+        return steady_equivalent(growth, utility).item()
+
+
+def _real(problem: Problem) -> Problem:
+    return jax.tree.map(lambda a: a.real if np.iscomplexobj(a) else a, problem)
+
+
+def solve_risk(
+    problem: Problem, tolerance: float = TOLERANCE, guess: RiskSolution | None = None
+) -> RiskSolution:
+    """Solve a model with one capital stock in every regime, over the infinite horizon.
+
+    Args:
+        problem: The model of a scenario, with its chain of regimes and its classes of rights.
+        tolerance: The largest relative error. Where a regime enters or leaves a corner it may be
+            missed, and the solution's `error` says what was reached.
+        guess: A solution of a similar model, to start from.
+
+    Raises:
+        SolveError: If some regime has no equilibrium at a stock that capital can reach, or the
+            error stays too large.
+    """
+    problem = problem._replace(model=jax.device_get(problem.model))
+    found = RiskSolution(problem, solve_plans(problem, tolerance, guess and guess.solved), tolerance)
+    _ = found.caveats  # refuses undetermined outputs
+    if not found.error <= max(tolerance, ROUGHEST):
+        raise SolveError(
+            f"Under risk the estimated error stays at {found.error:.1e}. That happens where prices "
+            "all but jump as capital moves. Raise the lowest elasticities, or make the regimes' "
+            "shocks milder."
+        )
+    return found
+
+
+def complex_step(solution: RiskSolution, moved: Sequence[Problem]) -> list[RiskSolution]:
+    """The solutions of problems whose numbers differ from this one's by tiny imaginary parts.
+
+    Their own imaginary parts are derivatives: each takes one linear solve for each piece.
+    """
+    cells, plans = solution.solved.cells, []
+    for plan in solution.solved.plans:
+        known = [as_known(each, plan.start) for each in moved]
+        found: list[list[Any]] = [[None] for _ in moved]
+        for piece, after in reversed(list(pairwise([*plan.pieces, None]))):
+            assert piece is not None
+            own = Collocation(plan.problem, cells, piece.span, after)
+            inverse = own.equations.factorise(piece.points)
+            for problem, pieces in zip(known, found, strict=True):
+                collocation = Collocation(problem, cells, piece.span, pieces[0])
+                change = inverse(collocation.equations.residual(piece.points).imag)
+                pieces.insert(0, collocation.valued(piece.points - 1j * change))
+        plans.append([Plan(each, tuple(p[:-1])) for each, p in zip(known, found, strict=True)])
+    return [
+        replace(solution, problem=problem, solved=solution.solved._replace(plans=own))
+        for problem, own in zip(moved, zip(*plans, strict=True), strict=True)
+    ]

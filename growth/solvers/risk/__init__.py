@@ -1,0 +1,1 @@
+"""The growth model under risk: collocation in capital and, where shocks have dates, in time."""

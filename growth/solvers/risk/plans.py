@@ -1,0 +1,274 @@
+"""What people plan to do in every regime and at every stock, to a given accuracy.
+
+The long run is solved first, and then each span of time before it, backward. That is collocation
+in time as well as in capital. Unlike an ODE solver, it takes the periods' unknowns along in one
+Newton's method, is stable however fast regimes switch, and has exact derivatives on its own mesh.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from growth.economy.exogenous import known_at
+from growth.errors import SolveError
+from growth.numerics.cells import Cells
+from growth.numerics.mesh import lagrange
+from growth.numerics.newton import newton
+from growth.numerics.refine import AT_CORNER
+from growth.solvers.dates import announcements
+from growth.solvers.paths import residual_tolerance
+from growth.solvers.risk import stationary
+from growth.solvers.risk.dates import changing_dates
+from growth.solvers.risk.equations import Collocation, Piece, Problem, Span
+from growth.solvers.risk.stationary import LAST
+from growth.solvers.steady import SteadyState
+
+_NODES, _DATES = 14, 10  # in a cell of capital, and in a span of time
+_MOST_CELLS, _MOST_DATED_CELLS = 24, 6
+_MOST_ROUNDS, _MOST_DATED_ROUNDS = 24, 3
+_MOST_ATTEMPTS = 60  # at spans between two dates
+_NARROWEST, _SHORTEST = 1e-5, 1e-4  # a cell in log capital, and a span in years
+_FARTHEST = 9.0  # in logs, from the base year's capital
+_MOVING_KINK = 1e-5  # a kink that moves through the cells is not followed beyond this error
+
+
+class Plan(NamedTuple):
+    """What is planned from one announcement on, until the next comes as a surprise."""
+
+    problem: Problem  # as it is known then
+    pieces: tuple[Piece, ...]  # in the order of time
+
+    @property
+    def start(self) -> float:
+        return self.pieces[0].span.start
+
+    def piece_at(self, time: float) -> Piece:
+        return [piece for piece in self.pieces if piece.span.start <= time][-1]
+
+
+class Plans(NamedTuple):
+    cells: Cells  # of log capital
+    plans: tuple[Plan, ...]
+    steady: SteadyState  # of the most common regime, if it lasted for ever
+
+    @property
+    def pieces(self) -> list[Piece]:
+        return [piece for plan in self.plans for piece in plan.pieces]
+
+    @property
+    def error(self) -> float:
+        return max(max(np.max(piece.cell_error), piece.time_error) for piece in self.pieces)
+
+
+class _DriftsOut(Exception):
+    """Capital could leave the cells, so they must be wider."""
+
+    def __init__(self, edges: np.ndarray) -> None:
+        self.edges = edges
+
+
+def as_known(problem: Problem, date: float) -> Problem:
+    return problem._replace(model=known_at(problem.model, date))
+
+
+def solve_plans(problem: Problem, tolerance: float, near: Plans | None = None) -> Plans:
+    """Every plan on one set of cells. Where there are kinks, the error may miss `tolerance`."""
+    dates, goal = announcements(problem.model), residual_tolerance(tolerance)
+    known = [as_known(problem, date) for date in dates]
+    settled = [_long_run(each, tolerance, near) for each in known]
+    cells = settled[0].cells if len(settled) == 1 else _common([each.cells for each in settled])
+    breaks = [changing_dates(each, date) for each, date in zip(known, dates, strict=True)]
+    if breaks == [[0.0]]:
+        return settled[0]
+    if len(cells.edges) > _MOST_DATED_CELLS + 1 and any(len(each) > 1 for each in breaks):
+        cells = Cells(cells.edges, _NODES // 2)
+
+    def plan(own: Problem, last: Plans, dates: list[float]) -> Plan:
+        points = stationary.moved(own, last.cells, last.pieces[0].points, cells, goal)
+        pieces = [_piece(own, cells, Span(dates[-1]), None, points)]
+        for start, _ in reversed(list(pairwise(dates))):
+            pieces += _back_to(start, own, cells, pieces[-1], tolerance)
+        return Plan(own, tuple(pieces[::-1]))
+
+    best, rounds = None, 0
+    while rounds < _MOST_DATED_ROUNDS:
+        try:
+            found = Plans(cells, tuple(map(plan, known, settled, breaks)), settled[-1].steady)
+        except _DriftsOut as wider:
+            cells = Cells(wider.edges, cells.count)
+            continue
+        except SolveError:
+            if best is None:
+                raise
+            break
+        best, rounds = found if best is None or found.error < best.error else best, rounds + 1
+        moving = any(_kink_moves(piece) for piece in found.pieces)
+        wanted = max(tolerance, _MOVING_KINK * moving)
+        most = _MOST_DATED_CELLS if moving else _MOST_CELLS
+        if (edges := _finer(cells, found.pieces, wanted, most)) is None:
+            break
+        cells = Cells(edges, cells.count)
+    assert best is not None
+    return best
+
+
+def _common(several: Sequence[Cells]) -> Cells:
+    every = np.concatenate([each.edges for each in several])
+    inner = np.unique(np.concatenate([each.edges[1:-1] for each in several]))
+    inner = inner[np.diff(inner, prepend=every.min()) > _NARROWEST]
+    return Cells(np.array([every.min(), *inner, every.max()]), _NODES)
+
+
+def _piece(
+    problem: Problem, cells: Cells, span: Span, after: Piece | None, points: np.ndarray
+) -> Piece:
+    """The valued piece with its errors. Capital must drift inward at both ends of the cells."""
+    collocation = Collocation(problem, cells, span, after)
+    piece = collocation.valued(points)
+    if (edges := _wider(problem, cells, piece.drift)) is not None:
+        raise _DriftsOut(edges)
+    return collocation.with_errors(piece)
+
+
+def _long_run(problem: Problem, tolerance: float, near: Plans | None) -> Plans:
+    """The plan once nothing depends on the date, on cells that suit it."""
+    goal, (regime, steady) = residual_tolerance(tolerance), stationary.anchor(problem)
+    if near is not None and len(near.cells.edges) == 2:
+        equations = Collocation(problem, near.cells, LAST, None).equations
+        root = newton(equations, near.pieces[-1].points, goal, 6)
+        with suppress(SolveError):
+            if root.converged and near.cells.edges[0] < steady.state[0] < near.cells.edges[1]:
+                return _refined(problem, near.cells, root.value, steady, tolerance)
+    cells, points = stationary.first_solution(problem, regime, steady, goal)
+    return _refined(problem, cells, points, steady, tolerance)
+
+
+def _refined(
+    problem: Problem, cells: Cells, points: np.ndarray, steady: SteadyState, tolerance: float
+) -> Plans:
+    """Widen the cells until capital cannot leave them, and split them to meet the tolerance."""
+    best, edges = None, None
+    for _ in range(_MOST_ROUNDS):
+        try:
+            found = Plans(
+                cells, (Plan(problem, (_piece(problem, cells, LAST, None, points),)),), steady
+            )
+        except _DriftsOut as wider:
+            new = Cells(wider.edges, cells.count)
+        else:
+            best = found if best is None or found.error < best.error else best
+            edges = cells.edges
+            if cells.count == _NODES:
+                edges = _finer(cells, found.pieces, tolerance, _MOST_CELLS)
+            if edges is None:
+                break
+            new = Cells(edges, _NODES)
+        try:
+            goal = residual_tolerance(tolerance)
+            cells, points = new, stationary.moved(problem, cells, points, new, goal)
+        except SolveError:
+            if best is None:
+                raise
+            break
+    if best is None:
+        raise SolveError("No range of capital was found that holds it in every regime.")
+    return best
+
+
+def _back_to(
+    start: float, problem: Problem, cells: Cells, after: Piece, tolerance: float
+) -> Iterator[Piece]:
+    """Pieces from `after` back to `start`, each as long as its error allows."""
+    goal, count = residual_tolerance(tolerance), _DATES if len(cells.edges) < 4 else _DATES - 3
+    fastest = np.abs(Collocation(problem, cells, LAST, None).regimes.generator).max()
+    length, end = 3 / max(fastest, 0.2), after.span.start
+    # The periods' unknowns may jump at a date, though marginal utility cannot.
+    side, attempts = (start + end) / 2, 0
+    guess = stationary.in_equilibrium(problem, np.array([end]), side, cells.nodes, after.points[:1])
+    while end > start:
+        span = Span(start if end - start < 1.2 * length else end - length, end, count)
+        length, attempts = end - span.start, attempts + 1
+        try:
+            points = stationary.solved(problem, cells, span, after, guess.repeat(count, 0), goal)
+        except SolveError:
+            if length < 0.1 or attempts > _MOST_ATTEMPTS:
+                raise
+            length /= 4
+            continue
+        piece = _piece(problem, cells, span, after, points)
+        wanted = tolerance
+        if _kink_moves(piece) or np.max(piece.cell_error) > 100 * tolerance:
+            wanted = max(tolerance, min(np.max(piece.cell_error), 10 * _MOVING_KINK))
+        scale = np.clip(0.85 * (wanted / max(piece.time_error, 1e-30)) ** (1 / count), 0.3, 3)
+        if attempts > _MOST_ATTEMPTS or length < _SHORTEST:
+            scale = max(scale, 1.5)
+        elif piece.time_error > wanted:
+            length *= min(scale, 0.7)
+            continue
+        yield piece
+        after, guess, end, length = piece, points[:1], span.start, length * scale
+
+
+def _kink_moves(piece: Piece) -> bool:
+    inside = piece.corners < AT_CORNER
+    return bool((inside != inside[0]).any())
+
+
+def has_kinks(piece: Piece) -> bool:
+    """Whether some regime enters or leaves a corner within the piece."""
+    inside = piece.corners < AT_CORNER
+    return bool((inside != inside[:1, :, :1]).any())
+
+
+def _wider(problem: Problem, cells: Cells, drift: np.ndarray) -> np.ndarray | None:
+    """Edges that should hold every regime's steady state, unless these do."""
+    outward = np.array([-drift[..., 0].min(), drift[..., -1].max()])
+    if (outward < 0).all():
+        return None
+    pull = max((drift[..., 0] - drift[..., -1]).mean() / np.ptp(cells.edges), 0.005)
+    edges, most = cells.edges.copy(), max(0.5, np.ptp(cells.edges) / 2)
+    edges[[0, -1]] += [-1, 1] * np.minimum(1.2 * outward / pull + 0.03, most) * (outward >= 0)
+    if np.abs(edges).max() > _FARTHEST:
+        falls = -edges[0] > edges[-1]
+        worst = (-drift[..., 0] if falls else drift[..., -1]).max(0).argmax()
+        raise SolveError(
+            f"While the regime '{problem.risk.regimes[worst]}' lasts, capital "
+            f"{'falls' if falls else 'grows'} without limit. Make its shocks milder."
+        )
+    return edges
+
+
+def _finer(cells: Cells, pieces: Sequence[Piece], tolerance: float, most: int) -> np.ndarray | None:
+    """Edges that split the worst cells, at a kink where there is one. None if there is no need."""
+    error = np.max([piece.cell_error for piece in pieces], 0)
+    is_wide = np.diff(cells.edges) > 4 * _NARROWEST
+    chosen = np.flatnonzero((error > max(tolerance, 0.01 * error.max())) & is_wide)
+    chosen = chosen[np.argsort(-error[chosen])][: max(most - len(error), 0)]
+    cuts = []
+    for cell in chosen:
+        piece = max(pieces, key=lambda each: np.asarray(each.cell_error)[cell])
+        nodes = slice(cell * (cells.count - 1), (cell + 1) * (cells.count - 1) + 1)
+        cuts.append(_cut(cells.nodes[nodes], piece.corners[len(piece.corners) // 2, :, nodes]))
+    return np.sort([*cells.edges, *cuts]) if cuts else None
+
+
+def _cut(capital: np.ndarray, margins: np.ndarray) -> float:
+    """Where to split a cell. `margins` are by regime, node and corner."""
+    low, high, inside = capital[0], capital[-1], margins < AT_CORNER
+    for regime, node, corner in zip(*np.nonzero(inside[:, 1:] != inside[:, :-1]), strict=True):
+        # A margin has a kink where it crosses zero, so extend it from one side alone.
+        before, after = slice(max(node - 2, 0), node + 1), slice(node + 1, node + 4)
+        near, cut = before if node >= len(capital) / 2 else after, capital[node : node + 2].mean()
+        margin = margins[regime, near, corner]
+        if abs(np.sign(np.diff(margin)).sum()) == len(margin) - 1:
+            crossing = lagrange(margin, np.zeros(())) @ capital[near]
+            cut = crossing if capital[node] <= crossing <= capital[node + 1] else cut
+        if low + _NARROWEST < cut < high - _NARROWEST:
+            return float(cut)
+    # A corner at one end leaves a singularity there, which cells must shrink towards.
+    nearest = np.abs(margins[:, [0, -1]]) < 1e-3 * np.abs(margins).max(1, keepdims=True)
+    share = {(True, False): 0.15, (False, True): 0.85}.get(tuple(nearest.any((0, 2))), 0.5)
+    return float(low + share * (high - low))
