@@ -95,11 +95,21 @@ def delivery(model: Model, classes: Classes, available: np.ndarray) -> np.ndarra
     return np.where(amount.real > 1, amount, filled)
 
 
-def long_run_shares(generator: np.ndarray) -> np.ndarray:
-    """The share of time spent in each regime in the long run, starting from the first."""
+def expectation(weights: np.ndarray, results: np.ndarray) -> np.ndarray:
+    """Equation 32: the mean of results by regime and node, with the weights that its date gives."""
+    return np.tensordot(weights, results, weights.ndim)
+
+
+def safe_payment(lambda_: np.ndarray, dividend: np.ndarray) -> np.ndarray:
+    """Equation 33: the utility of a dividend, if it were sure. Both arguments are expectations."""
+    return lambda_ * dividend
+
+
+def long_run_shares(generator: np.ndarray, odds: np.ndarray | None = None) -> np.ndarray:
+    """The share of time in each regime in the long run, from these `odds` or the first regime."""
     count = len(generator)
     chance = np.eye(count) + generator / max(2 * np.abs(generator).max(), 1e-300)
     for _ in range(80):
         chance = chance @ chance
         chance /= chance.sum(1, keepdims=True)
-    return chance[0]
+    return chance[0] if odds is None else odds @ chance

@@ -73,6 +73,8 @@ class Piece(NamedTuple):
     span: Span
     points: np.ndarray
     values: np.ndarray  # in utility: the assets of `valuation.assets`, and then the classes
+    paid: np.ndarray  # their dividends
+    log_lambda: np.ndarray
     drift: np.ndarray  # of log capital
     interest: np.ndarray  # the safe rate
     corners: np.ndarray
@@ -229,7 +231,8 @@ class Collocation:
             model, growth, economy.relative_jumps(generator, found.log_lambda)
         )
         worst = (float(np.abs(each).max()) for each in (found.residual, found.walras))
-        return Piece(self.span, points, values, found.drift, interest, found.corners, *worst)
+        read = found.paid, found.log_lambda, found.drift, interest, found.corners
+        return Piece(self.span, points, values, *read, *worst)
 
     @np.errstate(all="ignore")
     def with_errors(self, piece: Piece) -> Piece:

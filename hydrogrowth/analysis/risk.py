@@ -1,0 +1,106 @@
+"""A study's results under risk as a function of its inputs, for derivatives and sweeps."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calibration.calibrate import calibrate, money_scale
+from growth import Model
+from growth.risk import complex_step
+from hydrogrowth.analysis.function import _COMPLEX_STEP, StudyFunction
+from hydrogrowth.results.rights import class_labels, per_unit
+from hydrogrowth.results.risk_caveats import accuracy_notes, expectations_note
+from hydrogrowth.results.tables import result_vector
+from hydrogrowth.run.linked import LinkedStudy
+from hydrogrowth.run.risk import Outlook, risk_problem
+from hydrogrowth.run.solving import saving_target
+
+
+def study_function(study: LinkedStudy) -> StudyFunction:
+    """Every scenario's results in the reported years, to be solved and differentiated in NumPy."""
+    return (RiskFunction if study.file.has_risk else StudyFunction)(study, study.scenarios, None)
+
+
+class RiskFunction(StudyFunction):
+    """The results are expectations, and then the base year's price of each class of rights.
+
+    It serves `solve_adaptively` and `slopes`, and is no JAX function.
+    """
+
+    is_for_risk = True
+
+    @cached_property
+    def _every_row(self) -> pd.DataFrame:
+        classes = class_labels(self._measures)
+        classes["variable"] = ["price_" + name for name in classes.pop("class")]
+        scenarios = pd.DataFrame({"scenario": self._solved, "year": self.study.file.data.base_year})
+        usual = StudyFunction._every_row.func(self)  # type: ignore[attr-defined]
+        return pd.concat([usual, scenarios.merge(classes, how="cross")], ignore_index=True)
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """The caveats of the study, and of its solutions at `centre`."""
+        solutions = self._own[1]
+        first = solutions[0].problem.risk.regimes[0]
+        own = [expectations_note(first, self.study.file.data.base_year)]
+        for name, solution in zip(self._solved, solutions, strict=True):
+            own += accuracy_notes(name, solution, 0.0)
+            if solution.has_kinks:
+                own.append(
+                    f"In scenario '{name}' a corner comes and goes as capital moves. Derivatives "
+                    "are less accurate than levels there, and have no estimate of their error."
+                )
+        return [*StudyFunction.notes.func(self), *own]  # type: ignore[attr-defined]
+
+    def slopes(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The results at `centre`, and a column of their derivatives for each of `directions`."""
+        structure, solutions = self.study.structure, self._own[1]
+        moved = list(self.centre + 1j * _COMPLEX_STEP * directions)
+        models = [calibrate(structure.calibration_map, each) for each in moved]
+        if saving_target(structure, self.centre) is not None:
+            models = self._keeping_the_saving_rate(moved, models)
+        found = []
+        for solution, intensity in zip(solutions, self._intensity, strict=True):
+            problems = [
+                risk_problem(structure, model.with_schedule(intensity=intensity), inputs)
+                for model, inputs in zip(models, moved, strict=True)
+            ]
+            found.append(complex_step(solution, problems))
+        vectors = np.array(list(map(self._vector, moved, models, zip(*found, strict=True))))
+        return vectors[0].real, vectors.imag.T / _COMPLEX_STEP
+
+    def _keeping_the_saving_rate(self, moved: list[np.ndarray], models: list[Model]) -> list[Model]:
+        structure, baseline = self.study.structure, self._own[1][0]
+        rate, own = baseline.problem.model.growth.discount_rate, self._intensity[0]
+        trials = [
+            risk_problem(structure, m.with_growth(discount_rate=rate).with_schedule(intensity=own), x)
+            for m, x in zip(models, moved, strict=True)
+        ]
+        patient = baseline.problem.model.with_growth(discount_rate=rate + 1j * _COMPLEX_STEP)
+        trials.append(baseline.problem._replace(model=patient))
+        *rises, slope = (s.at().indicators.saving_rate.imag for s in complex_step(baseline, trials))
+        gaps = [saving_target(structure, x).imag - r for x, r in zip(moved, rises, strict=True)]  # type: ignore[union-attr]
+        return [
+            model.with_growth(discount_rate=rate + 1j * _COMPLEX_STEP * gap / slope)
+            for model, gap in zip(models, gaps, strict=True)
+        ]
+
+    def _vector(self, inputs: np.ndarray, model: Model, solutions: Sequence[Any]) -> np.ndarray:
+        measures = self._measures
+        scale = money_scale(self.study.structure.calibration_map, inputs)
+        times = [float(year - self.study.file.data.base_year) for year in self.years]
+        vectors, prices = [], []
+        for each in solutions:
+            each.prepare(times)
+            outlook = Outlook(measures, each, scale)
+            vectors.append([result_vector(measures, outlook.expected(t)[1]) for t in times])
+            unit = per_unit(measures, model, scale)[each.problem.classes.holding]
+            prices.append(unit * each.states(0, [0.0])[1][0, 0])
+        assets = {name: [each] for name, each in solutions[0].at().assets.items()}
+        worth = np.array([each.lifetime_consumption for each in solutions]), assets
+        return self._assemble(
+            np.array(vectors), worth, scale, lambda parts: np.concatenate([*parts, *prices])
+        )

@@ -1,0 +1,247 @@
+"""The baseline of a study under risk: prices by regime and by class, and what may lie ahead."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hydrogrowth.report import charts
+from hydrogrowth.report.page import COLOURS, Page, number
+from hydrogrowth.report.transition import add_balance_sheet
+from hydrogrowth.results.results import ResultTables
+from hydrogrowth.results.risk import RiskTables
+
+_MOST_HOLDINGS, _MOST_FANS = 10, 3
+_HOLDING = ["resource", "account"]
+_NAMES = {"scenario": "Scenario", "resource": "Resource", "account": "Account", "class": "Class"}
+
+
+def add_baseline(page: Page, results: RiskTables) -> None:
+    held = results.at([results.study.file.data.base_year], ["baseline"])[0]
+    _headlines(page, results)
+    page.notes(results.caveats["first_year"])
+    _regimes(page, results, held)
+    add_rights(page, results)
+    _premia(page, results)
+    _fans(page, results, held)
+    add_balance_sheet(page, results)
+
+
+def accuracy_text(results: ResultTables) -> str:
+    return (
+        "Solved by collocation in capital, and in time where shocks have dates, to a relative "
+        f"tolerance of {results.study.file.solver.tolerance:g}. The error is estimated between the "
+        "solver's nodes. These cover every stock that capital can reach, from the least to the "
+        "most, as multiples of the base year's."
+    )
+
+
+def _currency(results: ResultTables) -> str:
+    return results.study.file.data.currency or "currency units"
+
+
+def _baseline(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["scenario"] == "baseline"]
+
+
+def _wide(table: pd.DataFrame, rows: list[str], columns: str, values: str) -> pd.DataFrame:
+    """As `pivot`, but in the table's own order."""
+    order = pd.MultiIndex.from_frame(table[rows].drop_duplicates())
+    return table.pivot(index=rows, columns=columns, values=values).loc[order, table[columns].unique()]
+
+
+def _shown(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename_axis(index=lambda name: _NAMES.get(name, name)).reset_index()
+
+
+def _headlines(page: Page, results: RiskTables) -> None:
+    data, rows = results.study.file.data, _baseline(results.regimes)
+    roles, cards = rows["resource"].map(results.study.tables.role), []
+    for role in ("water", "land"):
+        values = rows[roles == role].groupby("regime", sort=False)["value"].sum()
+        if len(values) and values.iloc[0] > 0:
+            value, unit = charts.money(values.iloc[0], data.money_unit, data.currency)
+            change = values / values.iloc[0] - 1
+            most = change.abs().idxmax()
+            other = f", {change[most]:+.1%} in '{most}'" if abs(change[most]) > 5e-4 else ""
+            cards.append((f"Value of {role} in {data.base_year}", value, unit + other))
+    economy = results.at([data.base_year], ["baseline"])[1]
+    rate = charts.wide(economy, "interest_rate").iloc[0, 0]
+    cards.append((f"Safe rate of interest in {data.base_year}", f"{rate:.2%}", "a year"))
+    for share in _baseline(results.risk_cost)["share_of_consumption"]:
+        cards.append(("Cost of risk", f"{number(100 * share, 3)}%", "of consumption, for ever"))
+    page.headlines(cards)
+
+
+def _largest(held: pd.DataFrame, role: dict[str, str], most: int) -> pd.DataFrame:
+    """The most valuable holdings that have a quantity: of water if there is any."""
+    held = held.dropna(subset="rent")
+    water = held[held["resource"].map(role) == "water"]
+    return (water if len(water) else held).nlargest(most, "value")
+
+
+def _regimes(page: Page, results: RiskTables, held: pd.DataFrame) -> None:
+    currency, base = _currency(results), results.study.file.data.base_year
+    page.section("Regimes")
+    names = ["Scenario", "Regime", "Share of time", "Mean spell, years"]
+    page.table(
+        results.spells.set_axis(names, axis=1),
+        "The regimes in the long run. One without a mean spell is never left.",
+        {names[2]: ".1%", names[3]: ".2f"},
+    )
+    if held["rent"].isna().all():
+        return
+    page.text(
+        "The shadow rent is what one more unit adds to production in a year. The shadow price is "
+        "the worth of one unit a year for ever, delivered in every regime, to people who know the "
+        "odds. A holding is worth less than its quantity at that price if it shrinks in droughts. "
+        f"Land and water are assumed to grow more productive by {results.long_run.trend:.3%} a "
+        "year, as fast as the economy."
+    )
+    page.notes(results.caveats["values"])
+    rows = results.regimes.dropna(subset="rent").merge(held[[*_HOLDING, "unit"]])
+    chosen = _largest(held, results.study.tables.role, _MOST_HOLDINGS)
+    chosen = chosen[chosen["resource"] == chosen["resource"].iloc[0]]
+    chosen = chosen[chosen["unit"] == chosen["unit"].iloc[0]]
+    resource, unit = chosen.iloc[0][["resource", "unit"]]
+    drawn = chosen[_HOLDING].merge(_baseline(rows))
+    caption = f"The rent and the price of {resource} in each regime, at the capital of {base}."
+    with page.figure(caption, 1.2 + 0.14 * len(drawn)) as figure:
+        axes = charts.panels(figure, 2, sharey=True)
+        for axis, measure, period in zip(axes, ("rent", "price"), (" a year", ""), strict=True):
+            table = _wide(drawn, _HOLDING, "regime", measure).droplevel(0)
+            charts.bars(axis, table, f"{measure.capitalize()}, {currency} per {unit}{period}")
+        charts.legend(figure, axes)
+    for part, folded in ((_baseline(rows), None), (rows[rows["scenario"] != "baseline"], True)):
+        keys = ["scenario"] * bool(folded) + [*_HOLDING, "unit"]
+        if len(part):
+            table = pd.concat(
+                [
+                    _wide(part, keys, "regime", measure).add_prefix(f"{measure.capitalize()}, ")
+                    for measure in ("rent", "price")
+                ],
+                axis=1,
+            )
+            page.table(
+                _shown(table).rename(columns={"unit": "Unit"}),
+                f"Rents a year and prices by regime{' in the scenarios' * bool(folded)}, in "
+                f"{currency} a unit, at the capital of {base}",
+                folded=folded,
+            )
+
+
+def add_rights(page: Page, results: ResultTables) -> None:
+    """The classes of rights of a growth study, with or without risk."""
+    rights, currency = results.rights, _currency(results)
+    if rights.empty:
+        return
+    base = results.study.file.data.base_year
+    page.section("Rights by seniority")
+    page.text(
+        "Each class is served in full before the next gets any. Its price is the present value of "
+        "what it delivers, times the rent at that time, for one nominal unit."
+    )
+    first = rights[rights["regime"] == rights["regime"].iloc[0]]
+    if isinstance(results, RiskTables):
+        held = results.at([base], ["baseline"])[0].merge(first[_HOLDING].drop_duplicates())
+        chosen = _largest(held, results.study.tables.role, _MOST_HOLDINGS)
+        chosen = chosen[chosen["resource"] == chosen["resource"].iloc[0]]
+        drawn = chosen[_HOLDING].merge(_baseline(first).merge(results.reliability))
+        drawn["reliability"] *= 100
+        caption = (
+            f"Each class of {chosen['resource'].iloc[0]} right: its price in {base}, and the share "
+            "of time in which it is served in full."
+        )
+        units = " or ".join(chosen["unit"].unique())
+        titles = {"price": f"Price, {currency} per {units}", "reliability": "Reliability, %"}
+        with page.figure(caption, 1.2 + 0.14 * len(drawn)) as figure:
+            axes = charts.panels(figure, 2, sharey=True)
+            for axis, (measure, title) in zip(axes, titles.items(), strict=True):
+                charts.bars(axis, _wide(drawn, _HOLDING, "class", measure).droplevel(0), title)
+            charts.legend(figure, axes)
+        keys = [*_HOLDING, "class"]
+        table = pd.concat(
+            [
+                _wide(_baseline(rights), keys, "regime", measure).add_prefix(f"{name}, ")
+                for measure, name in (("delivery", "Delivery"), ("price", "Price"))
+            ],
+            axis=1,
+        )
+        shares = {name: ".0%" for name in table if name.startswith("Delivery")}
+        caption = f"The baseline's deliveries, and prices in {currency} a nominal unit, by regime"
+        page.table(_shown(table), caption, shares)
+    if not isinstance(results, RiskTables) or len(results.study.scenarios) > 1:
+        page.table(
+            _shown(_wide(first, [*_HOLDING, "class"], "scenario", "price")),
+            f"Each class's price in {base} by scenario, in {currency} a nominal unit",
+        )
+
+
+def _premia(page: Page, results: RiskTables) -> None:
+    data, currency = results.study.file.data, _currency(results)
+    page.section("What risk costs")
+    table = _baseline(results.risk_premia).drop(columns="scenario")
+    names = [f"Price, {currency} a unit", "Expected rents at the safe rate", "Premium, % a year"]
+    if len(table):
+        page.table(
+            table.assign(premium=100 * table["premium"]).set_axis(
+                ["Resource", "Account", "Class", *names], axis=1
+            ),
+            f"Risk premia in {data.base_year}: what must be added to the safe rate of interest for "
+            "expected rents to be worth the price. A premium is negative where a right pays most "
+            "in hard times, and so insures its owner. Owners here share all risks with the whole "
+            "economy, so a farmer who cannot would ask for larger premia.",
+            {names[2]: "+z.4f"},
+        )
+    if len(cost := results.risk_cost):
+        unit = charts.sam_unit(data.money_unit, data.currency)
+        page.table(
+            cost.assign(share_of_consumption=100 * cost["share_of_consumption"]).set_axis(
+                ["Scenario", "% of consumption", f"Present value, {unit}"], axis=1
+            ),
+            "The cost of risk itself: what people would give up to have the long-run average of "
+            "every shock for certain, before they know which regime comes first. It leaves out "
+            "the cost of having less water on average.",
+        )
+    page.notes(results.caveats["risk"])
+
+
+def _fan(axis: Any, rows: pd.DataFrame, mean: pd.Series, title: str) -> None:
+    for low, high, shade, label in (("p5", "p95", 0.18, "90%"), ("p25", "p75", 0.35, "50%")):
+        style = {"color": COLOURS[0], "alpha": shade, "linewidth": 0}
+        axis.fill_between(rows.index, rows[low], rows[high], label=f"{label} of histories", **style)
+    table = pd.DataFrame({"median": rows["p50"], "expected": mean})
+    charts.lines(axis, table, title)
+    low, high = min(rows["p5"].min(), mean.min()), max(rows["p95"].max(), mean.max())
+    margin = max(0.05 * (high - low), 1e-3 * abs(high), 1e-12)
+    axis.set_ylim(low - margin, high + margin)
+
+
+def _fans(page: Page, results: RiskTables, held: pd.DataFrame) -> None:
+    risk: Any = results.study.file.risk
+    years, currency = results.drawn_years(), _currency(results)
+    fans, (expected, economy) = results.quantiles_at(years), results.at(years, ["baseline"])
+    fans = fans.set_index([*_HOLDING, "variable", "year"]).sort_index()
+    page.section("What may lie ahead")
+    chosen = _largest(held, results.study.tables.role, _MOST_FANS)
+    caption = (
+        f"The baseline over {risk.histories:,} simulated histories, with seed {risk.seed}. The "
+        "expected path is solved exactly. Real totals are shown against it."
+    )
+    with page.figure(caption, 6.8 if len(chosen) else 2.8) as figure:
+        grid = figure.subplots(1 + 2 * bool(len(chosen)), _MOST_FANS, squeeze=False)
+        for axes, measure in zip(grid[:-1], ("rent", "price"), strict=False):
+            for axis, holding in zip(axes, chosen.itertuples(), strict=False):
+                key = holding.resource, holding.account
+                mean = expected[(expected[_HOLDING] == key).all(axis=1)].set_index("year")[measure]
+                title = f"{charts.short(key[0], 12)} {measure}, {charts.short(key[1], 24)}"
+                _fan(axis, fans.loc[*key, measure], mean, title)
+                axis.set_ylabel(f"{currency} per {holding.unit}")
+            for unused in axes[len(chosen) :]:
+                unused.set_visible(False)
+        totals = {"real_gdp": "Real GDP", "real_consumption": "Consumption", "capital": "Capital"}
+        for axis, (variable, title) in zip(grid[-1], totals.items(), strict=True):
+            mean = charts.wide(economy, variable)[""]
+            gaps = 100 * (fans.loc["", "", variable].div(mean, axis=0) - 1)
+            _fan(axis, gaps, 0 * mean, f"{title}, % from expected")
+        charts.legend(figure, np.ravel(grid), "outside lower center", ncols=4)

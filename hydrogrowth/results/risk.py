@@ -1,0 +1,247 @@
+"""The solved scenarios of a study under risk: the usual tables as expectations, and its own."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from growth import SolveError
+from hydrogrowth.results import (
+    caveats,
+    first_year,
+    paths,
+    physical,
+    rights,
+    risk_caveats,
+    risk_tables,
+    tables,
+    welfare,
+)
+from hydrogrowth.results.results import TRADE_COLUMNS, ResultTables
+from hydrogrowth.run.measures import Measured
+from hydrogrowth.run.risk import Outlook
+from hydrogrowth.run.solving import naming, refuse_risk
+from sam import SAM, InputError
+
+_FILES = ("regimes", "spells", "reliability", "risk_premia", "risk_cost", "quantiles")
+
+
+class RiskTables(ResultTables):
+    """Each solution is a `growth.risk.RiskSolution`. Later years are seen from the base year."""
+
+    @cached_property
+    def _outlooks(self) -> dict[str, Outlook]:
+        return {}
+
+    def _outlook(self, scenario: str) -> Outlook:
+        if scenario not in self._outlooks:
+            self.study.structure.intensity(scenario)  # refuses an unknown name
+            self._outlooks[scenario] = Outlook(self.measures, self.solutions[scenario], self._scale)
+        return self._outlooks[scenario]
+
+    def _times(self, years: Iterable[float]) -> list[float]:
+        base = self.study.file.data.base_year
+        if early := [year for year in years if year < base]:
+            raise InputError(f"Under risk there is no one path before {base}, as {early[0]:g} is.")
+        return [float(year - base) for year in years]
+
+    def _period(self, scenario: str, year: float) -> tuple[Any, Measured]:
+        if (scenario, year) not in self._periods:
+            with naming(scenario):
+                outlook, (time,) = self._outlook(scenario), self._times([year])
+                solved, measured = outlook.expected(time)
+            measured.economy["discount_factor"] = np.array([outlook.discount_factor(time)])
+            self._periods[scenario, year] = solved, measured
+        return self._periods[scenario, year]
+
+    def at(
+        self, years: Iterable[float], scenarios: Iterable[str] | None = None
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The expected results of any `years` from the base year on, for some `scenarios`."""
+        years, names = sorted(set(years)), list(scenarios or self.solutions)
+        for name in self.solutions.keys() & names:
+            self.solutions[name].prepare(self._times(years))
+        periods = {(n, year): self._period(n, year)[1] for n in names for year in years}
+        return tables.resource_table(self.measures, periods), tables.economy_table(
+            self.measures, periods
+        )
+
+    def sam(self, scenario: str = "baseline", year: float | None = None) -> SAM:
+        """Refused for any `scenario` and `year`, since each regime has a SAM of its own."""
+        refuse_risk(self.study, "A year's SAM")
+        return super().sam(scenario, year)
+
+    def _by_scenario(self, table: Callable[[Outlook], pd.DataFrame]) -> pd.DataFrame:
+        parts = [table(self._outlook(name)).assign(scenario=name) for name in self.solutions]
+        found = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
+        return found[["scenario", *found.columns.drop("scenario")]]
+
+    @cached_property
+    def regimes(self) -> pd.DataFrame:
+        """Each holding's use, rent, price and value in each regime, at the base year's capital."""
+        return self._by_scenario(risk_tables.by_regime)
+
+    @cached_property
+    def rights(self) -> pd.DataFrame:
+        """Each class's delivery, and its price a nominal unit, in each regime."""
+        return self._by_scenario(risk_tables.by_class)[rights.COLUMNS]
+
+    @cached_property
+    def spells(self) -> pd.DataFrame:
+        """In the long run: each regime's share of time, and its mean spell in years."""
+        return self._by_scenario(risk_tables.spells)
+
+    @cached_property
+    def reliability(self) -> pd.DataFrame:
+        """In the long run: the share of time that each class is served in full, and its mean."""
+        return self._by_scenario(risk_tables.reliability)
+
+    @cached_property
+    def risk_premia(self) -> pd.DataFrame:
+        """Each price beside its expected rents at the safe rate, and the yearly premium between."""
+        return self._by_scenario(risk_tables.risk_premia)
+
+    @cached_property
+    def risk_cost(self) -> pd.DataFrame:
+        """The welfare cost of risk, against the regimes' average for certain, where there is one."""
+
+        def cost(outlook: Outlook) -> pd.DataFrame:
+            with suppress(SolveError):
+                return risk_tables.risk_cost(outlook)
+            return pd.DataFrame(columns=list(welfare.MEASURES), dtype=float)
+
+        return self._by_scenario(cost)
+
+    def quantiles_at(self, years: Sequence[float], scenario: str = "baseline") -> pd.DataFrame:
+        """Quantiles over simulated histories of one `scenario`, in any `years`."""
+        self._times(years)
+        risk: Any = self.study.file.risk
+        return risk_tables.quantiles(self._outlook(scenario), years, risk.histories, risk.seed)
+
+    @cached_property
+    def quantiles(self) -> pd.DataFrame:
+        """Quantiles of rents, prices, values and real totals over simulated histories."""
+        names = {id(outlook): name for name in self.solutions for outlook in [self._outlook(name)]}
+        return self._by_scenario(lambda o: self.quantiles_at(self.study.years, names[id(o)]))
+
+    @cached_property
+    def trades(self) -> pd.DataFrame:
+        """Expected sales of land or water a year, at the rents that they are expected to fetch."""
+
+        def rows(name: str, year: float, _: Any) -> list[dict]:
+            if not any(market.rank for market in self.study.structure.order.markets):
+                return []
+            sold: dict[tuple, np.ndarray] = {}
+            for _, chance, solved, measured in self._outlook(name).by_regime(*self._times([year])):
+                is_member = solved.period.core.exogenous.is_member > 0.5
+                held = self.measures.holdings.assign(**measured.resources)
+                for row in tables.trades(self.measures, held, is_member):
+                    key = tuple(row[column] for column in TRADE_COLUMNS[:-2])
+                    expected = chance * row["quantity"] * np.array([1, row["rent"]])
+                    sold[key] = sold.get(key, 0) + expected
+            return [
+                dict(zip(TRADE_COLUMNS, (*key, quantity, paid / quantity), strict=True))
+                for key, (quantity, paid) in sold.items()
+            ]
+
+        return self._each_period(rows, TRADE_COLUMNS)
+
+    def _physical_amounts(self, scenario: str, year: float) -> np.ndarray:
+        if not self.study.tables.satellites:
+            return np.zeros(0)
+        holds = self.solutions[scenario].problem.risk.holds * self.study.structure.intensity(scenario)
+        return sum(
+            chance * physical.physical_amounts(self.measures, solved, holds[regime])
+            for regime, chance, solved, _ in self._outlook(scenario).by_regime(*self._times([year]))
+        )  # type: ignore[return-value]
+
+    @cached_property
+    def corners(self) -> pd.DataFrame:
+        """In which regimes a sector is closed, a factor is partly idle or a quota binds."""
+        base = self.study.file.data.base_year
+        rows = [
+            (name, what, base + start, base + end if np.isfinite(end) else np.nan, error)
+            for name, solved in self.solutions.items()
+            for what, start, end, error in risk_caveats.corners(solved)
+        ]
+        return pd.DataFrame(rows, columns=["scenario", "corner", "start", "end", "error"])
+
+    @cached_property
+    def _expectation_errors(self) -> dict[str, float]:
+        times = self._times(self.study.years)
+        return {n: risk_caveats.expectation_error(s, times) for n, s in self.solutions.items()}
+
+    @cached_property
+    def accuracy(self) -> pd.DataFrame:
+        """By scenario: the estimated error, the largest residual, Walras' law and the grid."""
+        return pd.DataFrame(
+            {"scenario": name, "error": max(each.error, self._expectation_errors[name])}
+            | {"residual": each.residual, "walras": each.walras}
+            | {"pieces": len(each.solved.pieces), "nodes": len(each.nodes)}
+            | {"least_capital": np.exp(each.nodes[0]), "most_capital": np.exp(each.nodes[-1])}
+            for name, each in self.solutions.items()
+        )
+
+    @cached_property
+    def caveats(self) -> dict[str, list[str]]:
+        """What to know of the results, by the subject beside which the report shows it."""
+        measures, data = self.measures, self.study.file.data
+        times, first = self._times([data.base_year, *self.study.years]), self.spells["regime"][0]
+        run = [risk_caveats.expectations_note(first, data.base_year)]
+        for name, solved in self.solutions.items():
+            run += [f"In scenario '{name}': {text}" for text in solved.caveats]
+            run += risk_caveats.accuracy_notes(name, solved, self._expectation_errors[name])
+            run += risk_caveats.negative_amounts(name, self._outlook(name), times)
+        unpriced = [repr(n) for n in self.solutions if n not in set(self.risk_cost["scenario"])]
+        no_cost = (
+            f"No cost of risk is given for {', '.join(unpriced)}. It needs an average economy to "
+            "compare with: odds and regimes without dates, no surprise, no market that opens in "
+            "some regimes only, and a first regime that ends and comes back."
+        )
+        return {
+            "run": run,
+            "first_year": [first_year.first_year_note(measures, self.first_year)],
+            "values": [*caveats.what_values_hold(measures, self.solutions)],
+            "welfare": [*welfare.welfare_notes(measures, self.welfare)],
+            "physical": [*physical.trend_notes(measures, self.model.growth)],
+            "risk": [no_cost] * bool(unpriced),
+        }
+
+    @cached_property
+    def failed_checks(self) -> list[str]:
+        """The identities that the results break, with the first place where each scenario does."""
+        found, years = [], sorted({self.study.file.data.base_year, *self.study.years})
+        for name, solved in self.solutions.items():
+            tolerance = max(1e-6, 100 * solved.tolerance, 100 * solved.error)
+            for year, time in zip(years, self._times(years), strict=True):
+                each = self._outlook(name), time, self._money(year), tolerance
+                if texts := "; ".join(risk_caveats.failed_checks(*each)):
+                    found.append(
+                        f"A check failed in scenario '{name}', so do not rely on it: in {year:g}, "
+                        f"{texts}."
+                    )
+                    break
+        return found
+
+    @cached_property
+    def long_run(self) -> paths.LongRun:
+        """The rates and roots of the steady state of the most common regime, if it were to last."""
+        steady, rates = self.solutions["baseline"].steady_state, self.model.growth
+        given = map(float, (rates.trend, rates.interest_rate, rates.discount_rate))
+        return paths.LongRun._make([*given, float(steady.half_life), np.asarray(steady.roots)])
+
+    def drawn_years(self, scenario: str = "baseline") -> list[float]:
+        """Years close enough to draw a `scenario`, with both sides of its first jumps."""
+        base = self.study.file.data.base_year
+        span, dates = max(self.study.years[-1] - base, 30), self.solutions[scenario].dates[1:9]
+        even = (span * np.linspace(0, 1, 21) ** 2).round(2)
+        times = {*even, *dates, *(date - 1e-4 for date in dates)}
+        return [base + time for time in sorted(times) if time <= span]
+
+    def files(self) -> dict[str, pd.DataFrame]:
+        """Every table of the output folder, by the name of its file."""
+        own = {f"{name}.csv": table for name in _FILES if len(table := getattr(self, name))}
+        return super().files() | own

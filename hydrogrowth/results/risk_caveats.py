@@ -1,0 +1,115 @@
+"""What a reader must know of a solution under risk, and the checks that only it has."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from growth.economy.equilibrium import corner_labels
+from growth.numerics.refine import AT_CORNER
+from growth.risk import RiskSolution
+from hydrogrowth.results import checks
+from hydrogrowth.run.risk import Outlook
+
+_ZERO = 1e-9  # of base-year factor income
+_UNLIKELY = 1e-4  # a chance
+
+
+def expectations_note(regime: str, year: int) -> str:
+    return (
+        f"Regimes switch at random. Results for {year} are those of the regime '{regime}', and "
+        "later ones are expectations from there, which no one history follows. An expected rent "
+        "times an expected quantity is not the expected income."
+    )
+
+
+def corners(solution: RiskSolution) -> Iterator[tuple[str, float, float, float]]:
+    """Each corner that a regime has at some stock, with its first and last date and the error."""
+    (model, risk, _), found = solution.problem, {}
+    labels, ends = corner_labels(model.layout), [p.start for p in solution.solved.plans[1:]]
+    for plan, end in zip(solution.solved.plans, [*ends, np.inf], strict=True):
+        for piece in (each for each in plan.pieces if each.span.start < end):
+            span, inside = piece.span, piece.corners < AT_CORNER
+            for regime, corner in zip(*np.nonzero(inside.any((0, 2))), strict=True):
+                own = inside[:, regime, :, corner]
+                dates = [span.start, span.end] if span.is_last else span.times[own.any(1)]
+                first, _, always = found.get((regime, corner), (dates[0], 0, True))
+                found[regime, corner] = first, min(dates[-1], end), always and own.all()
+    for (regime, corner), (first, last, always) in sorted(found.items()):
+        where = "" if always else ", at some stocks of capital"
+        yield f"{labels[corner]} in '{risk.regimes[regime]}'{where}", first, last, solution.error
+
+
+def accuracy_notes(name: str, solution: RiskSolution, later: float) -> Iterator[str]:
+    """Say so where the tolerance was missed. `later` is the error of expected rents."""
+    if max(solution.error, later) > solution.tolerance:
+        cause = "a regime enters or leaves a corner as capital moves, so " * solution.has_kinks
+        rents = f", and expected rents in later years to about {later:.0e}" * (later > 0)
+        yield (
+            f"In scenario '{name}', {cause}prices and values are accurate to about "
+            f"{max(solution.error, 1e-12):.0e}{rents}. solver.tolerance is {solution.tolerance:g}."
+        )
+
+
+def expectation_error(solution: RiskSolution, times: Sequence[float]) -> float:
+    """How far expected rents move on other nodes. Kinks travel, so cells cannot follow them."""
+    later = [time for time in times if time > 0]
+    if not (solution.has_kinks and later):
+        return 0.0
+    other, worst = solution.on_other_nodes(), 0.0
+    for time in later[:: -(-len(later) // 6)]:
+        own, finer = (
+            np.tensordot(weights, solution.states(time, nodes)[0].indicators.rent, 2)
+            for weights, nodes in (
+                (solution.weights(time), None),
+                (other.at([time])[0], other.cells.nodes),
+            )
+        )
+        worst = max(worst, float((np.abs(own - finer) / (np.abs(own) + 0.01)).max()))
+    return worst
+
+
+def likely_states(outlook: Outlook, time: float) -> Iterator[tuple[str, float, Any, Any]]:
+    """For each regime, its chance at `time`, and its period and results at the likeliest node."""
+    weights, states, table = outlook.outcomes(time)
+    for regime, name in enumerate(outlook.solution.problem.risk.regimes):
+        place = regime, weights[regime].argmax()
+        period = jax.tree.map(lambda each, place=place: each[place], states)
+        yield name, weights[regime].sum(), period, outlook.named(table[place])
+
+
+def negative_amounts(name: str, outlook: Outlook, times: Sequence[float]) -> Iterator[str]:
+    """Purchases below zero in a regime, at the base year's capital or at a likely later stock."""
+    (model, *_), found = outlook.solution.problem, {}
+    layout, demand = model.layout, model.demand
+    bought = (demand.committed + demand.baskets.size[:, None] * demand.baskets.share) > 0
+    for time in times:
+        for regime, chance, solved, _ in likely_states(outlook, time):
+            flows = solved.period.core.flows
+            least = {
+                "investment": min(solved.indicators.investment, flows.spending @ layout.is_investor),
+                "government spending": solved.indicators.government,
+                "a household's purchase of some good": np.where(bought, flows.purchases, 0)[
+                    layout.is_household
+                ].min(),
+            }
+            for what, amount in least.items():
+                if amount < -_ZERO and (time == 0 or chance > _UNLIKELY):
+                    found.setdefault(what, {})[repr(regime)] = None
+    for what, regimes in found.items():
+        yield (
+            f"In scenario '{name}', {what} can be negative in {', '.join(regimes)}: the model lets "
+            "those goods be sold back, which a real economy cannot do."
+        )
+
+
+def failed_checks(outlook: Outlook, time: float, money: float, tolerance: float) -> Iterator[str]:
+    """The checks of any period, in each regime. The chances of the regimes must add up too."""
+    total = 0.0
+    for regime, chance, solved, measured in likely_states(outlook, time):
+        total += chance
+        for text in checks.check_period(outlook.measures, solved, measured, money, tolerance):
+            yield f"in the regime '{regime}', {text}"
+    if not abs(total - 1) <= tolerance:
+        yield f"the chances of the regimes add up to {total:.8g}"

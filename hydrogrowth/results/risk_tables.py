@@ -1,0 +1,141 @@
+"""The tables that only a study under risk has, each for one scenario."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import growth
+from growth.economy.risk import delivery, long_run_shares, switching
+from growth.risk import RiskSolution
+from growth.solvers.risk import premia
+from growth.trajectory import steady_equivalent
+from hydrogrowth.results.rights import class_labels, per_unit, rights_rows
+from hydrogrowth.results.welfare import dynasty_welfare
+from hydrogrowth.run.risk import Outlook
+
+QUANTILES = {"p5": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
+_TOTALS = ("real_gdp", "real_consumption", "capital")
+_FULL = 1 - 1e-9  # a delivery
+_LEVELS = 200  # of capital, between which simulated results are interpolated
+
+
+def by_regime(outlook: Outlook) -> pd.DataFrame:
+    """Each holding in each regime, at the base year's capital."""
+    measures, names = outlook.measures, outlook.solution.problem.risk.regimes
+    held = outlook.named(outlook.table(0.0, [0.0])[:, 0]).resources
+    table = pd.DataFrame({"regime": names}).merge(
+        measures.holdings[["resource", "account"]], how="cross"
+    )
+    for name in ("use", "rent", "price", "value"):
+        table[name] = np.where(measures.is_given(name), held[name], np.nan).ravel() + 0.0
+    return table
+
+
+def by_class(outlook: Outlook) -> pd.DataFrame:
+    """Each class of rights in each regime, at the base year's capital."""
+    (model, risk, _), (states, prices) = outlook.solution.problem, outlook.solution.states(0, [0.0])
+    available = states.period.core.exogenous.available[:, 0]
+    parts = [
+        rights_rows(outlook.measures, model, outlook.scale, *own).assign(regime=name)
+        for name, *own in zip(risk.regimes, available, prices[:, 0], strict=True)
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _long_run(solution: RiskSolution) -> tuple[float, np.ndarray, np.ndarray]:
+    """The date from which nothing changes, the generator then, and each regime's share of time."""
+    (model, risk, _), pieces = solution.solved.plans[-1]
+    span = pieces[-1].span
+    generator = switching(model, risk, span.times, span.side)[0]
+    return span.start, generator, long_run_shares(generator, solution.weights(span.start).sum(1))
+
+
+def spells(outlook: Outlook) -> pd.DataFrame:
+    """Each regime's share of time and mean spell in years, once dated shocks have run out."""
+    _, generator, shares = _long_run(outlook.solution)
+    leaving = np.where(generator.diagonal() < 0, -generator.diagonal(), np.nan)
+    columns = {"share_of_time": shares.round(12) + 0.0, "mean_spell": 1 / leaving}
+    return pd.DataFrame({"regime": outlook.solution.problem.risk.regimes} | columns)
+
+
+def reliability(outlook: Outlook) -> pd.DataFrame:
+    """In the long run, the share of time in which each class is served in full, and its mean."""
+    solution = outlook.solution
+    (model, _, classes), (date, _, shares) = solution.problem, _long_run(solution)
+    served = delivery(model, classes, solution.states(date)[0].period.core.exogenous.available[:, 0])
+    return class_labels(outlook.measures).assign(
+        reliability=(shares @ (served >= _FULL)).round(12), mean_delivery=(shares @ served).round(12)
+    )
+
+
+def risk_premia(outlook: Outlook) -> pd.DataFrame:
+    """Each price in the first regime, beside its expected rents discounted at the safe rate."""
+    measures, solution = outlook.measures, outlook.solution
+    (model, _, classes), count = solution.problem, len(measures.holdings)
+    found = premia.premia(solution.solved.cells, solution.solved.plans[0])
+    assets = np.append(np.arange(count), np.arange(-len(classes.share), 0))
+    unit = per_unit(measures, model, outlook.scale)[np.append(np.arange(count), classes.holding)]
+    price = np.append(outlook.first.assets["price"], solution.states(0, [0.0])[1][0, 0])
+    price = np.maximum(price, 0)
+    # The quadrature's own price differs a little from the solved one, and its error cancels here.
+    safe = price + found.at_safe_rate[assets] - found.price[assets]
+    labels = [measures.holdings[["resource", "account"]].assign(**{"class": ""})]
+    table = pd.concat([*labels, class_labels(measures)], ignore_index=True).assign(
+        price=unit * price,
+        price_at_safe_rate=unit * safe,
+        premium=np.where(price > 1e-9, found.spread[assets].round(12) + 0.0, np.nan),
+    )
+    return table.dropna(subset="price")
+
+
+def risk_cost(outlook: Outlook) -> pd.DataFrame:
+    """What people would give up to have the regimes' average for certain, if there is one.
+
+    They choose before they know the first regime, which is drawn from the long-run shares of time.
+    """
+    solution, columns = outlook.solution, ["share_of_consumption", "equivalent_variation"]
+    if (average := premia.average_economy(solution.problem)) is None:
+        return pd.DataFrame(columns=columns, dtype=float)
+    model, shares = average
+    sure = growth.solve(model, tolerance=max(solution.tolerance, solution.error))
+    utility = shares @ solution.states(0, [0.0])[0].assets["utility"][:, 0, 0]
+    risky = steady_equivalent(model.growth, utility)
+    gains = dynasty_welfare(sure.at(0).assets, sure.lifetime_consumption, risky, outlook.scale)
+    return pd.DataFrame([np.negative(gains)], columns=columns)
+
+
+def quantiles(outlook: Outlook, years: Sequence[float], count: int, seed: int) -> pd.DataFrame:
+    """Quantiles of rents, prices, values and real totals over `count` simulated histories."""
+    measures, solution = outlook.measures, outlook.solution
+    times = np.subtract(years, measures.sets.accounts.base_year).astype(float)
+    places = outlook.named(np.arange(outlook.table(0.0, [0.0]).shape[-1]))
+    rows: list[tuple[str, str, str, Any]] = [
+        (resource, account, name, place)
+        for name in ("rent", "price", "value")
+        for (resource, account), place, given in zip(
+            measures.holdings[["resource", "account"]].to_numpy(),
+            places.resources[name],
+            measures.is_given(name),
+            strict=True,
+        )
+        if given
+    ]
+    rows += [("", "", name, places.economy[name][0]) for name in _TOTALS]
+    labels = pd.DataFrame(rows, columns=["resource", "account", "variable", "place"])
+    chosen, found = labels.pop("place").to_numpy(int), []
+    levels = np.linspace(solution.nodes[0], solution.nodes[-1], _LEVELS)
+    to_levels = solution.solved.cells.weights(levels)
+    for time, regime, capital in zip(times, *solution.histories(times, count, seed), strict=True):
+        if time == 0:
+            values = outlook.table(0.0, [0.0])[0][:, chosen]
+        else:
+            table = np.maximum(to_levels @ outlook.table(time)[..., chosen], 0)
+            place = np.clip(np.interp(capital, levels, np.arange(_LEVELS)), 0, _LEVELS - 1.001)
+            below, above = (table[regime, place.astype(int) + step] for step in (0, 1))
+            values = below + (place % 1)[:, None] * (above - below)
+        ranks = (np.array(list(QUANTILES.values())) * len(values)).astype(int)
+        found.append(np.sort(values, 0)[ranks].T)
+    table = pd.DataFrame({"year": years}).merge(labels, how="cross")
+    return table.join(pd.DataFrame(np.concatenate(found), columns=list(QUANTILES)))
