@@ -11,10 +11,12 @@ import numpy as np
 
 from growth.economy.risk import in_regime
 from growth.errors import SolveError
+from growth.numerics.cells import Cells
 from growth.numerics.factors import Factors
 from growth.numerics.newton import RESIDUAL_TOLERANCE
 from growth.solvers.paths import _check_unique
 from growth.solvers.period import Snapshot
+from growth.solvers.risk.dates import changing_dates
 from growth.solvers.risk.equations import Collocation, Piece, Problem, Regimes
 from growth.solvers.risk.forward import Distribution, histories
 from growth.solvers.risk.plans import Plan, Plans, as_known, has_kinks, solve_plans
@@ -33,6 +35,7 @@ class RiskSolution:
     solved: Plans
     tolerance: float
     _states: dict[Any, tuple[Snapshot, np.ndarray]] = field(default_factory=dict, init=False)
+    _weights: dict[float, np.ndarray] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
         return f"<RiskSolution in the regimes {', '.join(self.problem.risk.regimes)}>"
@@ -87,6 +90,33 @@ class RiskSolution:
     def distribution(self) -> Distribution:
         """Its `at` gives the weights that turn results at the `nodes` into expectations."""
         return Distribution(self.solved.cells, self.solved.plans)
+
+    def prepare(self, times: Sequence[float]) -> None:
+        """Work out the `weights` of all these `times` together, which is far quicker."""
+        if new := [time for time in times if time not in self._weights]:
+            self._weights.update(zip(new, self.distribution.at(new), strict=True))
+
+    def weights(self, time: float) -> np.ndarray:
+        """By regime and node, the weights that give expectations for `time` from the base year."""
+        self.prepare([time])
+        return self._weights[time]
+
+    def on_other_nodes(self) -> Distribution:
+        """The `distribution` on more nodes, with which to estimate the error of expectations."""
+        own = self.solved.cells
+        cells = Cells(own.edges, own.count + 3)
+        moved = own.weights(cells.nodes).T
+        plans = [
+            Plan(problem, tuple(each._replace(drift=each.drift @ moved) for each in pieces))
+            for problem, pieces in self.solved.plans
+        ]
+        return Distribution(cells, plans)
+
+    @property
+    def dates(self) -> list[float]:
+        """The base year, and each later date at which a shock is announced, jumps or bends."""
+        plans = self.solved.plans
+        return sorted({date for plan in plans for date in changing_dates(plan.problem, plan.start)})
 
     def histories(self, times: Any, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
         """The regime and the log capital of `count` simulated histories, by date and history."""
@@ -157,7 +187,7 @@ class RiskSolution:
                 piece.span.interpolate(piece.values[..., place], date)
                 for piece in (planned.piece_at(date), replanned.pieces[0])
             )
-            revision = (self.distribution.at([date])[0] * (new - old)).sum()
+            revision = (self.weights(date) * (new - old)).sum()
             utility = utility + np.exp(-growth.net_discount * date) * revision
         return steady_equivalent(growth, utility).item()
 

@@ -124,8 +124,9 @@ class RiskTables(ResultTables):
     @cached_property
     def quantiles(self) -> pd.DataFrame:
         """Quantiles of rents, prices, values and real totals over simulated histories."""
-        names = {id(outlook): name for name in self.solutions for outlook in [self._outlook(name)]}
-        return self._by_scenario(lambda o: self.quantiles_at(self.study.years, names[id(o)]))
+        risk: Any = self.study.file.risk
+        drawn = self.study.years, risk.histories, risk.seed
+        return self._by_scenario(lambda outlook: risk_tables.quantiles(outlook, *drawn))
 
     @cached_property
     def trades(self) -> pd.DataFrame:

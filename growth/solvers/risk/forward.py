@@ -32,7 +32,7 @@ class Distribution:
     """
 
     def __init__(self, cells: Cells, plans: Sequence[Plan]) -> None:
-        self._cells, self._ahead = cells, self._steps(plans)
+        self.cells, self._ahead = cells, self._steps(plans)
         first = np.zeros(plans[0].pieces[0].drift.shape[1:])
         first[0] = cells.weights(0.0)[0]
         self._shape, self._last = first.shape, first.ravel()
@@ -54,7 +54,7 @@ class Distribution:
             for start, stop in pairwise(breaks):
                 step = span if span.is_last else Span(start, stop, _DATES)
                 drift = span.interpolate(piece.drift, step.times)
-                motion = drift[..., None] * self._cells.upwind(drift)
+                motion = drift[..., None] * self.cells.upwind(drift)
                 rates = switching(model, risk, step.times, span.side)
                 yield stop, step, expected_change(rates, motion)
 
