@@ -36,7 +36,7 @@ def calibrate_risk(structure: ModelStructure, inputs: np.ndarray) -> Risk:
 
 
 def class_rows(structure: ModelStructure) -> list[tuple[int, str, float, float]]:
-    """For each class of each holding: the holding's place, the name, and the shares ahead and own."""
+    """For each class of each holding: the holding's place, a name, the shares ahead and its own."""
     sets, rows = structure.sets, []
     factors = classed_factors(sets) if sets.grows else {}
     for place, use in enumerate(structure.order.resources):

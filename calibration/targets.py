@@ -17,7 +17,9 @@ _LEAST_MARGIN, _MOST_MARGIN = 1e-3, 0.8
 _ROUGH = 1e-3  # the tolerance of a path that is far from the target
 
 
-def find_discount_rate(model: Model, saving_rate: float, tolerance: float) -> float:
+def find_discount_rate(
+    model: Model, saving_rate: float, tolerance: float, solve: Callable[..., Any] = solve
+) -> float:
     """Bracket the rate with error-controlled solves of the baseline, or raise `SolveError`."""
     lowest, last = float(model.growth.discount_rate - model.growth.net_discount), None
 

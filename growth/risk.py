@@ -141,6 +141,11 @@ class RiskSolution:
             self._states[key] = self._settled(plan.problem, piece, time, levels)
         return self._states[key]
 
+    def everywhere(self) -> Snapshot:
+        """The `states` at the start of every piece of time, along one axis."""
+        found = [self.states(piece.span.start)[0] for piece in self.solved.pieces]
+        return jax.tree.map(lambda *each: np.concatenate(np.concatenate(each)), *found)
+
     def _settled(
         self, problem: Problem, piece: Piece, time: float, capital: np.ndarray
     ) -> tuple[Snapshot, np.ndarray]:
@@ -169,7 +174,7 @@ class RiskSolution:
         return jax.tree.map(lambda each: each[0], (found, prices))
 
     def at(self, time: float = 0.0, regime: int = 0, capital: float = 0.0) -> Snapshot:
-        """The economy at `time` in one `regime`, by its number, and at one level of log `capital`."""
+        """The economy at `time` in one `regime`, by its number, at one level of log `capital`."""
         found = jax.tree.map(lambda each: each[regime, 0], self.states(time, [capital])[0])
         return found._replace(time=time)
 
@@ -212,7 +217,9 @@ def solve_risk(
             error stays too large.
     """
     problem = problem._replace(model=jax.device_get(problem.model))
-    found = RiskSolution(problem, solve_plans(problem, tolerance, guess and guess.solved), tolerance)
+    found = RiskSolution(
+        problem, solve_plans(problem, tolerance, guess and guess.solved), tolerance
+    )
     _ = found.caveats  # refuses undetermined outputs
     if not found.error <= max(tolerance, ROUGHEST):
         raise SolveError(

@@ -17,6 +17,7 @@ class Risk(Section):
     regimes: Names = Field(max_length=MOST_REGIMES)
     rates: dict[str, dict[str, Annotated[float, Field(ge=0, le=365)]]] = Field(default_factory=dict)
     shocks: list[Any] = Field(default_factory=list)  # of `settings.shocks.Shock`
+    notes: list[str] = Field(default_factory=list)  # caveats, shown with the results
     histories: int = Field(default=2000, ge=100, le=100_000)  # simulated, for quantiles
     seed: int = Field(default=0, ge=0)
 

@@ -45,6 +45,9 @@ def with_rationing_dates(model: Model, classes: Classes, dates: list[float]) -> 
             if gap.min() < -1e-9 and gap.max() > 1e-9:
                 roots = np.polynomial.Chebyshev.fit(when, gap, len(when) - 1).trim(1e-12).roots()
                 for root in roots[np.isreal(roots)].real:
-                    if when[0] < root < when[-1] and np.abs(np.subtract(found, root)).min() > _APART:
+                    if (
+                        when[0] < root < when[-1]
+                        and np.abs(np.subtract(found, root)).min() > _APART
+                    ):
                         found.append(float(root))
     return sorted(found)

@@ -9,6 +9,7 @@ import pandas as pd
 from calibration.keys import Key, directions, find_key
 from growth import SolveError
 from hydrogrowth.analysis.function import StudyFunction
+from hydrogrowth.analysis.risk import study_function
 from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
 
@@ -43,7 +44,7 @@ def jacobian(function: StudyFunction, keys: Sequence[Key]) -> tuple[np.ndarray, 
 
 def differentiate(study: LinkedStudy, names: Sequence[str]) -> "DerivativeTables":
     keys = single_valued(study, names)
-    function = StudyFunction(study, study.scenarios, None)
+    function = study_function(study)
     values, columns = jacobian(function, keys)
     tables = []
     for key, column in zip(keys, columns.T, strict=True):

@@ -35,6 +35,7 @@ from hydrogrowth.run.solving import (
     baseline_model,
     check_scenarios,
     naming,
+    refuse_risk,
     saving_target,
     solve_scenario,
 )
@@ -52,9 +53,13 @@ class StudyFunction:
     every result and every derivative is NaN.
     """
 
+    is_for_risk = False
+
     def __init__(
         self, study: LinkedStudy, scenarios: Sequence[str], years: Sequence[float] | None
     ) -> None:
+        if not self.is_for_risk:
+            refuse_risk(study, "a JAX function, as Study.function and Study.fit use,")
         study.require_fixed_allocation(scenarios)
         self.study, base = study, study.file.data.base_year
         self.years = sorted(
@@ -72,7 +77,7 @@ class StudyFunction:
 
     def around(self, inputs: np.ndarray) -> "StudyFunction":
         """This function with its meshes and first guesses taken at another vector of `inputs`."""
-        moved = StudyFunction(self.study, self._scenarios, self.years)
+        moved = type(self)(self.study, self._scenarios, self.years)
         moved.centre = inputs
         return moved
 
@@ -176,7 +181,7 @@ class StudyFunction:
             guess = near[place] if near else solutions[0] if solutions else None
             with naming(name):
                 shocked = model.with_schedule(intensity=intensity)
-                solutions.append(solve_scenario(self.study, shocked, near=guess))
+                solutions.append(solve_scenario(self.study, shocked, near=guess, inputs=inputs))
             model = paths.with_capital_shares(model, solutions[0])
         return model, solutions
 

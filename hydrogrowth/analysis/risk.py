@@ -76,7 +76,9 @@ class RiskFunction(StudyFunction):
         structure, baseline = self.study.structure, self._own[1][0]
         rate, own = baseline.problem.model.growth.discount_rate, self._intensity[0]
         trials = [
-            risk_problem(structure, m.with_growth(discount_rate=rate).with_schedule(intensity=own), x)
+            risk_problem(
+                structure, m.with_growth(discount_rate=rate).with_schedule(intensity=own), x
+            )
             for m, x in zip(models, moved, strict=True)
         ]
         patient = baseline.problem.model.with_growth(discount_rate=rate + 1j * _COMPLEX_STEP)

@@ -16,9 +16,10 @@ from hydrogrowth.results.export import static_study_files
 from hydrogrowth.results.published_water import read_published as read_published_water
 from hydrogrowth.results.record import study_record
 from hydrogrowth.results.results import ResultTables, check_report_inputs
+from hydrogrowth.results.risk import RiskTables
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.run.scenarios import solve_scenarios
-from hydrogrowth.run.solving import one_blas_thread
+from hydrogrowth.run.solving import one_blas_thread, refuse_risk
 from sam import InputError
 from sam.errors import suggest
 
@@ -126,6 +127,10 @@ class Results(ResultTables, Outputs):
         return tables_summary(self.study, dict(main_tables(self)), self._caveats())
 
 
+class RiskResults(Results, RiskTables):
+    """The results of a study with `[risk]`: expectations, and tables by regime and by class."""
+
+
 class ScenariosFailed(SolveError):
     """The baseline solved, but some scenario did not. `results` has all that solved."""
 
@@ -147,7 +152,8 @@ def run(study: LinkedStudy, method: str, progress: Callable[[str], None]) -> Res
     study = study.without(failures) if failures or study.left_out else study
     check_report_inputs(study)
     model, solutions, failed = solve_scenarios(study, method, progress)
-    results, failures = Results(study, model, solutions, method), failures | failed
+    kind = RiskResults if study.file.has_risk else Results
+    results, failures = kind(study, model, solutions, method), failures | failed
     progress("Tabulating")
     for name in list(solutions):
         try:
@@ -168,6 +174,7 @@ def export_year(
     study: LinkedStudy, scenario: str, year: float, folder: Path, progress: Callable[[str], None]
 ) -> None:
     """Write one year of a scenario as a static study. The other scenarios need not solve."""
+    refuse_risk(study, "export")
     check_new(folder, _STUDY_FILES)  # they are inputs from now on, so they are never replaced
     if scenario not in study.scenarios:
         raise InputError(f"There is no scenario '{scenario}'. {suggest(scenario, study.scenarios)}")

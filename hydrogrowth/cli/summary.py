@@ -1,5 +1,6 @@
 """What `hydrogrowth run` prints of its results."""
 
+from hydrogrowth.cli.risk_summary import summarise_risk
 from hydrogrowth.cli.terminal import console, show
 from hydrogrowth.report.charts import sam_unit
 from hydrogrowth.results.appraisal import SOCIAL_PRICE
@@ -26,6 +27,7 @@ def summarise(results: ResultTables) -> None:
             f"{data.base_year}: {kinds} in {currency} a unit"
             + ("" if study.is_static else f", value in {unit}"),
         )
+    summarise_risk(results)
     if len(results.welfare):
         welfare = results.welfare
         above_noise = welfare["share_of_consumption"].abs() > study.file.solver.tolerance / 10

@@ -47,7 +47,9 @@ def _baseline(table: pd.DataFrame) -> pd.DataFrame:
 def _wide(table: pd.DataFrame, rows: list[str], columns: str, values: str) -> pd.DataFrame:
     """As `pivot`, but in the table's own order."""
     order = pd.MultiIndex.from_frame(table[rows].drop_duplicates())
-    return table.pivot(index=rows, columns=columns, values=values).loc[order, table[columns].unique()]
+    return table.pivot(index=rows, columns=columns, values=values).loc[
+        order, table[columns].unique()
+    ]
 
 
 def _shown(table: pd.DataFrame) -> pd.DataFrame:
@@ -233,7 +235,7 @@ def _fans(page: Page, results: RiskTables, held: pd.DataFrame) -> None:
         for axes, measure in zip(grid[:-1], ("rent", "price"), strict=False):
             for axis, holding in zip(axes, chosen.itertuples(), strict=False):
                 key = holding.resource, holding.account
-                mean = expected[(expected[_HOLDING] == key).all(axis=1)].set_index("year")[measure]
+                mean = expected[(expected[_HOLDING] == list(key)).all(axis=1)].set_index("year")[measure]
                 title = f"{charts.short(key[0], 12)} {measure}, {charts.short(key[1], 24)}"
                 _fan(axis, fans.loc[*key, measure], mean, title)
                 axis.set_ylabel(f"{currency} per {holding.unit}")

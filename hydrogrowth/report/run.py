@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from hydrogrowth.report import comparison, regional, scenarios, static, transition
+from hydrogrowth.report import comparison, regional, risk, scenarios, static, transition
 from hydrogrowth.report.appraisal import add_appraisal
 from hydrogrowth.report.names import showing
 from hydrogrowth.report.page import Page
@@ -10,6 +10,7 @@ from hydrogrowth.report.published_changes import add_published_changes
 from hydrogrowth.report.summary import basis
 from hydrogrowth.results.checks import checks_passed
 from hydrogrowth.results.results import ResultTables
+from hydrogrowth.results.risk import RiskTables
 
 _ERRORS = dict.fromkeys(
     ("Estimated error", "Largest residual", "Walras' law", "Error at its ends"), ".1e"
@@ -18,6 +19,7 @@ _NAMES = {
     **{"scenario": "Scenario", "error": "Estimated error", "residual": "Largest residual"},
     **{"walras": "Walras' law", "pieces": "Pieces of time", "half_life": "Half-life, years"},
     "newton_steps": "Newton steps",
+    **{"nodes": "Nodes", "least_capital": "Least capital", "most_capital": "Most capital"},
 }
 
 
@@ -33,8 +35,12 @@ def _run_report(results: ResultTables) -> Page:
     page.notes([*results.failed_checks, *study.notes, *results.caveats["run"]])
     if study.is_static:
         static.add_results(page, results)
+    elif isinstance(results, RiskTables):
+        risk.add_baseline(page, results)
+        scenarios.add_scenarios(page, results)
     else:
         transition.add_baseline(page, results)
+        risk.add_rights(page, results)
         scenarios.add_scenarios(page, results)
         add_appraisal(page, results)
     if results.basin:
@@ -57,7 +63,9 @@ def _accuracy(page: Page, results: ResultTables) -> None:
         "Residuals are relative to the size of each market or budget. Walras' law is the one "
         "condition that the solver does not impose, as a share of base-year GDP."
     )
-    if not results.study.is_static:
+    if isinstance(results, RiskTables):
+        text = f"{risk.accuracy_text(results)} {text}"
+    elif not results.study.is_static:
         steady = results.long_run
         roots = ", ".join(
             f"{root:.4f}" for root in steady.roots[:: max(1, len(steady.roots) // 12)]
@@ -92,15 +100,25 @@ def _assumptions(page: Page, results: ResultTables) -> None:
     given["closure"] = {key: value for key, value in shown.items() if value != {}}
     if not study.is_static:
         given["growth"]["discount_rate"] = results.long_run.discount_rate
-    sections = ("growth", "elasticities", "nests", "closure", "capital", "aquifers", "physical")
+    given.get("risk", {}).pop("shocks", None)
+    sections = (
+        "risk",
+        "rights",
+        "growth",
+        "elasticities",
+        "nests",
+        "closure",
+        "capital",
+        "aquifers",
+        "physical",
+    )
     rows = [
         (f"{s}.{key}", _text(value)) for s in sections for key, value in given.get(s, {}).items()
     ]
     page.table(pd.DataFrame(rows, columns=["Key", "Value"]), "Parameters and closure")
     shocks = [
         (name, shock.kind, _text(shock.model_dump(exclude_unset=True, exclude={"kind"})))
-        for name, entries in study.file.scenarios.items()
-        for shock in entries
+        for name, _, shock in study.file.every_shock
     ]
     if shocks:
         page.table(pd.DataFrame(shocks, columns=["Scenario", "Shock", "Settings"]), "Shocks")

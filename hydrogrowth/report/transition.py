@@ -161,7 +161,7 @@ def _economy(page: Page, results: ResultTables, economy: pd.DataFrame) -> None:
             dashed = line.get_linestyle() != "-"
             bar.set(facecolor=line.get_color(), edgecolor="white", hatch="///" if dashed else "")
     _other_stocks(page, economy)
-    _balance_sheet(page, results)
+    add_balance_sheet(page, results)
 
 
 def _other_stocks(page: Page, economy: pd.DataFrame) -> None:
@@ -174,7 +174,7 @@ def _other_stocks(page: Page, economy: pd.DataFrame) -> None:
             charts.legend(figure, axes)
 
 
-def _balance_sheet(page: Page, results: ResultTables) -> None:
+def add_balance_sheet(page: Page, results: ResultTables) -> None:
     data = results.study.file.data
     economy = results.at([data.base_year])[1]
     rows = economy[economy["variable"] == "wealth"]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from growth import Model, Solution
+from growth.risk import RiskSolution
 from hydrogrowth.run.measures import Measures
 
 _ZERO = 1e-9  # of base-year factor income
@@ -15,6 +16,8 @@ _MOMENT = 1e-7  # years
 
 def _whole_path(solved: Any) -> tuple[Any, np.ndarray | None]:
     """A path at all its nodes with their years, or a static equilibrium as a path of one date."""
+    if isinstance(solved, RiskSolution):
+        return solved.everywhere(), None
     if not isinstance(solved, Solution):
         return solved, None
     times = solved.node_times

@@ -27,12 +27,14 @@ from hydrogrowth.results import (
 from hydrogrowth.results.appraisal import AppraisalTables
 from hydrogrowth.results.published_water import read_published as read_published_water
 from hydrogrowth.results.record import study_record
+from hydrogrowth.results.rights import certain_rights
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.run.measures import Measures
 from hydrogrowth.run.solving import (
     naming,
     solve_scenario,
 )
+from sam import InputError
 
 if TYPE_CHECKING:  # the network's solver is slow to import
     from hydrogrowth.results.basin import BasinTables
@@ -44,6 +46,11 @@ def check_report_inputs(study: LinkedStudy) -> None:
     """Refuse, before any scenario is solved, what would stop the tables from being made."""
     read_published_water(study)
     measures, _ = Measures(study.structure), study.years
+    if study.file.has_risk and study.years[0] < study.file.data.base_year:
+        raise InputError(
+            f"{study.path}: report.years has {study.years[0]:g}, but under risk no one path leads "
+            "to the base year. Give the base year and later ones."
+        )
     regional.population(study)
     regional.shapes(study)
     physical.followed_goods(measures)
@@ -130,12 +137,23 @@ class ResultTables(AppraisalTables):
             rows["productivity"] = rows["resource"].map(physical.shared_productivity(self.measures))
             rates[:] = [physical.trend_growth(self.model.growth, p) for p in rows["productivity"]]
             columns.append("productivity")
-        for (name, year), (solved, _) in self._reported().items():
-            intensity = self.study.structure.intensity(name)
-            amounts = physical.physical_amounts(self.measures, solved, intensity)
+        for name, year in self._reported():
+            amounts = self._physical_amounts(name, year)
             trend = np.exp(rates * (year - self.study.file.data.base_year))
             found.append(rows.assign(scenario=name, year=year, quantity=amounts * trend))
         return pd.concat(found, ignore_index=True)[columns]
+
+    def _physical_amounts(self, scenario: str, year: float) -> np.ndarray:
+        solved, intensity = (
+            self._period(scenario, year)[0],
+            self.study.structure.intensity(scenario),
+        )
+        return physical.physical_amounts(self.measures, solved, intensity)
+
+    @cached_property
+    def rights(self) -> pd.DataFrame:
+        """Each class of `[rights]`: its delivery in the base year, and its price a nominal unit."""
+        return certain_rights(self.measures, self.solutions, self._scale)
 
     @cached_property
     def regions(self) -> pd.DataFrame:
@@ -296,7 +314,7 @@ class ResultTables(AppraisalTables):
         """Every table of the output folder, by the name of its file."""
         files: dict[str, Any] = {"resources.csv": self.resources, "economy.csv": self.economy}
         extra = ["welfare", "trades", "physical", "corners", "changes", "decomposition"]
-        extra += ["regions", "inequality", "compared", "first_year"]
+        extra += ["regions", "inequality", "compared", "first_year", "rights"]
         files |= {f"{name}.csv": table for name in extra if len(table := getattr(self, name))}
         if self.study.is_static:
             files["flows.csv"] = pd.concat(

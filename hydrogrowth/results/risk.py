@@ -106,7 +106,7 @@ class RiskTables(ResultTables):
 
     @cached_property
     def risk_cost(self) -> pd.DataFrame:
-        """The welfare cost of risk, against the regimes' average for certain, where there is one."""
+        """The welfare cost of risk, against the regimes' average for certain, if there is one."""
 
         def cost(outlook: Outlook) -> pd.DataFrame:
             with suppress(SolveError):
@@ -153,7 +153,9 @@ class RiskTables(ResultTables):
     def _physical_amounts(self, scenario: str, year: float) -> np.ndarray:
         if not self.study.tables.satellites:
             return np.zeros(0)
-        holds = self.solutions[scenario].problem.risk.holds * self.study.structure.intensity(scenario)
+        holds = self.solutions[scenario].problem.risk.holds * self.study.structure.intensity(
+            scenario
+        )
         return sum(
             chance * physical.physical_amounts(self.measures, solved, holds[regime])
             for regime, chance, solved, _ in self._outlook(scenario).by_regime(*self._times([year]))

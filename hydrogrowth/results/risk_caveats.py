@@ -88,7 +88,9 @@ def negative_amounts(name: str, outlook: Outlook, times: Sequence[float]) -> Ite
         for regime, chance, solved, _ in likely_states(outlook, time):
             flows = solved.period.core.flows
             least = {
-                "investment": min(solved.indicators.investment, flows.spending @ layout.is_investor),
+                "investment": min(
+                    solved.indicators.investment, flows.spending @ layout.is_investor
+                ),
                 "government spending": solved.indicators.government,
                 "a household's purchase of some good": np.where(bought, flows.purchases, 0)[
                     layout.is_household

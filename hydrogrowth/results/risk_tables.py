@@ -64,9 +64,12 @@ def reliability(outlook: Outlook) -> pd.DataFrame:
     """In the long run, the share of time in which each class is served in full, and its mean."""
     solution = outlook.solution
     (model, _, classes), (date, _, shares) = solution.problem, _long_run(solution)
-    served = delivery(model, classes, solution.states(date)[0].period.core.exogenous.available[:, 0])
+    served = delivery(
+        model, classes, solution.states(date)[0].period.core.exogenous.available[:, 0]
+    )
     return class_labels(outlook.measures).assign(
-        reliability=(shares @ (served >= _FULL)).round(12), mean_delivery=(shares @ served).round(12)
+        reliability=(shares @ (served >= _FULL)).round(12),
+        mean_delivery=(shares @ served).round(12),
     )
 
 

@@ -1,5 +1,6 @@
 """A scenario under risk: its problem, and its results by regime and in expectation."""
 
+from collections.abc import Callable
 from operator import itemgetter
 from typing import Any
 
@@ -8,7 +9,6 @@ import numpy as np
 
 from calibration.risk import calibrate_classes, calibrate_risk
 from calibration.structure.build import ModelStructure
-from calibration.targets import find_discount_rate
 from growth import Model
 from growth.economy.risk import expectation
 from growth.risk import RiskSolution, solve_risk
@@ -21,13 +21,9 @@ def risk_problem(structure: ModelStructure, model: Model, inputs: np.ndarray) ->
     return Problem(model, calibrate_risk(structure, inputs), calibrate_classes(structure))
 
 
-def discount_rate_under_risk(problem: Problem, saving_rate: float, tolerance: float) -> float:
-    """The rate at which people who know the odds save this much in the base year."""
-
-    def solve(model: Model, tolerance: float, guess: Any) -> RiskSolution:
-        return solve_risk(problem._replace(model=model), tolerance, guess)
-
-    return find_discount_rate(problem.model, saving_rate, tolerance, solve)
+def risk_solver(structure: ModelStructure, inputs: np.ndarray) -> Callable[..., RiskSolution]:
+    """What takes the place of `growth.solve`, for the models that have these inputs."""
+    return lambda model, **options: solve_risk(risk_problem(structure, model, inputs), **options)
 
 
 class Outlook:

@@ -19,6 +19,7 @@ from growth.numerics import tape
 from growth.solution import METHODS, manifold_obstacle
 from growth.solvers.dates import MOST_DATES, shock_dates
 from hydrogrowth.files.cache import DiskCache
+from hydrogrowth.run.risk import risk_solver
 from hydrogrowth.study.data import StudyData
 from sam import InputError
 from sam.errors import suggest
@@ -31,16 +32,26 @@ def saving_target(structure: ModelStructure, inputs: Any) -> Any | None:
 
 
 def baseline_model(study: StudyData, inputs: np.ndarray) -> Model:
-    if study.file.has_risk:
-        raise InputError(f"{study.path}: [risk] is read, but cannot be solved yet.")
     model = calibrate(study.structure.calibration_map, inputs)
+    model = model.with_schedule(intensity=study.structure.intensity("baseline"))
     if (target := saving_target(study.structure, inputs)) is not None:
-        rate = find_discount_rate(model, float(target), study.file.solver.tolerance)
+        solver = risk_solver(study.structure, inputs) if study.file.has_risk else growth.solve
+        rate = find_discount_rate(model, float(target), study.file.solver.tolerance, solver)
         model = model.with_growth(discount_rate=np.float64(rate))
     return model
 
 
+def refuse_risk(study: StudyData, what: str) -> None:
+    """Raise `InputError` if the study has risk, which `what` would leave out."""
+    if study.file.has_risk:
+        raise InputError(
+            f"{study.path}: {what} cannot take [risk] into account. Under risk, use run, "
+            "derivatives or sweep, or else remove [risk]."
+        )
+
+
 def scenario_model(study: StudyData, values: Mapping[str, Any], scenario: str) -> Model:
+    refuse_risk(study, "Study.model")
     structure = study.structure
     inputs = set_inputs(structure, values)  # type: ignore[arg-type]
     if not isinstance(inputs, jax.core.Tracer):
@@ -58,6 +69,8 @@ def check_scenarios(study: StudyData, baseline: Model, method: str) -> None:
     """Refuse what cannot be solved before anything is solved."""
     if method not in METHODS:
         raise InputError(f"There is no method '{method}'. {suggest(method, METHODS)}")
+    if method != "relaxation":
+        refuse_risk(study, f"the method '{method}'")
     for name in () if study.is_static else study.scenarios:
         model = baseline.with_schedule(intensity=study.structure.intensity(name))
         if method != "relaxation" and (reason := manifold_obstacle(model)):
@@ -86,9 +99,15 @@ def naming(scenario: str) -> Iterator[None]:
 
 
 def solve_scenario(
-    study: StudyData, model: Model, method: str = "relaxation", near: Any = None
+    study: StudyData, model: Model, method: str = "relaxation", near: Any = None, inputs: Any = None
 ) -> Any:
-    """A `Solution`, or a static study's one period. `near` is a solution to start from."""
+    """A `Solution`, a `RiskSolution`, or a static study's one period.
+
+    `near` is a solution to start from. `inputs` are the model's, if they are not the study's own.
+    """
+    if study.file.has_risk:
+        solve = risk_solver(study.structure, study.structure.inputs if inputs is None else inputs)
+        return solve(model, tolerance=study.file.solver.tolerance, guess=near)
     if study.is_static:
         return growth.solve_static(model, near)
     return growth.solve(model, method, study.file.solver.tolerance, guess=near)

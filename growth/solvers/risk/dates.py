@@ -1,12 +1,8 @@
 """The dates at which a scenario under risk jumps or bends, in years from the base year."""
 
-from itertools import pairwise
-
 import numpy as np
 
-from growth.economy.model import Model
-from growth.economy.risk import Classes, in_regime
-from growth.numerics.mesh import basis
+from growth.economy.risk import in_regime
 from growth.solvers.dates import shock_dates
 from growth.solvers.rights import with_rationing_dates
 from growth.solvers.risk.equations import Problem

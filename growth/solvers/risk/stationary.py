@@ -108,7 +108,9 @@ def moved(problem: Problem, old: Cells, points: np.ndarray, new: Cells, goal: fl
         return Collocation(easier, cells, LAST, None).equations
 
     guess = follow(on_the_way, from_guess(on_the_way(0), points).value).value
-    return solved(problem, new, LAST, None, Cells(new.edges, old.count).weights(new.nodes) @ guess, goal)
+    return solved(
+        problem, new, LAST, None, Cells(new.edges, old.count).weights(new.nodes) @ guess, goal
+    )
 
 
 def in_equilibrium(
@@ -124,7 +126,9 @@ def in_equilibrium(
             date, node = divmod(int(diagnosis.worst_node(root.residual)[0]), len(capital))
             residual = np.zeros(points.shape)
             residual[:, regime, :, 1:] = root.residual.reshape(len(times), len(capital), -1)
-            raise _failure(problem, times, capital, root._replace(residual=residual), (date, regime, node))
+            raise _failure(
+                problem, times, capital, root._replace(residual=residual), (date, regime, node)
+            )
         found[:, regime, :, 1:] = root.value.reshape(len(times), len(capital), -1)
     return found
 

@@ -13,7 +13,7 @@ import numpy as np
 from calibration.keys import find_key, set_inputs
 from growth import SolveError
 from growth.numerics.mesh import NODES
-from hydrogrowth.analysis.function import StudyFunction
+from hydrogrowth.analysis.risk import study_function
 from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
 
@@ -68,7 +68,7 @@ class Solver:
 
     def __init__(self, task: Task) -> None:
         self.task, study = task, task.study
-        self.function = StudyFunction(study, study.scenarios, None)
+        self.function = study_function(study)
         self.keys = [find_key(study.structure, name) for name in task.keys]
         rows = self.function.rows
         for name in task.variables:

@@ -67,7 +67,7 @@ def sweep(
         "versions": record["versions"]["hydrogrowth"],
     }
     size = batch_size or usual_batch_size(study, len(values), on_gpu)
-    size *= not study.structure.sets.separates_households  # which cannot be compiled
+    size *= not (study.structure.sets.separates_households or study.file.has_risk)  # not compiled
     name = hashlib.sha256(json.dumps([plan, size, device]).encode()).hexdigest()
     solver = Solver(Task(name, study, tuple(distributions), tuple(keep), size, device))
     if len({(*key.places, key.direction is None or key.name) for key in solver.keys}) < len(
