@@ -235,7 +235,9 @@ def _fans(page: Page, results: RiskTables, held: pd.DataFrame) -> None:
         for axes, measure in zip(grid[:-1], ("rent", "price"), strict=False):
             for axis, holding in zip(axes, chosen.itertuples(), strict=False):
                 key = holding.resource, holding.account
-                mean = expected[(expected[_HOLDING] == list(key)).all(axis=1)].set_index("year")[measure]
+                mean = expected[(expected[_HOLDING] == list(key)).all(axis=1)].set_index("year")[
+                    measure
+                ]
                 title = f"{charts.short(key[0], 12)} {measure}, {charts.short(key[1], 24)}"
                 _fan(axis, fans.loc[*key, measure], mean, title)
                 axis.set_ylabel(f"{currency} per {holding.unit}")

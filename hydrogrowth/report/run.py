@@ -100,7 +100,7 @@ def _assumptions(page: Page, results: ResultTables) -> None:
     given["closure"] = {key: value for key, value in shown.items() if value != {}}
     if not study.is_static:
         given["growth"]["discount_rate"] = results.long_run.discount_rate
-    given.get("risk", {}).pop("shocks", None)
+    given["risk"] = {k: v for k, v in given.get("risk", {}).items() if k in ("regimes", "rates")}
     sections = (
         "risk",
         "rights",

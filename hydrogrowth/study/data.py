@@ -95,7 +95,8 @@ class StudyData:
     def notes(self) -> list[str]:
         """The caveats that the study file and its river network carry."""
         network = self.water_users.network.note.strip() if self.water_users else ""
-        return [*self.file.notes, *self.tables.notes, *filter(None, [network])]
+        risk = self.file.risk.notes if self.file.risk and not self.is_static else []
+        return [*self.file.notes, *risk, *self.tables.notes, *filter(None, [network])]
 
     @property
     def is_static(self) -> bool:

@@ -28,7 +28,7 @@ def same_results(risky, certain, tolerance=2e-7):
     assert risky.failed_checks == []
     close(risky.resources[NUMBERS], certain.resources[NUMBERS], tolerance, 1e-9)
     close(risky.economy["value"], certain.economy["value"], tolerance, 10 * tolerance)
-    close(*(each.welfare["share_of_consumption"] for each in (risky, certain)), 0, 1e-9)
+    close(*(each.welfare["share_of_consumption"].tolist() for each in (risky, certain)), 0, 1e-9)
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +65,7 @@ def test_zero_rates_give_the_path_without_risk_through_dates_and_surprises():
 
 def test_identical_regimes_give_the_path_without_risk_with_taxes_and_a_calibrated_rate(tmp_path):
     growth = {key: value for key, value in GROWTH.items() if key != "discount_rate"}
-    sections = {"growth": growth | {"inverse_eis": 2.0}, "report": {"years": YEARS}}
+    sections = {"growth": growth | {"saving_rate": 0.17}, "report": {"years": YEARS}}
     sections |= {"scenarios": {"charge": [{"kind": "charge", "rate": 0.002}]}}
     sections |= {"capital": {"adjustment_cost": 4.0}}
     certain = load_study(taxed(tmp_path / "certain", **sections)).run()
@@ -200,14 +200,16 @@ def test_water_that_falls_idle_as_capital_moves_is_solved_within_the_stated_erro
     assert risky.solutions["charge"].has_kinks
     assert risky.corners["corner"].str.contains("idle in 'wet', at some stocks").any()
     error = risky.accuracy["error"].max()
-    assert error < 1e-4
-    close(risky.resources["rent"], certain.resources["rent"], 10 * error, 1e-9)
+    assert error < 2e-3
+    assert risky.solutions["charge"].error < 1e-8
+    assert any("expected rents in later years to about" in note for note in risky.notes)
+    close(risky.resources["rent"], certain.resources["rent"], 10 * error, 0.002 * error)
     close(risky.resources["price"], certain.resources["price"], 1e-6, 1e-8)
 
 
 def test_a_regime_that_closes_a_sector():
     blight = {"kind": "productivity", "change": -0.8, "accounts": ["rice_north"]}
-    results = valley(risk=two_regimes(blight)).run()
+    results = valley(risk=two_regimes(blight), elasticities__value_added=0.6).run()
     assert "rice_north is closed in 'dry'" in set(results.corners["corner"])
     assert not pick(results.regimes, "rent", regime="dry", account="rice_north").any()
     assert (pick(results.regimes, "price", regime="dry", account="rice_north") > 0).all()

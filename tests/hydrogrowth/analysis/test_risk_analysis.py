@@ -26,7 +26,6 @@ def test_derivatives_equal_differences_of_whole_runs():
     settings = {"scenarios": {"rising": [rising | dates]}, "report.years": [2020, 2024, 2050]}
     study = load_study(CASE, settings)
     keys = ["risk.rates.dry.severe", "risk.shocks.2.change", "scenarios.rising.change"]
-    # The second shock leaves no class exactly used up, where its price would have a kink.
     table = study.derivatives(keys).table
     for key in keys:
         slope, own = differences(study, key, 1e-4), table[table["parameter"] == key]
@@ -62,10 +61,11 @@ def test_a_sweep_solves_each_draw_as_a_run_does(tmp_path):
     assert set(sweep.draws["status"]) == {"ok"}
     last = sweep.draws.iloc[-1]
     run = study.with_settings({key: float(last[key]) for key in sweep.distributions}).run()
-    found = sweep.results(variable="price_low")
+    found = sweep.outcomes(variable="price_low")
     close(
         pick(found, draw=last["draw"]),
         pick(run.rights, "price", regime="normal", **{"class": "low"}),
         1e-8,
     )
-    assert (sweep.write(tmp_path / "out") / "report.html").exists()
+    sweep.write(tmp_path)
+    assert "later ones are expectations" in (tmp_path / "report.html").read_text("utf-8")

@@ -4,7 +4,6 @@ import pandas as pd
 import pytest
 
 from hydrogrowth import InputError, load_study
-from hydrogrowth.cli.app import main
 from tests.economies import CASES, valley
 
 CASE = CASES / "valley-risk"
@@ -13,15 +12,15 @@ CUT = {"kind": "endowment", "factor": "water", "change": -0.2}
 AQUIFER = {"stock": 1e10, "recharge": 1e8, "pumping_cost": 0.01}
 
 
-def test_a_run_writes_prices_by_regime_and_by_class(tmp_path, capsys):
-    main(["run", str(CASE), "--out", str(tmp_path), "--set", "scenarios={}"])
+def test_a_run_writes_prices_by_regime_and_by_class(tmp_path, cli):
+    done = cli("run", CASE, "--out", tmp_path, "--set", "scenarios={}")
     headers = {
         "regimes": "scenario,regime,resource,account,use,rent,price,value",
         "rights": "scenario,regime,resource,account,class,delivery,price",
     }
     for name, header in headers.items():
         assert ",".join(pd.read_csv(tmp_path / f"{name}.csv").columns) == header
-    printed, page = capsys.readouterr().out, (tmp_path / "report.html").read_text("utf-8")
+    printed, page = done.out, (tmp_path / "report.html").read_text("utf-8")
     for text in ("price, severe", "reliability", "later ones are expectations"):
         assert text in printed
     for text in ("Rights by seniority", "Price, severe", "simulated histories", "are expectations"):
@@ -61,15 +60,15 @@ def test_regimes_need_a_risk_section(shock):
         valley({"it": [shock]}).run()
 
 
-def test_what_would_ignore_risk_is_refused(tmp_path, capsys):
+def test_what_would_ignore_risk_is_refused(tmp_path, cli):
     study = load_study(CASE)
     targets = pd.DataFrame({"variable": ["gdp"], "value": [1000.0]})
     for call in (study.model, study.function, lambda: study.fit("growth.inverse_eis", targets)):
         with pytest.raises(InputError, match=r"cannot take \[risk\] into account"):
             call()
-    with pytest.raises(SystemExit, match="2"):
-        main(["export", str(CASE), "--out", str(tmp_path)])
-    assert "export cannot take [risk]" in capsys.readouterr().err
+    done = cli("export", CASE, "--out", tmp_path)
+    assert done.status == 2
+    assert "export cannot take [risk]" in done.err
 
 
 def test_a_static_run_says_that_it_leaves_risk_out():
