@@ -78,6 +78,10 @@ def _dates(text: pd.Series, path: Path) -> pd.DataFrame:
         years = [int(each[1]) + bool(each[2]) for each in found if each]
         return pd.DataFrame({"year": years, "month": 1}, text.index)
     if sum(bool(each and not each[2]) for each in found) > len(found) / 2:
-        line = next(line for line, each in zip(text.index, found, strict=True) if not each or each[2])
-        raise InputError(f"{path}, line {line}: '{text[line]}' is not a year. Correct or remove it.")
+        line = next(
+            line for line, each in zip(text.index, found, strict=True) if not each or each[2]
+        )
+        raise InputError(
+            f"{path}, line {line}: '{text[line]}' is not a year. Correct or remove it."
+        )
     return read_months(text, path)

@@ -80,9 +80,11 @@ def find_file(folder: Path, stem: str) -> Path | None:
     return found[0] if found else None
 
 
-def headers(path: Path, required: Sequence[str], encoding: str | None) -> dict[str, str]:
+def headers(
+    path: Path, required: Sequence[str], encoding: str | None, sheet: str | None = None
+) -> dict[str, str]:
     """The table's column names as they are compared, and as they are written."""
-    grid, row = _find_header(path, required, None, encoding)
+    grid, row = _find_header(path, required, sheet, encoding)
     return {_key(text): text for text in map(text_of, grid.row(row)) if text}
 
 

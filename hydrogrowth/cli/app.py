@@ -13,6 +13,7 @@ from hydrogrowth.cli.basin import basin
 from hydrogrowth.cli.cache import cache
 from hydrogrowth.cli.io import io
 from hydrogrowth.cli.progress import reporting
+from hydrogrowth.cli.regimes import regimes
 from hydrogrowth.cli.regionalise import regionalise
 from hydrogrowth.cli.start import start
 from sam import InputError, collect_notes
@@ -45,7 +46,7 @@ def _options(
 
 app.command()(start)
 app.command("list")(studies.list_studies)
-for command in (studies.new, studies.run, studies.export, io, regionalise, basin, cache):
+for command in (studies.new, studies.run, studies.export, io, regionalise, basin, regimes, cache):
     app.command()(command)
 for method in (regional_methods.spatial, regional_methods.invoices, regional_methods.water_demand):
     app.command()(method)

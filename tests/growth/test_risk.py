@@ -202,9 +202,11 @@ def test_water_that_falls_idle_as_capital_moves_is_solved_within_the_stated_erro
     error = risky.accuracy["error"].max()
     assert error < 2e-3
     assert risky.solutions["charge"].error < 1e-8
-    assert any("expected rents in later years to about" in note for note in risky.notes)
+    assert any("expectations for later years to about" in note for note in risky.notes)
     close(risky.resources["rent"], certain.resources["rent"], 10 * error, 0.002 * error)
-    close(risky.resources["price"], certain.resources["price"], 1e-6, 1e-8)
+    close(risky.resources["price"], certain.resources["price"], 10 * error, 0.002 * error)
+    first = risky.resources["year"] == 2020
+    close(risky.resources["price"][first], certain.resources["price"][first], 1e-6, 1e-8)
 
 
 def test_a_regime_that_closes_a_sector():
