@@ -135,18 +135,8 @@ class RiskTables(ResultTables):
         def rows(name: str, year: float, _: Any) -> list[dict]:
             if not any(market.rank for market in self.study.structure.order.markets):
                 return []
-            sold: dict[tuple, np.ndarray] = {}
-            for _, chance, solved, measured in self._outlook(name).by_regime(*self._times([year])):
-                is_member = solved.period.core.exogenous.is_member > 0.5
-                held = self.measures.holdings.assign(**measured.resources)
-                for row in tables.trades(self.measures, held, is_member):
-                    key = tuple(row[column] for column in TRADE_COLUMNS[:-2])
-                    expected = chance * row["quantity"] * np.array([1, row["rent"]])
-                    sold[key] = sold.get(key, 0) + expected
-            return [
-                dict(zip(TRADE_COLUMNS, (*key, quantity, paid / quantity), strict=True))
-                for key, (quantity, paid) in sold.items()
-            ]
+            outlook = self._outlook(name)
+            return risk_tables.expected_trades(outlook, *self._times([year]), self._money(year))
 
         return self._each_period(rows, TRADE_COLUMNS)
 
@@ -211,7 +201,7 @@ class RiskTables(ResultTables):
             "welfare": [*welfare.welfare_notes(measures, self.welfare)],
             "physical": [*physical.trend_notes(measures, self.model.growth)],
             "risk": [no_cost] * bool(unpriced),
-        }
+        } | self._appraisal_caveats()
 
     @cached_property
     def failed_checks(self) -> list[str]:

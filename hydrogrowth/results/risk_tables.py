@@ -11,6 +11,7 @@ from growth.economy.risk import delivery, long_run_shares, switching
 from growth.risk import RiskSolution
 from growth.solvers.risk import premia
 from growth.trajectory import steady_equivalent
+from hydrogrowth.results import trades
 from hydrogrowth.results.rights import class_labels, per_unit, rights_rows
 from hydrogrowth.results.welfare import dynasty_welfare
 from hydrogrowth.run.risk import Outlook
@@ -106,7 +107,24 @@ def risk_cost(outlook: Outlook) -> pd.DataFrame:
     utility = shares @ solution.states(0, [0.0])[0].assets["utility"][:, 0, 0]
     risky = steady_equivalent(model.growth, utility)
     gains = dynasty_welfare(sure.at(0).assets, sure.lifetime_consumption, risky, outlook.scale)
-    return pd.DataFrame([np.negative(gains)], columns=columns)
+    return pd.DataFrame([-np.ravel(gains)], columns=columns)
+
+
+def expected_trades(outlook: Outlook, time: float, money: float) -> list[dict[str, Any]]:
+    """Each regime's trades times its chance. Rents are averages over what is traded."""
+    measures, sums = outlook.measures, {}
+    labels, amounts = trades.COLUMNS[:5], trades.COLUMNS[5:]
+    per = {"rent": "quantity", "seller_rent": "sent"}
+    for _, chance, solved, measured in outlook.by_regime(time):
+        core, held = solved.period.core, measures.holdings.assign(**measured.resources)
+        for row in trades.trades(measures, held, core.exogenous.is_member > 0.5, core, money):
+            total = sums.setdefault(tuple(row[n] for n in labels), dict.fromkeys(amounts, 0.0))
+            for name in amounts:
+                total[name] += chance * row[name] * (row[per[name]] if name in per else 1)
+    return [
+        dict(zip(labels, key, strict=True)) | total | {n: total[n] / total[per[n]] for n in per}
+        for key, total in sums.items()
+    ]
 
 
 def quantiles(outlook: Outlook, years: Sequence[float], count: int, seed: int) -> pd.DataFrame:

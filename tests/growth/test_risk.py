@@ -160,6 +160,15 @@ def test_seniority_brings_reliability_and_insurance(case):
     assert high < medium < low
 
 
+def test_a_drought_market_is_expected_to_move_what_sellers_give_up(case):
+    labels = {"scenario": "drought_market", "year": 2035}
+    held, used = (
+        pick(case.resources, name, resource="water", account="rice_north", **labels)
+        for name in ("quantity", "use")
+    )
+    close(pick(case.trades, "quantity", seller="rice_north", **labels), held - used, 1e-9)
+
+
 def test_the_safe_rate_is_the_yield_of_the_shortest_bond(case):
     economy = case.at([2020, 2020.001], ["baseline"])[1]
     bond = -np.log(pick(economy, variable="discount_factor")[1]) / 0.001
