@@ -7,6 +7,7 @@ from experiments.builders.regional import data, toml_table
 
 NOTES = """\
     "The database is estimated from IBGE's national and regional accounts, and is not that of Rocha (2021). Trade between basins is not observed.",
+    "The basins are the Amazon (AMZ), East Atlantic (ALT), West Northeast Atlantic (AOC), East Northeast Atlantic (AOR), Southeast Atlantic (ASD), South Atlantic (ASU), Paraguay (PRG), Parana (PRN), Parnaiba (PNB), Sao Francisco (SFO), Tocantins-Araguaia (TOC) and Uruguay (URU).",
     "Raw water includes soil water used by rainfed farming, so it is not all withdrawn. Water volumes follow sectors' output, and leave out households.",
     "The shocks are the thesis's scenarios, not forecasts. The largest extrapolate a cost curve far beyond its data.",\
 """  # noqa: E501
