@@ -54,7 +54,7 @@ def add_basin(page: Page, results: ResultTables) -> None:
                 )
         for block in page.blocks[first:]:
             if block["kind"] == "section":
-                block["text"] += f" in {name}"
+                block["text"] += f" in '{name}'"
 
 
 def _currency(basin: BasinTables) -> str:
@@ -162,7 +162,9 @@ def _efficiency(page: Page, basin: BasinTables) -> None:
             charts.bars(axes[0], change, "Value added a m³, % change")
             charts.legend(figure, axes, "outside lower center", ncols=5)
     table = pd.concat([regions, added / use.where(use > 0)]).rename_axis(" ")
-    page.table(table.reset_index(allow_duplicates=True), f"{_currency(basin)} a m³")
+    page.table(
+        table.reset_index(allow_duplicates=True), f"Real value added, in {_currency(basin)} a m³"
+    )
 
 
 def _published(page: Page, basin: BasinTables) -> None:

@@ -14,7 +14,7 @@ from hydrogrowth.report.page import COLOURS, number
 MOST_LINES = 10
 
 
-def short(label: object, width: int = 34) -> str:
+def short(label: object, width: int = 40) -> str:
     text = named(str(label))
     if text != label and len(text) > width:  # a name's end often holds its region
         text = f"{text[: width - 13]}…{text[-12:]}"
@@ -41,7 +41,7 @@ def lines(
             table.index,
             table[name],
             "-" if place < len(COLOURS) or colours else "--",
-            label=short(name),
+            label=short(name, 48),
             color=colour,
         )
     axis.set_title(title)

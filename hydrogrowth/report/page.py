@@ -15,6 +15,7 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import AutoLocator
 
 from hydrogrowth.report.names import named
 from sam.notes import pending_notes
@@ -61,6 +62,13 @@ def number(value: object, digits: int = 4) -> str:
     if not 1e-5 <= size < 1e15:
         return f"{value:.{digits - 2}e}"
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(size)))}f}"
+
+
+def _fix_ticks(figure: Figure) -> None:
+    """Keep the ticks from changing as the layout resizes a panel, which would cut off digits."""
+    for axes in figure.axes:
+        if isinstance(locator := axes.yaxis.get_major_locator(), AutoLocator):
+            locator.set_params(nbins=6)
 
 
 def _lay_out(figure: Figure) -> None:
@@ -171,6 +179,7 @@ class Page:
             figure = ReportFigure(figsize=(9.6, height), layout="constrained")
             figure.caption = caption
             yield figure
+            _fix_ticks(figure)
         self.blocks.append({"kind": "figure", "text": caption, "figure": figure})
 
     def figures(self) -> dict[str, Figure]:

@@ -45,7 +45,7 @@ def add_regions(page: Page, results: ResultTables) -> None:
         )
     equalised = study.is_static and study.file.closure.migration == "utility-differentials"
     if equalised:
-        text += " They move until utility per head has changed alike in every region."
+        text += " People move until utility per head has changed alike in every region."
     page.text(text)
     names = study.scenarios[1 : _MOST_SCENARIOS + 1]
     add_other_spending(page, results, names)

@@ -100,7 +100,7 @@ def _against_baseline(page: Page, results: ResultTables, name: str) -> None:
             moved = change("rent").abs().max().nlargest(_MOST_HOLDINGS).index
             charts.lines(axes[0], change("rent")[moved], "Shadow rent, %")
             charts.lines(axes[1], change("price")[moved], "Shadow price, %")
-        charts.legend(figure, axes, "outside lower center", ncols=4)
+        charts.legend(figure, axes, "outside lower center", ncols=3)
 
 
 def add_other_spending(page: Page, results: ResultTables, names: list[str]) -> None:

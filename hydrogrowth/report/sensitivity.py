@@ -89,7 +89,7 @@ def _derivatives_report(derivatives: DerivativeTables) -> Page:
     table = pd.DataFrame(derivatives.parameters.items(), columns=["Key", "Value"])
     page.table(table, "The derivatives are taken at these values", {"Value": ".10g"})
     for scenario in _shown_scenarios(study):
-        page.section(f"Scenario {scenario}")
+        page.section(f"Scenario '{scenario}'")
         featured = [
             rows[
                 rows["year"]
@@ -157,7 +157,7 @@ def _sweep_report(sweep: SweepTables) -> Page:
     if failed:
         _failures(page, sweep, failed)
     for scenario in _shown_scenarios(study):
-        page.section(f"Scenario {scenario}")
+        page.section(f"Scenario '{scenario}'")
         featured = _featured(study, sweep.summary, "mean", scenario)
         _spread(page, sweep, featured)
         ends = pd.concat([rows.iloc[[0, -1]] for rows in featured]).drop_duplicates(_LABELS)

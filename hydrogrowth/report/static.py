@@ -23,7 +23,6 @@ TOTALS = {
     "exchange_rate": "Exchange rate",
 }
 _MOST_BARS = 20
-_PERCENT = dict.fromkeys(("Exact, %", "Linear, %"), "+z.4f")
 
 
 def add_results(page: Page, results: ResultTables) -> None:
@@ -73,7 +72,7 @@ def _scenario(page: Page, results: ResultTables, name: str) -> None:
     changes = results.changes[
         (results.changes["scenario"] == name) & (results.changes["resource"] == "")
     ]
-    page.section(f"Scenario {name}")
+    page.section(f"Scenario '{name}'")
     totals = changes[changes["variable"].isin(list(TOTALS))].drop_duplicates("variable")
     totals = totals.set_index("variable").reindex(
         [v for v in TOTALS if v in set(totals["variable"])]
@@ -81,15 +80,18 @@ def _scenario(page: Page, results: ResultTables, name: str) -> None:
     table = totals[["baseline", "exact", "exact_percent", "linear_percent"]].rename(index=TOTALS)
     table = table.set_axis(["Baseline", "Scenario", "Exact, %", "Linear, %"], axis=1)
     has_linear = changes["linear"].notna().any()
+    # A small shock to a large economy needs more decimals, or every total would read as zero.
+    is_small = 1e-7 < abs(totals.loc["real_gdp", "exact_percent"]) < 0.005
+    percent_format = "+z.6f" if is_small else "+z.4f"
     linear = (
         "Linear is the one-step (Johansen) answer."
         if has_linear
         else "This scenario has no linear answer."
     )
     page.table(
-        table.rename_axis("").reset_index(),
+        table.dropna(axis=1, how="all").rename_axis("").reset_index(),
         f"Totals in {unit}, and price indices. {linear}",
-        _PERCENT,
+        dict.fromkeys(["Exact, %", "Linear, %"], percent_format),
     )
 
     def percent(variable: str) -> pd.DataFrame:
@@ -124,13 +126,13 @@ def _scenario(page: Page, results: ResultTables, name: str) -> None:
     caption = "Welfare by household, from its own consumption and not the government's"
     if len(regions := results.regions) and (regions["residents_percent"].abs() > 1e-7).any():
         caption += ", migrants included. Regions, below, has it per head"
-    page.table(table, caption, {"% of consumption": "+z.4f"}, folded=len(table) > 10)
+    page.table(table, caption, {"% of consumption": percent_format}, folded=len(table) > 10)
     add_other_spending(page, results, [name])
-    _parts(page, results, name, totals["baseline"])
+    _parts(page, results, name, totals["baseline"], percent_format)
     add_trades(page, results, name)
 
 
-def _parts(page: Page, results: ResultTables, name: str, baseline: pd.Series) -> None:
+def _parts(page: Page, results: ResultTables, name: str, baseline: pd.Series, spec: str) -> None:
     parts = results.decomposition
     if parts.empty or (parts := parts[parts["scenario"] == name])["shock"].nunique() < 2:
         return
@@ -143,5 +145,5 @@ def _parts(page: Page, results: ResultTables, name: str, baseline: pd.Series) ->
     table = pd.concat([table, table.sum().to_frame("All shocks").T])
     caption = "What each shock contributes, in % of the baseline. The parts add up exactly."
     page.table(
-        table.rename_axis("Shock").reset_index(), caption, dict.fromkeys(table.columns, "+z.4f")
+        table.rename_axis("Shock").reset_index(), caption, dict.fromkeys(table.columns, spec)
     )

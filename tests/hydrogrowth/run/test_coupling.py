@@ -148,7 +148,7 @@ def test_values_differ_across_a_binding_canal(valley, cli, tmp_path):
     assert str(study.parent / "river" / "links.csv") in [each["path"] for each in record["inputs"]]
     assert record["scenarios"]["coupled"]["basin"]["gap"] <= 1e-6
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    for heading in ("The network", "Water-use efficiency", "Agreement in coupled"):
+    for heading in ("The network", "Water-use efficiency", "Agreement in &#39;coupled"):
         assert heading in page
 
 
