@@ -13,7 +13,8 @@ _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 def notebook_text(page: Path) -> str:
     """The page as a notebook, with a cell for each example and no outputs."""
-    text = re.sub(r"(?m)^.*\.ipynb\).*\n\n", "", page.read_text("utf-8"))  # the link to itself
+    # A notebook needs no link to itself, and draws its own figures.
+    text = re.sub(r"(?m)^(.*\.ipynb\)|!\[).*\n\n", "", page.read_text("utf-8"))
     first, *rest = _CODE.split(text)
     cells = [v4.new_markdown_cell(first.strip())]
     for above, language, code, prose in zip(*(rest[n::4] for n in range(4)), strict=True):
