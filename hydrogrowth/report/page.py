@@ -36,6 +36,7 @@ STYLE: dict[Any, Any] = {
     "axes.titlelocation": "left",
     "axes.titleweight": "bold",
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-7, 12),  # a "1e6" above the axis would run into the title
     "grid.color": "#e6e6e6",
     "font.size": 9,
     "legend.frameon": False,

@@ -60,7 +60,7 @@ def _featured(
 
 def _name(row: Any) -> str:
     what = f"{row['resource']} {row['variable'].replace('_', ' ').replace('gdp', 'GDP')}".strip()
-    return what + (f", {charts.short(row['account'], 24)}" if row["account"] else "")
+    return what + (f", {charts.short(row['account'], 30)}" if row["account"] else "")
 
 
 def _title(row: Any) -> str:

@@ -85,6 +85,10 @@ TABLES = {
             "ratio": "ratio",
         }
     ),
+    "rights": {"delivery": "fraction", "price": "{currency} per nominal {unit}"},
+    "spells": {"share_of_time": "fraction", "mean_spell": "years"},
+    "reliability": _by_name({"fraction": "reliability mean_delivery"}),
+    "risk_premia": {"price_at_safe_rate": "{currency} per {unit}", "premium": "fraction a year"},
     "social_prices": {"social_price": "{currency} per {unit}", "social_value": "{money}"},
     "water_use": {"use": "m3 a year", "rent": "{currency} per m3"},
     "basin_accounts": _by_name(
@@ -114,11 +118,11 @@ def with_units(study: StudyData, name: str, table: pd.DataFrame) -> pd.DataFrame
     for column in table.select_dtypes("number"):
         if unit := "%" if "percent" in column.split("_") else known.get(column):
             headers[column] = f"{column} ({unit.format(**words, unit='unit')})"
-    if variable and "unit" not in table:
+    if (variable or "resource" in table) and "unit" not in table:
 
-        def unit_of(variable: str, resource: str, account: str) -> str:
+        def unit_of(name: str, resource: str, account: str) -> str:
             holding = study.tables.holdings.get((resource, account))
-            unit = (HOLDINGS if resource else VARIABLES).get(variable, "")
+            unit = (HOLDINGS if resource else VARIABLES).get(name, "") if variable else "{unit}"
             return unit.format(**words, unit=holding.unit if holding else "physical unit")
 
         keys = table.reindex(columns=[variable, "resource", "account"], fill_value="")

@@ -83,7 +83,7 @@ def test_the_workbook_holds_every_table_with_its_units_and_notes(valley, tmp_pat
 def unknown_units(results):
     for name, table in results.files().items():
         shown = with_units(results.study, name[:-4], table)
-        if "unit" in shown and "unit" not in table:
+        if {"variable", "measure"} & set(table) and "unit" in shown and "unit" not in table:
             yield from set(table.filter(["variable", "measure"])[shown["unit"] == ""].iloc[:, 0])
         elif "variable" not in table:
             bare = set(shown.select_dtypes("number")) & set(table)
@@ -92,8 +92,10 @@ def unknown_units(results):
 
 def test_every_number_has_a_unit(valley, static):
     farms = load_study(CASES / "farms")
-    for results in (valley, static.run(), farms.run(), load_study("aquifer").run()):
+    risk = load_study(CASES / "valley-risk", {"scenarios": {}}).run()
+    for results in (valley, static.run(), farms.run(), load_study("aquifer").run(), risk):
         assert list(unknown_units(results)) == []
+    assert set(with_units(risk.study, "rights", risk.rights)["unit"]) == {"m3"}
 
 
 def test_text_stays_text_in_a_workbook(monkeypatch):
