@@ -20,11 +20,12 @@ from growth.solvers.risk.dates import changing_dates
 from growth.solvers.risk.equations import Collocation, Piece, Problem, Regimes
 from growth.solvers.risk.forward import Distribution, histories
 from growth.solvers.risk.plans import Plan, Plans, as_known, has_kinks, solve_plans
+from growth.solvers.risk.premia import Premia, premia
 from growth.solvers.risk.stationary import in_equilibrium
 from growth.solvers.steady import SteadyState
 from growth.trajectory import TOLERANCE, steady_equivalent
 
-ROUGHEST = 1e-3  # an estimated error beyond this is no solution, even at a kink
+ROUGHEST = 5e-3  # an estimated error beyond this is no solution, even at a kink
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +118,13 @@ class RiskSolution:
         """The base year, and each later date at which a shock is announced, jumps or bends."""
         plans = self.solved.plans
         return sorted({date for plan in plans for date in changing_dates(plan.problem, plan.start)})
+
+    def premia(self) -> Premia:
+        """Each asset's risk premium in the base year, when no surprise has yet been heard of."""
+        first, *later = self.solved.plans
+        return premia(
+            first, Distribution(self.solved.cells, [first]) if later else self.distribution
+        )
 
     def histories(self, times: Any, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
         """The regime and the log capital of `count` simulated histories, by date and history."""

@@ -8,11 +8,12 @@ from growth.economy.model import Model
 from growth.economy.risk import Classes, delivery
 from growth.numerics.boundary import present_values
 from growth.numerics.collocation import Path
-from growth.numerics.mesh import Mesh, basis
+from growth.numerics.mesh import Mesh
 from growth.numerics.refine import resample
 from growth.solvers.programs import Periods
 
-_APART = 1e-7  # years
+_APART = 1e-6  # years
+_SECTIONS, _ROUNDS = 32, 6  # which narrow a date down to a billionth of its stretch
 
 
 def class_prices(model: Model, path: Path, classes: Classes) -> np.ndarray:
@@ -29,25 +30,24 @@ def class_prices(model: Model, path: Path, classes: Classes) -> np.ndarray:
 
 
 def with_rationing_dates(model: Model, classes: Classes, dates: list[float]) -> list[float]:
-    """Add the dates between these at which a phased shock starts or ends the cut of a class."""
-    if not len(classes.share) or len(dates) < 2:
+    """Add the dates between these at which a phased shock starts or ends some rationing.
+
+    That is where a class is first cut, or where a quota falls below what its holder has.
+    """
+    if len(dates) < 2 or not any(np.any(each.slope) for each in model.schedule.effects.values()):
         return dates
-    shares, found = basis(12).nodes, list(dates)
-    starts, ends = np.array(list(pairwise(dates))).T[..., None]
-    times = starts + (ends - starts) * shares
-    periods = Periods(model, times, (starts + ends) / 2)
-    exogenous = periods.snapshots(np.zeros((times.size, periods.size))).period.core.exogenous
-    amounts = exogenous.available.reshape(*times.shape, -1)[..., model.layout.resources]
-    limits = {*zip(classes.holding, classes.ahead + classes.share, strict=True)}
-    for when, amount in zip(times, amounts, strict=True):
-        for holding, limit in sorted(limits):
-            gap = amount[:, holding] - limit
-            if gap.min() < -1e-9 and gap.max() > 1e-9:
-                roots = np.polynomial.Chebyshev.fit(when, gap, len(when) - 1).trim(1e-12).roots()
-                for root in roots[np.isreal(roots)].real:
-                    if (
-                        when[0] < root < when[-1]
-                        and np.abs(np.subtract(found, root)).min() > _APART
-                    ):
-                        found.append(float(root))
+    brackets = np.array(list(pairwise(dates)))
+    for _ in range(_ROUNDS):
+        times = np.linspace(*brackets.T, _SECTIONS + 1, axis=1)
+        periods = Periods(model, times, brackets.mean(1, keepdims=True))
+        exogenous = periods.snapshots(np.zeros((times.size, periods.size))).period.core.exogenous
+        served = delivery(model, classes, exogenous.available)
+        flags = np.hstack([exogenous.available < exogenous.endowment - 1e-12, served < 1 - 1e-12])
+        row, step = np.nonzero(np.diff(flags.reshape(*times.shape, -1), axis=1).any(-1))
+        if not len(row):
+            return dates
+        brackets = np.column_stack([times[row, step], times[row, step + 1]])
+    found = list(dates)
+    for date in brackets.mean(1).tolist():
+        found += [date] * bool(np.abs(np.subtract(found, date)).min() > _APART)
     return sorted(found)

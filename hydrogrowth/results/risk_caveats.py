@@ -45,7 +45,9 @@ def accuracy_notes(name: str, solution: RiskSolution, later: float) -> Iterator[
     """Say so where the tolerance was missed. `later` is the error of expected rents."""
     if max(solution.error, later) > solution.tolerance:
         cause = "a regime enters or leaves a corner as capital moves, so " * solution.has_kinks
-        rents = f", and expectations for later years to about {later:.0e}" * (later > 0)
+        rents = f", and expectations for later years to about {later:.0e}" * (
+            later > solution.error
+        )
         yield (
             f"In scenario '{name}', {cause}prices and values are accurate to about "
             f"{max(solution.error, 1e-12):.0e}{rents}. solver.tolerance is {solution.tolerance:g}."

@@ -78,7 +78,7 @@ def risk_premia(outlook: Outlook) -> pd.DataFrame:
     """Each price in the first regime, beside its expected rents discounted at the safe rate."""
     measures, solution = outlook.measures, outlook.solution
     (model, _, classes), count = solution.problem, len(measures.holdings)
-    found = premia.premia(solution.solved.cells, solution.solved.plans[0])
+    found = solution.premia()
     assets = np.append(np.arange(count), np.arange(-len(classes.share), 0))
     unit = per_unit(measures, model, outlook.scale)[np.append(np.arange(count), classes.holding)]
     price = np.append(outlook.first.assets["price"], solution.states(0, [0.0])[1][0, 0])

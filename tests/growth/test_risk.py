@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 
-from growth.solvers.risk.premia import premia
 from hydrogrowth import load_study
 from tests.economies import CASES, GROWTH, close, one_sector, pick, taxed, valley
 
@@ -136,7 +135,7 @@ def test_simulated_histories_average_to_the_solved_price(case):
     error = sums.std() / np.sqrt(len(sums))
     assert abs(sums.mean() - price) < 3 * error < 0.015 * price
     # Adding up expected rents, forward in time, gives the same price without any sampling.
-    forward = premia(solution.solved.cells, solution.solved.plans[0])
+    forward = solution.premia()
     close(forward.price[:7], first.assets["price"], 1e-9)
 
 
@@ -216,6 +215,13 @@ def test_water_that_falls_idle_as_capital_moves_is_solved_within_the_stated_erro
     close(risky.resources["price"], certain.resources["price"], 10 * error, 0.002 * error)
     first = risky.resources["year"] == 2020
     close(risky.resources["price"][first], certain.resources["price"][first], 1e-6, 1e-8)
+
+
+def test_a_quota_that_phases_in_past_a_drought_is_solved_at_the_date_it_starts_to_bind():
+    quota = {"kind": "quota", "factor": "water", "change": -0.5, "phase_in": 4}
+    results = valley({"cap": [quota]}, risk=two_regimes(WATER | {"change": -0.2})).run()
+    close(results.solutions["cap"].dates, [0, 1.6, 4], 0, 1e-8)
+    assert results.accuracy["error"].max() < 1e-8
 
 
 def test_a_regime_that_closes_a_sector():

@@ -96,6 +96,18 @@ class Survey(NamedTuple):
     walras: np.ndarray
 
 
+def value_scale(problem: Problem, values: np.ndarray) -> np.ndarray:
+    """What an error in each value is measured against.
+
+    As on a path, one near zero has a hundredth of the base year's dividend, and utility is a
+    relative change already.
+    """
+    rate = problem.model.growth.net_discount
+    size = np.abs(values) + 0.01 / rate
+    size[..., -1 - len(problem.classes.share)] += 1 / rate
+    return size
+
+
 class Regimes:
     """Every regime's economy at some dates, and at some levels of log capital."""
 
@@ -275,9 +287,6 @@ class Collocation:
         worth = level @ span.interpolate(piece.values, times)
         switches = np.einsum("dst,dtna->dsna", regimes.generator, worth)
         unpaid = rate * worth - growth(piece.values) - switches - found.paid
-        # As on a path, a value near zero is measured against a hundredth of the base year's
-        # dividend, and utility is a relative change already.
-        size = np.abs(worth) + 0.01 / rate
-        size[..., -1 - len(self.problem.classes.share)] += 1 / rate
+        size = value_scale(self.problem, worth)
         every = np.concatenate([euler[..., None], rate * found.residual, unpaid / size], -1)
         return np.abs(every).max(-1), found.drift

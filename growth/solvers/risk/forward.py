@@ -8,7 +8,7 @@ import numpy as np
 from growth.economy.risk import expected_change, switching
 from growth.numerics.cells import Cells, carried, coupled
 from growth.solvers.risk.equations import Piece, Span
-from growth.solvers.risk.plans import Plan
+from growth.solvers.risk.plans import Plan, kink_moves
 
 _DATES = 12
 _LONGEST = 25.0  # years in one step, over which capital's drift may change
@@ -51,8 +51,10 @@ class Distribution:
                 while breaks[-1] < end:
                     breaks.append(min(breaks[-1] + length, end))
                     length = min(2 * length, max(_LONGEST, breaks[-1] / 4))
+            # In a span that a moving kink has kept short, more dates would add only cost.
+            count = _DATES // 2 if kink_moves(piece) else _DATES
             for start, stop in pairwise(breaks):
-                step = span if span.is_last else Span(start, stop, _DATES)
+                step = span if span.is_last else Span(start, stop, count)
                 drift = span.interpolate(piece.drift, step.times)
                 motion = drift[..., None] * self.cells.upwind(drift)
                 rates = switching(model, risk, step.times, span.side)

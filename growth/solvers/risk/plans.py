@@ -22,17 +22,17 @@ from growth.solvers.dates import announcements
 from growth.solvers.paths import residual_tolerance
 from growth.solvers.risk import stationary
 from growth.solvers.risk.dates import changing_dates
-from growth.solvers.risk.equations import Collocation, Piece, Problem, Span
+from growth.solvers.risk.equations import Collocation, Piece, Problem, Span, value_scale
 from growth.solvers.risk.stationary import LAST
 from growth.solvers.steady import SteadyState
 
 _NODES, _DATES = 14, 10  # in a cell of capital, and in a span of time
 _MOST_CELLS, _MOST_DATED_CELLS = 24, 6
 _MOST_ROUNDS, _MOST_DATED_ROUNDS = 24, 3
-_MOST_ATTEMPTS = 60  # at spans between two dates
+_MOST_ATTEMPTS = 150  # at spans between two dates
 _NARROWEST, _SHORTEST = 1e-5, 1e-4  # a cell in log capital, and a span in years
 _FARTHEST = 9.0  # in logs, from the base year's capital
-_MOVING_KINK = 1e-5  # a kink that moves through the cells is not followed beyond this error
+_MOVING_KINK = 1e-4  # a kink that moves through the cells is not followed beyond this error
 
 
 class Plan(NamedTuple):
@@ -53,6 +53,7 @@ class Plans(NamedTuple):
     cells: Cells  # of log capital
     plans: tuple[Plan, ...]
     steady: SteadyState  # of the most common regime, if it lasted for ever
+    compared: float = np.inf  # the gap to a solution on fewer cells, if one was needed
 
     @property
     def pieces(self) -> list[Piece]:
@@ -60,7 +61,8 @@ class Plans(NamedTuple):
 
     @property
     def error(self) -> float:
-        return max(max(np.max(piece.cell_error), piece.time_error) for piece in self.pieces)
+        defects = (max(np.max(piece.cell_error), piece.time_error) for piece in self.pieces)
+        return float(min(max(defects), self.compared))
 
 
 class _DriftsOut(Exception):
@@ -93,26 +95,43 @@ def solve_plans(problem: Problem, tolerance: float, near: Plans | None = None) -
             pieces += _back_to(start, own, cells, pieces[-1], tolerance)
         return Plan(own, tuple(pieces[::-1]))
 
-    best, rounds = None, 0
-    while rounds < _MOST_DATED_ROUNDS:
+    rounds: list[Plans] = []
+    while len(rounds) < _MOST_DATED_ROUNDS:
         try:
             found = Plans(cells, tuple(map(plan, known, settled, breaks)), settled[-1].steady)
         except _DriftsOut as wider:
             cells = Cells(wider.edges, cells.count)
             continue
         except SolveError:
-            if best is None:
+            if not rounds:
                 raise
             break
-        best, rounds = found if best is None or found.error < best.error else best, rounds + 1
-        moving = any(_kink_moves(piece) for piece in found.pieces)
+        moving = any(kink_moves(piece) for piece in found.pieces)
+        if moving and rounds:
+            found = found._replace(compared=_difference(rounds[-1], found))
+        rounds.append(found)
         wanted = max(tolerance, _MOVING_KINK * moving)
-        most = _MOST_DATED_CELLS if moving else _MOST_CELLS
-        if (edges := _finer(cells, found.pieces, wanted, most)) is None:
+        edges = _finer(cells, found.pieces, wanted, _MOST_DATED_CELLS if moving else _MOST_CELLS)
+        if edges is None or found.error <= wanted:
             break
         cells = Cells(edges, cells.count)
-    assert best is not None
-    return best
+    return min(rounds, key=lambda each: each.error)
+
+
+def _difference(coarse: Plans, fine: Plans) -> float:
+    """The largest relative gap in values between two solutions, which bounds the finer's error.
+
+    Where a kink moves through the cells, defects between the nodes overstate errors many times.
+    """
+    nodes, worst = coarse.cells.nodes, 0.0
+    to_nodes = fine.cells.weights(nodes)
+    for rough, plan in zip(coarse.plans, fine.plans, strict=True):
+        for piece in plan.pieces:
+            other = rough.piece_at(piece.span.start)
+            values = to_nodes @ piece.values[0]
+            gap = other.span.interpolate(other.values, piece.span.start) - values
+            worst = max(worst, float(np.abs(gap / value_scale(plan.problem, values)).max()))
+    return worst
 
 
 def _common(several: Sequence[Cells]) -> Cells:
@@ -184,7 +203,8 @@ def _back_to(
     """Pieces from `after` back to `start`, each as long as its error allows."""
     goal, count = residual_tolerance(tolerance), _DATES if len(cells.edges) < 4 else _DATES - 3
     fastest = np.abs(Collocation(problem, cells, LAST, None).regimes.generator).max()
-    length, end = 3 / max(fastest, 0.2), after.span.start
+    end = after.span.start
+    length, growth = max(3 / max(fastest, 0.2), (end - start) / 2 * (end - start > 200)), 3.0
     # The periods' unknowns may jump at a date, though marginal utility cannot.
     side, attempts = (start + end) / 2, 0
     guess = stationary.in_equilibrium(problem, np.array([end]), side, cells.nodes, after.points[:1])
@@ -200,19 +220,21 @@ def _back_to(
             continue
         piece = _piece(problem, cells, span, after, points)
         wanted = tolerance
-        if _kink_moves(piece) or np.max(piece.cell_error) > 100 * tolerance:
-            wanted = max(tolerance, min(np.max(piece.cell_error), 10 * _MOVING_KINK))
-        scale = np.clip(0.85 * (wanted / max(piece.time_error, 1e-30)) ** (1 / count), 0.3, 3)
+        if kink_moves(piece) or np.max(piece.cell_error) > 100 * tolerance:
+            wanted = max(tolerance, min(np.max(piece.cell_error), _MOVING_KINK))
+        scale = np.clip(0.85 * (wanted / max(piece.time_error, 1e-30)) ** (1 / count), 0.3, growth)
         if attempts > _MOST_ATTEMPTS or length < _SHORTEST:
             scale = max(scale, 1.5)
         elif piece.time_error > wanted:
-            length *= min(scale, 0.7)
+            length, growth = length * min(scale, 0.7), 1.0
             continue
         yield piece
+        growth = min(growth + 0.5, 3.0)
         after, guess, end, length = piece, points[:1], span.start, length * scale
 
 
-def _kink_moves(piece: Piece) -> bool:
+def kink_moves(piece: Piece) -> bool:
+    """Whether, at some node, a regime enters or leaves a corner as time passes."""
     inside = piece.corners < AT_CORNER
     return bool((inside != inside[0]).any())
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from growth.economy.model import Model
 from growth.economy.risk import long_run_shares, safe_payment, switching
-from growth.numerics.cells import Cells
 from growth.solvers.dates import announcements
 from growth.solvers.risk.equations import Problem
 from growth.solvers.risk.forward import Distribution
@@ -28,8 +27,11 @@ class Premia(NamedTuple):
     spread: np.ndarray  # a year, over the safe rate
 
 
-def premia(cells: Cells, plan: Plan) -> Premia:
-    """Equation 33: each price beside its expected dividends, discounted as safe bonds are."""
+def premia(plan: Plan, distribution: Distribution) -> Premia:
+    """Equation 33: each price beside its expected dividends, discounted as safe bonds are.
+
+    `distribution` is the one that people expect under `plan`, with no later surprise.
+    """
     model, risk, _ = plan.problem
     rate, dates, widths = float(model.growth.net_discount), [], []
     for span in (piece.span for piece in plan.pieces):
@@ -39,7 +41,7 @@ def premia(cells: Cells, plan: Plan) -> Premia:
         breaks = span.start + np.append(doubling[doubling < length], length)
         dates.append(np.ravel([a + (b - a) * (1 + _GAUSS[0]) / 2 for a, b in pairwise(breaks)]))
         widths.append(np.outer(np.diff(breaks) / 2, _GAUSS[1]).ravel())
-    distribution, risky, safe = Distribution(cells, [plan]), [], []
+    cells, risky, safe = distribution.cells, [], []
     for piece, times in zip(plan.pieces, dates, strict=True):
         weights, lambda_ = distribution.at(times), np.exp(piece.log_lambda)[..., None]
         paid, dividend, expected_lambda = (
