@@ -13,11 +13,13 @@ def summarise_risk(results: ResultTables) -> None:
 
     def prices(table: pd.DataFrame, *rows: str) -> pd.DataFrame:
         table = table[table["scenario"] == "baseline"].dropna(subset="price")
+        if isinstance(results, RiskTables) and len(exposed := results.exposed.merge(table)):
+            table = exposed
         wide = table.pivot_table("price", list(rows), "regime", sort=False)
         return wide.add_prefix("price, ").reset_index()
 
     if isinstance(results, RiskTables) and results.regimes["price"].notna().any():
-        title = f"Prices by regime, in {currency} a unit that is always delivered"
+        title = f"Prices by regime where risk matters most, in {currency} a unit always delivered"
         show(prices(results.regimes, "resource", "account"), title)
     if len(results.rights):
         table = prices(results.rights, "resource", "account", "class")
@@ -29,4 +31,4 @@ def summarise_risk(results: ResultTables) -> None:
         table = cost[["scenario"]].assign(
             **{"% of consumption": 100 * cost["share_of_consumption"]}
         )
-        show(table, "The cost of risk, against its average for certain")
+        show(table, "The cost of risk itself")

@@ -75,11 +75,16 @@ def _headlines(page: Page, results: RiskTables) -> None:
     page.headlines(cards)
 
 
-def _largest(held: pd.DataFrame, role: dict[str, str], most: int) -> pd.DataFrame:
-    """The most valuable holdings that have a quantity: of water if there is any."""
-    held = held.dropna(subset="rent")
-    water = held[held["resource"].map(role) == "water"]
-    return (water if len(water) else held).nlargest(most, "value")
+def _exposed_bars(table: pd.DataFrame, results: RiskTables, columns: str, values: str) -> Any:
+    """The baseline's rows for the holdings that risk moves most, with a column for each bar."""
+    rows = results.exposed.merge(_baseline(table))
+    found = _wide(rows, _HOLDING, columns, values).head(_MOST_HOLDINGS)
+    labels = [f"{resource}: {charts.short(account, 60)}" for resource, account in found.index]
+    return found.droplevel(0) if rows["resource"].nunique() == 1 else found.set_axis(labels)
+
+
+def _against_first(table: pd.DataFrame) -> pd.DataFrame:
+    return 100 * table.div(table.iloc[:, 0].where(table.iloc[:, 0] > 0), axis=0)
 
 
 def _regimes(page: Page, results: RiskTables, held: pd.DataFrame) -> None:
@@ -102,17 +107,13 @@ def _regimes(page: Page, results: RiskTables, held: pd.DataFrame) -> None:
     )
     page.notes(results.caveats["values"])
     rows = results.regimes.dropna(subset="rent").merge(held[[*_HOLDING, "unit"]])
-    chosen = _largest(held, results.study.tables.role, _MOST_HOLDINGS)
-    chosen = chosen[chosen["resource"] == chosen["resource"].iloc[0]]
-    chosen = chosen[chosen["unit"] == chosen["unit"].iloc[0]]
-    resource, unit = chosen.iloc[0][["resource", "unit"]]
-    drawn = chosen[_HOLDING].merge(_baseline(rows))
-    caption = f"The rent and the price of {resource} in each regime, at the capital of {base}."
-    with page.figure(caption, 1.2 + 0.14 * len(drawn)) as figure:
+    drawn = {name: _exposed_bars(rows, results, "regime", name) for name in ("rent", "price")}
+    caption = f"The holdings that the regimes move most, at the capital of {base}."
+    with page.figure(caption, 1.2 + 0.14 * drawn["rent"].size) as figure:
         axes = charts.panels(figure, 2, sharey=True)
-        for axis, measure, period in zip(axes, ("rent", "price"), (" a year", ""), strict=True):
-            table = _wide(drawn, _HOLDING, "regime", measure).droplevel(0)
-            charts.bars(axis, table, f"{measure.capitalize()}, {currency} per {unit}{period}")
+        for axis, (name, table) in zip(axes, drawn.items(), strict=True):
+            title = f"{name.capitalize()}, {charts.short(table.columns[0], 20)} = 100"
+            charts.bars(axis, _against_first(table), title)
         charts.legend(figure, axes)
     for part, folded in ((_baseline(rows), None), (rows[rows["scenario"] != "baseline"], True)):
         keys = ["scenario"] * bool(folded) + [*_HOLDING, "unit"]
@@ -145,22 +146,11 @@ def add_rights(page: Page, results: ResultTables) -> None:
     )
     first = rights[rights["regime"] == rights["regime"].iloc[0]]
     if isinstance(results, RiskTables):
-        held = results.at([base], ["baseline"])[0].merge(first[_HOLDING].drop_duplicates())
-        chosen = _largest(held, results.study.tables.role, _MOST_HOLDINGS)
-        chosen = chosen[chosen["resource"] == chosen["resource"].iloc[0]]
-        drawn = chosen[_HOLDING].merge(_baseline(first).merge(results.reliability))
-        drawn["reliability"] *= 100
-        caption = (
-            f"Each class of {chosen['resource'].iloc[0]} right: its price in {base}, and the share "
-            "of time in which it is served in full."
-        )
-        units = " or ".join(chosen["unit"].unique())
-        titles = {"price": f"Price, {currency} per {units}", "reliability": "Reliability, %"}
-        with page.figure(caption, 1.2 + 0.14 * len(drawn)) as figure:
-            axes = charts.panels(figure, 2, sharey=True)
-            for axis, (measure, title) in zip(axes, titles.items(), strict=True):
-                charts.bars(axis, _wide(drawn, _HOLDING, "class", measure).droplevel(0), title)
-            charts.legend(figure, axes)
+        if len(exposed := results.exposed.merge(rights)):
+            _class_bars(page, results, first)
+            if len(exposed) < len(rights):
+                page.text("These are the holdings that the regimes move most. rights.csv has all.")
+            rights, first = exposed, results.exposed.merge(first)
         keys = [*_HOLDING, "class"]
         table = pd.concat(
             [
@@ -179,10 +169,24 @@ def add_rights(page: Page, results: ResultTables) -> None:
         )
 
 
+def _class_bars(page: Page, results: RiskTables, first: pd.DataFrame) -> None:
+    prices = _exposed_bars(first, results, "class", "price")
+    served = _exposed_bars(results.reliability, results, "class", "reliability")
+    caption = (
+        f"Each class's price in {results.study.file.data.base_year}, and the share of time in "
+        "which it is served in full."
+    )
+    with page.figure(caption, 1.2 + 0.14 * prices.size) as figure:
+        axes = charts.panels(figure, 2, sharey=True)
+        charts.bars(axes[0], 100 * prices.div(prices.max(axis=1), axis=0), "Price, highest = 100")
+        charts.bars(axes[1], 100 * served, "Reliability, %")
+        charts.legend(figure, axes)
+
+
 def _premia(page: Page, results: RiskTables) -> None:
     data, currency = results.study.file.data, _currency(results)
     page.section("What risk costs")
-    table = _baseline(results.risk_premia).drop(columns="scenario")
+    table = results.exposed.merge(_baseline(results.risk_premia)).drop(columns="scenario")
     names = [f"Price, {currency} a unit", "Expected rents at the safe rate", "Premium, % a year"]
     if len(table):
         page.table(
@@ -225,7 +229,7 @@ def _fans(page: Page, results: RiskTables, held: pd.DataFrame) -> None:
     fans, (expected, economy) = results.quantiles_at(years), results.at(years, ["baseline"])
     fans = fans.set_index([*_HOLDING, "variable", "year"]).sort_index()
     page.section("What may lie ahead")
-    chosen = _largest(held, results.study.tables.role, _MOST_FANS)
+    chosen = results.exposed.merge(held).head(_MOST_FANS)
     caption = (
         f"The baseline over {risk.histories:,} simulated histories, with seed {risk.seed}. The "
         "expected path is solved exactly. Real totals are shown against it."
@@ -238,7 +242,7 @@ def _fans(page: Page, results: RiskTables, held: pd.DataFrame) -> None:
                 mean = expected[(expected[_HOLDING] == list(key)).all(axis=1)].set_index("year")[
                     measure
                 ]
-                title = f"{charts.short(key[0], 12)} {measure}, {charts.short(key[1], 24)}"
+                title = f"{charts.short(key[1], 32)}\n{charts.short(key[0], 20)} {measure}"
                 _fan(axis, fans.loc[*key, measure], mean, title)
                 axis.set_ylabel(f"{currency} per {holding.unit}")
             for unused in axes[len(chosen) :]:

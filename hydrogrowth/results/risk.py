@@ -90,6 +90,19 @@ class RiskTables(ResultTables):
         return self._by_scenario(risk_tables.by_class)[rights.COLUMNS]
 
     @cached_property
+    def exposed(self) -> pd.DataFrame:
+        """The `resource` and `account` of the holdings that the regimes move most, in that order.
+
+        Their use or rent differs among regimes by a tenth of the largest such gap, or more.
+        """
+        rows = self.regimes[self.regimes["scenario"] == "baseline"].dropna(subset="rent")
+        each = rows.groupby(["resource", "account"], sort=False)
+        high, low = each[["use", "rent"]].max(), each[["use", "rent"]].min()
+        gap = (1 - low / high).fillna(0).max(axis=1).round(9)
+        weight = (gap * each["value"].first())[gap >= gap.max() / 10]
+        return weight.sort_values(ascending=False, kind="stable").index.to_frame(index=False)
+
+    @cached_property
     def spells(self) -> pd.DataFrame:
         """In the long run: each regime's share of time, and its mean spell in years."""
         return self._by_scenario(risk_tables.spells)
