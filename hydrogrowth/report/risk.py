@@ -197,7 +197,7 @@ def _premia(page: Page, results: RiskTables) -> None:
             "expected rents to be worth the price. A premium is negative where a right pays most "
             "in hard times, and so insures its owner. Owners here share all risks with the whole "
             "economy, so a farmer who cannot would ask for larger premia.",
-            {names[2]: "+z.4f"},
+            {names[2]: "+z.5f"},
         )
     if len(cost := results.risk_cost):
         unit = charts.sam_unit(data.money_unit, data.currency)
@@ -242,7 +242,7 @@ def _fans(page: Page, results: RiskTables, held: pd.DataFrame) -> None:
                 mean = expected[(expected[_HOLDING] == list(key)).all(axis=1)].set_index("year")[
                     measure
                 ]
-                title = f"{charts.short(key[1], 32)}\n{charts.short(key[0], 20)} {measure}"
+                title = f"{charts.short(key[1], 28)}\n{charts.short(key[0], 20)} {measure}"
                 _fan(axis, fans.loc[*key, measure], mean, title)
                 axis.set_ylabel(f"{currency} per {holding.unit}")
             for unused in axes[len(chosen) :]:

@@ -27,7 +27,7 @@ def class_labels(measures: Measures) -> pd.DataFrame:
 def per_unit(measures: Measures, model: Model, scale: Any) -> np.ndarray:
     """By holding, currency a physical unit for each unit of the model's price, in the base year."""
     paid = model.factors.payment[model.layout.resources] * scale * measures.sets.accounts.money_unit
-    return paid / measures.holdings["base"].to_numpy(float)
+    return paid * (1 / measures.holdings["base"].to_numpy(float))  # NaN without a quantity
 
 
 def rights_rows(

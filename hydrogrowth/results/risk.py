@@ -91,7 +91,7 @@ class RiskTables(ResultTables):
 
     @cached_property
     def exposed(self) -> pd.DataFrame:
-        """The `resource` and `account` of the holdings that the regimes move most, in that order.
+        """The `resource` and `account` of the holdings that the regimes move most, water first.
 
         Their use or rent differs among regimes by a tenth of the largest such gap, or more.
         """
@@ -100,7 +100,9 @@ class RiskTables(ResultTables):
         high, low = each[["use", "rent"]].max(), each[["use", "rent"]].min()
         gap = (1 - low / high).fillna(0).max(axis=1).round(9)
         weight = (gap * each["value"].first())[gap >= gap.max() / 10]
-        return weight.sort_values(ascending=False, kind="stable").index.to_frame(index=False)
+        found = weight.sort_values(ascending=False, kind="stable").index.to_frame(index=False)
+        is_land = found["resource"].map(self.study.tables.role) == "land"
+        return pd.concat([found[~is_land], found[is_land]], ignore_index=True)
 
     @cached_property
     def spells(self) -> pd.DataFrame:
