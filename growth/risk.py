@@ -73,7 +73,7 @@ class RiskSolution:
         inside = [len(self.nodes) // 4, 3 * len(self.nodes) // 4]
         for (model, risk, _), pieces in self.solved.plans:
             for regime, name in enumerate(risk.regimes):
-                middle = [(piece, piece.span.count // 2) for piece in pieces]
+                middle = [(piece, piece.span.dates // 2) for piece in pieces]
                 times = np.repeat([piece.span.times[date] for piece, date in middle], 2)
                 points = np.vstack([piece.points[date, regime, inside] for piece, date in middle])
                 margins = np.vstack([piece.corners[date, regime, inside] for piece, date in middle])
@@ -226,7 +226,7 @@ def solve_risk(
     """
     problem = problem._replace(model=jax.device_get(problem.model))
     found = RiskSolution(
-        problem, solve_plans(problem, tolerance, guess and guess.solved), tolerance
+        problem, solve_plans(problem, tolerance, guess.solved if guess else None), tolerance
     )
     _ = found.caveats  # refuses undetermined outputs
     if not found.error <= max(tolerance, ROUGHEST):

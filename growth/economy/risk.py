@@ -82,12 +82,12 @@ def valuation_matrix(model: Model, change: np.ndarray) -> np.ndarray:
     return model.growth.net_discount * np.eye(change.shape[-1]) - change
 
 
-def safe_rate(model: Model, growth: np.ndarray, jumps: np.ndarray) -> np.ndarray:
+def safe_rate(model: Model, growth: np.ndarray, jumps: np.ndarray) -> Any:
     """Equation 30: the safe rate of interest. The arguments are of `lambda`, as in `euler_gap`."""
     return model.growth.interest_rate - growth - jumps.sum(2)
 
 
-def delivery(model: Model, classes: Classes, available: np.ndarray) -> np.ndarray:
+def delivery(model: Model, classes: Classes, available: Any) -> np.ndarray:
     """Equation 31: the share of its nominal volume that each class gets. `available` is by use."""
     amount = available[..., model.layout.resources[classes.holding]]
     filled = (amount - classes.ahead) / classes.share

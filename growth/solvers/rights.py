@@ -38,7 +38,7 @@ def with_rationing_dates(model: Model, classes: Classes, dates: list[float]) -> 
         return dates
     brackets = np.array(list(pairwise(dates)))
     for _ in range(_ROUNDS):
-        times = np.linspace(*brackets.T, _SECTIONS + 1, axis=1)
+        times = np.linspace(brackets[:, 0], brackets[:, 1], _SECTIONS + 1, axis=1)
         periods = Periods(model, times, brackets.mean(1, keepdims=True))
         exogenous = periods.snapshots(np.zeros((times.size, periods.size))).period.core.exogenous
         served = delivery(model, classes, exogenous.available)

@@ -13,6 +13,7 @@ from sam import InputError, read_table
 _YEARS = ("year", "ano", "anio", "annee", "yr", "water_year", "wy", "calendar_year")
 _MONTHS = ("month", "mes", "mois", "mon", "mo")
 _DATES = ("date", "data", "fecha", "period", "periodo", "time", "datetime", "year_month")
+_GAP = r"[-–—.]+|#?n[./]?[ad]\.?|nan|null|missing"
 _YEAR = re.compile(r"(?:wy ?)?(\d{4})(?:[.,]0*|\s?[-/–]\s?(\d\d|\d{4}))?", re.IGNORECASE)
 
 
@@ -37,7 +38,7 @@ def read_flows(
             f"--date, from: {', '.join(given.values()) or 'none but the flows'}."
         )
     names = [str(each) for each in dates]
-    rows = read_table(path, required=[*names, column], numeric=[column], gaps=True, **options)
+    rows = read_table(path, required=[*names, column], numeric=[column], gaps=_GAP, **options)
     flow, text = rows[column], rows[names[-1]]
     if len(names) == 2:
         text = text.where(text.str.contains(r"\d{4}"), text + " " + rows[names[0]])

@@ -9,7 +9,8 @@ import pandas as pd
 
 from calibration.calibrate import calibrate, money_scale
 from growth import Model
-from growth.risk import complex_step
+from growth.numerics.mesh import FAR_FUTURE
+from growth.risk import RiskSolution, complex_step
 from hydrogrowth.analysis.function import _COMPLEX_STEP, StudyFunction
 from hydrogrowth.results.rights import class_labels, per_unit
 from hydrogrowth.results.risk_caveats import accuracy_notes, expectations_note
@@ -22,6 +23,14 @@ from hydrogrowth.run.solving import saving_target
 def study_function(study: LinkedStudy) -> StudyFunction:
     """Every scenario's results in the reported years, to be solved and differentiated in NumPy."""
     return (RiskFunction if study.file.has_risk else StudyFunction)(study, study.scenarios, None)
+
+
+def _just_served(solution: RiskSolution) -> bool:
+    """Whether, in the long run, a cut in some regime ends exactly between two classes."""
+    model, _, classes = solution.problem
+    available = solution.states(FAR_FUTURE)[0].period.core.exogenous.available
+    amount = available[..., model.layout.resources[classes.holding]]
+    return bool((np.abs(amount - classes.ahead) < 1e-9).any())
 
 
 class RiskFunction(StudyFunction):
@@ -48,6 +57,11 @@ class RiskFunction(StudyFunction):
         own = [expectations_note(first, self.study.file.data.base_year)]
         for name, solution in zip(self._solved, solutions, strict=True):
             own += accuracy_notes(name, solution, 0.0)
+            if _just_served(solution):
+                own.append(
+                    f"In scenario '{name}' some regime has just enough for a class of rights. The "
+                    "classes' prices have a kink there, so their derivatives hold on one side only."
+                )
             if solution.has_kinks:
                 own.append(
                     f"In scenario '{name}' a corner comes and goes as capital moves. Derivatives "

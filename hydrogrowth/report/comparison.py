@@ -68,6 +68,9 @@ def add_observed(page: Page, results: ResultTables) -> None:
     if not study.file.report.observed or study.is_static:
         return
     page.section("Beside the observed economy")
+    if study.file.has_risk:
+        page.note("This is left out under risk, where the economy has no one path to compare.")
+        return
     try:
         series, fits = against_observed(results)
     except ArithmeticError as error:

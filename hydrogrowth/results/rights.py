@@ -36,7 +36,7 @@ def rights_rows(
     """One regime's rows, from what each use has available and the model's price of each class."""
     classes = calibrate_classes(measures.structure)
     return class_labels(measures).assign(
-        delivery=delivery(model, classes, available),
+        delivery=delivery(model, classes, available).round(12),
         price=np.maximum(prices, 0) * per_unit(measures, model, scale)[classes.holding],
     )
 

@@ -151,7 +151,7 @@ class RiskTables(ResultTables):
             if not any(market.rank for market in self.study.structure.order.markets):
                 return []
             outlook = self._outlook(name)
-            return risk_tables.expected_trades(outlook, *self._times([year]), self._money(year))
+            return risk_tables.expected_trades(outlook, self._times([year])[0], self._money(year))
 
         return self._each_period(rows, TRADE_COLUMNS)
 

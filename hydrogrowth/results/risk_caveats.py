@@ -26,7 +26,8 @@ def expectations_note(regime: str, year: int) -> str:
 
 def corners(solution: RiskSolution) -> Iterator[tuple[str, float, float, float]]:
     """Each corner that a regime has at some stock, with its first and last date and the error."""
-    (model, risk, _), found = solution.problem, {}
+    model, risk, _ = solution.problem
+    found: dict[tuple[int, int], tuple[float, float, bool]] = {}
     labels, ends = corner_labels(model.layout), [p.start for p in solution.solved.plans[1:]]
     for plan, end in zip(solution.solved.plans, [*ends, np.inf], strict=True):
         for piece in (each for each in plan.pieces if each.span.start < end):
@@ -83,7 +84,8 @@ def likely_states(outlook: Outlook, time: float) -> Iterator[tuple[str, float, A
 
 def negative_amounts(name: str, outlook: Outlook, times: Sequence[float]) -> Iterator[str]:
     """Purchases below zero in a regime, at the base year's capital or at a likely later stock."""
-    (model, *_), found = outlook.solution.problem, {}
+    model = outlook.solution.problem.model
+    found: dict[str, dict[str, None]] = {}
     layout, demand = model.layout, model.demand
     bought = (demand.committed + demand.baskets.size[:, None] * demand.baskets.share) > 0
     for time in times:

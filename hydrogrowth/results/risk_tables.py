@@ -112,12 +112,13 @@ def risk_cost(outlook: Outlook) -> pd.DataFrame:
 
 def expected_trades(outlook: Outlook, time: float, money: float) -> list[dict[str, Any]]:
     """Each regime's trades times its chance. Rents are averages over what is traded."""
-    measures, sums = outlook.measures, {}
+    measures = outlook.measures
+    sums: dict[tuple, dict[str, float]] = {}
     labels, amounts = trades.COLUMNS[:5], trades.COLUMNS[5:]
     per = {"rent": "quantity", "seller_rent": "sent"}
     for _, chance, solved, measured in outlook.by_regime(time):
         core, held = solved.period.core, measures.holdings.assign(**measured.resources)
-        for row in trades.trades(measures, held, core.exogenous.is_member > 0.5, core, money):
+        for row in trades.trades(measures, held, np.round(core.exogenous.is_member), core, money):
             total = sums.setdefault(tuple(row[n] for n in labels), dict.fromkeys(amounts, 0.0))
             for name in amounts:
                 total[name] += chance * row[name] * (row[per[name]] if name in per else 1)

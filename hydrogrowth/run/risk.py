@@ -79,7 +79,9 @@ class Outlook:
             weights, capital = self.solution.weights(time), None
         return weights, self.solution.states(time, capital)[0], self.table(time, capital)
 
-    def mean(self, weights: np.ndarray, states: Snapshot, table: np.ndarray, time: float) -> Any:
+    def mean(
+        self, weights: np.ndarray, states: Snapshot, table: np.ndarray, time: float
+    ) -> tuple[Snapshot, Measured]:
         """The average period, and the average of each result, for `outcomes` with any weights."""
         vector = expectation(weights, table)
         if not np.iscomplexobj(vector):  # a weight can be negative, which must not make a rent so

@@ -17,7 +17,6 @@ from sam.notes import note
 
 _HEADER_WITHIN = 100
 _UNIT = re.compile(r"[-:]*|[(\[](?![\d.,]+[)\]]).*[)\]]")
-_GAP = re.compile(r"[-–—.]+|#?n[./]?[ad]\.?|nan|null|missing")
 _FOOTNOTE = re.compile(
     r"#(?!ref!|n/a|name\?|value!)|\(\d\) |(sources?|fontes?|not[ea]s?|obs)\b ?[:.]"
 )
@@ -32,7 +31,7 @@ def read_table(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    gaps: bool = False,
+    gaps: str | None = None,
 ) -> pd.DataFrame:
     """Read the named columns of a small table in a CSV file or a workbook.
 
@@ -48,7 +47,7 @@ def read_table(
         sheet: The sheet of a workbook, if several have such a table.
         decimal: "." or ",". By default the numbers themselves decide.
         encoding: The code page of a text file that is neither Unicode nor Windows-1252.
-        gaps: Whether a dash, NA or the like among numbers is a missing value, as in a series.
+        gaps: A regular expression, in lower case, for cells that stand for a missing number.
 
     Returns:
         The columns, indexed by line or row number. Text is stripped, and is "" when blank, a dash
@@ -91,7 +90,7 @@ def read_table(
             table[name] = pd.Series(words, index=table.index, dtype=str)
             continue
         if gaps:
-            texts = ["" if _GAP.fullmatch(fold(text)) else text for text in texts]
+            texts = ["" if re.fullmatch(gaps, fold(text)) else text for text in texts]
             cells = [cell if text else "" for cell, text in zip(cells, texts, strict=True)]
         values = numbers.parse_many(cells, convention.mark)
         for bad in np.flatnonzero(np.isnan(values)):

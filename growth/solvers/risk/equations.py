@@ -35,7 +35,7 @@ class Span(NamedTuple):
 
     start: float
     end: float = np.inf
-    count: int = 1  # of dates
+    dates: int = 1  # how many
 
     @property
     def is_last(self) -> bool:
@@ -50,21 +50,21 @@ class Span(NamedTuple):
 
     @property
     def times(self) -> np.ndarray:
-        return np.array([FAR_FUTURE]) if self.is_last else self.at(basis(self.count).nodes)
+        return np.array([FAR_FUTURE]) if self.is_last else self.at(basis(self.dates).nodes)
 
     @property
     def derivative(self) -> np.ndarray:
         """The matrix that differentiates in time."""
         if self.is_last:
             return np.zeros((1, 1))
-        return basis(self.count).derivative / (self.end - self.start)
+        return basis(self.dates).derivative / (self.end - self.start)
 
     def interpolate(self, values: np.ndarray, times: Any) -> np.ndarray:
         """From the span's dates to others, along the first axis."""
         if self.is_last:
             return np.broadcast_to(values[0], (*np.shape(times), *values.shape[1:]))
         shares = (np.asarray(times) - self.start) / (self.end - self.start)
-        return np.tensordot(lagrange(basis(self.count).nodes, shares), values, 1)
+        return np.tensordot(lagrange(basis(self.dates).nodes, shares), values, 1)
 
 
 class Piece(NamedTuple):
@@ -255,13 +255,13 @@ class Collocation:
         cells, span = self.cells, self.span
         rate = float(self.problem.model.growth.net_discount)
         # A span's last date is given by the next, so its equations are not imposed there.
-        defect, drift = self._defects(piece, span.times[: max(span.count - 1, 1)], cells.between)
+        defect, drift = self._defects(piece, span.times[: max(span.dates - 1, 1)], cells.between)
         stay = np.minimum(np.diff(cells.nodes) / np.abs(drift), 1 / rate)
         error = np.nan_to_num(defect * np.minimum(stay, span.end - span.start), nan=np.inf)
         by_cell = error.max((0, 1)).reshape(len(cells.edges) - 1, -1).max(1)
         if span.is_last:
             return piece._replace(cell_error=by_cell)
-        defect, _ = self._defects(piece, span.at(basis(span.count).between), cells.nodes)
+        defect, _ = self._defects(piece, span.at(basis(span.dates).between), cells.nodes)
         years = np.minimum(np.diff(span.times), 1 / rate)[:, None, None]
         error = np.nan_to_num(defect * years, nan=np.inf)
         return piece._replace(cell_error=by_cell, time_error=float(error.max()))

@@ -70,7 +70,7 @@ class Distribution:
         else:
             across, blocks = span.derivative, -change.swapaxes(1, 2)
             across[0], blocks[0] = 0, np.eye(len(first))
-            right = np.zeros((span.count, len(first)), blocks.dtype)
+            right = np.zeros((span.dates, len(first)), blocks.dtype)
             right[0] = first
             found = coupled(across, blocks)(right)
             self._last = found[-1]

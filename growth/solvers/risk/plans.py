@@ -265,7 +265,7 @@ def _wider(problem: Problem, cells: Cells, drift: np.ndarray) -> np.ndarray | No
 
 def _finer(cells: Cells, pieces: Sequence[Piece], tolerance: float, most: int) -> np.ndarray | None:
     """Edges that split the worst cells, at a kink where there is one. None if there is no need."""
-    error = np.max([piece.cell_error for piece in pieces], 0)
+    error = np.max([np.asarray(piece.cell_error) for piece in pieces], 0)
     is_wide = np.diff(cells.edges) > 4 * _NARROWEST
     chosen = np.flatnonzero((error > max(tolerance, 0.01 * error.max())) & is_wide)
     chosen = chosen[np.argsort(-error[chosen])][: max(most - len(error), 0)]
