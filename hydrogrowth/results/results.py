@@ -75,7 +75,9 @@ class ResultTables(AppraisalTables):
         for name in study.scenarios[1:]:
             solved, other = self.solutions[name], []
             if study.is_static:
-                other = welfare.other_spending(base.indicators, solved.indicators)
+                other = welfare.other_spending(
+                    self.model.layout, base.indicators, solved.indicators
+                )
                 utility = base.indicators.utility, solved.indicators.utility
                 gains = welfare.household_welfare(self.measures, *utility, self._scale)
             else:

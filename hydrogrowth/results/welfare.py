@@ -9,6 +9,7 @@ import pandas as pd
 from calibration.structure.build import ModelStructure
 from calibration.structure.institutions import buyers
 from calibration.structure.sets import IndexSets
+from growth.economy.layout import Layout
 from hydrogrowth.run.measures import Measures
 
 MEASURES = ("share_of_consumption", "equivalent_variation")
@@ -57,9 +58,14 @@ def welfare_rows(measures: Measures, scenarios: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).astype({"year": int})
 
 
-def other_spending(before: Any, after: Any) -> list[float]:
-    """The changes named in `OTHER_SPENDING`, from the indicators of two static equilibria."""
-    real = [(getattr(before, n), getattr(after, n)) for n in ("real_government", "real_investment")]
+def other_spending(layout: Layout, before: Any, after: Any) -> list[float]:
+    """The changes named in `OTHER_SPENDING`, from the indicators of two static equilibria.
+
+    Purchases are measured by each buyer's quantity index, which is what a closure holds fixed.
+    """
+    invests = layout.is_capital_account[layout.buyer_agent]
+    groups = (~(layout.is_household | invests), invests)
+    real = [(before.utility @ group, after.utility @ group) for group in groups]
     percent = [100 * (new - old) / abs(old) if old else 0.0 for old, new in real]
     percent.append(100 * (after.foreign_saving - before.foreign_saving) / before.real_market_gdp)
     return [round(float(each), 9) + 0.0 for each in percent]

@@ -310,3 +310,10 @@ def test_a_baseline_that_is_not_the_sam_heads_the_report(static):
     )
     assert noted(wrong, "the baseline is not the SAM") == report(wrong).blocks[0]["text"]
     assert wrong.record()["failed_checks"] == wrong.notes[-1:]
+
+
+def test_purchases_that_the_closure_fixes_show_no_change_when_their_mix_moves():
+    drought = {"kind": "endowment", "factor": "water", "change": -0.8}
+    fixed = {"closure.saving": "investment-driven", "scenarios": {"dry": [drought]}}
+    welfare = load_study(CASES / "valley", fixed, static=True).run().welfare
+    assert welfare["real_investment_percent"].item() == 0
