@@ -10,14 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, Scalar, gather, segment_sum
+from growth.arrays import Blocks, Index, Mask, Scalar, gather, segment_sum
 from growth.economy import incomes
 from growth.economy.ces import expm1_over
 from growth.economy.dynasty import GrowthPeriod, disposable_income
-from growth.economy.layout import Layout
+from growth.economy.layout import TAX_BASES, Layout
 from growth.economy.model import Model
 
 SOURCES = ("land", "water", "wages", "transfers")  # of income other than capital
+_MOST_ROUNDS = 8
 _SPENDING = ("consumption", "discretionary")
 # Each is an asset with an entry for each household. The last is not in money.
 ASSETS = tuple(f"household_{each}" for each in (*SOURCES, *_SPENDING, "utility"))
@@ -82,10 +83,9 @@ def _passed_on(
     is_owned = layout.use_transfer >= 0
     first = np.where(is_owned, layout.payee[layout.use_transfer], layout.use_agent)
     owed = owed * jnp.where(is_owned, gather(kept, layout.use_agent), 1.0)
-    passed = incomes.passed_on(model, prices, layout.is_unowned | np.isin(layout.payer, households))
-    received = jnp.linalg.solve(
-        jnp.eye(layout.earners) - passed.T, segment_sum(owed, first, layout.earners)
-    )
+    onward = _responding(layout) & ~np.isin(layout.payer, households)
+    shares, given = incomes.passed_on(model, prices, onward), segment_sum(owed, first, len(kept))
+    received = _circulate(given, layout.payer[onward], layout.payee[onward], shares)
     return gather(received * kept, households)
 
 
@@ -102,19 +102,44 @@ def _disposable(model: Model, period: GrowthPeriod) -> Float[Array, " household"
     def transfers(income: Array) -> Float[Array, " transfer"]:
         return incomes.outlays(model, prices, income, core.flows.spending, fixed).transfers
 
-    # Incomes are linear in one another, so one solve gives them from what does not depend on them.
+    # Incomes are linear in one another, so they follow from what does not depend on them.
     none = jnp.zeros(earners)
     revenue = incomes.tax_revenue(model, prices, core.flows, none)
     given = incomes.receipts(model, core.earnings, revenue, transfers(none))[:earners]
-    passed = incomes.passed_on(model, prices, layout.is_unowned)
-    levies = np.flatnonzero(layout.levy_base == "income")
-    if (at_home := layout.levy_agent[levies] < earners).any():
-        taxed, levies = layout.levies[-1][at_home], levies[at_home]
-        passed = passed.at[taxed, layout.levy_agent[levies]].add(gather(prices.levy, levies))
-    income = jnp.linalg.solve(jnp.eye(earners) - passed.T, given)
+    onward, levies = _responding(layout), np.flatnonzero(layout.levy_base == "income")
+    income = _circulate(
+        given,
+        np.append(layout.payer[onward], layout.levies[TAX_BASES.index("income")]),
+        np.append(layout.payee[onward], layout.levy_agent[levies]),
+        jnp.append(incomes.passed_on(model, prices, onward), gather(prices.levy, levies)),
+    )
 
     # What a household pays to a capital account is saving, and what it gets from one is borrowed.
     paid, is_saving = transfers(income), layout.is_capital_account
     given_away = segment_sum(paid * ~is_saving[layout.payee], layout.payer, earners)
     borrowed = segment_sum(paid * is_saving[layout.payer], layout.payee, earners)
     return gather(income * (1 - prices.tax["income"]) - given_away - borrowed, households)
+
+
+def _responding(layout: Layout) -> Mask:
+    """The transfers that move with their payer's income. A government's are fixed in real terms."""
+    return (
+        (layout.payer < layout.earners) & ~layout.is_government[layout.payer] & ~layout.is_unowned
+    )
+
+
+def _circulate(given: Array, payer: Index, payee: Index, share: Array) -> Float[Array, " earner"]:
+    """Incomes that are `given`, plus the share of each payer's income that goes to its payee."""
+    count = len(given)
+    kept = np.flatnonzero(payee < count)
+    payer, payee, share = payer[kept], payee[kept], gather(share, kept)
+    # Money seldom comes back to an account, and a few rounds are then far cheaper than a solve.
+    reached, rounds = np.arange(count), 0
+    while len(reached := np.unique(payee[np.isin(payer, reached)])):
+        if (rounds := rounds + 1) > _MOST_ROUNDS:
+            passed = jnp.zeros((count, count)).at[payee, payer].add(share)
+            return jnp.linalg.solve(jnp.eye(count) - passed, given)
+    income = given
+    for _ in range(rounds):
+        income = given + segment_sum(share * gather(income, payer), payee, count)
+    return income

@@ -165,17 +165,17 @@ def receipts(
 
 def marginal_tax(model: Model, prices: Prices) -> Float[Array, " earner"]:
     """The share of an extra unit of income that goes in income taxes as it is passed on."""
-    layout = model.layout
-    passed = passed_on(model, prices, layout.is_government[layout.payee])
-    return jnp.linalg.solve(jnp.eye(layout.earners) - passed, prices.tax["income"])
+    layout, earners = model.layout, model.layout.earners
+    private = (
+        (layout.payer < earners) & (layout.payee < earners) & ~layout.is_government[layout.payee]
+    )
+    share, passed = passed_on(model, prices, private), jnp.zeros((earners, earners))
+    passed = passed.at[layout.payer[private], layout.payee[private]].add(share)
+    return jnp.linalg.solve(jnp.eye(earners) - passed, prices.tax["income"])
 
 
-def passed_on(model: Model, prices: Prices, left_out: Mask) -> Float[Array, "earner earner"]:
-    """The share of a row's extra income that its transfers, but for some, take to each column."""
-    layout, rules, earners = model.layout, model.incomes, model.layout.earners
-    rate = prices.tax["income"]
-    private = (layout.payer < earners) & (layout.payee < earners) & ~left_out
-    left = 1 - rate - segment_sum(rules.of_income, layout.payer, earners)
-    share = rules.of_income + rules.of_remainder * gather(left, layout.payer * private)
-    passed = jnp.zeros((earners, earners))
-    return passed.at[layout.payer[private], layout.payee[private]].add(share[private])
+def passed_on(model: Model, prices: Prices, chosen: Mask) -> Float[Array, " chosen"]:
+    """The share of its payer's extra income that each of these transfers takes."""
+    layout, rules = model.layout, model.incomes
+    left = 1 - prices.tax["income"] - segment_sum(rules.of_income, layout.payer, layout.earners)
+    return (rules.of_income + rules.of_remainder * gather(left, layout.payer * chosen))[chosen]

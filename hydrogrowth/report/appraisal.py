@@ -47,20 +47,22 @@ def _households(page: Page, results: ResultTables, unit: str) -> None:
             page.text(f"In scenario '{name}', no household gains or loses.")
             continue
         _winners_and_losers(page, name, 100 * shares)
-        caption = f"Scenario '{name}': each household's gain, as a present value in {unit}"
+        caption = f"Scenario '{name}': gains as present values in {unit}"
         page.table(
-            _in_money(gains.mask(shares.abs() < noise, 0.0), "Household"), caption, folded=True
+            _in_money(gains, "Household", noise * worth.min()), caption, folded=len(gains) > 10
         )
         if len(regions := results.regional_gains):
             regions = regions[regions["scenario"] == name].set_index("region")
-            table = _in_money(regions.rename(index={"": "No region"}), "Region")
-            page.table(table, f"Scenario '{name}': the same by region", folded=len(table) > 10)
+            table = _in_money(
+                regions.rename(index={"": "No region"}), "Region", noise * worth.min()
+            )
+            page.table(table, f"{caption}, by region", folded=len(table) == len(gains) or None)
 
 
-def _in_money(gains: pd.DataFrame, whose: str) -> pd.DataFrame:
+def _in_money(gains: pd.DataFrame, whose: str, noise: float) -> pd.DataFrame:
     table = gains[["equivalent_variation", *PARTS]].rename(columns={"equivalent_variation": "gain"})
-    table = table.rename(columns=str.capitalize)
-    table.insert(0, "% of consumption", 100 * gains["share_of_consumption"].astype(float))
+    table = table.mask(table.abs() < noise, 0.0).rename(columns=str.capitalize)
+    table.insert(0, "% of consumption", 100 * gains["share_of_consumption"] * (table["Gain"] != 0))
     return table.rename_axis(whose).reset_index()
 
 
@@ -75,7 +77,7 @@ def _winners_and_losers(page: Page, name: str, percent: pd.DataFrame) -> None:
         places, gain = np.arange(len(percent)), percent["equivalent_variation"]
         bars = whole.barh(places, gain, 0.7, color=np.where(gain < 0, "#9b2226", "#1c2630"))
         whole.bar_label(bars, [f"{each:+.3g}" for each in gain], padding=3, fontsize=8)
-        whole.margins(x=0.2)
+        whole.margins(x=0.3)
         whole.use_sticky_edges = split.use_sticky_edges = False
         charts.label_rows(whole, percent.index, "Gain, % of consumption for ever")
         ends = np.zeros((2, len(percent)))  # of the parts so far: the gains, and the losses

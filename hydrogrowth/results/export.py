@@ -10,7 +10,8 @@ from hydrogrowth.results.results import ResultTables
 
 _NOTE = (
     "This SAM is a model's projection, not an observation. Its rents include any charge or quota "
-    "rent, any rise in pumping costs is among its inputs, and its quantities are those in use."
+    "rent, any rise in pumping costs and any cost of trading are among its inputs, and its "
+    "quantities are those in use, without owners."
 )
 _KEPT = ("elasticities", "nests", "closure")
 

@@ -3,6 +3,7 @@ import pytest
 
 import growth
 from benchmarks.peers import Reduced, with_solve_bvp
+from experiments.builders import brazil2005_transfer
 from hydrogrowth import load_study
 from hydrogrowth.results.validation import against_observed, against_published
 from tests.economies import close, pick
@@ -71,3 +72,14 @@ def test_observed_series_are_compared_from_before_the_base_year(results):
     close(total["simulated"].iloc[0], 100 * real_gdp[0] / real_gdp[1], 1e-10)
     mape = 100 * (total["simulated"] / total["observed"] - 1).abs().mean()
     close(pick(fits, "mape", series="total"), mape, 1e-10)
+
+
+def test_the_transfer_study_splits_the_household_and_nothing_else():
+    built = brazil2005_transfer.build()
+    study, whole = load_study("brazil2005-transfer"), load_study("brazil2005").sam.to_frame()
+    flows = study.sam.to_frame()
+    np.testing.assert_allclose(flows, built["sam.csv"].to_frame(), 1e-10)
+    group = ["households" if name.startswith("farmers_") else name for name in flows.index]
+    merged = flows.groupby(group).sum().T.groupby(group).sum().T
+    np.testing.assert_allclose(merged.loc[whole.index, whole.index], whole, 1e-10)
+    assert any("illustrative" in note for note in study.notes)
