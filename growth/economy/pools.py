@@ -17,8 +17,9 @@ from growth.economy.layout import Layout
 from growth.economy.model import Model
 from growth.economy.prices import Prices
 
-_OFFSET = 0.05  # the buyers' rent is an exponential less this, so that it can reach zero
-_LEAST_USE = 1e-7  # added to a share before its log is taken, since a closed sector uses none
+_OFFSET = 0.05  # added to a rent before its log is taken, so that it can reach zero
+_LEAST_USE = 1e-7  # of a holding: the supply at which a closed sector's rent is read
+_SOFT = 0.01  # the solution does not depend on this or on the offset
 
 
 class Trades(NamedTuple):
@@ -68,10 +69,13 @@ def trade(
     surplus = 1 - gather(use, uses) / available - gather(prices.factors.idle, own_market)
 
     # Equation 37: a holding buys where its rent reaches the buyers', and sells at the sellers'.
-    buyers = (1 + _OFFSET) * jnp.exp(unknown) - _OFFSET
-    sellers, scale = buyers * (1 - frictions.loss) - unit_cost, rent + buyers + 2 * _OFFSET
-    buying = static_where(converts, 0.0, (rent - buyers) / scale) - surplus
-    selling = static_where(converts, 0.0, (sellers - rent) / (scale + unit_cost)) + surplus
+    # The gaps between rents are in logs, which keeps them nearly linear in the unknowns.
+    log_buyers = unknown + np.log1p(_OFFSET)
+    delivered = (1 - frictions.loss) * jnp.exp(log_buyers) + frictions.loss * _OFFSET
+    above_buyers = jnp.log(rent + _OFFSET) - log_buyers
+    below_sellers = jnp.log(delivered / (rent + unit_cost + _OFFSET))
+    buying = static_where(converts, 0.0, above_buyers) - surplus
+    selling = static_where(converts, 0.0, below_sellers) + surplus
     bought, sold = (is_open * smooth_max(each, smoothing) for each in (buying, selling))
 
     def total(amounts: Array) -> Float[Array, " pool"]:
@@ -92,10 +96,18 @@ def trade(
     cleared = total(bought - sold * (1 - frictions.loss)) / supply
     residual = cleared - shortfall(buying) + 0.1 * shortfall(selling)
 
-    # Equation 39, in logs.
-    taken = static_where(converts, 1 - surplus, 1.0)
-    expansion = jnp.log((taken + _LEAST_USE) / (1 + _LEAST_USE))
-    converting = (expansion - frictions.elasticity * jnp.log(rent)) / (1 + frictions.elasticity)
+    # A closed sector's demand does not respond to its rent. This term, which is flat where the
+    # market clears, sends Newton's method from there straight to a rent of zero.
+    excess, height = sold - bought - surplus, gather(prices.factors.market_margin, own_market)
+    excess -= smooth_max(height, smoothing) * at_most(excess, 0.0) ** 2
+
+    # Equation 39. Both sides are in logs, softened so that neither is steep where a sector closes.
+    steepness = 1 + frictions.elasticity
+    log_supplied = frictions.elasticity * jnp.log(rent) - steepness * unknown + np.log1p(_LEAST_USE)
+    larger = at_least(log_supplied, np.log(_SOFT))
+    supplied = larger + jnp.log(jnp.exp(log_supplied - larger) + _SOFT * jnp.exp(-larger))
+    taken = jnp.log(static_where(converts, 1 - surplus, 1.0) + _LEAST_USE + _SOFT)
+    added_up = jnp.log1p(static_where(layout.pool_converts, cleared, 0.0) / (1 + _SOFT))
     new_rent = gather(total(bought * rent) / (total(bought) + 1e-30), pool)
 
     def by_use(amounts: Array) -> Float[Array, " use"]:
@@ -108,9 +120,9 @@ def trade(
         sold=sold,
         bought=bought,
         margin=jnp.where(is_open > 0, margin, 1.0),
-        excess=static_where(converts, converting + unknown, sold - bought - surplus),
+        excess=static_where(converts, (taken - supplied) / steepness, excess),
         residual=jnp.where(
-            is_used, static_where(layout.pool_converts, cleared, residual), prices.pools.unknown
+            is_used, static_where(layout.pool_converts, added_up, residual), prices.pools.unknown
         ),
         cost=cost,
         gain=by_use(static_where(converts, sold * (new_rent - rent), 0.0)),

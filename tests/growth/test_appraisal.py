@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks import frictions
 from hydrogrowth import InputError, load_study
 from tests.economies import CASES, GROWTH, close, pick, taxed, valley
 
@@ -186,3 +187,9 @@ def test_a_gift_from_abroad_is_called_one(tmp_path):
     results = valley({"aided": [PROJECT, gift]}).run()
     page = (results.write(tmp_path) / "report.html").read_text(encoding="utf-8")
     assert page.count("never repays") == 2  # beside welfare, and beside the appraisal
+
+
+@pytest.mark.parametrize("seed", [2, 3, 48])
+def test_hard_problems(seed, tmp_path):
+    frictions.write_problem(seed, tmp_path)
+    assert frictions.failure(tmp_path) == ""

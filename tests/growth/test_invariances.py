@@ -194,3 +194,20 @@ def test_mobile_land_and_water_are_conserved(run, seed, static):
     totals = table.groupby(["scenario", "year", "resource"])[["use", "quantity"]].sum()
     close(totals["use"], totals["quantity"], 1e-9)
     assert (table["use"] / table["quantity"]).max() > 1.05
+
+
+@pytest.mark.parametrize("static", [True, False])
+def test_the_numeraire_with_frictions_and_separate_households(run, static):
+    flows, held, sections = economy(4)
+    policy = sections["scenarios"]["policy"]
+    policy[0] |= {"loss": 0.05, "cost": 0.005}
+    policy.append({"kind": "market", "factor": "land", "scope": "nation", "elasticity": 0.3})
+    policy.append({"kind": "project", "cost": 5.0, "end": 2025})
+    sections |= {"scenarios": {"policy": policy}, "growth": GROWTH | {"households": "separate"}}
+    closure = {"numeraire": "labour", "numeraire_price": 3.0}
+    one, other = (run(flows, held, sections | each, static) for each in ({}, {"closure": closure}))
+    same(real(one), real(other), static)
+    if not static:
+        parts = [each.gains.select_dtypes("number").iloc[:, 1:] for each in (one, other)]
+        cpi = [pick(each.economy, variable="cpi")[0] for each in (one, other)]
+        close(parts[0] / cpi[0], parts[1] / cpi[1], 1e-6, 1e-7)
