@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 
 from growth.arrays import Index, at_least, at_most, gather, segment_sum, smooth_max, static_where
 from growth.economy.exogenous import Exogenous, Frictions
+from growth.economy.factors import LOG_ZERO_RENT
 from growth.economy.layout import Layout
 from growth.economy.model import Model
 from growth.economy.prices import Prices
@@ -66,14 +67,16 @@ def trade(
     units, available = gather(model.factors.pool_weight, members), gather(exogenous.available, uses)
     held = is_open * available * units * gather(model.factors.payment, uses)
     rent = gather(prices.factors.market, own_market) / units
-    surplus = 1 - gather(use, uses) / available - gather(prices.factors.idle, own_market)
+    idle = gather(prices.factors.idle, own_market)
+    surplus = 1 - gather(use, uses) / available - idle
 
     # Equation 37: a holding buys where its rent reaches the buyers', and sells at the sellers'.
     # The gaps between rents are in logs, which keeps them nearly linear in the unknowns.
     log_buyers = unknown + np.log1p(_OFFSET)
     delivered = (1 - frictions.loss) * jnp.exp(log_buyers) + frictions.loss * _OFFSET
-    above_buyers = jnp.log(rent + _OFFSET) - log_buyers
-    below_sellers = jnp.log(delivered / (rent + unit_cost + _OFFSET))
+    shifted = rent - np.exp(LOG_ZERO_RENT) / units + _OFFSET  # so that all idle holdings tie
+    above_buyers = jnp.log(shifted) - log_buyers - idle  # nobody buys what it would leave idle
+    below_sellers = jnp.log(delivered / (shifted + unit_cost))
     buying = static_where(converts, 0.0, above_buyers) - surplus
     selling = static_where(converts, 0.0, below_sellers) + surplus
     bought, sold = (is_open * smooth_max(each, smoothing) for each in (buying, selling))

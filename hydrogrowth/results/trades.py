@@ -37,8 +37,11 @@ def trades(
         if market in order.pools:  # where what is not used may be idle, and not sold
             traders = [(each.pool, use) for each, use in order.memberships if each.pool]
             found = core.flows.trades
-            sales = (found.sold - found.bought)[[traders.index((market, use)) for use in uses]]
-            surplus, costs = here["quantity"] * sales, money * found.cost[places]
+            sold = found.sold[[traders.index((market, use)) for use in uses]]
+            surplus, costs = (
+                np.minimum(surplus, here["quantity"] * sold),
+                money * found.cost[places],
+            )
             loss = float(core.exogenous.frictions.loss[order.number[market]])
         surplus = surplus.where(surplus.abs() > _ROUNDING * here["quantity"], 0)
         offered = surplus[surplus > 0]

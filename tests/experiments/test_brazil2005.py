@@ -80,6 +80,6 @@ def test_the_transfer_study_splits_the_household_and_nothing_else():
     flows = study.sam.to_frame()
     np.testing.assert_allclose(flows, built["sam.csv"].to_frame(), 1e-10)
     group = ["households" if name.startswith("farmers_") else name for name in flows.index]
-    merged = flows.groupby(group).sum().T.groupby(group).sum().T
+    merged = flows.groupby(np.array(group)).sum().T.groupby(np.array(group)).sum().T
     np.testing.assert_allclose(merged.loc[whole.index, whole.index], whole, 1e-10)
     assert any("illustrative" in note for note in study.notes)

@@ -244,7 +244,9 @@ def test_a_sweep_gives_what_runs_give(results):
     key = "growth.inverse_eis"
     swept = results.study.sweep({key: "1.2:1.8"}, 2, batch_size=2)
     run = results.study.with_settings({key: swept.draws[key].iloc[1]}).run()
-    gains = pick(swept.outcomes, draw=swept.draws["draw"].iloc[1], variable="share_of_consumption")
+    gains = pick(
+        swept.outcomes(), draw=swept.draws["draw"].iloc[1], variable="share_of_consumption"
+    )
     close(gains, run.welfare["share_of_consumption"], 0, 1e-9)
 
 
