@@ -84,7 +84,7 @@ def valuation_matrix(model: Model, change: np.ndarray) -> np.ndarray:
 
 def safe_rate(model: Model, growth: np.ndarray, jumps: np.ndarray) -> Any:
     """Equation 30: the safe rate of interest. The arguments are of `lambda`, as in `euler_gap`."""
-    return model.growth.interest_rate - growth - jumps.sum(2)
+    return np.asarray(model.growth.interest_rate) - growth - jumps.sum(2)
 
 
 def delivery(model: Model, classes: Classes, available: Any) -> np.ndarray:

@@ -31,7 +31,7 @@ def accuracy_text(results: ResultTables) -> str:
     return (
         "Solved by collocation in capital, and in time where shocks have dates, to a relative "
         f"tolerance of {results.study.file.solver.tolerance:g}. The error is estimated between the "
-        "solver's nodes. These cover every stock that capital can reach, from the least to the "
+        "solver's nodes. These cover the stocks that capital can reach, from the least to the "
         "most, as multiples of the base year's."
     )
 

@@ -36,7 +36,7 @@ def corners(solution: RiskSolution) -> Iterator[tuple[str, float, float, float]]
                 own = inside[:, regime, :, corner]
                 dates = [span.start, span.end] if span.is_last else span.times[own.any(1)]
                 first, _, always = found.get((regime, corner), (dates[0], 0, True))
-                found[regime, corner] = first, min(dates[-1], end), always and own.all()
+                found[regime, corner] = first, min(dates[-1], end), always and bool(own.all())
     for (regime, corner), (first, last, always) in sorted(found.items()):
         where = "" if always else ", at some stocks of capital"
         yield f"{labels[corner]} in '{risk.regimes[regime]}'{where}", first, last, solution.error

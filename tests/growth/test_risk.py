@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 
+from growth.solvers.risk import grid
 from hydrogrowth import load_study
 from tests.economies import CASES, GROWTH, close, one_sector, pick, taxed, valley
 
@@ -222,6 +223,16 @@ def test_a_quota_that_phases_in_past_a_drought_is_solved_at_the_date_it_starts_t
     results = valley({"cap": [quota]}, risk=two_regimes(WATER | {"change": -0.2})).run()
     close(results.solutions["cap"].dates, [0, 1.6, 4], 0, 1e-8)
     assert results.accuracy["error"].max() < 1e-8
+
+
+def test_stocks_that_only_an_impossibly_long_drought_reaches_are_left_out(monkeypatch):
+    slump = {"kind": "productivity", "change": -0.25}
+    study = valley(risk=two_regimes(slump, onset=0.1, relief=4.0), growth__inverse_eis=3.0)
+    cut_short = study.run()
+    monkeypatch.setattr(grid, "_NEGLIGIBLE", np.inf)
+    whole = study.run()
+    assert whole.accuracy["least_capital"][0] < cut_short.accuracy["least_capital"][0] - 0.02
+    same_results(cut_short, whole, 1e-8)
 
 
 def test_a_regime_that_closes_a_sector():

@@ -15,7 +15,6 @@ import numpy as np
 from growth.economy.exogenous import known_at
 from growth.errors import SolveError
 from growth.numerics.cells import Cells
-from growth.numerics.mesh import lagrange
 from growth.numerics.newton import newton
 from growth.numerics.refine import AT_CORNER
 from growth.solvers.dates import announcements
@@ -23,6 +22,7 @@ from growth.solvers.paths import residual_tolerance
 from growth.solvers.risk import stationary
 from growth.solvers.risk.dates import changing_dates
 from growth.solvers.risk.equations import Collocation, Piece, Problem, Span, value_scale
+from growth.solvers.risk.grid import NARROWEST, finer, wider
 from growth.solvers.risk.stationary import LAST
 from growth.solvers.steady import SteadyState
 
@@ -30,8 +30,7 @@ _NODES, _DATES = 14, 10  # in a cell of capital, and in a span of time
 _MOST_CELLS, _MOST_DATED_CELLS = 24, 6
 _MOST_ROUNDS, _MOST_DATED_ROUNDS = 24, 3
 _MOST_ATTEMPTS = 150  # at spans between two dates
-_NARROWEST, _SHORTEST = 1e-5, 1e-4  # a cell in log capital, and a span in years
-_FARTHEST = 9.0  # in logs, from the base year's capital
+_SHORTEST = 1e-4  # span, in years
 _MOVING_KINK = 1e-4  # a kink that moves through the cells is not followed beyond this error
 
 
@@ -99,8 +98,8 @@ def solve_plans(problem: Problem, tolerance: float, near: Plans | None = None) -
     while len(rounds) < _MOST_DATED_ROUNDS:
         try:
             found = Plans(cells, tuple(map(plan, known, settled, breaks)), settled[-1].steady)
-        except _DriftsOut as wider:
-            cells = Cells(wider.edges, cells.count)
+        except _DriftsOut as out:
+            cells = Cells(out.edges, cells.count)
             continue
         except SolveError:
             if not rounds:
@@ -111,7 +110,7 @@ def solve_plans(problem: Problem, tolerance: float, near: Plans | None = None) -
             found = found._replace(compared=_difference(rounds[-1], found))
         rounds.append(found)
         wanted = max(tolerance, _MOVING_KINK * moving)
-        edges = _finer(cells, found.pieces, wanted, _MOST_DATED_CELLS if moving else _MOST_CELLS)
+        edges = finer(cells, found.pieces, wanted, _MOST_DATED_CELLS if moving else _MOST_CELLS)
         if edges is None or found.error <= wanted:
             break
         cells = Cells(edges, cells.count)
@@ -137,17 +136,18 @@ def _difference(coarse: Plans, fine: Plans) -> float:
 def _common(several: Sequence[Cells]) -> Cells:
     every = np.concatenate([each.edges for each in several])
     inner = np.unique(np.concatenate([each.edges[1:-1] for each in several]))
-    inner = inner[np.diff(inner, prepend=every.min()) > _NARROWEST]
+    inner = inner[np.diff(inner, prepend=every.min()) > NARROWEST]
     return Cells(np.array([every.min(), *inner, every.max()]), _NODES)
 
 
 def _piece(
     problem: Problem, cells: Cells, span: Span, after: Piece | None, points: np.ndarray
 ) -> Piece:
-    """The valued piece with its errors. Capital must drift inward at both ends of the cells."""
+    """The valued piece with its errors. Capital must not be able to leave the cells."""
     collocation = Collocation(problem, cells, span, after)
     piece = collocation.valued(points)
-    if (edges := _wider(problem, cells, piece.drift)) is not None:
+    edges = wider(problem.risk.regimes, collocation.regimes.generator, cells, piece.drift)
+    if edges is not None:
         raise _DriftsOut(edges)
     return collocation.with_errors(piece)
 
@@ -175,13 +175,13 @@ def _refined(
             found = Plans(
                 cells, (Plan(problem, (_piece(problem, cells, LAST, None, points),)),), steady
             )
-        except _DriftsOut as wider:
-            new = Cells(wider.edges, cells.count)
+        except _DriftsOut as out:
+            new = Cells(out.edges, cells.count)
         else:
             best = found if best is None or found.error < best.error else best
             edges = cells.edges
             if cells.count == _NODES:
-                edges = _finer(cells, found.pieces, tolerance, _MOST_CELLS)
+                edges = finer(cells, found.pieces, tolerance, _MOST_CELLS)
             if edges is None:
                 break
             new = Cells(edges, _NODES)
@@ -243,54 +243,3 @@ def has_kinks(piece: Piece) -> bool:
     """Whether some regime enters or leaves a corner within the piece."""
     inside = piece.corners < AT_CORNER
     return bool((inside != inside[:1, :, :1]).any())
-
-
-def _wider(problem: Problem, cells: Cells, drift: np.ndarray) -> np.ndarray | None:
-    """Edges that should hold every regime's steady state, unless these do."""
-    outward = np.array([-drift[..., 0].min(), drift[..., -1].max()])
-    if (outward < 0).all():
-        return None
-    pull = max((drift[..., 0] - drift[..., -1]).mean() / np.ptp(cells.edges), 0.005)
-    edges, most = cells.edges.copy(), max(0.5, np.ptp(cells.edges) / 2)
-    edges[[0, -1]] += [-1, 1] * np.minimum(1.2 * outward / pull + 0.03, most) * (outward >= 0)
-    if np.abs(edges).max() > _FARTHEST:
-        falls = -edges[0] > edges[-1]
-        worst = (-drift[..., 0] if falls else drift[..., -1]).max(0).argmax()
-        raise SolveError(
-            f"While the regime '{problem.risk.regimes[worst]}' lasts, capital "
-            f"{'falls' if falls else 'grows'} without limit. Make its shocks milder."
-        )
-    return edges
-
-
-def _finer(cells: Cells, pieces: Sequence[Piece], tolerance: float, most: int) -> np.ndarray | None:
-    """Edges that split the worst cells, at a kink where there is one. None if there is no need."""
-    error = np.max([np.asarray(piece.cell_error) for piece in pieces], 0)
-    is_wide = np.diff(cells.edges) > 4 * _NARROWEST
-    chosen = np.flatnonzero((error > max(tolerance, 0.01 * error.max())) & is_wide)
-    chosen = chosen[np.argsort(-error[chosen])][: max(most - len(error), 0)]
-    cuts = []
-    for cell in chosen:
-        piece = max(pieces, key=lambda each: np.asarray(each.cell_error)[cell])
-        nodes = slice(cell * (cells.count - 1), (cell + 1) * (cells.count - 1) + 1)
-        cuts.append(_cut(cells.nodes[nodes], piece.corners[len(piece.corners) // 2, :, nodes]))
-    return np.sort([*cells.edges, *cuts]) if cuts else None
-
-
-def _cut(capital: np.ndarray, margins: np.ndarray) -> float:
-    """Where to split a cell. `margins` are by regime, node and corner."""
-    low, high, inside = capital[0], capital[-1], margins < AT_CORNER
-    for regime, node, corner in zip(*np.nonzero(inside[:, 1:] != inside[:, :-1]), strict=True):
-        # A margin has a kink where it crosses zero, so extend it from one side alone.
-        before, after = slice(max(node - 2, 0), node + 1), slice(node + 1, node + 4)
-        near, cut = before if node >= len(capital) / 2 else after, capital[node : node + 2].mean()
-        margin = margins[regime, near, corner]
-        if abs(np.sign(np.diff(margin)).sum()) == len(margin) - 1:
-            crossing = lagrange(margin, np.zeros(())) @ capital[near]
-            cut = crossing if capital[node] <= crossing <= capital[node + 1] else cut
-        if low + _NARROWEST < cut < high - _NARROWEST:
-            return float(cut)
-    # A corner at one end leaves a singularity there, which cells must shrink towards.
-    nearest = np.abs(margins[:, [0, -1]]) < 1e-3 * np.abs(margins).max(1, keepdims=True)
-    share = {(True, False): 0.15, (False, True): 0.85}.get(tuple(nearest.any((0, 2))), 0.5)
-    return float(low + share * (high - low))

@@ -146,6 +146,6 @@ def _failure(
     return SolveError(
         f"In {when}, in the regime '{problem.risk.regimes[regime]}' and with "
         f"{np.exp(capital[node]):.3g} times the base year's capital, {cause}. Under risk there "
-        "must be an equilibrium at every stock that a long spell of any regime could lead to. "
+        "must be an equilibrium at every stock that a long spell of any regime might lead to. "
         "Make that regime's shocks milder, or raise the elasticities."
     )
