@@ -37,7 +37,7 @@ def unknowns(layout: Layout) -> dict[str, int]:
         "activity": len(layout.producers),
         "rent": len(layout.factor_markets),
         "quota_rent": len(layout.quotas),
-        "pool": len(layout.pools),
+        **({"pool": len(layout.pools)} if layout.pools else {}),
         "exchange_rate": int(layout.closure.exchange_rate),
         "cpi": int(layout.indexes_to_cpi),  # in logs
     }

@@ -8,9 +8,10 @@ That is linear and stable backward in time, and `m` is constant at infinity, so 
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, gather, split, xp
+from growth.arrays import Blocks, gather, split, static_where, xp
 from growth.economy import households
 from growth.economy.ces import expm1_over
 from growth.economy.dynasty import GrowthPeriod, disposable_income
@@ -87,5 +88,5 @@ def in_money(model: Model, period: GrowthPeriod, values: Float[Array, " asset"])
     """Asset prices by name, per effective worker. Utility stays in its own units."""
     money = values * jnp.exp(-period.log_marginal_utility)
     sizes = assets(model.layout)
-    in_utility = {name: each for name, each in split(values, sizes).items() if "utility" in name}
-    return split(money, sizes) | in_utility
+    is_utility = np.repeat(["utility" in name for name in sizes], list(sizes.values()))
+    return split(static_where(is_utility, values, money), sizes)
