@@ -1,6 +1,9 @@
 """Costly trade, land that is hard to convert, projects, and the social price."""
 
+import shutil
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks import frictions
@@ -119,6 +122,24 @@ def test_bad_terms_are_refused(shocks, message):
 def test_what_cannot_be_combined_with_risk_is_refused(settings, message):
     with pytest.raises(InputError, match=message):
         _ = load_study(CASES / "valley-risk", settings).structure
+
+
+def test_frictions_and_owners_under_risk(tmp_path):
+    folder = shutil.copytree(CASES / "valley-risk", tmp_path / "risk")
+    owner = load_study(folder).tables.of("household")[0]
+    held = pd.read_csv(folder / "resources.csv").assign(owner=owner)
+    held.to_csv(folder / "resources.csv", index=False)
+    water = {"kind": "market", "factor": "water", "scope": "nation"}
+    scenarios = {
+        "free": [water],
+        "zero": [water | {"loss": 0.0}],
+        "costly": [water | {"loss": 0.1, "cost": 0.005, "indexed": True}],
+        "land": [water | {"factor": "land", "elasticity": 0.3}],
+    }
+    results = checked(load_study(folder, {"scenarios": scenarios}))
+    free, zero, costly, land = results.welfare["equivalent_variation"]
+    close(zero, free, 1e-7)
+    assert 0 < costly < free and land > 0
 
 
 @pytest.fixture(scope="module")
