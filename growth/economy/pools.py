@@ -70,13 +70,9 @@ def trade(
     idle = gather(prices.factors.idle, own_market)
     surplus = 1 - gather(use, uses) / available - idle
 
-    # Equation 37: a holding buys where its rent reaches the buyers', and sells at the sellers'.
-    # The gaps between rents are in logs, which keeps them nearly linear in the unknowns.
-    log_buyers = unknown + np.log1p(_OFFSET)
-    delivered = (1 - frictions.loss) * jnp.exp(log_buyers) + frictions.loss * _OFFSET
-    shifted = rent - np.exp(LOG_ZERO_RENT) / units + _OFFSET  # so that all idle holdings tie
-    above_buyers = jnp.log(shifted) - log_buyers - idle  # nobody buys what it would leave idle
-    below_sellers = jnp.log(delivered / (shifted + unit_cost))
+    net_rent = rent - np.exp(LOG_ZERO_RENT) / units  # exactly zero in every idle holding
+    above_buyers, below_sellers = _gaps(net_rent, unknown, frictions.loss, unit_cost)
+    above_buyers -= idle  # nobody buys what it would leave idle
     buying = static_where(converts, 0.0, above_buyers) - surplus
     selling = static_where(converts, 0.0, below_sellers) + surplus
     bought, sold = (is_open * smooth_max(each, smoothing) for each in (buying, selling))
@@ -104,12 +100,9 @@ def trade(
     excess, height = sold - bought - surplus, gather(prices.factors.market_margin, own_market)
     excess -= smooth_max(height, smoothing) * at_most(excess, 0.0) ** 2
 
-    # Equation 39. Both sides are in logs, softened so that neither is steep where a sector closes.
-    steepness = 1 + frictions.elasticity
-    log_supplied = frictions.elasticity * jnp.log(rent) - steepness * unknown + np.log1p(_LEAST_USE)
-    larger = at_least(log_supplied, np.log(_SOFT))
-    supplied = larger + jnp.log(jnp.exp(log_supplied - larger) + _SOFT * jnp.exp(-larger))
-    taken = jnp.log(static_where(converts, 1 - surplus, 1.0) + _LEAST_USE + _SOFT)
+    converting = _conversion(
+        static_where(converts, 1 - surplus, 1.0), rent, unknown, frictions.elasticity
+    )
     added_up = jnp.log1p(static_where(layout.pool_converts, cleared, 0.0) / (1 + _SOFT))
     new_rent = gather(total(bought * rent) / (total(bought) + 1e-30), pool)
 
@@ -123,7 +116,7 @@ def trade(
         sold=sold,
         bought=bought,
         margin=jnp.where(is_open > 0, margin, 1.0),
-        excess=static_where(converts, (taken - supplied) / steepness, excess),
+        excess=static_where(converts, converting, excess),
         residual=jnp.where(
             is_used, static_where(layout.pool_converts, added_up, residual), prices.pools.unknown
         ),
@@ -131,6 +124,24 @@ def trade(
         gain=by_use(static_where(converts, sold * (new_rent - rent), 0.0)),
         inputs=_consumer_goods(model, prices, cost.sum()),
     )
+
+
+def _gaps(rent: Array, unknown: Array, loss: Array, cost: Array) -> tuple[Array, Array]:
+    """Equation 37: how far each rent is above the buyers', and how far below the sellers'.
+
+    Both are in logs, which keeps them nearly linear in the unknowns.
+    """
+    log_buyers = unknown + np.log1p(_OFFSET)
+    delivered = (1 - loss) * jnp.exp(log_buyers) + loss * _OFFSET
+    return jnp.log(rent + _OFFSET) - log_buyers, jnp.log(delivered / (rent + cost + _OFFSET))
+
+
+def _conversion(taken: Array, rent: Array, unknown: Array, elasticity: Array) -> Array:
+    """Equation 39, in logs that are softened so that neither side is steep as a sector closes."""
+    log_supplied = elasticity * jnp.log(rent) - (1 + elasticity) * unknown + np.log1p(_LEAST_USE)
+    larger = at_least(log_supplied, np.log(_SOFT))
+    supplied = larger + jnp.log(jnp.exp(log_supplied - larger) + _SOFT * jnp.exp(-larger))
+    return (jnp.log(taken + _LEAST_USE + _SOFT) - supplied) / (1 + elasticity)
 
 
 def _consumer_goods(model: Model, prices: Prices, money: Array) -> Float[Array, "buyer input"]:
