@@ -77,7 +77,7 @@ def expected_change(generator: np.ndarray, motion: np.ndarray) -> np.ndarray:
     return found.reshape(dates, regimes * nodes, regimes * nodes)
 
 
-def valuation_matrix(model: Model, change: np.ndarray) -> np.ndarray:
+def valuation_matrix(model: Model, change: np.ndarray) -> Any:
     """Equation 29: this matrix times `m = lambda P` is the dividend in utility, plus `dm/dt`."""
     return model.growth.net_discount * np.eye(change.shape[-1]) - change
 
