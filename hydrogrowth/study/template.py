@@ -59,7 +59,8 @@ def growth_section(sam: SAM, roles: Mapping[str, str]) -> str:
         + saving
         + _comment(
             f"Capital over factor income: {basis}. It implies an interest rate of about "
-            f"{100 * interest:.1f}%, which matters more to the price of land than any other figure."
+            f"{100 * interest:.1f}% before income tax, which matters more to the price of land "
+            "than any other figure."
         )
         + f"capital_output_ratio = {ratio:.3g}  # ASSUMED\n"
     )
