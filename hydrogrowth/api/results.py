@@ -107,9 +107,9 @@ class Results(ResultTables, Outputs):
         return [f"{said} {why}" for why in self.failures.values()]
 
     def _caveats(self) -> list[str]:
-        from hydrogrowth.report.summary import notes_with_closure
+        from hydrogrowth.report.main_results import closure_note
 
-        return [*self._failure_notes(), *notes_with_closure(self)]
+        return [*self._failure_notes(), *closure_note(self), *self.notes]
 
     def _report(self) -> "Page":
         from hydrogrowth.report.run import run_report
@@ -122,9 +122,10 @@ class Results(ResultTables, Outputs):
         return page
 
     def _summary(self) -> "Page":
-        from hydrogrowth.report.summary import main_tables, tables_summary
+        from hydrogrowth.report.main_results import main_results
+        from hydrogrowth.report.summary import tables_summary
 
-        return tables_summary(self.study, dict(main_tables(self)), self._caveats())
+        return tables_summary(self.study, main_results(self), [*self._failure_notes(), *self.notes])
 
 
 class RiskResults(Results, RiskTables):

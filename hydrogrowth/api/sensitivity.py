@@ -60,7 +60,7 @@ class Derivatives(derivatives.DerivativeTables, Outputs):
         from hydrogrowth.report.summary import largest_elasticities, tables_summary
 
         shown = largest_elasticities(self.resources if len(self.resources) else self.economy)
-        return tables_summary(self.study, dict([shown]), self._caveats())
+        return tables_summary(self.study, [shown], self._caveats())
 
 
 class Sweep(sweeps.SweepTables, Outputs):
@@ -118,7 +118,7 @@ class Sweep(sweeps.SweepTables, Outputs):
     def _summary(self) -> "Page":
         from hydrogrowth.report.summary import tables_summary, widest_spreads
 
-        return tables_summary(self.study, dict([widest_spreads(self.summary)]), self._caveats())
+        return tables_summary(self.study, [widest_spreads(self.summary)], self._caveats())
 
 
 def differentiate(study: LinkedStudy, names: Sequence[str]) -> Derivatives:

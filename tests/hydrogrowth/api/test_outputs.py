@@ -95,6 +95,7 @@ def test_every_number_has_a_unit(valley, static):
     risk = load_study(CASES / "valley-risk", {"scenarios": {}}).run()
     for results in (valley, static.run(), farms.run(), load_study("aquifer").run(), risk):
         assert list(unknown_units(results)) == []
+    assert "Prices by class" in risk._repr_html_()
     assert set(with_units(risk.study, "rights", risk.rights)["unit"]) == {"m3"}
 
 

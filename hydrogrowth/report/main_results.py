@@ -1,0 +1,96 @@
+"""The main results of a run, as the terminal and a notebook show them."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from hydrogrowth.report.charts import sam_unit
+from hydrogrowth.report.summary import Part
+from hydrogrowth.results.appraisal import SOCIAL_PRICE
+from hydrogrowth.results.first_year import with_sam_rents
+from hydrogrowth.results.projects import HOW_IT_IS_APPRAISED, readable
+from hydrogrowth.results.results import ResultTables
+from hydrogrowth.results.risk import RiskTables
+from hydrogrowth.results.welfare import closure_caveat, other_spending_table
+
+
+def main_results(results: ResultTables) -> Iterator[Part]:
+    """The base year's rents and prices, each scenario's welfare, and who gains."""
+    study, data = results.study, results.study.file.data
+    currency, unit = data.currency or "currency units", sam_unit(data.money_unit, data.currency)
+    held = results.at([data.base_year], ["baseline"])[0].dropna(subset=["rent", "value"], how="all")
+    if len(held):
+        columns = ["resource", "account", "unit", "sam_rent", "rent", "price", "value"]
+        table = with_sam_rents(held, results.first_year)[columns].dropna(axis=1, how="all")
+        per_unit = " and ".join(name for name in ("rent", "price") if name in table)
+        units = [f"{per_unit} in {currency} a unit"] if per_unit else []
+        units += [f"value in {unit}"] if "value" in table else []
+        table = table.rename(columns={"sam_rent": "rent in the SAM"})
+        yield f"{data.base_year}: {', '.join(units)}", table
+    yield from _risk(results)
+    if len(welfare := results.welfare):
+        above_noise = welfare["share_of_consumption"].abs() > study.file.solver.tolerance / 10
+        gain = welfare["equivalent_variation"] * above_noise
+        table = gain.groupby(welfare["scenario"], sort=False).sum().to_frame(f"welfare, {unit}")
+        gdp = results.economy[results.economy["variable"] == "real_gdp"]
+        gdp = gdp[gdp["year"] == study.years[-1]].set_index("scenario")["value"]
+        change = 100 * (gdp / gdp["baseline"] - 1)
+        table[f"real GDP in {study.years[-1]:g}, %"] = change.round(6) + 0.0
+        yield "Change from the baseline", table.join(other_spending_table(welfare)).reset_index()
+        yield from closure_note(results)
+    if not study.is_static:
+        yield from _appraisal(results, unit)
+
+
+def closure_note(results: ResultTables) -> list[str]:
+    """What the closure means for welfare, unless one of the results' notes says it."""
+    caveat = closure_caveat(results.study.structure.sets)
+    is_needed = len(results.welfare) and not any(caveat in note for note in results.notes)
+    return [caveat] if is_needed else []
+
+
+def _risk(results: ResultTables) -> Iterator[Part]:
+    """The baseline's prices by regime and by class, and the cost of risk, if it has them."""
+    currency = results.study.file.data.currency or "currency units"
+
+    def prices(table: pd.DataFrame, *rows: str) -> pd.DataFrame:
+        table = table[table["scenario"] == "baseline"].dropna(subset="price")
+        if isinstance(results, RiskTables) and len(exposed := results.exposed.merge(table)):
+            table = exposed
+        wide = table.pivot_table("price", list(rows), "regime", sort=False)
+        return wide.add_prefix("price, ").reset_index()
+
+    if isinstance(results, RiskTables) and results.regimes["price"].notna().any():
+        title = f"Prices by regime where risk matters most, in {currency} a unit always delivered"
+        yield title, prices(results.regimes, "resource", "account")
+    if len(results.rights):
+        table = prices(results.rights, "resource", "account", "class")
+        if isinstance(results, RiskTables):
+            table = table.merge(results.reliability.query("scenario == 'baseline'"))
+            table = table.drop(columns=["scenario", "mean_delivery"])
+        yield f"Prices by class, in {currency} a nominal unit", table
+    if isinstance(results, RiskTables) and len(cost := results.risk_cost):
+        table = cost[["scenario"]].assign(
+            **{"% of consumption": 100 * cost["share_of_consumption"]}
+        )
+        yield "The cost of risk itself", table
+
+
+def _appraisal(results: ResultTables, unit: str) -> Iterator[Part]:
+    """Who gains, what projects are worth, and the baseline's social prices."""
+    if len(results.gains):
+        gains = results.gains.set_index(["scenario", "account"])
+        percent = 100 * gains["share_of_consumption"]
+        table = percent.unstack("scenario", sort=False).round(7) + 0.0
+        yield "Gain, % of consumption for ever", table.rename_axis("household").reset_index()
+    if len(results.projects):
+        yield f"Projects: present values in {unit}", readable(results.projects)
+        yield HOW_IT_IS_APPRAISED
+    if results.shows_social_prices and len(prices := results.social_prices.dropna(subset="price")):
+        prices = prices[prices["scenario"] == "baseline"]
+        table = prices[["resource", "account", "unit", "price", "social_price"]]
+        yield (
+            "Social prices in the baseline",
+            table.rename(columns={"social_price": "social price"}),
+        )
+        yield SOCIAL_PRICE
