@@ -28,7 +28,7 @@ def _toctree(lines: list[str]) -> str:
 
 
 def _mathml(node: nodes.Element, latex: str, display: str) -> str:
-    mathml = convert(latex, display=display)
+    mathml = convert(latex.replace(r"\ln ", r"\,\ln\,"), display=display)  # as LaTeX spaces it
     if unknown := re.search(r">(\\[A-Za-z]+)<", mathml):  # the converter passes these through
         logging.getLogger(__name__).warning("unknown command %s", unknown[1], location=node)
     return mathml
