@@ -2,8 +2,8 @@
 
 Dynare solves the economy of `peers.py` by the trapezoidal rule, with its perfect-foresight solver.
 It gives the path alone, where hydrogrowth reads and calibrates the SAM and values every holding
-too. The error is the largest in log capital and its log marginal utility over a century. Needs
-Debian's package `dynare`.
+too. The error is the largest in log capital and its log marginal utility over a century,
+against CasADi's solution on 40 nodes. Needs Debian's package `dynare`.
 """
 
 import os
@@ -17,9 +17,10 @@ from typing import Any
 
 import numpy as np
 
-import growth
 from benchmarks import peers
 from benchmarks.timing import ROOT, once
+from growth.numerics.mesh import Mesh
+from growth.solvers.steady import rough_tail
 from hydrogrowth import load_study
 
 TURNS, YEARS = 3, 200
@@ -72,8 +73,9 @@ dlmwrite('path.txt', oo_.endo_simul(1:2, 2:{steps_a_year}:{2 + 100 * steps_a_yea
 
 def main() -> None:
     study = load_study("brazil2005")
-    finest = growth.solve(study.model(), tolerance=1e-10).paths[0]
-    exact = finest.mesh.interpolate(finest.nodes.state, np.arange(101.0))
+    economy, tail = peers.Reduced(study), float(rough_tail(study.model()))
+    finest = peers.with_casadi(economy, 40, tail)(economy.values)
+    exact = Mesh(np.zeros(1), tail, nodes=40).interpolate(finest[None], np.arange(101.0))
     octave = ["octave-cli", "--quiet", "--eval", "dynare brazil nolog"]
     jobs = {
         "Dynare, yearly steps": (octave, 1),
@@ -84,7 +86,7 @@ def main() -> None:
     seconds, errors = {name: [] for name in jobs}, {}
     for name, (command, steps) in [*jobs.items()] * TURNS:
         with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "brazil.mod").write_text(model_file(peers.Reduced(study), steps))
+            Path(folder, "brazil.mod").write_text(model_file(economy, steps))
             run = partial(subprocess.run, cwd=folder, env=settings, capture_output=True, text=True)
             done, spent = once(partial(run, command))
             if done.returncode:

@@ -1,6 +1,7 @@
 """How the cost of a scenario grows with its number of shock dates, on brazil2005."""
 
 import tempfile
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,8 @@ from benchmarks.timing import median_ms
 from hydrogrowth import load_study
 
 if __name__ == "__main__":
-    print(f"{'Dates':>6}{'Pieces':>8}{'Compiled, ms':>14}{'ms a date':>11}")
-    for dates in (5, 50):
+    print(f"{'Dates':>6}{'Pieces':>8}{'ms':>10}{'ms a date':>11}{'Peak, MB':>10}")
+    for dates in (3, 30, 300):
         changes = np.random.default_rng(0).uniform(-0.3, 0.1, dates)
         with tempfile.TemporaryDirectory() as folder:
             series = Path(folder) / "rain.csv"
@@ -20,5 +21,9 @@ if __name__ == "__main__":
             rain = {"kind": "endowment", "factor": "water", "series": str(series)}
             model = load_study("brazil2005", {"scenarios": {"rain": [rain]}}).model(scenario="rain")
         pieces = len(growth.solve(model).paths[0].error)
-        spent = median_ms(lambda model=model: growth.solve(model))
-        print(f"{dates:6}{pieces:8}{spent:14.1f}{spent / dates:11.2f}")
+        tracemalloc.start()
+        growth.solve(model)
+        peak = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        spent = median_ms(lambda model=model: growth.solve(model), 1, 3)
+        print(f"{dates:6}{pieces:8}{spent:10.0f}{spent / dates:11.1f}{peak:10.0f}")

@@ -84,13 +84,13 @@ class Outputs:
         write_single(path, lambda target: write_file(target, contents))
 
     def _workbook(self, files: dict[str, Any]) -> bytes:
-        from hydrogrowth import __version__
+        from hydrogrowth.files.output import installed_version
         from hydrogrowth.report.summary import basis
         from hydrogrowth.report.units import with_units
 
         about = [
             self.study.title,
-            f"{basis(self.study)} Made with hydrogrowth {__version__}.",
+            f"{basis(self.study)} Made with hydrogrowth {installed_version('hydrogrowth')}.",
             "Each sheet is one table. A unit is given in the header of its column or, where it "
             "varies by row, in the column 'unit'. Prices are relative to the numeraire.",
             *self._caveats(),

@@ -62,7 +62,7 @@ def provenance(inputs: Iterable[Path]) -> dict[str, Any]:
         "format": RESULTS_FORMAT,
         "inputs": [{"path": str(path), "sha256": each} for path, each in hashes.items()],
         "versions": {"python": platform.python_version()}
-        | {name: _version(name) for name in _LIBRARIES},
+        | {name: installed_version(name) for name in _LIBRARIES},
     }
 
 
@@ -268,7 +268,7 @@ def _hash(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _version(name: str) -> str:
+def installed_version(name: str) -> str:
     try:
         return metadata.version(name)
     except metadata.PackageNotFoundError:
