@@ -41,5 +41,6 @@ html_math_renderer = "mathml"
 # Browsers set MathML badly without a mathematical font, and some systems have none.
 html_static_path = ["style.css", str(distribution("ziamath").locate_file(f"ziamath/fonts/{_FONT}"))]
 html_css_files = ["style.css"]
+html_show_search_summary = False  # a page that is opened as a file cannot fetch its excerpts
 html_copy_source = html_show_copyright = False
 html_theme_options = {"top_of_page_buttons": []}

@@ -1,6 +1,7 @@
 """What the site needs beyond Sphinx: its navigation, and equations that need no network."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +49,14 @@ def block_math(writer: Any, node: nodes.Element) -> None:
     raise nodes.SkipNode
 
 
+def swap_in_properties(old: str, new: str) -> Callable[..., None]:
+    def swap(app: Sphinx, what: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
+        if what in ("property", "attribute") and lines:
+            lines[0] = lines[0].replace(old, new)
+
+    return swap
+
+
 def add_icon(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
     """Without an icon, a browser asks for one and logs an error."""
     context["metatags"] = context.get("metatags", "") + '<link rel="icon" href="data:,">'
@@ -62,6 +71,9 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.add_lexer("csv", TextLexer)
     app.add_html_math_renderer("mathml", (inline_math, None), (block_math, None))
     app.connect("source-read", add_navigation)
+    # Napoleon would take the words before a colon for the property's type, so it must not see one.
+    app.connect("autodoc-process-docstring", swap_in_properties(":", "\0"), priority=400)
+    app.connect("autodoc-process-docstring", swap_in_properties("\0", ":"), priority=600)
     app.connect("html-page-context", add_icon)
     app.connect("build-finished", add_index)
     return {"parallel_read_safe": True}
