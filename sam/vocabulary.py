@@ -37,13 +37,14 @@ _WORDS = {
     "world": r"row|rob|rdm|rm|ext|world|mundo|monde|exterior|exterieur|extranjero|foreign|abroad"
     r"|rest of \w+|resto d\w+|reste d\w+|ww|bop",
     "government": r"gov|gvt|govt|gob|government|governo|gouvernement|gobierno|etat|estado|apu|aapp"
-    r"|administra\w+ publi\w+",
+    r"|administra\w+ publi\w+|collectivites?|municip\w+|ayuntamientos?|prefeituras?|govern[oi]s"
+    r"|gobiernos|governments|securite sociale|seguridad social|previdencia",
     "regional": r"reg ?hous\w*|regional household|reg ?hh\w*|regy",
     "household": r"h|hh[a-z]?|hhd|hhld|hoh|hou|households?|familias?|fam|hog|hogar(es)?|menages?"
     r"|men|h[ru][pr]|priv|privhh|privhhld|consumers?|npish|isflsf|isflsh|isblsm",
     "enterprise": r"ent|entr|firms?|firmes?|corp|corporations?|ent(er|re)prises?|empresas?|firmas?"
     r"|business|societes?|sociedades?",
-    "land": r"land|lnd|ln|flnd|fland|(crop|farm|past)land|terras?|tierras?|terres?|foncier|natres"
+    "land": r"land|lnd|ln|flnd|fland|(crop|farm|past)land|terras?|tierras?|terres?|foncier\w*|natres"
     r"|natlres|natural resources?|recursos natura\w+|ressources naturelles",
     "water": r"water|fwat|fwater|wat|aguas?|eaux?|h o|groundwater",
     "labour": r"l|la|lab|flab\w*|labou?r|(un)?sk(illed|lab)?|usk|trabalho|trab|salari\w+|salaires?"
@@ -64,7 +65,8 @@ _PATTERNS = {role: re.compile(rf"\b({words})\b") for role, words in _WORDS.items
 def suggested_roles(label: str) -> tuple[str, ...]:
     """The roles that words of this label point to. `tax` and `factor` are of any kind."""
     parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", label)
-    words = " ".join(re.findall(r"[a-z]+", fold(parted)))
+    # "LandRent" is two words, but "NatRes" and "ImpTax" are codes.
+    words = " | ".join(" ".join(re.findall(r"[a-z]+", fold(each))) for each in (parted, label))
     return tuple(role for role, pattern in _PATTERNS.items() if pattern.search(words))
 
 

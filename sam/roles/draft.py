@@ -141,6 +141,8 @@ class _Draft:
                 discounts[k] = np.eye(len(KINDS))[_KIND_OF[self.role[k]]] * _FIXED
             if self.role[k] == "enterprise":
                 discounts[k, kinds.REGIONAL] = _FIXED
+            if self.role[k] == "margin":
+                discounts[k, kinds.CATEGORY] = _FIXED
         if not self.used.any():
             return Assignment(*np.zeros((4, 0), dtype=int), 0.0, False)  # type: ignore[call-arg]
         return assign_kinds(self.flows[np.ix_(self.used, self.used)], discounts[self.used])
@@ -184,7 +186,7 @@ class _Draft:
         self.give(
             goods & ((self.paid_to(makers | world) > 0) | ~self.size.any(axis=0)), "commodity"
         )
-        self.give(goods | (self.kind == kinds.MARGIN), "margin")
+        self.give(goods | np.isin(self.kind, (kinds.MARGIN, kinds.CATEGORY)), "margin")
 
     def factors(self) -> None:
         factors = self.kind == kinds.FACTOR

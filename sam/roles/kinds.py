@@ -11,30 +11,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# A regional household, as in GTAP, collects all income and taxes and shares them out.
+# A regional household, as in GTAP, collects all income and taxes and shares them out. A category
+# of consumption, such as food or housing, is a bundle of goods that households buy.
 KINDS = (
     *("producer", "commodity", "margin", "factor", "tax", "household", "enterprise"),
-    *("government", "investment", "world", "regional household"),
+    *("government", "investment", "world", "regional household", "category of consumption"),
 )
 PRODUCER, COMMODITY, MARGIN, FACTOR, TAX, HOUSEHOLD, ENTERPRISE = range(7)
-GOVERNMENT, INVESTMENT, WORLD, REGIONAL = range(7, 11)
+GOVERNMENT, INVESTMENT, WORLD, REGIONAL, CATEGORY = range(7, 12)
 _GOODS = (PRODUCER, COMMODITY, MARGIN)
 
 # How unusual it is for the row's kind to pay the column's: 0 is usual, and 6 is unheard of.
 # fmt: off
 _UNUSUAL = np.array([
-    # pro  com  mar  fac  tax  hou  ent  gov  inv  wor  reg
-    [0.0, 0.0, 0.2, 0.0, 0.0, 1.5, 2.0, 0.3, 0.6, 0.0, 2.0],  # producer
-    [0.0, 0.1, 0.0, 6.0, 0.0, 6.0, 6.0, 0.4, 4.0, 0.0, 3.0],  # commodity
-    [0.2, 0.0, 2.0, 6.0, 1.5, 6.0, 6.0, 3.0, 6.0, 2.0, 6.0],  # margin
-    [6.0, 6.0, 6.0, 1.0, 0.3, 0.0, 0.0, 0.6, 0.5, 0.6, 0.0],  # factor
-    [4.0, 4.0, 6.0, 4.0, 0.5, 3.0, 2.0, 0.0, 3.0, 1.5, 0.0],  # tax
-    [0.0, 0.0, 0.2, 2.5, 0.0, 0.5, 0.3, 0.1, 0.0, 0.4, 2.0],  # household
-    [2.5, 2.5, 4.0, 3.0, 0.0, 0.0, 0.2, 0.1, 0.0, 0.2, 2.0],  # enterprise
-    [0.0, 0.0, 1.0, 1.5, 0.7, 0.0, 0.1, 0.2, 0.0, 0.3, 2.0],  # government
-    [0.0, 0.0, 1.0, 4.0, 0.6, 2.0, 2.0, 1.0, 0.1, 0.4, 3.0],  # investment
-    [0.0, 0.0, 0.2, 0.4, 1.0, 0.3, 0.4, 0.4, 0.0, 0.7, 1.0],  # world
-    [4.0, 4.0, 6.0, 6.0, 2.0, 0.0, 3.0, 0.0, 0.0, 1.0, 3.0],  # regional household
+    # pro  com  mar  fac  tax  hou  ent  gov  inv  wor  reg  cat
+    [0.0, 0.0, 0.2, 0.0, 0.0, 1.5, 2.0, 0.3, 0.6, 0.0, 2.0, 6.0],  # producer
+    [0.0, 0.1, 0.0, 6.0, 0.0, 6.0, 6.0, 0.4, 4.0, 0.0, 3.0, 6.0],  # commodity
+    [0.2, 0.0, 2.0, 6.0, 1.5, 6.0, 6.0, 3.0, 6.0, 2.0, 6.0, 6.0],  # margin
+    [6.0, 6.0, 6.0, 1.0, 0.3, 0.0, 0.0, 0.6, 0.5, 0.6, 0.0, 6.0],  # factor
+    [4.0, 4.0, 6.0, 4.0, 0.5, 3.0, 2.0, 0.0, 3.0, 1.5, 0.0, 6.0],  # tax
+    [0.0, 0.0, 0.2, 2.5, 0.0, 0.5, 0.3, 0.1, 0.0, 0.4, 2.0, 0.0],  # household
+    [2.5, 2.5, 4.0, 3.0, 0.0, 0.0, 0.2, 0.1, 0.0, 0.2, 2.0, 4.0],  # enterprise
+    [0.0, 0.0, 1.0, 1.5, 0.7, 0.0, 0.1, 0.2, 0.0, 0.3, 2.0, 2.0],  # government
+    [0.0, 0.0, 1.0, 4.0, 0.6, 2.0, 2.0, 1.0, 0.1, 0.4, 3.0, 6.0],  # investment
+    [0.0, 0.0, 0.2, 0.4, 1.0, 0.3, 0.4, 0.4, 0.0, 0.7, 1.0, 1.5],  # world
+    [4.0, 4.0, 6.0, 6.0, 2.0, 0.0, 3.0, 0.0, 0.0, 1.0, 3.0, 6.0],  # regional household
+    [0.0, 0.0, 0.2, 6.0, 0.0, 6.0, 6.0, 0.4, 6.0, 0.6, 6.0, 6.0],  # category of consumption
 ])
 # fmt: on
 _SAVERS = (HOUSEHOLD, ENTERPRISE, GOVERNMENT, INVESTMENT, WORLD, REGIONAL)
@@ -49,13 +51,14 @@ _PAYS = (
     (MARGIN, _GOODS, 0.9, 3.0),
     (FACTOR, (HOUSEHOLD, ENTERPRISE, REGIONAL, FACTOR), 0.3, 2.0),
     (TAX, (GOVERNMENT, TAX, REGIONAL), 0.9, 4.0),
-    (HOUSEHOLD, _GOODS, 0.2, 3.0),
+    (HOUSEHOLD, (*_GOODS, CATEGORY), 0.2, 3.0),
     (HOUSEHOLD, (TAX, GOVERNMENT, INVESTMENT), 0.005, 0.3),
     (GOVERNMENT, (*_GOODS, GOVERNMENT), 0.1, 1.5),
     (INVESTMENT, (*_GOODS, INVESTMENT), 0.5, 2.0),
     (WORLD, (*_GOODS, INVESTMENT, WORLD), 0.4, 2.0),
     (REGIONAL, (HOUSEHOLD,), 0.3, 3.0),
     (REGIONAL, (GOVERNMENT,), 0.03, 2.0),
+    (CATEGORY, _GOODS, 0.5, 3.0),
 )
 _RECEIVES = (
     (FACTOR, (PRODUCER, FACTOR), 0.6, 3.0),
@@ -69,11 +72,11 @@ _RECEIVES = (
     (WORLD, _GOODS, 0.4, 2.5),
     (REGIONAL, (FACTOR,), 0.5, 3.0),
     (REGIONAL, (TAX,), 0.01, 1.0),
+    (CATEGORY, (HOUSEHOLD,), 0.9, 6.0),
 )
-_ABSENCE = np.array([20, 0, 0, 20, 0, 20, 0, 0.1, 0.6, 0, -0.5])  # of a SAM with no such account
-_REPETITION = np.array(
-    [0, 0, 0.2, 0, 0.15, 0, 0.1, 1.0, 0.8, 0.9, 3.0]
-)  # of each one after the first
+# The charges for a SAM with no account of a kind, and for each one after the first.
+_ABSENCE = np.array([20, 0, 0, 20, 0, 20, 0, 0.1, 0.6, 0, -0.5, -1.5])
+_REPETITION = np.array([0, 0, 0.2, 0, 0.15, 0, 0.1, 1.0, 0.8, 0.9, 3.0, 0])
 _MOST_TAX = 0.3  # of a producer's costs
 LABEL_DISCOUNT = 1.0
 _STARTS = 8
@@ -136,7 +139,7 @@ class _Search:
         )
         self.base, self.unusual = -discounts, _UNUSUAL.copy()
         if two_sided:
-            self.unusual[:, PRODUCER] += [1.5, 0, 1, 0, 0, 1, 1, 1, 1.5, 0.5, 0]
+            self.unusual[:, PRODUCER] += [1.5, 0, 1, 0, 0, 1, 1, 1, 1.5, 0.5, 0, 1]
             self.base[:, PRODUCER] += 0.2 * (1 - self.receives.max(axis=1))
         else:
             self.unusual[COMMODITY, PRODUCER] += 2
@@ -233,6 +236,7 @@ class _Search:
             known = (paid.sum(axis=1) + received.sum(axis=1))[:, None].clip(1e-9) / 2
             charges = self.own_charges(paid / known, received / known, power=1)
             charges += _REPETITION * (belief.sum(axis=0) - belief).clip(0, 1)
+            charges[kind != CATEGORY, CATEGORY] = np.inf  # only `rethink` proposes them
             odds = np.exp(-(3 + step / 3) * (charges - charges.min(axis=1, keepdims=True)))
             leaning = odds / odds.sum(axis=1, keepdims=True) * np.minimum(3 * known, 1)
             free = (kind < 0) | (step >= 12)
@@ -299,6 +303,8 @@ class _Search:
             )
             trials = {b"": self.settle(swapped)}
             loose = (kind >= TAX) | (kind == MARGIN)
+            if (start := self.with_categories(kind)) is not None:
+                trials[b"categories"] = self.settle(start)
             influence = self.influence * np.where(loose, 1, 0.3)
             for account in np.argsort(-influence)[: 10 if len(kind) < _LARGE else 0]:
                 for new in (HOUSEHOLD, GOVERNMENT, INVESTMENT, WORLD, REGIONAL):
@@ -316,6 +322,17 @@ class _Search:
                 break
             kind = best
         return kind
+
+    def with_categories(self, kind: np.ndarray) -> np.ndarray | None:
+        """Suppose that what only earners pay, and buys only goods, is a category of consumption."""
+        earners = np.isin(kind, (HOUSEHOLD, ENTERPRISE, REGIONAL))
+        buys = self.pays @ np.isin(kind, (PRODUCER, COMMODITY, TAX))
+        bundles = (self.receives @ earners > 0.9) & (buys > 0.9) & (kind != TAX)
+        if bundles.sum() < 2:
+            return None
+        start = np.where(kind > TAX, -1, kind)
+        start[self.pays @ bundles > 0.2], start[bundles] = HOUSEHOLD, CATEGORY
+        return start
 
     def verdict(self, kind: np.ndarray) -> Assignment:
         shares, every = self.shares(kind), np.arange(len(kind))

@@ -58,6 +58,15 @@ LAYOUTS = {
         "h>ts 7, h>g 10, h>i 8, ts>g 14, ta>g 1, g>a 19, g>h 6, i>a 17, i>w 2, i>ts 1, w>a 23, "
         "w>i 4",
     ),
+    "categories of consumption, in Spanish": (
+        "a:activity:ACT_{} c:commodity:CPA_{} u:margin:Alimentos,Vestido,Vivienda,Ocio "
+        "l:labour:Trabajo k:capital:Capital n:land:NatRes ts:sales_tax:IVA td:income_tax:IRPF "
+        "h:household:Hogares_rurales,Hogares_urbanos e:enterprise:Empresas g:government:AAPP "
+        "i:investment:Ahorro w:world:Sector_exterior",
+        "a>c 90, a>l 51, a>k 38, a>n 2, c=a 181, c>ts 3, c>w 30, u>c 54, u>ts 7, h>u 61, l>h 51, "
+        "k>h 14, k>e 24, n>h 2, e>h 8, e>td 3, e>i 13, h>td 10, h>i 8, g>h 4, ts>g 10, td>g 13, "
+        "g>c 18, g>i 1, i>c 24, w>c 28, w>i 2",
+    ),
     "accounts by institution": (
         "a:activity:Branch_{} c:commodity:Product_{} u:margin:Food,Housing,Leisure "
         "l:labour:Wages h:household:Households e:enterprise:Financial_firms,Other_firms "

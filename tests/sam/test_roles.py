@@ -19,7 +19,7 @@ def test_the_usual_layouts_in_four_languages(layout):
     assert roles_of(sam) == roles
 
 
-@pytest.mark.parametrize("layout", list(LAYOUTS)[:5])
+@pytest.mark.parametrize("layout", list(LAYOUTS)[:6])
 def test_broad_kinds_survive_disguise(layout):
     sam, roles = invented(layout)
     hidden, names = disguised(sam)
