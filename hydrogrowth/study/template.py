@@ -20,7 +20,7 @@ def growth_section(sam: SAM, roles: Mapping[str, str]) -> str:
     table = Flows(sam.flows, np.array([roles[name] for name in sam.accounts]))
     users = (*SELLERS, "household", "enterprise", "government")
     earned = sam.flows[table.block(FACTORS, users)].sum()
-    profits = sam.flows[table.block(("capital",), users)].sum() / earned
+    profits = (sam.flows * table.block(("capital",), users)).sum(axis=1) @ _kept(table) / earned
     invested = sam.flows[table.block((*SELLERS, *TAXES), CAPITAL_ACCOUNTS)].sum() / earned
     borrowed = sam.flows[table.block(CAPITAL_ACCOUNTS, ("world",))].sum()
     borrowed -= sam.flows[table.block(("world",), CAPITAL_ACCOUNTS)].sum()
@@ -34,8 +34,8 @@ def growth_section(sam: SAM, roles: Mapping[str, str]) -> str:
         interest = _ASSUMED_DISCOUNT_RATE + _PRODUCTIVITY_GROWTH
         ratio, basis = profits / (interest + _DEPRECIATION), "the stock that earns that return"
         saving = _comment(
-            "The SAM invests nearly all that capital earns, or more, and no finite value of wealth "
-            "fits that. So the first year will save less than the SAM does."
+            "The SAM invests nearly all that capital earns after tax, or more, and no finite value "
+            "of wealth fits that. So the first year will save less than the SAM does."
         )
         saving += f"discount_rate = {_ASSUMED_DISCOUNT_RATE}  # ASSUMED\n"
     elif invested - borrowed / earned < 0.02:
@@ -59,11 +59,25 @@ def growth_section(sam: SAM, roles: Mapping[str, str]) -> str:
         + saving
         + _comment(
             f"Capital over factor income: {basis}. It implies an interest rate of about "
-            f"{100 * interest:.1f}% before income tax, which matters more to the price of land "
-            "than any other figure."
+            f"{100 * interest:.1f}% after income tax, which matters more to the price of land than "
+            "any other figure."
         )
         + f"capital_output_ratio = {ratio:.3g}  # ASSUMED\n"
     )
+
+
+def _kept(table: Flows) -> np.ndarray:
+    """The share of each account's income that income taxes leave, as it passes to households."""
+    owners = ("household", "enterprise")
+    private = (*FACTORS, *owners)
+    is_tax = table.block(("income_tax", "tax"), private) | table.block(("factor_tax",), FACTORS)
+    if not table.block(("income_tax",), private).any() and not table.block(("tax",), owners).any():
+        # A regional household only passes on the taxes that it collects.
+        is_tax |= table.block(("government",), owners) & ~table.block(owners, TAXES).any(axis=1)
+    income = table.flows.sum(axis=0)
+    shares = table.flows / np.where(income > 0, income, np.inf)
+    passed = (shares * table.block(private, private)).T
+    return 1 - np.linalg.lstsq(np.eye(len(income)) - passed, (shares * is_tax).sum(axis=0))[0]
 
 
 def study_text(

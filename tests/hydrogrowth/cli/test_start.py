@@ -58,6 +58,9 @@ def test_the_study_runs_both_ways_and_marks_what_it_assumes(start):
     saved = pick(static.economy, variable="saving_rate", **first)
     close(pick(path.economy, variable="saving_rate", **first), saved, 1e-6)
     assert (pick(path.resources, resource="flnd", **first) > 0).all()
+    comments = Path("study/study.toml").read_text().replace("\n#", "")
+    stated = float(re.search(r"interest rate of about ([\d.]+)%", comments)[1]) / 100
+    assert pick(path.economy, variable="interest_rate", **first) == pytest.approx(stated, abs=2e-3)
 
 
 def test_a_large_change_needs_the_option_that_the_refusal_names(start):
