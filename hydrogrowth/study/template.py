@@ -11,7 +11,7 @@ from sam.obstacles import Flows
 from sam.roles.names import CAPITAL_ACCOUNTS, FACTORS, SELLERS, TAXES
 
 _DEPRECIATION, _PRODUCTIVITY_GROWTH, _LABOUR_GROWTH = 0.05, 0.015, 0.01
-_LEAST_NET_RETURN = 0.02  # the interest rate less the growth rate, below which values explode
+_LEAST_NET_RETURN = 0.01  # the interest rate less the growth rate, below which values explode
 _ASSUMED_DISCOUNT_RATE = 0.05
 
 
