@@ -15,13 +15,13 @@ _ON = rf"{_TAX} (\w+ ){{0,5}}"  # as in "taxes less subsidies on products"
 # Patterns for whole words of a label without its accents, the more particular first.
 _WORDS = {
     "tariff": r"tariffs?|tarifas?|tarifs?|arancel\w*|aduan\w+|douanes?|mtax|tm|trf|tar|im|ii"
-    rf"|imptax|imptar|mtx|tmm\w*|customs|imports? {_TAX}|{_ON}import\w*",
+    rf"|imptax|imptar|mtx|tmm\w*|customs|imports? {_TAX}|{_ON}import\w*|imp (\w+ )?importa\w+",
     "export_tax": rf"etax|tix|tx|te|exptax|etx|tee\w*|exports? {_TAX}|{_ON}export\w*",
     "income_tax": r"dtax|dtx|ytax|td|dirtax|inctax|irpf|irpj|isr|irpp"
     rf"|(income|direct|corporate) {_TAX}"
     rf"|{_ON}(dire[ct]+[oe]?s?|rend\w+|renta|income|revenus?|ingresos?)",
     "factor_tax": r"ftax|factax|facttax|tf|tiw|tik|tfe\w*|cotisations?|cotizaciones|contribuc\w+"
-    rf"|social (security|contributions?)|(factor|payroll|labou?r|capital) {_TAX}",
+    rf"|social (security(?! funds?)|contributions?)|(factor|payroll|labou?r|capital) {_TAX}",
     "output_tax": r"atax|atx|idt|tip|prodtax|acttax"
     rf"|(output|production|activity) {_TAX}|{_ON}(produc(ao|tion|cion)|output|a[c]?tivi\w+)",
     "sales_tax": r"stax|ptx|ti|vat|iva|tva|gst|vtax|icms|ipi|iss|saltax|comtax|tss\w*|excises?"
@@ -38,7 +38,8 @@ _WORDS = {
     r"|rest of \w+|resto d\w+|reste d\w+|ww|bop",
     "government": r"gov|gvt|govt|gob|government|governo|gouvernement|gobierno|etat|estado|apu|aapp"
     r"|administra\w+ publi\w+|collectivites?|municip\w+|ayuntamientos?|prefeituras?|govern[oi]s"
-    r"|gobiernos|governments|securite sociale|seguridad social|previdencia",
+    r"|gobiernos|governments|securite sociale|seguridad social|previdencia"
+    r"|social security funds?",
     "regional": r"reg ?hous\w*|regional household|reg ?hh\w*|regy",
     "household": r"h|hh[a-z]?|hhd|hhld|hoh|hou|households?|familias?|fam|hog|hogar(es)?|menages?"
     r"|men|h[ru][pr]|priv|privhh|privhhld|consumers?|npish|isflsf|isflsh|isblsm",

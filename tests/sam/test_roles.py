@@ -5,6 +5,7 @@ import pytest
 
 from sam import SAM, InputError, draft_roles, read_names, read_sam
 from sam.roles.table import read_accounts
+from sam.vocabulary import suggested_roles
 from tests.sam.invented import LAYOUTS, broad, disguised, invented
 from tests.sam.test_files import xlsx
 
@@ -26,6 +27,21 @@ def test_broad_kinds_survive_disguise(layout):
     drafted = draft_roles(hidden)["role"]
     kept = [broad(role) == broad(roles[name]) for role, name in zip(drafted, names, strict=True)]
     assert sum(kept) >= 0.95 * len(kept)
+
+
+@pytest.mark.parametrize(
+    ("label", "role"),
+    [
+        ("Social security funds", "government"),
+        ("Social security contributions", "factor_tax"),
+        ("Collectivités locales", "government"),
+        ("Imp. Importação", "tariff"),
+        ("ImpTax", "tariff"),
+        ("Rente foncière", "land"),
+    ],
+)
+def test_labels_of_statistics_offices(label, role):
+    assert suggested_roles(label)[0] == role
 
 
 def test_activities_that_pay_little_in_wages(cases):
