@@ -13,7 +13,7 @@ from sam import InputError, read_table
 _YEARS = ("year", "ano", "anio", "annee", "yr", "water_year", "wy", "calendar_year")
 _MONTHS = ("month", "mes", "mois", "mon", "mo")
 _DATES = ("date", "data", "fecha", "period", "periodo", "time", "datetime", "year_month")
-_GAP = r"[-–—.]+|#?n[./]?[ad]\.?|nan|null|missing"
+_GAP = r"[-–—.]+|#?n[./]?[ad]\.?|s[./][di]\.?|nan|null|missing"
 _YEAR = re.compile(r"(?:wy ?)?(\d{4})(?:[.,]0*|\s?[-/–]\s?(\d\d|\d{4}))?", re.IGNORECASE)
 
 

@@ -9,24 +9,25 @@ import pandas as pd
 from sam import InputError
 
 _NAMES = (
-    "january janeiro enero",
-    "february fevereiro febrero",
-    "march marco marzo",
-    "april abril",
-    "may maio mayo",
-    "june junho junio",
-    "july julho julio",
-    "august agosto",
-    "september setembro septiembre",
-    "october outubro octubre",
-    "november novembro noviembre",
-    "december dezembro diciembre",
+    "january janeiro enero janvier",
+    "february fevereiro febrero fevrier",
+    "march marco marzo mars",
+    "april abril avril",
+    "may maio mayo mai",
+    "june junho junio juin",
+    "july julho julio juillet",
+    "august agosto aout",
+    "september setembro septiembre septembre",
+    "october outubro octubre octobre",
+    "november novembro noviembre novembre",
+    "december dezembro diciembre decembre",
 )
 _BY_NAME = {
     name[:length]: number
     for number, names in enumerate(_NAMES, 1)
     for name in names.split()
     for length in range(3, len(name) + 1)
+    if name[:length] != "jui"  # juin or juillet
 }
 _TIME = re.compile(r"[t ]\s*\d{1,2}:\d\d.*$")
 

@@ -151,8 +151,10 @@ def presumption(grid: Grid, convention: Convention) -> str:
     )
 
 
-def cell_error(grid: Grid, row: int, column: int, convention: Convention, what: str) -> InputError:
-    """Why a cell that must be a number is not one."""
+def cell_error(
+    grid: Grid, row: int, column: int, convention: Convention, what: str, gaps: bool = False
+) -> InputError:
+    """Why a cell that must be a number is not one. Where there may be `gaps`, 0 is no cure."""
     cell = grid.cell(row, column)
     start = f"{grid.place(row, column)} ({what}): '{text_of(cell)[:60]}'"
     if is_number(cell):
@@ -167,4 +169,5 @@ def cell_error(grid: Grid, row: int, column: int, convention: Convention, what: 
             f"{start} is a formula without a saved result. Open the file in a spreadsheet, "
             "recalculate and save it, or type the number."
         )
-    return InputError(f"{start} is not a finite number. Type the number, or 0 if there is none.")
+    cure = "leave the cell empty if it is missing" if gaps else "0 if there is none"
+    return InputError(f"{start} is not a finite number. Type the number, or {cure}.")

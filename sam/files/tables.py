@@ -94,7 +94,7 @@ def read_table(
             cells = [cell if text else "" for cell, text in zip(cells, texts, strict=True)]
         values = numbers.parse_many(cells, convention.mark)
         for bad in np.flatnonzero(np.isnan(values)):
-            raise numbers.cell_error(grid, rows[bad], columns[name], convention, name)
+            raise numbers.cell_error(grid, rows[bad], columns[name], convention, name, bool(gaps))
         table[name] = np.where([bool(text) for text in texts], values, np.nan)
     return table
 

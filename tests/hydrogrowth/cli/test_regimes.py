@@ -15,6 +15,7 @@ YEARS = np.arange(1981, 2021)
 FLOWS = np.random.default_rng(3).lognormal(5, 0.4, len(YEARS)).round(1)
 SEASON = np.array([1.5] * 6 + [0.5] * 6)
 MONTHS = ["jan", "fev", "mar", "abr", "mai", "jun", "jul", "ago", "set", "out", "nov", "dez"]
+MOIS = "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc."
 
 
 def monthly(line, header):
@@ -47,6 +48,7 @@ def saved(folder, lines):
         monthly(lambda y, m, f: f"{m}/1/{y},{f}", "Date,flow"),
         monthly(lambda y, m, f: f"01/{m:02}/{y};{f:.2f}".replace(".", ","), "Data;FLOW"),
         monthly(lambda y, m, f: f"{y};{MONTHS[m - 1]};{f:.2f}", "Ano;Mês;flow"),
+        monthly(lambda y, m, f: f"{MOIS.split()[m - 1]} {y},{f}", "date,flow"),
     ],
 )
 def test_ordinary_spellings_give_the_same_years(tmp_path, lines):
@@ -55,7 +57,7 @@ def test_ordinary_spellings_give_the_same_years(tmp_path, lines):
     close(flows, FLOWS, 1e-12)
 
 
-@pytest.mark.parametrize("gap", ["1990,3,", "1990,3,-", "1990,3,NA", "1990,3,#N/A", ""])
+@pytest.mark.parametrize("gap", ["1990,3,", "1990,3,-", "1990,3,NA", "1990,3,#N/A", "1990,3,s/d", ""])
 def test_a_year_with_a_gap_is_left_out_and_hides_its_switches(tmp_path, gap):
     lines = monthly(lambda y, m, f: gap if (y, m) == (1990, 3) else f"{y},{m},{f}", "year,month,q")
     flows, notes = read_flows(saved(tmp_path, lines), "q")
@@ -74,6 +76,7 @@ def test_a_water_year_is_named_for_its_end(tmp_path):
     [
         (yearly()[:9], "8 complete years"),
         ([*yearly(), "2021,-999"], "line 42: the flow is -999"),
+        ([*yearly(), "2021,M"], "leave the cell empty if it is missing"),
         ([*yearly(), "2020,100"], "line 42: '2020' falls in a month or year that has a flow"),
         ([*yearly(), "mean,100"], "line 42: 'mean' is not a year"),
         (yearly(header="when,flow"), "--date, from: when"),
