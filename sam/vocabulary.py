@@ -45,8 +45,8 @@ _WORDS = {
     r"|men|h[ru][pr]|priv|privhh|privhhld|consumers?|npish|isflsf|isflsh|isblsm",
     "enterprise": r"ent|entr|firms?|firmes?|corp|corporations?|ent(er|re)prises?|empresas?|firmas?"
     r"|business|societes?|sociedades?",
-    "land": r"land|lnd|ln|flnd|fland|(crop|farm|past)land|terras?|tierras?|terres?|foncier\w*|natres"
-    r"|natlres|natural resources?|recursos natura\w+|ressources naturelles",
+    "land": r"land|lnd|ln|flnd|fland|(crop|farm|past)land|terras?|tierras?|terres?|foncier\w*"
+    r"|natl?res|natural resources?|recursos natura\w+|ressources naturelles",
     "water": r"water|fwat|fwater|wat|aguas?|eaux?|h o|groundwater",
     "labour": r"l|la|lab|flab\w*|labou?r|(un)?sk(illed|lab)?|usk|trabalho|trab|salari\w+|salaires?"
     r"|remunera\w+|wages?|workers?|employees|compensation|trabajo|travail|ma(o|no) de obra"

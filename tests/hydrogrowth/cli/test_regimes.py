@@ -57,7 +57,7 @@ def test_ordinary_spellings_give_the_same_years(tmp_path, lines):
     close(flows, FLOWS, 1e-12)
 
 
-@pytest.mark.parametrize("gap", ["1990,3,", "1990,3,-", "1990,3,NA", "1990,3,#N/A", "1990,3,s/d", ""])
+@pytest.mark.parametrize("gap", ["", *(f"1990,3,{g}" for g in ("", "-", "NA", "#N/A", "s/d"))])
 def test_a_year_with_a_gap_is_left_out_and_hides_its_switches(tmp_path, gap):
     lines = monthly(lambda y, m, f: gap if (y, m) == (1990, 3) else f"{y},{m},{f}", "year,month,q")
     flows, notes = read_flows(saved(tmp_path, lines), "q")
