@@ -114,7 +114,10 @@ def _advice(model: Model, found: Found) -> str:
             "with more, so there may be no equilibrium beyond that. Try smaller shocks."
         )
     elif found.shock <= 0.01:
-        advice = " It fails even with a hundredth of these shocks, so their size is not at fault."
+        advice = (
+            " It fails even with a hundredth of these shocks. Unless one is in the wrong unit, as "
+            "a project's cost would be if not in the SAM's, their size is not at fault."
+        )
     else:
         advice = " It solves with its corners rounded off, so try a slightly different shock."
     if found.with_easy_elasticities and found.shock < 1:
