@@ -108,6 +108,8 @@ def assign_kinds(flows: np.ndarray, discounts: np.ndarray) -> Assignment:
             for widely in (False, True):
                 kind = search.settle(search.spread_from(factors, widely))
                 starts[two_sided, kind.tobytes()] = search, kind
+        kind = search.settle(search.around_collector())
+        starts[two_sided, kind.tobytes()] = search, kind
     ranked = sorted(starts.values(), key=_charge)
     ends = [(s, s.improve(kind)) for s, kind in ranked[: max(1, min(12, 600 // len(flows)))]]
     ends = [(s, s.rethink(kind)) for s, kind in sorted(ends, key=_charge)[: 1 + (len(flows) < 80)]]
@@ -226,6 +228,18 @@ class _Search:
         return np.select(
             [factors, producers, goods, earners], [FACTOR, PRODUCER, COMMODITY, kinds], -1
         )
+
+    def around_collector(self) -> np.ndarray:
+        """Suppose a regional household: it takes most of what many pay, and pays only a few."""
+        feeds = self.pays > 0.5
+        collector = np.argmax(feeds.sum(axis=0) * ((self.pays > 0).sum(axis=1) < 5))
+        # Taxes on incomes and on purchases are paid by accounts that deal with it directly.
+        near = (self.pays[:, collector] > 0) | (self.pays[collector] > 0)
+        feeders = self.totals * feeds[:, collector] * (self.receives @ near < 0.05)
+        factors = feeders > 0.4 * feeders.max()
+        start = np.select([factors, self.pays @ factors > 0.005], [FACTOR, PRODUCER], -1)
+        start[self.pays[collector].argmax()], start[collector] = HOUSEHOLD, REGIONAL
+        return start
 
     def settle(self, kind: np.ndarray) -> np.ndarray:
         """Let every account lean to its cheapest kind, those that were not reached first."""

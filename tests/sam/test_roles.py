@@ -29,6 +29,13 @@ def test_broad_kinds_survive_disguise(layout):
     assert sum(kept) >= 0.95 * len(kept)
 
 
+def test_a_regional_household_is_found_in_disguise():
+    sam, roles = invented("gtap", seed=4, sectors=5)
+    hidden, names = disguised(sam, seed=4)
+    drafted = dict(zip(names, draft_roles(hidden)["role"].map(broad), strict=True))
+    assert sum(drafted[name] == broad(roles[name]) for name in names) >= 0.95 * len(names)
+
+
 @pytest.mark.parametrize(
     ("label", "role"),
     [
