@@ -14,6 +14,7 @@ _YEARS = ("year", "ano", "anio", "annee", "yr", "water_year", "wy", "calendar_ye
 _MONTHS = ("month", "mes", "mois", "mon", "mo")
 _DATES = ("date", "data", "fecha", "period", "periodo", "time", "datetime", "year_month")
 _GAP = r"[-–—.]+|#?n[./]?[ad]\.?|s[./][di]\.?|nan|null|missing"
+_NINES = re.compile(r"9{3,}(\.9+)?")
 _YEAR = re.compile(r"(?:wy ?)?(\d{4})(?:[.,]0*|\s?[-/–]\s?(\d\d|\d{4}))?", re.IGNORECASE)
 
 
@@ -41,7 +42,9 @@ def read_flows(
     rows = read_table(path, required=[*names, column], numeric=[column], gaps=_GAP, **options)
     flow, text = rows[column], rows[names[-1]]
     if len(names) == 2:
-        text = text.where(text.str.contains(r"\d{4}"), text + " " + rows[names[0]])
+        # Spreadsheets often give the year on its first row alone.
+        written = rows[names[0]].where(rows[names[0]].str.strip() != "").ffill().fillna("")
+        text = text.where(text.str.contains(r"\d{4}"), text + " " + written)
     if flow.isna().all():
         raise InputError(f"{path}: the column '{column}' has no flows.")
     if (flow < 0).any():
@@ -69,6 +72,11 @@ def read_flows(
         listed = ", ".join(map(str, missing[:12])) + ", and more" * (len(missing) > 12)
         lack = "lack at least one month" if is_monthly else "have no flow"
         notes.append(f"These years {lack}, and are left out: {listed}.")
+    if _NINES.fullmatch(highest := f"{flow.max():.15g}"):
+        notes.append(
+            f"The highest value, {highest} on line {flow.idxmax()}, is read as a flow. If it is "
+            "the code for a missing value, empty each cell that holds it and run again."
+        )
     return flows.dropna(), notes
 
 

@@ -44,6 +44,7 @@ def saved(folder, lines):
         yearly(lambda y, f: f"{y}-12-31,{f}", "date,flow"),
         ["A river's flows", "", "year,flow", *yearly()[:0:-1]],
         monthly(lambda y, m, f: f"{y},{m},{f}", "year,month,flow"),
+        monthly(lambda y, m, f: f"{y if m == 1 else ''},{m},{f}", "year,month,flow"),
         monthly(lambda y, m, f: f"{y}-{m:02},{f}", "month,flow"),
         monthly(lambda y, m, f: f"{m}/1/{y},{f}", "Date,flow"),
         monthly(lambda y, m, f: f"01/{m:02}/{y};{f:.2f}".replace(".", ","), "Data;FLOW"),
@@ -63,6 +64,13 @@ def test_a_year_with_a_gap_is_left_out_and_hides_its_switches(tmp_path, gap):
     flows, notes = read_flows(saved(tmp_path, lines), "q")
     assert notes == ["These years lack at least one month, and are left out: 1990."]
     assert fit_regimes(flows, {"dry": 0.3}).counts.sum() == len(YEARS) - 3
+
+
+@pytest.mark.parametrize("code", ["999", "9999", "99999.99"])
+def test_a_flow_that_looks_like_a_code_for_a_gap_is_pointed_out(tmp_path, code):
+    _, notes = read_flows(saved(tmp_path, [*yearly(), f"2021,{code}"]), "flow")
+    assert len(notes) == 1
+    assert f"{code} on line 42" in notes[0]
 
 
 def test_a_water_year_is_named_for_its_end(tmp_path):
