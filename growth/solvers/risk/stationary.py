@@ -147,5 +147,6 @@ def _failure(
         f"In {when}, in the regime '{problem.risk.regimes[regime]}' and with "
         f"{np.exp(capital[node]):.3g} times the base year's capital, {cause}. Under risk there "
         "must be an equilibrium at every stock that a long spell of any regime might lead to. "
-        "Make that regime's shocks milder, or raise the elasticities."
+        "Each regime looks ahead to the others, so the cause may lie in another. Make the "
+        "largest shocks milder, or raise the elasticities."
     )
