@@ -48,6 +48,8 @@ def show_roles(draft: pd.DataFrame) -> None:
     typer.echo(f"\nRoles, by confidence: {', '.join(f'{n} {level}' for level, n in counts)}.")
     for role, names in draft.groupby("role", sort=False)["account"]:
         typer.echo(f"  {role:<12}{_some(names.tolist(), 6)}")
+    if not draft["confidence"].isin(["high", "given"]).any():
+        typer.echo("No role is sure: flows alone can mislead, so check every one.")
     doubtful = draft[draft["check"] != ""]
     if not doubtful.empty:
         typer.echo("Doubtful (correct any with --role PATTERN=ROLE):")

@@ -319,7 +319,9 @@ class _Draft:
         return int(nearest[0]) if len(set(self.role[nearest])) == 1 else None
 
     def confidence(self) -> list[str]:
-        levels = np.where(self.lead < _CLEAR, "medium", "high")
+        # A whole draft can be wrong while each role leads clearly, given the others.
+        is_named = any(role in hints for role, hints in zip(self.role, self.hints, strict=True))
+        levels = np.where(is_named & (self.lead >= _CLEAR), "high", "medium")
         return np.where(self.given, "given", np.where(self.doubt != "", "low", levels)).tolist()
 
 

@@ -29,6 +29,12 @@ def test_broad_kinds_survive_disguise(layout):
     assert sum(kept) >= 0.95 * len(kept)
 
 
+def test_no_role_is_sure_where_no_label_supports_the_draft():
+    sam, _ = invented("gtap")
+    assert "high" in set(draft_roles(sam)["confidence"])
+    assert "high" not in set(draft_roles(disguised(sam)[0])["confidence"])
+
+
 def test_a_regional_household_is_found_in_disguise():
     sam, roles = invented("gtap", seed=4, sectors=5)
     hidden, names = disguised(sam, seed=4)
