@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sam.errors import InputError, suggest
+from sam.errors import InputError, some, suggest
 from sam.files.grid import listing
 from sam.matrix import BALANCE_TOLERANCE, SAM
 
@@ -264,7 +264,7 @@ def _explain(block: "Blocked", names: list[str], crossing: list[str], inward: bo
     short = f"{abs(block.need):,.10g}"
     if not crossing:
         return f"the sums of {who} are out by {short}, and no free cell can take that up."
-    cells = "; ".join(f"({each})" for each in crossing[:4]) + (" and more" * (len(crossing) > 4))
+    cells = some((f"({each})" for each in crossing), 4, "; ")
     has, lacks = ("in", "out") if inward else ("out", "in")
     beyond = f", and still be out by {short}" if block.need else ""
     return (

@@ -8,12 +8,15 @@ from itertools import zip_longest
 from pathlib import Path
 
 from sam.errors import InputError
-from sam.files.grid import Cell, fold, text_of
+from sam.files.grid import Cell, text_of
 from sam.files.har import is_har
 from sam.files.numbers import is_word
-from sam.files.text import decode, likely_separators, read_bytes, split_cells
-from sam.files.workbook import OLE, ZIP, Workbook
+from sam.files.opening import open_table
+from sam.files.text import read_bytes
+from sam.files.workbook import Workbook
 from sam.layouts.gams import is_gams
+from sam.layouts.gdx import is_gdx
+from sam.names import fold
 
 _NEAR = (-1, 1, -2, 2)  # where a name may stand, from its code
 _WIDEST, _HEADERS = 60, 12
@@ -39,28 +42,36 @@ def read_names(
         InputError: The file cannot be read.
     """
     codes = {fold(account): account for account in accounts}
-    lists = [each for table in _tables(Path(path), encoding) for each in _lists(table, codes)]
+    lists = [
+        each for table in _tables(Path(path), encoding, codes) for each in _lists(table, codes)
+    ]
     names: dict[str, str] = {}
     for found in sorted(lists, key=lambda each: (-len(each), -sum(map(len, each.values())))):
         names = found | names
     return {account: names[account] for account in accounts if account in names}
 
 
-def _tables(path: Path, encoding: str | None) -> Iterator[Iterable[Sequence[Cell]]]:
+def _tables(
+    path: Path, encoding: str | None, codes: dict[str, str]
+) -> Iterator[Iterable[Sequence[Cell]]]:
     """The left of each sheet and, turned on its side, its top."""
     data, grids = read_bytes(path), []
-    if data.startswith((ZIP, OLE)):
-        book = Workbook(path, data)
-        for name in book.names:
+    if is_har(data) or is_gdx(data):
+        return
+    if isinstance(file := open_table(path, encoding, data), Workbook):
+        for name in file.names:
             with suppress(InputError):  # a sheet that is not the SAM's need not be readable
-                grids.append(book.grid(name))
-    elif not is_har(data):
-        text = decode(data, str(path), encoding)[0]
-        if is_gams(text, path.suffix.lower()):
-            yield _SET_ELEMENT.findall(text)
-        else:
-            grids = [split_cells(text, str(path), mark) for mark in likely_separators(text)[:1]]
+                grids.append(file.grid(name))
+    elif is_gams(file.text, path.suffix.lower()):
+        yield _SET_ELEMENT.findall(file.text)
+    else:
+        grids.append(next(file.grids()))
     for grid in grids:
+        # Any list may be numbered, so numbers are codes only where they also head the columns.
+        heads = ({*map(text_of, grid.row(row))} for row in range(min(len(grid), 30)))
+        numbers = set(filter(str.isdigit, codes))
+        if 2 * len(numbers) > len(codes) and not any(numbers <= each for each in heads):
+            continue
         yield (grid.row(row)[:_WIDEST] for row in range(len(grid)))
         yield zip_longest(*map(grid.row, range(min(len(grid), _HEADERS))), fillvalue="")
 

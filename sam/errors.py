@@ -14,6 +14,10 @@ def suggest(name: str, known: Iterable[str]) -> str:
     near = get_close_matches(name.casefold(), by_fold, n=1)
     if near:
         return f"Did you mean '{by_fold[near[0]]}'?"
-    names = list(by_fold.values())
-    more = f" and {len(names) - 12} more" if len(names) > 12 else ""
-    return f"Choose from: {', '.join(names[:12])}{more}." if names else "There are none."
+    return f"Choose from: {some(by_fold.values(), 12)}." if by_fold else "There are none."
+
+
+def some(items: Iterable[object], most: int = 6, separator: str = ", ") -> str:
+    """The first few items of a list for a message, and how many more there are."""
+    texts = list(map(str, items))
+    return separator.join(texts[:most]) + f" and {len(texts) - most:,} more" * (len(texts) > most)

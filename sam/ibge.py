@@ -7,9 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from sam.errors import InputError
-from sam.files.grid import Grid, fold, text_of
+from sam.files.grid import Grid, text_of
 from sam.files.workbook import Workbook
 from sam.matrix import BALANCE_TOLERANCE
+from sam.names import fold
 from sam.supply_use import SupplyUse
 
 # How IBGE's headings begin, and where each goes. None marks a total or a detail of another line.

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sam.errors import InputError, suggest
+from sam.names import Names
 
 # A gap counts as none below this share of the account's gross flows. Cells saved with
 # twelve significant digits stay inside it, and any gap that a user could see does not.
@@ -127,10 +128,8 @@ class SAM:
         """
         if account in self.accounts:
             return self.accounts.index(account)
-        wanted = account.strip().casefold()
-        near = [k for k, name in enumerate(self.accounts) if name.casefold() == wanted]
-        if len(near) == 1:
-            return near[0]
+        if meant := Names(self.accounts).get(account):
+            return self.accounts.index(meant)
         raise InputError(
             f"{place}{place and ': '}'{account}' is not an account of "
             f"{self.source or 'the SAM'}. {suggest(account, self.accounts)}"

@@ -6,7 +6,7 @@ from shlex import quote
 
 import numpy as np
 
-from sam.errors import InputError
+from sam.errors import InputError, some
 from sam.matrix import BALANCE_TOLERANCE, SAM
 from sam.roles.names import (
     ACTIVITIES,
@@ -17,6 +17,7 @@ from sam.roles.names import (
     SELLERS,
     TAXES,
 )
+from sam.slips import suspect_cell
 
 _RECIPIENTS = (*INSTITUTIONS, *CAPITAL_ACCOUNTS, "world")
 _LEVIES = (*TAXES, "government")
@@ -50,10 +51,8 @@ class Obstacle:
     repairable: bool = False
 
     def __str__(self) -> str:
-        shown = list(self.places[:_MOST_SHOWN])
-        if len(self.places) > _MOST_SHOWN:
-            shown.append(f"and {len(self.places) - _MOST_SHOWN:,} more")
-        return "\n".join([self.problem, *(f"    {each}" for each in shown), f"  {self.cure}"])
+        shown = [f"    {each}" for each in self.places]
+        return some([self.problem, *shown], 1 + _MOST_SHOWN, "\n") + f"\n  {self.cure}"
 
 
 @dataclass
@@ -222,8 +221,8 @@ def _in_accounts(sam: SAM, table: Flows) -> Iterator[Obstacle]:
             f"gap {row.gap:+,.6g}"
             for row in gaps[gaps["relative_gap"] > BALANCE_TOLERANCE].itertuples()
         ),
-        f"Correct the cells, or run: hydrogrowth sam balance {sam.source or 'FILE'} --out "
-        "balanced.csv",
+        f"{'' if sam.balanced else suspect_cell(sam)} Correct the cells, or run: hydrogrowth sam "
+        f"balance {sam.source or 'FILE'} --out balanced.csv".strip(),
         repairable=True,
     )
     yield Obstacle(

@@ -6,30 +6,24 @@ from pathlib import Path
 import numpy as np
 
 from sam.errors import InputError
-from sam.files.grid import JOINT, Grid, fold, listing, text_of
+from sam.files.grid import JOINT, Grid, listing, text_of
 from sam.files.har import is_har, parse_har
 from sam.files.numbers import decimal_option
-from sam.files.text import SEPARATORS, decode, likely_separators, read_bytes, split_cells
-from sam.files.workbook import OLE, ZIP, Workbook
+from sam.files.opening import open_table
+from sam.files.text import SEPARATORS, likely_separators, read_bytes, split_cells
+from sam.files.workbook import Workbook
 from sam.files.writing import HISTORY_SHEET
 from sam.layouts.arrays import sam_in_arrays
 from sam.layouts.common import NoSAM
-from sam.layouts.gams import aligned_cells, is_gams, read_gams
+from sam.layouts.gams import aligned_cells, is_gams, read_gams, sam_in_symbols
+from sam.layouts.gdx import gdx_symbols, is_gdx
 from sam.layouts.headers import is_plain, named_corners
 from sam.layouts.long import list_layout, read_list
+from sam.layouts.proof import NEARLY_BALANCED, only_balanced
 from sam.layouts.square import read_square
 from sam.matrix import SAM
+from sam.names import fold
 from sam.vocabulary import rows_receive
-
-_UNREADABLE = {
-    b"%PDF": "a PDF file. Copy the table into a spreadsheet",
-    b"\x1f\x8b": "compressed with gzip. Unpack it",
-    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it",
-    b"Rar!": "a RAR archive. Unpack it",
-    b"PAR1": "a Parquet file. Save the table as CSV",
-    b"<": "a web page or XML, whatever its name. Open it in a spreadsheet and save it as .xlsx",
-    b"version https://git-lfs": "only a Git LFS pointer. Download the file itself",
-}
 
 
 def read_sam(
@@ -40,7 +34,7 @@ def read_sam(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> SAM:
-    """Read a SAM from CSV or other text, a workbook, a GAMS data statement or a HAR file.
+    """Read a SAM from CSV or other text, a workbook, GAMS text, a GDX file or a HAR file.
 
     The options are needed only where the file is ambiguous, and the error then asks for one.
 
@@ -49,14 +43,15 @@ def read_sam(
         sheet: A sheet, a GAMS symbol or a HAR header.
         range: The cells with their labels, such as "A4:AJ39" or "SAM!A4:AJ39".
         decimal: The decimal mark, "." or ",".
-        encoding: The code page of a text file that is neither Unicode nor Windows-1252.
+        encoding: The code page of a text file that is not Unicode. By default it is detected.
 
     Returns:
         The SAM, in the file's unit, whether or not it balances. Its `history` says what was
-        recognised and what was set aside; doubts there begin with "Warning".
+        recognised and what was set aside.
 
     Raises:
-        InputError: The file holds no SAM or several, or a cell is not a number or is ambiguous.
+        InputError: The file holds no SAM or several, a cell is not a number or is ambiguous,
+            or the cells contradict their printed totals.
 
     Example:
         >>> read_sam("sam.xlsx", sheet="2019").gaps()
@@ -69,25 +64,25 @@ def read_sam(
             raise InputError(f"The range is on sheet '{inside}', not on '{sheet}'. Give one sheet.")
         sheet = inside.strip("'")
     data = read_bytes(path)
-    _refuse_other_formats(data, path)
-    if data.startswith((ZIP, OLE)):
-        book = Workbook(path, data)
-        sam, kind = _from_workbook(book, sheet, range, decimal), f"an .{book.kind} workbook"
-    elif is_har(data) or (path.suffix.lower() == ".har" and b"," not in data[:12]):
+    if is_har(data) or (path.suffix.lower() == ".har" and b"," not in data[:12]):
         _refuse(range, "--range", f"{source} is a HAR file")
         sam, kind = sam_in_arrays(parse_har(data, source), source, sheet), "a GEMPACK HAR file"
+    elif is_gdx(data):
+        _refuse(range, "--range", f"{source} is a GDX file")
+        sam, kind = sam_in_symbols(gdx_symbols(path), source, sheet), "a GDX file"
+    elif isinstance(file := open_table(path, encoding, data), Workbook):
+        sam, kind = _from_workbook(file, sheet, range, decimal), f"an .{file.kind} workbook"
     else:
-        text, coding = decode(data, source, encoding)
         del data
-        if not text or text.isspace():
+        if not file.text or file.text.isspace():
             raise InputError(f"{source} is empty. Save the SAM in it again.")
-        if is_gams(text, path.suffix.lower()):
+        if is_gams(file.text, path.suffix.lower()):
             _refuse(range, "--range", f"{source} is GAMS text")
-            sam, kind = read_gams(text, source, sheet), f"GAMS text in {coding}"
+            sam, kind = read_gams(file.text, source, sheet), f"GAMS text in {file.encoding}"
         else:
             _refuse(sheet, "--sheet", f"{source} is plain text")
-            sam, separator = _from_text(text, source, range, decimal)
-            kind = f"{coding} text separated by {SEPARATORS.get(separator, repr(separator))}"
+            sam, mark = _from_text(file.text, source, range, decimal)
+            kind = f"{file.encoding} text separated by {SEPARATORS.get(mark, repr(mark))}"
     notes = [f"Read {path.name} as {kind.replace(repr(' '), 'spaces')}.", *sam.history]
     if np.count_nonzero(sam.flows) == np.count_nonzero(sam.flows.diagonal()):
         raise InputError(f"{source} has no flows between accounts. Check that it is complete.")
@@ -104,18 +99,6 @@ def read_sam(
 def _refuse(value: str | None, option: str, reason: str) -> None:
     if value:
         raise InputError(f"{reason}, so {option} {value} does not apply. Leave it out.")
-
-
-def _refuse_other_formats(data: bytes, path: Path) -> None:
-    if b"GAMSGDX" in data[:64] or path.suffix.lower() == ".gdx":
-        raise InputError(
-            f"{path} is a GDX file, which only GAMS reads. Export the SAM, and give that file:\n"
-            f"  gdxdump {path.name} symb=SAM format=csv output=sam.csv\n"
-            f"where SAM is the parameter's name; `gdxdump {path.name} symbols` lists the names."
-        )
-    for start, what in _UNREADABLE.items():
-        if data.startswith(start) and (start != b"<" or data[1:2] in b"?!hHtT"):
-            raise InputError(f"{path} is {what}.")
 
 
 def _from_grid(grid: Grid, cells: str | None, decimal: str | None) -> SAM:
@@ -183,6 +166,8 @@ def _from_workbook(
     # A faulty sheet may be the one that was meant, unless it is much smaller than another.
     largest = max(sizes.values(), default=0)
     rivals = [name for name in sizes if name in read or sizes[name] >= largest / 2]
+    if chosen := _likeliest({name: read.get(name) for name in rivals}):
+        rivals = [chosen]
     if len(rivals) > 1:
         shown = [
             f"'{name}' ({sizes[name]:,} accounts)" if name in read else f"'{name}'"
@@ -201,7 +186,17 @@ def _from_workbook(
     if rivals[0] in faulty:
         raise faulty[rivals[0]]
     others = [name for name in book.names if name != rivals[0]]
-    note = f"Used the sheet '{rivals[0]}', and found no SAM on {listing(others)}."
+    note = f"Used the sheet '{rivals[0]}', and set aside {listing(others)}."
     earlier = book.grid(HISTORY_SHEET).column(0) if others == [HISTORY_SHEET] else []
     steps = [f"Earlier: {text.removeprefix('Earlier: ')}" for text in map(text_of, earlier) if text]
     return replace(read[rivals[0]], history=(note, *steps, *read[rivals[0]].history))
+
+
+def _likeliest(sheets: dict[str, SAM | None]) -> str | None:
+    """The only sheet that balances, or the largest that does if it is called SAM."""
+    read = {name: sam for name, sam in sheets.items() if sam}
+    sizes = {n: len(sam.accounts) for n, sam in read.items() if sam.imbalance < NEARLY_BALANCED}
+    largest = [name for name in sizes if sizes[name] == max(sizes.values())]
+    if len(largest) == 1 and fold(largest[0]).strip() == "sam":
+        return largest[0]
+    return only_balanced(read) if read and len(read) == len(sheets) else None

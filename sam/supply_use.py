@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sam.errors import InputError, suggest
-from sam.files.grid import fold, listing
+from sam.files.grid import listing
 from sam.matrix import BALANCE_TOLERANCE, SAM
+from sam.names import Names, fold
 
 FINAL_USES = ("households", "government", "investment", "stocks", "exports")
 PRODUCT_TAXES = ("tariff", "sales_tax")
@@ -123,14 +124,13 @@ class SupplyUse:
         for label in labels:
             code, _, name = label.partition(" ")
             if code[0].isdigit() or (len(code) == 1 and code.isupper()):
-                # Spreadsheets drop a code's leading zeros.
-                known |= dict.fromkeys((fold(code).lstrip("0"), fold(name)), label)
-        known |= {fold(label).lstrip("0"): label for label in labels}
-        groups: dict[str, str] = {}
+                known |= dict.fromkeys((code, name), label)
+        known |= {label: label for label in labels}
+        names, groups = Names(known), dict[str, str]()
         for key, group in mapping.items():
-            label = known.get(fold(" ".join(str(key).split())).lstrip("0"))
-            if label is None:
+            if (meant := names.get(str(key))) is None:
                 raise InputError(f"'{key}' is not {kind} of {self.source}. {suggest(key, labels)}")
+            label = known[meant]
             if groups.setdefault(label, group) != group:
                 raise InputError(f"'{label}' is put in '{groups[label]}' and '{group}'. Keep one.")
         return np.array([groups.get(label, label) for label in labels], dtype=object)

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from math import ceil
 from pathlib import Path
 from typing import Annotated
 
@@ -31,6 +32,8 @@ from hydrogrowth.cli.sam_roles import repair, roles
 from sam import InputError, read_sam, read_table
 from sam.balancing import drop_dead_ends
 from sam.matrix import BALANCE_TOLERANCE
+from sam.slips import MAX_GAP, describe_gap, gap_shares, is_one_cell, suspect_cell
+from sam.vocabulary import suggested_roles
 
 UNBALANCED = 1
 
@@ -71,6 +74,8 @@ def check(
         if not off.empty:
             typer.echo(f"Receipts and payments differ in {len(off):,} accounts. The worst:")
             show(off.head(10).drop(columns="relative_gap"), digits=12)
+            if is_one_cell(sam):
+                typer.echo(suspect_cell(sam))
             chosen = {"sheet": sheet, "range": range, "decimal": decimal, "encoding": encoding}
             options = "".join(f' --{name} "{value}"' for name, value in chosen.items() if value)
             typer.echo(
@@ -109,6 +114,14 @@ def balance(
         Path | None, typer.Option(help="Cells to hold: row,column and optionally value.")
     ] = None,
     changes: Annotated[Path | None, typer.Option(help="Write every change to this CSV.")] = None,
+    max_gap: Annotated[
+        float,
+        typer.Option(
+            min=0,
+            metavar="PERCENT",
+            help="The largest gap to close where one cell explains it, in percent of the account.",
+        ),
+    ] = 100 * MAX_GAP,
     sheet: Sheet = None,
     range: Range = None,
     decimal: Decimal = None,
@@ -128,7 +141,14 @@ def balance(
     if fixed:
         held = _fixed_cells(sam, fixed, decimal, encoding)
     spared = {*known, *(name for cell in held for name in cell)}
-    trimmed = drop_dead_ends(sam, spared)
+    is_resource = np.array([suggested_roles(n) in (("land",), ("water",)) for n in sam.accounts])
+    shares = gap_shares(sam, is_resource) * (is_one_cell(sam) and not spared)
+    if 100 * shares.max() > max_gap:
+        raise InputError(
+            f"{sam.name}: {describe_gap(sam, int(shares.argmax()))} Correct that cell. To spread "
+            f"the gap over all the cells instead, give --max-gap {ceil(100 * shares.max())}."
+        )
+    trimmed = drop_dead_ends(sam, {*spared, *np.array(sam.accounts)[is_resource]})
     balanced = accounts.balance(trimmed, method.lower(), totals=known, fixed=held)
     # An account that was dropped leaves the file, and its cells are listed among the changes.
     kept = np.flatnonzero(balanced.used() | ~sam.used())

@@ -13,7 +13,7 @@ from sam import SAM, InputError, read_table, write_sam
 from sam.files.writing import check_target, write_file
 
 File = Annotated[
-    Path, typer.Argument(help="A SAM: CSV or other text, xlsx, xls, ods, GAMS data or HAR.")
+    Path, typer.Argument(help="A SAM: CSV or other text, xlsx, xls, ods, GAMS data, GDX or HAR.")
 ]
 Out = Annotated[Path, typer.Option(help="The SAM to write: .csv, .tsv, .xlsx or .har.")]
 Sheet = Annotated[str | None, typer.Option(help="The sheet, GAMS symbol or HAR header to read.")]

@@ -18,7 +18,9 @@ from hydrogrowth.cli.sam_options import (
     save_table,
 )
 from sam import InputError, read_sam
+from sam.errors import some
 from sam.repairs import MAX_CHANGE, Change
+from sam.roles.draft import drafted
 from sam.roles.table import import_accounts, read_accounts
 
 Roles = Annotated[
@@ -26,7 +28,12 @@ Roles = Annotated[
     typer.Option(metavar="PATTERN=ROLE", help="Fix some roles, as 'LN-*=land'. May repeat."),
 ]
 MaxChange = Annotated[
-    float, typer.Option(min=0, metavar="PERCENT", help="The largest repair, in percent of GDP.")
+    float,
+    typer.Option(
+        min=0,
+        metavar="PERCENT",
+        help="The largest repair, in percent of GDP. The limit for each account moves with it.",
+    ),
 ]
 
 
@@ -47,14 +54,14 @@ def show_roles(draft: pd.DataFrame) -> None:
     counts = draft["confidence"].value_counts().items()
     typer.echo(f"\nRoles, by confidence: {', '.join(f'{n} {level}' for level, n in counts)}.")
     for role, names in draft.groupby("role", sort=False)["account"]:
-        typer.echo(f"  {role:<12}{_some(names.tolist(), 6)}")
+        typer.echo(f"  {role:<12}{some(names)}")
     if not draft["confidence"].isin(["high", "given"]).any():
         typer.echo("No role is sure: flows alone can mislead, so check every one.")
     doubtful = draft[draft["check"] != ""]
     if not doubtful.empty:
         typer.echo("Doubtful (correct any with --role PATTERN=ROLE):")
         for (role, why), names in doubtful.groupby(["role", "check"], sort=False)["account"]:
-            typer.echo(f"  {_some(names.tolist(), 30)} as {role}: {why}")
+            typer.echo(f"  {some(names, 30)} as {role}: {why}")
 
 
 def show_changes(changes: Sequence[Change], file: Path) -> None:
@@ -62,10 +69,6 @@ def show_changes(changes: Sequence[Change], file: Path) -> None:
     typer.echo(f"\nChanges to the data, also in {file}:" if changes else "\nNo data were changed.")
     for number, change in enumerate(changes, 1):
         typer.echo(f"  {number}. {change}")
-
-
-def _some(names: list[str], most: int) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
 
 
 def roles(
@@ -81,10 +84,12 @@ def roles(
     check_outputs([out], [file])
     sam = read_sam(file, sheet=sheet, range=range, decimal=decimal, encoding=encoding)
     names = accounts.read_names(file, sam.accounts, encoding=encoding)
-    table = accounts.draft_roles(sam, parse_roles(role), names)
-    save_table(table, out)
+    draft = drafted(sam, parse_roles(role), names)
+    save_table(draft.table, out)
     typer.echo("\n".join(sam.history))
-    show_roles(table)
+    show_roles(draft.table)
+    if draft.doubts:
+        typer.echo("\n- ".join(("The draft as a whole is in doubt:", *draft.doubts)))
     typer.echo(f"Wrote {out}. It is a draft: check each role, and add regions and kinds of trade.")
 
 

@@ -22,8 +22,6 @@ from sam import InputError
 VARIABLE = "HYDROGROWTH_CACHE"  # a folder, or "off"
 LIMIT_VARIABLE, USUAL_LIMIT = "HYDROGROWTH_CACHE_MB", 500
 _ENTRY = re.compile(r"model-[0-9a-f]{64}(\..*)?")
-# What earlier releases kept. JAX's entries may be another program's in a folder of the user's.
-_RELEASED, _JAX = re.compile(r"traced-[0-9a-f]{64}"), re.compile(r"jit_.*-[0-9a-f]{64}-cache")
 
 
 def folder() -> Path | None:
@@ -44,11 +42,10 @@ def limit() -> float:
 
 def entries() -> dict[Path, int]:
     """The cache's own files with their bytes, the least recently used first."""
-    kinds = [_ENTRY, _RELEASED, *[_JAX] * (VARIABLE not in os.environ)]
     found, place = [], folder()
     for path in place.iterdir() if place and place.is_dir() else ():
         with suppress(OSError):  # another process may just have removed it
-            if any(kind.fullmatch(path.name) for kind in kinds):
+            if _ENTRY.fullmatch(path.name):
                 found.append((path.stat().st_mtime, path, path.stat().st_size))
     return {path: size for _, path, size in sorted(found)}
 

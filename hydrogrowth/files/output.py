@@ -8,7 +8,6 @@ import hashlib
 import json
 import logging
 import platform
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib import metadata
@@ -20,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from hydrogrowth.files.inputs import sha256
+from hydrogrowth.files.swapping import exists, recover, swap
 from sam import SAM, InputError
 
 RESULTS_FORMAT = 1
@@ -80,7 +80,7 @@ def check_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> 
                 "Give --out another folder."
             )
     for name in names:
-        if _exists(folder / name) and name not in earlier.owned:
+        if exists(folder / name) and name not in earlier.owned:
             raise not_ours(folder / name, name in earlier.listed, "give --out another folder")
 
 
@@ -103,6 +103,7 @@ def write_folder(
     A run whose record names `failed` scenarios goes into a folder of its own instead of
     replacing complete results.
     """
+    _require_folder(folder)
     inputs, earlier = list(inputs), _earlier_run(folder)
     if record.get("failed") and earlier.record and not earlier.record.get("failed"):
         return write_folder(folder / INCOMPLETE, files, record, inputs)
@@ -118,7 +119,7 @@ def write_folder(
     with _writing(folder):
         # Release 0.1.0 kept no hashes, so any of its files may hold the user's edits.
         kept = unused_name(folder / EARLIER) if replaced and not earlier.has_hashes else None
-        _swap(folder, contents, replaced, kept)
+        swap(folder, contents, replaced, kept)
     if kept:
         _log.warning(f"The earlier results may have been edited, so they are kept in {kept}.")
     for name in sorted(stale - earlier.owned):
@@ -131,20 +132,20 @@ def write_new(folder: Path, files: Files) -> None:
     """Write files that are the user's to edit, all or none. Nothing is ever replaced."""
     check_new(folder, files)
     with _writing(folder):
-        _swap(folder, {name: _bytes(each) for name, each in files.items()}, [], None)
+        swap(folder, {name: _bytes(each) for name, each in files.items()}, [], None)
 
 
 def check_new(folder: Path, names: Iterable[str]) -> None:
     """Refuse a folder that already has any of these files."""
     _require_folder(folder)
-    if taken := [folder / name for name in names if _exists(folder / name)]:
+    if taken := [folder / name for name in names if exists(folder / name)]:
         raise InputError(f"{taken[0]} exists, and would be overwritten. Choose another folder.")
 
 
 def unused_name(path: Path) -> Path:
     """This path or, if something has it, the first free one that ends in -2, -3 and so on."""
     names = (path.with_name(f"{path.name}-{n}") if n > 1 else path for n in count(1))
-    return next(name for name in names if not _exists(name))
+    return next(name for name in names if not exists(name))
 
 
 class _Earlier(NamedTuple):
@@ -200,33 +201,6 @@ def _is_input(path: Path, inputs: list[Path], earlier: _Earlier, writes_study: b
     return study.is_file() and path.name.encode() in study.read_bytes().replace(b"\0", b"")
 
 
-def _swap(
-    folder: Path, contents: Mapping[str, bytes], replaced: list[str], kept: Path | None
-) -> None:
-    """Move `replaced` away, into `kept` if that is given, and `contents` in; or do nothing."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as scratch:
-        new, old = Path(scratch, "new"), kept or Path(scratch, "old")
-        for name, each in contents.items():
-            (new / name).parent.mkdir(parents=True, exist_ok=True)
-            (new / name).write_bytes(each)
-        moves = [(folder / name, old / name) for name in replaced]
-        moves += [(new / name, folder / name) for name in contents]
-        done = []
-        try:
-            for source, target in moves:
-                target.parent.mkdir(parents=True, exist_ok=True)
-                done.append((source, target))
-                source.replace(target)
-        except BaseException:
-            for source, target in reversed(done):
-                if not _exists(source):
-                    target.replace(source)
-            with suppress(OSError):
-                old.rmdir()
-            raise
-
-
 def _remove_incomplete(folder: Path, inputs: list[Path]) -> None:
     """The results of a failed run are out of date once a later run is written beside them."""
     if (earlier := _earlier_run(folder)).record.get("failed") and earlier.has_hashes:
@@ -250,13 +224,10 @@ def _writing(folder: Path) -> Iterator[None]:
 
 def _require_folder(folder: Path) -> None:
     with _writing(folder):
-        nearest = next(path for path in (folder, *folder.absolute().parents) if _exists(path))
+        nearest = next(path for path in (folder, *folder.absolute().parents) if exists(path))
+        recover(folder)
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file, so it cannot hold results. Give --out a folder.")
-
-
-def _exists(path: Path) -> bool:
-    return path.exists() or path.is_symlink()
 
 
 def _bytes(content: str | bytes | pd.DataFrame) -> bytes:

@@ -26,14 +26,12 @@ def report(
         page.note(caveat)
     shown = resources(table)[:MOST_RESOURCES]
     mean = files["multipliers.csv"]["output"].mean()
+    used = {of: table.satellites[of].sum() + table.used_by_buyers(of).sum() for of in shown}
     page.headlines(
         [
             ("Gross output", number(table.output.sum()), table.units.get("output", "")),
             ("Mean output multiplier", number(mean, 3), "open model, unweighted"),
-            *(
-                (f"Total {_words(of)}", number(table.satellites[of].sum()), table.units.get(of, ""))
-                for of in shown
-            ),
+            *((f"Total {_words(of)}", number(used[of]), table.units.get(of, "")) for of in shown),
         ]
     )
     page.text(
@@ -118,6 +116,9 @@ def _footprints(page: Page, table: Table, files: Files, of: str) -> None:
     )
     with page.figure(caption, _height(len(top)) + 0.4) as figure:
         figures.bars(figure.subplots(), top.set_index("account")[["direct", "footprint"]], unit)
+    if not buyers["own_use"].any():
+        buyers = buyers.drop(columns=["in_purchases", "own_use"])
+    buyers = buyers.rename(columns=_words)
     buyers = buyers.assign(**{"share, %": 100 * buyers["footprint"] / buyers["footprint"].sum()})
     page.table(buyers, f"Footprints by final buyer{unit and ', '}{unit}", {"share, %": ".1f"})
     page.table(

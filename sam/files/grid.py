@@ -6,7 +6,8 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from sam.errors import InputError
+from sam.errors import InputError, some
+from sam.names import fold
 
 MAX_ACCOUNTS = 6_000
 SPARE_LINES = 100  # room beside the accounts for labels, totals and notes
@@ -151,18 +152,9 @@ def text_of(cell: Cell) -> str:
     return text[1:] if text[:1] == "'" and text.lstrip("'").startswith(FORMULA_STARTS) else text
 
 
-def fold(label: str) -> str:
-    """A label without regard to letter case or accents."""
-    if label.isascii():
-        return label.lower()
-    letters = unicodedata.normalize("NFKD", label.casefold())
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
-
-
 def listing(names: Sequence[str], most: int = 6) -> str:
     """Some names for a message, quoted."""
-    shown = ", ".join(f"'{name[:60]}'" for name in names[:most])
-    return f"{shown} and {len(names) - most} more" if len(names) > most else shown
+    return some([f"'{name[:60]}'" for name in names], most)
 
 
 def check_account_count(count: int, source: str) -> None:

@@ -12,9 +12,10 @@ import pandas as pd
 
 from sam.errors import InputError
 from sam.files import grid as limits
-from sam.files.grid import fold
 from sam.files.text import read_bytes
 from sam.matrix import SAM
+from sam.names import fold
+from sam.notes import note
 
 # HAR holds seven digits and twelve-letter names, so a SAM written here has two more headers.
 REMAINDER = "Digits of header SAM beyond single precision"
@@ -79,7 +80,10 @@ def parse_har(data: bytes, source: str) -> dict[str, HeaderArray]:
             name = _text(file.next(exactly=4))
             if name in headers:
                 raise ValueError("its name is used twice")
-            headers[name] = file.header(name)
+            if array := file.header(name):
+                headers[name] = array
+            else:
+                note(f"{source}: the header {name!r} is of an unknown type, and is passed over.")
     except (ValueError, IndexError, struct.error) as error:
         raise InputError(
             f"{source} cannot be read at header {name!r}, near byte {file.at:,}: {error}. If it "
@@ -121,13 +125,19 @@ class _Records:
             expected = left - 1
             yield record
 
+    def rest(self) -> Iterator[bytes]:
+        """The records up to the next header, whose name is the only record of four bytes."""
+        while self.at < len(self.data) and self.integers(self.data, self.at, 1) != (4,):
+            yield self.next()
+
     def strings(self, count: int, length: int) -> list[bytes]:
         raw = b"".join(record[16:] for record in self.series())
         if len(raw) != count * length or (count and not length):
             raise ValueError("its labels do not match its size")
         return [raw[k * length : (k + 1) * length] for k in range(count)]
 
-    def header(self, name: str) -> HeaderArray:
+    def header(self, name: str) -> HeaderArray | None:
+        """The next array, or None if its type is unknown."""
         record = self.next()
         kind, storage, description = (_text(record[a:b]) for a, b in ((4, 6), (6, 10), (10, 80)))
         (rank,) = self.integers(record, 80, 1)
@@ -140,7 +150,8 @@ class _Records:
             words = [each.decode(coding).strip(" \0") for each in raw]
             return HeaderArray(name, description, np.array(words, dtype=object))
         if kind not in ("RE", "RL", "2R", "2I"):
-            raise ValueError(f"its type {kind!r} is unknown")
+            list(self.rest())
+            return None
         self.cells += math.prod(shape)
         if self.cells > 2 * limits.MAX_CELLS:
             raise ValueError(f"the arrays pass the limit of {2 * limits.MAX_CELLS:,} cells")
@@ -161,23 +172,30 @@ class _Records:
         (count,) = self.integers(record, 12, 1)
         if not 0 <= count <= len(shape):
             raise ValueError("its list of sets is damaged")
+        if not self.integers(record, 28, 1)[0] and len(record) < 32 + 13 * count:
+            return ("",) * count, ((),) * count  # the sets are flagged as unknown
         names = tuple(_text(record[32 + 12 * k : 44 + 12 * k]) for k in range(count))
+        elements = iter(range(36 + 17 * count, len(record), 12))
         known: dict[str, tuple[str, ...]] = {}
-        labels = []
+        labels: list[tuple[str, ...]] = []
         for k, name in enumerate(names):
-            listed = record[32 + 12 * count + k] == ord("k")
-            if listed and name not in known:
+            # An axis has a known set, one named element, or an unknown set.
+            status = chr(record[32 + 12 * count + k])
+            if status == "k" and name not in known:
                 known[name] = tuple(map(_text, self.strings(shape[k], 12)))
-            labels.append(known[name] if listed else ())
-            if listed and len(known[name]) != shape[k]:
+            if status == "e" and (at := next(elements, None)):
+                labels.append((_text(record[at : at + 12]),))
+            else:
+                labels.append(known[name] if status == "k" else ())
+            if labels[-1] and len(labels[-1]) != shape[k]:
                 raise ValueError("its sets do not match its size")
         return names, tuple(labels)
 
     def full(self, shape: Sequence[int], number: str, matrix: bool) -> np.ndarray:
         values, filled = np.zeros(shape, dtype=number), np.zeros(shape, dtype=bool)
-        records = self.series()
+        records = self.rest()  # some programs miscount these records
         if not matrix:
-            next(records)
+            next(records, None)
         for record in records:
             bounds = self.integers(record, 16 if matrix else 8, 2 * len(shape))
             raw = record[32:] if matrix else next(records, b"")[8:]

@@ -10,13 +10,13 @@ import pandas as pd
 
 from sam.errors import InputError
 from sam.files import numbers
-from sam.files.grid import MAX_CELLS, Grid, fold, text_of
-from sam.files.tables import read_table
-from sam.files.text import decode, likely_separators, read_bytes
-from sam.files.workbook import OLE, ZIP
+from sam.files.grid import MAX_CELLS, Grid, text_of
+from sam.files.opening import TextFile, open_table
+from sam.files.tables import HEADER_WITHIN, read_table
+from sam.files.text import likely_separators, read_bytes
+from sam.names import key
 
 LONG_BYTES = 500_000  # a shorter file is not worth the short cut
-_HEADER_WITHIN = 100
 
 
 def read_long_table(
@@ -33,10 +33,9 @@ def read_long_table(
     Regular delimited text is split by pandas. Anything else, such as a workbook, a footnote or a
     cell that is not a number, is left to `read_table`, which also words every error.
     """
-    data = read_bytes(Path(path))
-    if len(data) >= LONG_BYTES and not data.startswith((ZIP, OLE)):
-        text = decode(data, str(path), encoding)[0]
-        table = _regular(text, str(path), list(labels), amount, numbers.decimal_option(decimal))
+    data = read_bytes(path := Path(path))
+    if len(data) >= LONG_BYTES and isinstance(file := open_table(path, encoding, data), TextFile):
+        table = _regular(file.text, str(path), [*labels], amount, numbers.decimal_option(decimal))
         if table is not None:
             return table
     columns = [*labels, amount]
@@ -50,12 +49,9 @@ def _regular(
 ) -> pd.DataFrame | None:
     separator = (likely_separators(text) or [","])[0]
     start = 0
-    for skipped in range(_HEADER_WITHIN):  # noqa: B007 - the count is used below
+    for skipped in range(HEADER_WITHIN):  # noqa: B007 - the count is used below
         stop = text.find("\n", start) + 1
-        header = [
-            re.sub(r"[\s_-]+", "_", fold(text_of(cell).strip('"')))
-            for cell in text[start:stop].split(separator)
-        ]
+        header = [key(text_of(cell).strip('"')) for cell in text[start:stop].split(separator)]
         if all(header.count(name) == 1 for name in (*labels, amount)):
             break
         start = stop

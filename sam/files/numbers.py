@@ -10,9 +10,11 @@ from pydantic_core import from_json
 
 from sam.errors import InputError
 from sam.files.grid import JOINT, Cell, Grid, text_of
+from sam.notes import note
 
 MARK_NAMES = {".": "point", ",": "comma"}
 LARGEST = 1e100  # beyond any money, and small enough that sums and products stay finite
+_MANY = 20
 _DASHES = "-‐‑‒–—―−"
 _CURRENCY = re.compile(r"^([-+(]?) ?(?:[A-Z]{0,2}\$|[€£¥₹]) ?| ?(?:[A-Z]{0,2}\$|[€£¥₹])$")
 _PLAIN = {mark: str.maketrans("", "", "0123456789eE+- " + JOINT + mark) for mark in ".,"}
@@ -126,6 +128,24 @@ def find_convention(
         # Programs that separate cells by commas or by spaces write decimal points.
         return Convention(".", doubt.cell, presumed=True)
     return doubt or Convention()
+
+
+def settled_convention(
+    grid: Grid, rows: Sequence[int], columns: Sequence[int], decimal: str | None
+) -> Convention:
+    """`find_convention`, for a table that has no identity by which to settle a doubt."""
+    convention = find_convention(grid, rows, columns, decimal)
+    if convention.presumed:
+        # Many numbers with three decimals are a program's. A few, or round ones, may be typed.
+        cells = [grid.row(row) for row in rows]
+        texts = [text_of(row[k]) for row in cells for k in columns if k < len(row)]
+        pointed = [text for text in texts if "." in text]
+        if len(pointed) >= _MANY and sum(text.endswith("0") for text in pointed) < len(pointed) / 2:
+            note(presumption(grid, convention))
+            return convention
+    if convention.in_doubt or convention.presumed:
+        raise doubt_error(grid, convention)
+    return convention
 
 
 def doubt_error(grid: Grid, convention: Convention) -> InputError:

@@ -1,8 +1,10 @@
 """Small tables with a header: accounts, resources, series."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -10,15 +12,17 @@ import pandas as pd
 
 from sam.errors import InputError
 from sam.files import numbers
-from sam.files.grid import Grid, fold, listing, text_of
-from sam.files.text import decode, likely_separators, read_bytes, split_cells
-from sam.files.workbook import OLE, ZIP, Workbook
-from sam.notes import note
+from sam.files.grid import Grid, listing, text_of
+from sam.files.opening import TextFile, open_table
+from sam.names import fold, key
+from sam.totals import is_total
 
-_HEADER_WITHIN = 100
+# What statistical offices and programs write for a missing number.
+GAPS = r"[-–—.…:*]+|#?n[./]?[ad]\.?|s[./][di]\.?|nan|null|none|missing"
+HEADER_WITHIN = 1_000  # lines
 _UNIT = re.compile(r"[-:]*|[(\[](?![\d.,]+[)\]]).*[)\]]")
 _FOOTNOTE = re.compile(
-    r"#(?!ref!|n/a|name\?|value!)|\(\d\) |(sources?|fontes?|not[ea]s?|obs)\b ?[:.]"
+    r"#(?!ref!|n/a|name\?|value!|div/0!|num!)|```|\(\d\) |(sources?|fontes?|not[ea]s?|obs)\b ?[:.]"
 )
 
 
@@ -36,8 +40,8 @@ def read_table(
     """Read the named columns of a small table in a CSV file or a workbook.
 
     Headers match in any letter case and order, below any titles. Other columns are passed over,
-    unless one looks like a misspelling. A number such as 200.000, which could be read another
-    way, gets a note: see `collect_notes`.
+    unless one looks like a misspelling. A number such as 200.000, which could be read in two ways,
+    is refused unless another number in the table shows the decimal mark.
 
     Args:
         path: The file.
@@ -46,7 +50,7 @@ def read_table(
         numeric: Those of both kinds that hold numbers.
         sheet: The sheet of a workbook, if several have such a table.
         decimal: "." or ",". By default the numbers themselves decide.
-        encoding: The code page of a text file that is neither Unicode nor Windows-1252.
+        encoding: The code page of a text file that is not Unicode. By default it is detected.
         gaps: A regular expression, in lower case, for cells that stand for a missing number.
 
     Returns:
@@ -59,126 +63,155 @@ def read_table(
     Example:
         >>> read_table("rents.csv", required=["account", "rent"], numeric=["rent"])
     """
-    decimal = numbers.decimal_option(decimal)
-    names = list(dict.fromkeys([*required, *optional]))
-    grid, header = _find_header(Path(path), required, sheet, encoding)
-    given = [_key(text_of(cell)) for cell in grid.row(header)]
-    columns = _columns(grid, header, given, names)
-    rows = list(_body(grid, header, given, columns))
-    # A line of totals under the table, and one of units above it, lack the table's labels.
-    labels = [columns[name] for name in required if name not in numeric]
-    if rows and len(labels) > 1:
-        last = [text for k in labels if (text := text_of(grid.cell(rows[-1], k)))]
-        rows = rows[:-1] if len(last) == 1 and fold(last[0]) in ("total", "soma") else rows
-    if rows and labels and all(_UNIT.fullmatch(text_of(cell)) for cell in grid.row(rows[0])):
+    header = find_header(Path(path), required, sheet, encoding)
+    columns = header.columns([*required, *optional])
+    rows = list(header.body(columns))
+    labels = [name for name in required if name not in numeric]
+
+    def texts(row: int) -> dict[str, str]:
+        return {name: text_of(header.grid.cell(row, k)) for name, k in columns.items()}
+
+    # A line of units above the table, and one of totals under it, lack the table's labels.
+    if rows and labels and all(_is_unit(t, name in numeric) for name, t in texts(rows[0]).items()):
         rows = rows[1:]
-
-    table = pd.DataFrame(index=pd.Index([grid.line(row) for row in rows], dtype=int, name="line"))
-    counted = [columns[name] for name in numeric if name in columns]
-    convention = numbers.find_convention(grid, rows, counted, decimal)
-    if convention.in_doubt:
-        raise numbers.doubt_error(grid, convention)
-    if convention.presumed:
-        note(numbers.presumption(grid, convention))
-    for doubt in grid.notes:
-        note(f"{grid.name}: {doubt.removeprefix('Warning: ')}")
-    for name in names:
-        cells = [grid.cell(row, columns[name]) if name in columns else "" for row in rows]
-        texts = [text_of(cell) for cell in cells]
-        if name not in numeric:
-            words = ["" if text in ("-", "–", "—") else text for text in texts]
-            table[name] = pd.Series(words, index=table.index, dtype=str)
-            continue
-        if gaps:
-            texts = ["" if re.fullmatch(gaps, fold(text)) else text for text in texts]
-            cells = [cell if text else "" for cell, text in zip(cells, texts, strict=True)]
-        values = numbers.parse_many(cells, convention.mark)
-        for bad in np.flatnonzero(np.isnan(values)):
-            raise numbers.cell_error(grid, rows[bad], columns[name], convention, name, bool(gaps))
-        table[name] = np.where([bool(text) for text in texts], values, np.nan)
-    return table
+    if rows and labels:
+        last = texts(rows[-1])
+        given = [last[name] for name in labels if last[name]]
+        if len(given) == 1 and is_total(given[0]) and not all(last[name] for name in required):
+            rows = rows[:-1]
+    return header.read(rows, [*required, *optional], numeric, decimal, gaps)
 
 
-def _key(header: str) -> str:
-    return re.sub(r"[\s_-]+", "_", fold(header))
+def _is_unit(text: str, is_numeric: bool) -> bool:
+    has_no_figure = numbers.is_word(text) or not any(map(str.isdigit, text))
+    return bool(_UNIT.fullmatch(text)) or (is_numeric and has_no_figure)
 
 
-def _find_header(
-    path: Path, required: Sequence[str], sheet: str | None, encoding: str | None
-) -> tuple[Grid, int]:
-    data = read_bytes(path)
-    if in_sheets := data.startswith((ZIP, OLE)):
-        book = Workbook(path, data)
-        grids = map(book.grid, [book.find(sheet)] if sheet else book.names)
-    else:
-        text = decode(data, str(path), encoding)[0]
-        grids = map(lambda mark: split_cells(text, str(path), mark), likely_separators(text) or ",")  # noqa: C417
-    wanted = {_key(name) for name in required}
-    found: list[tuple[Grid, int]] = []
+@dataclass(frozen=True)
+class Header:
+    """The row of a grid that names a table's columns."""
+
+    grid: Grid
+    row: int
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [key(text_of(cell)) for cell in self.grid.row(self.row)]
+
+    @property
+    def names(self) -> dict[str, str]:
+        """The columns' names as they are compared, and as they are written."""
+        return {key(text): text for text in map(text_of, self.grid.row(self.row)) if text}
+
+    def columns(self, names: Sequence[str]) -> dict[str, int]:
+        """The position of each of these columns that the table has."""
+        grid, given, columns = self.grid, self.keys, {}
+        spare = set(given) - {"", *map(key, names)}
+        for name in names:
+            if given.count(key(name)) > 1:
+                raise InputError(
+                    f"{grid.name}, line {grid.line(self.row)}: two columns are called '{name}'. "
+                    "Keep one."
+                )
+            if key(name) in given:
+                columns[name] = given.index(key(name))
+            elif near := get_close_matches(key(name), spare, n=1, cutoff=0.8):
+                raise InputError(
+                    f"{grid.place(self.row, given.index(near[0]))}: the column '{near[0]}' is "
+                    f"unknown. Did you mean '{name}'? If not, rename it to something unlike that."
+                )
+        return columns
+
+    def body(self, columns: dict[str, int]) -> Iterator[int]:
+        """The rows that hold data: not blank, not a footnote, and not the header over again."""
+        grid, given, first = self.grid, self.keys, min(columns.values(), default=0)
+        again = list(filter(None, given))
+        for row in range(self.row + 1, len(grid)):
+            texts = [text_of(cell) for cell in grid.row(row)]
+            filled = [k for k, text in enumerate(texts) if text]
+            if not filled or (filled[0] <= first and _FOOTNOTE.match(fold(texts[filled[0]]))):
+                continue
+            if key(texts[filled[0]]) == again[0] and [key(texts[k]) for k in filled] == again:
+                continue
+            for k in filled:
+                # A decimal comma in a comma-separated file pushes the later cells to the right.
+                if k >= len(given) or (k > first and not given[k] and grid.separator):
+                    raise InputError(
+                        f"{grid.place(row, k)}: '{texts[k][:60]}' is under no header. Give its "
+                        "column a header, or put quotation marks round a cell that holds the "
+                        "separator."
+                    )
+            if any(k in filled for k in columns.values()):
+                yield row
+
+    def read(
+        self,
+        rows: Sequence[int],
+        names: Sequence[str],
+        numeric: Sequence[str],
+        decimal: str | None,
+        gaps: str | None,
+    ) -> pd.DataFrame:
+        """These rows of these columns, as `read_table` returns them."""
+        grid, columns = self.grid, self.columns(names)
+        table = pd.DataFrame(index=pd.Index(map(grid.line, rows), dtype=int, name="line"))
+        counted = {name: columns[name] for name in numeric if name in columns}
+        decimal = numbers.decimal_option(decimal)
+        if not decimal and set(counted) == {"latitude", "longitude"}:  # never in the thousands
+            decimal = numbers.find_convention(grid, rows, [*counted.values()], None).mark
+        convention = numbers.settled_convention(grid, rows, [*counted.values()], decimal)
+        for name in dict.fromkeys(names):
+            cells = [grid.cell(row, columns[name]) if name in columns else "" for row in rows]
+            texts = [text_of(cell) for cell in cells]
+            if name not in numeric:
+                words = ["" if text in ("-", "–", "—") else text for text in texts]
+                table[name] = pd.Series(words, index=table.index, dtype=str)
+                continue
+            if gaps:
+                texts = ["" if re.fullmatch(gaps, fold(text)) else text for text in texts]
+                cells = [cell if text else "" for cell, text in zip(cells, texts, strict=True)]
+            values = numbers.parse_many(cells, convention.mark)
+            for k in map(int, np.flatnonzero(np.isnan(values))):
+                raise numbers.cell_error(grid, rows[k], columns[name], convention, name, bool(gaps))
+            table[name] = np.where([bool(text) for text in texts], values, np.nan)
+        return table
+
+
+def find_header(
+    path: Path,
+    required: Sequence[str],
+    sheet: str | None = None,
+    encoding: str | None = None,
+    otherwise: Callable[[list[str]], bool] = lambda _: False,
+) -> Header:
+    """The first row that names the `required` columns, or whose cells `otherwise` accepts."""
+    file = open_table(path, encoding)
+    is_text, wanted = isinstance(file, TextFile), set(map(key, required))
+    found: list[Header] = []
     nearest: tuple[int, str, list[str]] = (-1, "", [])
-    for grid in grids:
-        for row in range(min(len(grid), _HEADER_WITHIN)):
+    for grid in file.grids(None if is_text else sheet):
+        for row in range(min(len(grid), HEADER_WITHIN)):
             cells = [text for text in map(text_of, grid.row(row)) if text]
-            shared = len(wanted & set(map(_key, cells)))
-            if cells and shared == len(wanted):
-                found.append((grid, row))
+            shared = len(wanted.intersection(map(key, cells)))
+            if cells and (shared == len(wanted) or otherwise(cells)):
+                found.append(Header(grid, row))
                 break
-            if cells and shared > nearest[0]:
+            if cells and shared > nearest[0] and not cells[0].startswith("#"):
                 nearest = shared, f"{grid.name}, line {grid.line(row)}", cells
-        if found and not in_sheets:
+        if found and is_text:
             break
     if len(found) > 1:
         raise InputError(
-            f"{path} has such a table on the sheets {listing([grid.sheet for grid, _ in found])}. "
-            "Choose the sheet, or save the one that you want as a file of its own."
+            f"{path} has such a table on the sheets {listing([each.grid.sheet for each in found])}."
+            " Choose the sheet, or save the one that you want as a file of its own."
         )
     if found:
         return found[0]
     _, place, cells = nearest
     if not cells:
         raise InputError(f"{path} is empty. It needs the columns {', '.join(required)}.")
-    missing = [name for name in required if _key(name) not in map(_key, cells)]
+    missing = [name for name in required if key(name) not in map(key, cells)]
     raise InputError(
         f"{place}: there is no column {listing(missing)} among {listing(cells, 12)}. The header "
         f"needs {', '.join(required)}."
     )
-
-
-def _columns(grid: Grid, header: int, given: list[str], names: list[str]) -> dict[str, int]:
-    columns = {}
-    spare = [key for key in given if key and key not in map(_key, names)]
-    for name in names:
-        if given.count(_key(name)) > 1:
-            raise InputError(
-                f"{grid.name}, line {grid.line(header)}: two columns are called '{name}'. Keep one."
-            )
-        if _key(name) in given:
-            columns[name] = given.index(_key(name))
-        elif near := get_close_matches(_key(name), spare, n=1, cutoff=0.8):
-            raise InputError(
-                f"{grid.place(header, given.index(near[0]))}: the column '{near[0]}' is unknown. "
-                f"Did you mean '{name}'? If not, rename it to something unlike that."
-            )
-    return columns
-
-
-def _body(grid: Grid, header: int, given: list[str], columns: dict[str, int]) -> Iterator[int]:
-    """The rows that hold data: not blank, not a footnote, and not the header over again."""
-    first = min(columns.values(), default=0)
-    for row in range(header + 1, len(grid)):
-        texts = [text_of(cell) for cell in grid.row(row)]
-        filled = [k for k, text in enumerate(texts) if text]
-        if not filled or [_key(texts[k]) for k in filled] == [key for key in given if key]:
-            continue
-        opening = texts[filled[0]]
-        if filled[0] <= first and _FOOTNOTE.match(fold(opening)):
-            continue
-        for k in filled:
-            # A decimal comma in a comma-separated file pushes the later cells to the right.
-            if k >= len(given) or (k > first and not given[k] and grid.separator):
-                raise InputError(
-                    f"{grid.place(row, k)}: '{texts[k][:60]}' is under no header. Give its column "
-                    "a header, or put quotation marks round a cell that holds the separator."
-                )
-        if any(k in filled for k in columns.values()):
-            yield row

@@ -1,6 +1,5 @@
 """From bytes to text, and from delimited text to cells."""
 
-import codecs
 import csv
 import re
 import stat
@@ -14,20 +13,12 @@ from sam.files import grid as limits
 from sam.files.grid import JOINT, Grid, check_account_count
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_CONTROLS = [chr(code) for code in range(32) if chr(code) not in "\t\n\r\x0b\x0c"]
-# What Western text does not hold, and other code pages turn into when read as Windows-1252:
-# rare signs, long runs of accents, a capital inside a word, or UTF-8's two-byte pairs.
-_NOT_WESTERN = re.compile(
-    "[ƒ„†‡ˆ‰Š‹Ž˜š›žŸ¢¤¦¨¬¯¸\ufffd]|[À-ÿ]{4}|[a-z][À-ÖØ-Þ]|[ÂÃ][\xa0-\xbf]"
-    "|[a-z][‚…•™¡£¥©«±¶¼½¾¿][a-z]"
-)
+_UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-32"]
+# Not Windows-1250, DOS or the Mac, which a short table in Portuguese can look just as much like.
+_USUAL = [
+    *("ascii", "utf-16-le", "utf-16-be", "gb18030"),
+    *(f"cp{number}" for number in (874, 932, 949, *range(1251, 1257))),
+]
 
 
 def read_bytes(path: Path) -> bytes:
@@ -56,104 +47,62 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: str | Path, *, encoding: str | None = None) -> str:
-    """Read a text file in UTF-8, UTF-16, UTF-32, Windows-1252 or a given encoding.
+    """Read a text file in Unicode or in a usual code page.
 
     Args:
         path: The file.
-        encoding: Its code page, such as "cp1251". A byte-order mark overrides it. Without it, a
-            file that is not Unicode may name its own on a line `encoding = "cp1251"`, as a
-            study file does.
+        encoding: Its code page, such as "cp1251", which applies unless the file is Unicode. The
+            file may also name its own on a line `encoding = "cp1251"`, as a study file does.
+            Otherwise chardet detects it.
 
     Returns:
         The text, with Unix line ends and composed accents.
 
     Raises:
-        InputError: The file is missing, too large, not text, or in an unknown code page.
+        InputError: The file is missing, too large, or not text in that encoding.
     """
     data = read_bytes(Path(path))
-    return decode(data, str(path), encoding or _declared_encoding(data))[0]
-
-
-def _declared_encoding(data: bytes) -> str | None:
-    declared = re.search(
-        rb"""(?im)^[ \t]*(?:data\.)?encoding[ \t]*=[ \t]*["']([\w -]+)["']""", data
-    )
-    return declared[1].decode() if declared and not _is_utf8(data) else None
-
-
-def _is_utf8(data: bytes) -> bool:
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
+    stated = re.search(rb"""(?im)^[ \t]*(?:data\.)?encoding[ \t]*=[ \t]*["']([\w -]+)["']""", data)
+    return decode(data, str(path), encoding or (stated[1].decode() if stated else None))[0]
 
 
 def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, str]:
-    """The text, and the name of its encoding."""
-    if encoding:
-        try:
-            b"a".decode(encoding, "ignore")
-        except (LookupError, ValueError):
-            raise InputError(
-                f"{source}: '{encoding}' is not an encoding. Try utf-8, cp1252 or cp850."
-            ) from None
-    # A study gives one encoding for all its files, so a file that declares its own keeps it.
-    chosen = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding and not data.isascii() and _is_utf8(data):
-        chosen = chosen or "utf-8"  # accented text in another code page is never valid UTF-8
-    chosen = chosen or encoding or _unmarked_utf16(data[:2000])
+    """The text, and the name of its encoding.
+
+    A study gives one `encoding` for all its files, so it applies only to those not in Unicode.
+    """
+    import chardet
+
+    data = data.rstrip(b"\x1a")  # how DOS ends a file
+    found = chardet.detect(
+        data,
+        max_bytes=len(data) + 1,
+        include_encodings=_UNICODE if encoding else _UNICODE + _USUAL,
+        no_match_encoding=None,
+    )
+    name = found["encoding"] or encoding or "utf-8"
     try:
-        text = data.decode(chosen or "utf-8")
+        b"a".decode(encoding or name, "ignore")
+        text = data.decode(name)
     except UnicodeDecodeError as error:
-        if chosen:
-            raise InputError(
-                f"{source} is not valid {chosen} at byte {error.start:,}. It may be cut short or "
-                "in another encoding: save it again as UTF-8."
-            ) from None
-        text, chosen = data.decode("cp1252", "replace"), "Windows-1252"
-    text = text.lstrip("\ufeff").rstrip("\x1a")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    for control in _CONTROLS:
+        raise InputError(
+            f"{source} is not text in {name} at byte {error.start:,}. Save it as UTF-8, or give "
+            'its encoding (--encoding, or in a study a line like encoding = "cp1251" under [data]).'
+        ) from None
+    except (LookupError, ValueError):
+        raise InputError(
+            f"{source}: '{encoding}' is not an encoding. Try utf-8, cp1252 or cp850."
+        ) from None
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    for control in ("\0", JOINT):
         if (at := text.find(control)) >= 0:
             line = text.count("\n", 0, at) + 1
             raise InputError(
                 f"{source} is damaged, or is not text: line {line} holds the control character "
                 f"{ord(control):#04x}. Save it again as CSV."
             )
-    if chosen == "Windows-1252":
-        _require_western(text, source)
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text)
-    return text, (chosen or "utf-8").removesuffix("-sig").replace("utf", "UTF")
-
-
-def _unmarked_utf16(start: bytes) -> str | None:
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def _require_western(text: str, source: str) -> None:
-    for number, line in enumerate(_lines(text), 1):
-        if not line.isascii() and (odd := _NOT_WESTERN.search(line)):
-            sample = line[max(0, odd.start() - 12) : odd.end() + 12].strip()
-            raise InputError(
-                f"{source} is not UTF-8, and as Windows-1252 line {number} would read "
-                f"'{sample}'. Save it as UTF-8, or give its encoding (--encoding, or in a study a "
-                'line such as encoding = "cp1251" under [data]). Usual ones are cp1252, cp850, '
-                "mac_roman, cp1250 and cp1251."
-            )
-
-
-def _lines(text: str) -> Iterator[str]:
-    start = 0
-    while start < len(text):
-        stop = text.find("\n", start) + 1 or len(text)
-        yield text[start:stop]
-        start = stop
+    name = name.replace("ascii", "utf-8").replace("utf", "UTF").removesuffix("-SIG")
+    return unicodedata.normalize("NFC", text), name
 
 
 def likely_separators(text: str) -> list[str]:

@@ -1,46 +1,28 @@
 """Excel and OpenDocument workbooks, measured before they are loaded.
 
-An error such as #REF!, or a formula without a saved result, must not pass for a blank, which
-would count as zero. calamine reports both as blanks, so .xlsx sheets are also searched for them,
-and the other two formats are read without it. Programs that write formulas without working them
-out save a result of zero, and mark the workbook for recalculation: such a zero is no result either.
+An error such as #REF!, or a formula without a result, must not pass for a blank, which would count
+as zero. So it is read as the text "#REF!" or "=A1+B1", which is refused where a number is needed.
+A date is read as text too, in the form 2011-03-01.
 """
 
 import io
-import re
 import zipfile
-from bisect import bisect_left
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import IO, Any
 from xml.etree import ElementTree
 
 from sam.errors import InputError, suggest
 from sam.files import grid as limits
-from sam.files.grid import Cell, Grid, column_letters, column_number, fold, rows_to_keep
+from sam.files.grid import Cell, Grid, column_letters, column_number, rows_to_keep
 from sam.files.text import read_bytes
+from sam.names import Names
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_FILLED = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Z]+)(\d+)["\'][^>]*(?<!/)>')
-_ERROR = re.compile(rb'\bt=["\']e["\']')
-_UNSAVED = re.compile(
-    rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^>]*/>)\s*(?:<(?:\w+:)?v\s*(?:/>|></(?:\w+:)?v>)\s*)?"
-    rb"</(?:\w+:)?c>"
-)
-_UNSAVED_OR_ZERO = re.compile(
-    rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^>]*/>)\s*"
-    rb"(?:<(?:\w+:)?v\s*(?:/>|>[-0.\s]*</(?:\w+:)?v>)\s*)?</(?:\w+:)?c>"
-)
-_FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
-_ROW_NUMBER = re.compile(rb"""(<(?:\w+:)?(?:c|row)\s[^>]*?\br=["'][A-Z]*)(\d+)""")
-_ROW_END = re.compile(rb"(?s).*</(?:\w+:)?(?:row|c)>")
-
-_MOST_BLANK_CELLS = 1_000  # in long runs of blank rows, before a sheet is closed up
-_STALE = (
-    "Warning: the workbook is marked for recalculation, so the saved results of its formulas may "
-    "be out of date. Open it in a spreadsheet and save it again."
-)
+_FEW_CELLS = 2_000_000
 FilledRows = dict[int, list[Cell]]  # by position
 
 
@@ -50,145 +32,36 @@ class Workbook:
     def __init__(self, path: Path, data: bytes | None = None) -> None:
         self.path = path
         data = read_bytes(path) if data is None else data
-        self._book: Any
+        self._book: _Xls | _Xlsx | _Ods
         with self._reading():
             if data.startswith(OLE):
-                import xlrd
-
-                self.kind = "xls"
-                self._book = xlrd.open_workbook(
-                    file_contents=data, on_demand=True, logfile=io.StringIO()
-                )
-                self.names: list[str] = self._book.sheet_names()
-            elif data.startswith(ZIP):
-                self._open_zip(data)
-            else:
+                self.kind, self._book = "xls", _Xls(data)
+            elif not data.startswith(ZIP):
                 raise InputError(f"{path} is not a workbook. Give an .xlsx, .xls or .ods file.")
-
-    def _open_zip(self, data: bytes) -> None:
-        self._zip = zipfile.ZipFile(io.BytesIO(data))
-        size = sum(part.file_size for part in self._zip.infolist())
-        if size > limits.MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"{self.path} unpacks to {size // 10**6:,} MB, and the limit is "
-                f"{limits.MAX_UNPACKED_BYTES // 10**6} MB. Save the one sheet that you need as CSV."
-            )
-        parts = self._zip.namelist()
-        if "content.xml" in parts:
-            self.kind = "ods"
-            self._book = dict(_ods_sheets(self._zip.open("content.xml"), str(self.path)))
-            self.names = list(self._book)
-        elif "xl/workbook.xml" in parts:
-            from python_calamine import CalamineWorkbook
-
-            self.kind = "xlsx"
-            # Python stops at a part's declared size and then checks it, which calamine does not.
-            if damaged := self._zip.testzip():
-                raise ValueError(f"{damaged} fails its checksum")
-            links = ElementTree.fromstring(self._zip.read("xl/_rels/workbook.xml.rels"))
-            targets = {link.get("Id"): link.get("Target", "") for link in links}
-            self._parts = {}
-            self._stale = False
-            for node in ElementTree.fromstring(self._zip.read("xl/workbook.xml")).iter():
-                if _local(node.tag) == "calcPr":
-                    on_opening = node.get("fullCalcOnLoad") in ("1", "true")
-                    self._stale = on_opening or node.get("calcCompleted") in ("0", "false")
-                elif _local(node.tag) == "sheet":
-                    link = next(value for key, value in node.items() if _local(key) == "id")
-                    part = "xl/" + targets[link].lstrip("/").removeprefix("xl/")
-                    if "chartsheets" not in part:
-                        self._parts[node.get("name", "")] = part
-            self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-            self.names = list(self._parts)
-        else:
-            raise InputError(
-                f"{self.path} is a zip archive or an .xlsb workbook. Unpack the archive, or save "
-                "the workbook as .xlsx."
-            )
+            elif "content.xml" in (archive := _archive(data, path)).namelist():
+                self.kind, self._book = "ods", _Ods(archive, str(path))
+            else:
+                self.kind, self._book = "xlsx", _Xlsx(data, archive, str(path))
+        self.names: list[str] = self._book.names
 
     def find(self, sheet: str) -> str:
         """The sheet of this name, or failing that of this number, counting from 1."""
-        near = [name for name in self.names if fold(name).strip() == fold(sheet).strip()]
-        if sheet in self.names or near:
-            return sheet if sheet in self.names else near[0]
-        if sheet in map(str, range(1, len(self.names) + 1)):
-            return self.names[int(sheet) - 1]
+        numbered = {str(number): name for number, name in enumerate(self.names, 1)}
+        if name := Names(self.names).get(sheet) or numbered.get(sheet):
+            return name
         raise InputError(f"{self.path} has no sheet '{sheet}'. {suggest(sheet, self.names)}")
 
     def grid(self, name: str) -> Grid:
         """The cells of the sheet with exactly this name."""
         with self._reading():
-            if self.kind == "xlsx":
-                return self._xlsx(name)
-            filled = self._xls(name) if self.kind == "xls" else self._book[name]
+            filled = self._book.rows(name)
         positions = rows_to_keep(filled)
         rows = [filled.get(row, []) for row in positions]
         return Grid(str(self.path), rows, sheet=name, positions=positions)
 
-    def _xls(self, name: str) -> FilledRows:
-        import xlrd
-
-        def cell(kind: int, value: Any) -> Cell:
-            if kind == xlrd.XL_CELL_ERROR:
-                return xlrd.error_text_from_code.get(value, "#ERROR")
-            if kind == xlrd.XL_CELL_DATE:
-                return f"date {value:g}"
-            return str(bool(value)) if kind == xlrd.XL_CELL_BOOLEAN else value
-
-        sheet = self._book.sheet_by_name(name)
-        return {
-            row: list(map(cell, sheet.row_types(row), values))
-            for row in range(sheet.nrows)
-            if (values := sheet.row_values(row)).count("") < len(values)
-        }
-
-    def _xlsx(self, name: str) -> Grid:
-        width, has_formulas, used = 0, False, set[int]()
-        hidden: dict[tuple[int, int], str] = {}
-        place = f"{self.path}, sheet '{name}'"
-        for chunk in _whole_cells(self._zip.open(self._parts[name])):
-            if filled := _FILLED.findall(chunk):
-                letters, numbers = map(set, zip(*filled, strict=True))
-                width = max(width, *(column_number(each.decode()) + 1 for each in letters))
-                used.update(int(number) - 1 for number in numbers)
-                _check_extent(len(used), width, place)
-                hidden |= _false_blanks(chunk, self._stale)
-                has_formulas = has_formulas or bool(self._stale and _FORMULA.search(chunk))
-        positions = rows_to_keep(used)
-        _check_extent(len(positions), width, place)
-        if positions and (positions[-1] + 1 - len(positions)) * width > _MOST_BLANK_CELLS:
-            book = self._closed_up(name, positions)
-        else:
-            book, positions = self._book, list(range(max(used, default=-1) + 1))
-        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        for row in rows:
-            if not set(map(type, row)) <= {str, float}:
-                row[:] = [float(c) if type(c) in (int, float) else str(c) for c in row]
-        for (position, column), text in hidden.items():
-            at = bisect_left(positions, position)
-            rows.extend([] for _ in range(at + 1 - len(rows)))
-            rows[at].extend([""] * (column + 1 - len(rows[at])))
-            rows[at][column] = text
-        notes = (_STALE,) if has_formulas else ()
-        positions = positions[: len(rows)] if book is not self._book else []
-        return Grid(str(self.path), rows, sheet=name, positions=positions, notes=notes)
-
-    def _closed_up(self, name: str, positions: list[int]) -> Any:
-        """A copy with one sheet's rows renumbered, since calamine fills in every blank row."""
-        from python_calamine import CalamineWorkbook
-
-        def renumber(found: re.Match[bytes]) -> bytes:
-            return found[1] + b"%d" % (bisect_left(positions, int(found[2]) - 1) + 1)
-
-        copy = io.BytesIO()
-        others = set(self._parts.values()) - {self._parts[name]}
-        with zipfile.ZipFile(copy, "w") as archive:
-            for part in self._zip.namelist():
-                data = b"" if part in others else self._zip.read(part)
-                is_sheet = part == self._parts[name]
-                archive.writestr(part, _ROW_NUMBER.sub(renumber, data) if is_sheet else data)
-        copy.seek(0)
-        return CalamineWorkbook.from_filelike(copy)
+    def grids(self, sheet: str | None = None) -> Iterator[Grid]:
+        """The cells of the sheet that the user chose, or else of each sheet in turn."""
+        return map(self.grid, [self.find(sheet)] if sheet else self.names)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -204,8 +77,22 @@ class Workbook:
             ) from None
 
 
-def _local(tag: str) -> str:
-    return tag.rpartition("}")[2]
+def _archive(data: bytes, path: Path) -> zipfile.ZipFile:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if (size := sum(part.file_size for part in archive.infolist())) > limits.MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{path} unpacks to {size // 10**6:,} MB, and the limit is "
+            f"{limits.MAX_UNPACKED_BYTES // 10**6} MB. Save the one sheet that you need as CSV."
+        )
+    if not {"content.xml", "xl/workbook.xml"} & set(archive.namelist()):
+        raise InputError(
+            f"{path} is a zip archive or an .xlsb workbook. Unpack the archive, or save the "
+            "workbook as .xlsx."
+        )
+    # Python stops at a part's declared size and then checks it, which calamine does not.
+    if damaged := archive.testzip():
+        raise ValueError(f"{damaged} fails its checksum")
+    return archive
 
 
 def _check_extent(height: int, width: int, name: str) -> None:
@@ -217,32 +104,163 @@ def _check_extent(height: int, width: int, name: str) -> None:
         )
 
 
-def _whole_cells(stream: IO[bytes]) -> Iterator[bytes]:
-    rest = b""
-    while chunk := stream.read(1 << 22):
-        chunk = rest + chunk
-        end = whole.end() if (whole := _ROW_END.match(chunk)) else 0
-        # No real cell is longer than this.
-        rest = chunk[end:][-200_000:]
-        yield chunk[:end]
+def _cell(value: Any) -> Cell:
+    if type(value) in (int, float):
+        return float(value)
+    text = "" if value is None else str(getattr(value, "value", value))  # an error has a `value`
+    return text if isinstance(value, str) else text.removesuffix(" 00:00:00")
 
 
-def _false_blanks(chunk: bytes, stale: bool) -> dict[tuple[int, int], str]:
-    """The cells of a sheet's XML that hold an error, or a formula without its result."""
-    unsaved = _UNSAVED_OR_ZERO if stale else _UNSAVED
-    if not _ERROR.search(chunk) and not (b"f" in chunk and unsaved.search(chunk)):
-        return {}
-    found = {}
-    cells = list(_FILLED.finditer(chunk))
-    for cell, stop in zip(cells, [*(c.start() for c in cells[1:]), len(chunk)], strict=True):
-        body = chunk[cell.end() : stop]
-        place = int(cell[2]) - 1, column_number(cell[1].decode())
-        if _ERROR.search(cell[0]):
-            found[place] = error[1].decode() if (error := re.search(rb">(#[^<]*)<", body)) else "#"
-        elif unsaved.search(body) and (stale or not re.search(rb'\bt=["\']str', cell[0])):
-            formula = re.search(rb">([^<]*)</(?:\w+:)?f>", body)
-            found[place] = "=" + (formula[1].decode(errors="replace") if formula else "...")
-    return found
+def _local(tag: str) -> str:
+    return tag.rpartition("}")[2]
+
+
+class _Xlsx:
+    """Values come from calamine. Formulas whose results may be stale go to formualizer."""
+
+    def __init__(self, data: bytes, archive: zipfile.ZipFile, source: str) -> None:
+        from python_calamine import CalamineWorkbook
+
+        self.data, self.archive, self.source = data, archive, source
+        self.values = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        targets = {link.get("Id"): link.get("Target", "") for link in links}
+        book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+        # A program that writes formulas without working them out asks for a recalculation.
+        self.stale = any(
+            node.get("fullCalcOnLoad") in ("1", "true")
+            or node.get("calcCompleted") in ("0", "false")
+            for node in book.iterfind("{*}calcPr")
+        )
+        self.parts = {}
+        for node in book.iterfind("{*}sheets/{*}sheet"):
+            target = targets[next(value for key, value in node.items() if _local(key) == "id")]
+            if "chartsheets" not in target:
+                self.parts[node.get("name", "")] = "xl/" + target.lstrip("/").removeprefix("xl/")
+        self.names = list(self.parts)
+
+    def rows(self, name: str) -> FilledRows:
+        saved: dict[int, Any] = {}
+        width, place = 0, f"{self.source}, sheet '{name}'"
+        for position, row in enumerate(self._saved(name)):
+            if row and row.count(None if isinstance(row, tuple) else "") < len(row):
+                _check_extent(len(saved) + 1, width := max(width, len(row)), place)
+                saved[position] = row
+        filled: FilledRows = {
+            position: list(row if set(map(type, row)) <= {str, float} else map(_cell, row))
+            for position, row in saved.items()
+        }
+        for position, column, formula in self._unsettled(name):
+            row = filled.setdefault(position, [])
+            _check_extent(len(filled), width := max(width, column + 1), place)
+            row += [""] * (column + 1 - len(row))
+            row[column] = self._result(name, position, column, formula)
+        return filled
+
+    def _saved(self, name: str) -> Iterable[Any]:
+        """The saved values of each row: a list with "" for blanks, or a tuple with None."""
+        from python_calamine import CalamineError
+
+        try:
+            sheet = self.values.get_sheet_by_name(name, load_merged_cells=False)
+            bottom, right = sheet.end or (0, 0)
+            most = max(self.archive.getinfo(self.parts[name]).file_size, _FEW_CELLS)
+            if bottom * (right + 1) < min(most, limits.MAX_CELLS):
+                return sheet.to_python(skip_empty_area=False, preserve_errors=True)
+        except CalamineError as error:
+            if "Cell limit" not in str(error):
+                raise
+        # calamine fills in every blank up to a stray cell. openpyxl is slower, but does not.
+        import openpyxl
+
+        sparse = openpyxl.load_workbook(io.BytesIO(self.data), read_only=True, data_only=True)[name]
+        sparse.reset_dimensions()
+        return sparse.iter_rows(values_only=True)
+
+    def _unsettled(self, name: str) -> Iterator[tuple[int, int, str]]:
+        """The row, column and text of each formula whose saved result is missing or stale."""
+        xml, row = self.archive.read(self.parts[name]), 0
+        # Most sheets need not be parsed again, as a value follows each formula.
+        settled = 0 if self.stale else xml.count(b"</f><v>") - xml.count(b"</f><v></v>")
+        if xml.count(b"</f>") + xml.count(b":f>") == settled:
+            return
+        for _, node in ElementTree.iterparse(io.BytesIO(xml)):
+            if not node.tag.endswith("}row"):
+                continue
+            row, column, space = int(node.get("r", row + 1)), -1, node.tag.removesuffix("row")
+            for cell in node if any(True for _ in node.iter(f"{space}f")) else ():
+                address = cell.get("r")
+                column = _position(address)[1] if address else column + 1
+                if (formula := cell.find(f"{space}f")) is None:
+                    continue
+                saved = cell.findtext(f"{space}v")
+                if self.stale or saved is None or not (saved or cell.get("t") == "str"):
+                    bottom, right = row - 1, column
+                    if formula.get("t") == "array":  # it fills a range
+                        bottom, right = _position(formula.get("ref", "").rpartition(":")[2])
+                    for each in product(range(row - 1, bottom + 1), range(column, right + 1)):
+                        yield *each, formula.text or "..."
+            node.clear()
+
+    @cached_property
+    def _engine(self) -> Any:
+        import formualizer
+
+        with suppress(Exception):
+            engine = formualizer.load_workbook_bytes(self.data)
+            engine.evaluate_all()
+            return engine
+
+    def _result(self, name: str, row: int, column: int, formula: str) -> Cell:
+        """What a formula comes to, or else its text."""
+        with suppress(Exception):
+            value = self._engine.get_value(name, row + 1, column + 1)
+            if value is not None and not isinstance(value, dict | list):  # a dict is an error
+                return _cell(value)
+        return f"={formula}"
+
+
+def _position(address: str) -> tuple[int, int]:
+    letters = address.rstrip("0123456789")
+    return int(address[len(letters) :]) - 1, column_number(letters)
+
+
+class _Xls:
+    def __init__(self, data: bytes) -> None:
+        import xlrd
+
+        self.book = xlrd.open_workbook(file_contents=data, on_demand=True, logfile=io.StringIO())
+        self.names = self.book.sheet_names()
+
+    def rows(self, name: str) -> FilledRows:
+        import xlrd
+
+        # A spreadsheet signs the file. A script does not, and saves each formula as empty text.
+        is_scripted = self.book.user_name in ("", "None")
+
+        def cell(kind: int, value: Any) -> Cell:
+            if kind == xlrd.XL_CELL_ERROR:
+                return xlrd.error_text_from_code.get(value, "#ERROR")
+            if kind == xlrd.XL_CELL_DATE:
+                with suppress(OverflowError):
+                    return _cell(xlrd.xldate_as_datetime(value, self.book.datemode))
+            if kind == xlrd.XL_CELL_TEXT and not value and is_scripted:
+                return "=..."
+            return str(bool(value)) if kind == xlrd.XL_CELL_BOOLEAN else value
+
+        sheet = self.book.sheet_by_name(name)
+        rows = (
+            list(map(cell, sheet.row_types(k), sheet.row_values(k))) for k in range(sheet.nrows)
+        )
+        return {k: row for k, row in enumerate(rows) if row.count("") < len(row)}
+
+
+class _Ods:
+    """Read from its XML, since calamine takes some errors and unsaved formulas for zeros."""
+
+    def __init__(self, archive: zipfile.ZipFile, source: str) -> None:
+        sheets = dict(_ods_sheets(archive.open("content.xml"), source))
+        self.names, self.rows = list(sheets), sheets.__getitem__
 
 
 def _ods_sheets(content: IO[bytes], source: str) -> Iterator[tuple[str, FilledRows]]:
@@ -276,14 +294,17 @@ def _ods_sheets(content: IO[bytes], source: str) -> Iterator[tuple[str, FilledRo
 
 
 def _ods_cell(node: ElementTree.Element, given: dict[str, str]) -> Cell:
-    if given.get("value-type") in ("float", "currency", "percentage") and "value" in given:
+    is_number = given.get("value-type") in ("float", "currency", "percentage") and "value" in given
+    if is_number and "formula" not in given:
         return float(given["value"])
     for part in node.iter():
         if _local(part.tag) in ("s", "tab", "line-break"):
             part.text = " "
-    shown = ["".join(part.itertext()) for part in node if _local(part.tag) == "p"]
-    if not shown and "formula" in given and "value-type" not in given:
+    shown = " ".join("".join(part.itertext()) for part in node.iterfind("{*}p"))
+    if is_number and not (shown.strip("#") and shown.startswith(("#", "Err:"))):
+        return float(given["value"])
+    if "formula" in given and "value-type" not in given and node.find("{*}p") is None:
         return "=" + given["formula"].partition("=")[2]
-    others = (given.get(f"{kind}-value", "") for kind in ("string", "date", "time", "boolean"))
-    text = " ".join(shown) or "".join(others)
-    return f"date {text}" if given.get("value-type") in ("date", "time") else text
+    date = given.get("date-value", "").replace("T", " ").removesuffix(" 00:00:00")
+    others = (given.get(f"{kind}-value", "") for kind in ("string", "time", "boolean"))
+    return date or shown or "".join(others)

@@ -6,6 +6,7 @@ import re
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,6 +15,7 @@ from pydantic_core import to_json
 from sam.errors import InputError
 from sam.files.grid import FORMULA_STARTS
 from sam.files.har import har_bytes
+from sam.files.xlsx import Sheet, xlsx_bytes
 from sam.matrix import SAM
 
 HISTORY_SHEET = "Record of changes"  # Excel reserves the name History
@@ -43,7 +45,7 @@ def write_sam(sam: SAM, path: str | Path) -> None:
         raise InputError(f"Cannot write {path}. End the name in .csv, .tsv, .xlsx or .har.")
     with _replacing(path) as file:
         if kind == ".xlsx":
-            _write_xlsx(sam, file)
+            file.write(xlsx_bytes(_sheets(sam)))
         elif kind == ".har":
             file.write(har_bytes(sam))
         else:
@@ -119,28 +121,11 @@ def _write_text(sam: SAM, file: BinaryIO, separator: str) -> None:
         file.write(f"{label}{separator}{cells[:-1]}\n".encode())
 
 
-def _write_xlsx(sam: SAM, file: BinaryIO) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    def text(sheet: object, words: str) -> object:
-        # The reader takes an apostrophe before a formula for a guard, so a real one is doubled.
-        words = re.sub(r"^(?='+[=+@-])", "'", words)
-        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", words))
-        cell.data_type = "s"
-        cell.quotePrefix = words.startswith(FORMULA_STARTS)
-        return cell
-
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("SAM")
-    sheet.freeze_panes = "B2"
-    sheet.column_dimensions["A"].width = min(40, 2 + max(map(len, ("account", *sam.accounts))))
-    sheet.append([text(sheet, name) for name in ("account", *sam.accounts)])
-    for name, row in zip(sam.accounts, sam.flows, strict=True):
-        sheet.append([text(sheet, name), *(value or None for value in row.tolist())])
-    if sam.history:
-        record = book.create_sheet(HISTORY_SHEET)
-        for step in sam.history:
-            record.append([text(record, step)])
-    book.save(file)
+def _sheets(sam: SAM) -> dict[str, Sheet]:
+    # The reader takes an apostrophe before a formula for a guard, so a real one is doubled.
+    labels = ["account", *(re.sub(r"^(?='+[=+@-])", "'", name) for name in sam.accounts)]
+    lines = zip(labels[1:], sam.flows, strict=True)
+    rows = ([label, *(value or None for value in row.tolist())] for label, row in lines)
+    table = Sheet(chain([labels], rows), [min(40, 2 + max(map(len, labels)))], "B2")
+    record = Sheet(([step] for step in sam.history), [120], wrap=True)
+    return {"SAM": table} | ({HISTORY_SHEET: record} if sam.history else {})

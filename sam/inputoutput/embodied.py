@@ -13,6 +13,7 @@ def footprints(table: Table, of: str, by: Literal["product", "buyer"] = "product
     """What each row's sector uses to meet the final demand for each product, or of each buyer.
 
     Rows add up to direct use, and columns to footprints. Use abroad, in imports, is not counted.
+    Nor is what final buyers use themselves, which `Table.used_by_buyers` gives.
 
     Args:
         table: The input-output table.

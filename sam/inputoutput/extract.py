@@ -9,7 +9,9 @@ from sam.errors import InputError, suggest
 from sam.inputoutput.goods import FACTORS, Goods, shares, standard_form
 from sam.inputoutput.table import Households, Table
 from sam.matrix import SAM
+from sam.names import Names, key
 
+FINAL_USERS = ("household", "government", "enterprise")
 METHOD = (
     "Flows are those of domestic output, activity by activity. Exports come from domestic "
     "output; every other buyer of a good takes the same mix of makers, imports, taxes and margins."
@@ -35,7 +37,7 @@ def from_sam(sam: SAM, accounts: pd.DataFrame, resources: pd.DataFrame | None = 
         The table, in the SAM's unit.
 
     Raises:
-        InputError: An account has no role, or a resource names no activity.
+        InputError: An account has no role, or a resource names no activity or final buyer.
     """
     goods = standard_form(sam, accounts)
     flows, names = goods.flows, goods.names
@@ -53,7 +55,9 @@ def from_sam(sam: SAM, accounts: pd.DataFrame, resources: pd.DataFrame | None = 
     )
     sectors = pd.Index(names[activities], name="account")
     _require_all_sold(sam, sectors, sales.sum(axis=1), flows[:, activities])
-    final = np.flatnonzero(sales.any(axis=0) & (goods.roles != "activity"))
+    listed = [] if resources is None else resources["account"]
+    is_listed = np.isin(names, listed) & np.isin(goods.roles, FINAL_USERS)
+    final = np.flatnonzero((sales.any(axis=0) | is_listed) & (goods.roles != "activity"))
     pay = {"income": goods.having("labour"), "value_added": goods.having(*FACTORS)}
     satellites = {
         name: flows[np.ix_(rows, activities)].sum(axis=0) for name, rows in pay.items() if len(rows)
@@ -74,31 +78,42 @@ def from_sam(sam: SAM, accounts: pd.DataFrame, resources: pd.DataFrame | None = 
 def with_resources(
     table: Table, resources: pd.DataFrame, place: str = "The resources table"
 ) -> Table:
-    """A copy with a satellite account for each resource. Sectors that are not listed use none."""
-    sectors = {str(name).casefold(): name for name in table.sectors}
-    sectors |= {name.casefold(): code for code, name in table.names.items()}
-    # Spreadsheets drop the leading zeros of codes such as 0191.
-    sectors = {key.lstrip("0"): code for key, code in sectors.items() if key.isdigit()} | sectors
-    sectors |= {str(name): name for name in table.sectors}
-    for _, rows in resources.groupby(resources["resource"].str.casefold(), sort=False):
+    """A copy with a satellite account for each resource. Sectors that are not listed use none.
+
+    What is listed for a final buyer, such as households, is that buyer's own use.
+    """
+    accounts = {name: code for code, name in table.names.items()}
+    accounts |= {str(name): name for name in (*table.final_demand, *table.sectors)}
+    known = Names(accounts)
+    for _, rows in resources.groupby(resources["resource"].map(key), sort=False):
         name, amounts = rows["resource"].iloc[0], {}
-        if name in table.satellites:
-            raise InputError(f"{place}: {table.name} already has '{name}'. Rename the resource.")
-        if rows["unit"].str.casefold().nunique() > 1:
+        is_given = (name := Names(table.satellites).get(name) or name) in table.satellites
+        if rows["unit"].map(key).nunique() > 1:
             units = " and ".join(f"'{unit}'" for unit in rows["unit"].unique())
             raise InputError(f"{place}: '{name}' is measured in {units}. Use one unit.")
-        for account, quantity in zip(rows["account"].map(str), rows["quantity"], strict=True):
-            sector = sectors.get(account, sectors.get(account.strip().casefold()))
-            if sector is None:
-                known = suggest(account, map(str, table.sectors))
-                raise InputError(f"{place}: '{account}' is not a sector with output. {known}")
-            if sector in amounts:
-                raise InputError(f"{place} lists '{name}' twice for '{account}'. Keep one row.")
+        for given, quantity in zip(rows["account"].map(str), rows["quantity"], strict=True):
+            if (account := accounts.get(known.get(given) or given)) is None:
+                raise InputError(
+                    f"{place}: '{given}' is neither a sector with output nor a final buyer. "
+                    + suggest(given, map(str, (*table.sectors, *table.final_demand)))
+                )
+            if account in amounts:
+                raise InputError(f"{place} lists '{name}' twice for '{given}'. Keep one row.")
             if not 0 <= quantity < np.inf:
-                raise InputError(f"{place}: '{name}' of '{account}' needs a quantity, 0 or more.")
-            amounts[sector] = quantity
-        column = pd.Series(amounts).reindex(table.sectors, fill_value=0.0)
-        table = table.with_satellite(name, column, rows["unit"].iloc[0])
+                raise InputError(f"{place}: '{name}' of '{given}' needs a quantity, 0 or more.")
+            amounts[account] = quantity
+        own = {k: amounts.pop(k) for k in list(amounts) if k not in table.sectors}
+        unit, earlier = rows["unit"].iloc[0], table.used_by_buyers(name)
+        if is_given and (amounts or earlier[list(own)].any()):
+            raise InputError(f"{place}: {table.name} already has '{name}'. Rename the resource.")
+        if is_given and unit and key(unit) != key(table.units.get(name) or unit):
+            raise InputError(f"{place}: give '{name}' in {table.units[name]}, as the table does.")
+        used = pd.Series(own, dtype=float).combine_first(earlier).to_frame(name)
+        table = replace(table, own_use=used.combine_first(table.own_use))
+        if is_given:
+            continue
+        column = pd.Series(amounts, dtype=float).reindex(table.sectors, fill_value=0.0)
+        table = table.with_satellite(name, column, unit)
         if unlisted := len(table.sectors) - len(amounts):
             note = f"{unlisted} of {len(table.sectors)} sectors list no {name}, and count as zero."
             table = replace(table, notes=(*table.notes, note))

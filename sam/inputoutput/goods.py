@@ -7,6 +7,7 @@ import pandas as pd
 
 from sam.errors import InputError, suggest
 from sam.matrix import SAM
+from sam.names import key
 from sam.roles.names import FACTORS, ROLES, TAXES  # noqa: F401 - other modules take them from here
 
 
@@ -67,8 +68,7 @@ def described(sam: SAM, accounts: pd.DataFrame) -> pd.DataFrame:
         if role not in ROLES:
             has = f"the unknown role '{role}'" if role else "no role"
             raise InputError(f"The accounts table gives '{account}' {has}. {suggest(role, ROLES)}")
-    spelling = {name.casefold(): name for name in reversed(table["region"].tolist())}
-    return table.assign(region=table["region"].str.casefold().map(spelling))
+    return table.assign(region=table["region"].groupby(table["region"].map(key)).transform("first"))
 
 
 def standard_form(sam: SAM, accounts: pd.DataFrame) -> Goods:

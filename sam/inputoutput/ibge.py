@@ -7,13 +7,14 @@ import pandas as pd
 
 from sam.errors import InputError
 from sam.files import numbers
-from sam.files.grid import Grid, fold, text_of
+from sam.files.grid import Grid, text_of
 from sam.files.workbook import Workbook
 from sam.inputoutput.extract import from_sam
 from sam.inputoutput.labels import is_total
 from sam.inputoutput.leontief import leontief_inverse
 from sam.inputoutput.table import OUTPUT, Table
 from sam.matrix import SAM
+from sam.names import fold
 from sam.supply_use import SupplyUse
 
 _TITLES = {

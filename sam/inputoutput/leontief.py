@@ -54,7 +54,8 @@ def multipliers(table: Table) -> pd.DataFrame:
     """Output and each satellite account, economy-wide, per unit of a sector's final demand.
 
     With households, each also has a `_closed` column, which counts the sectors alone;
-    `output_closed_with_households` adds the households' income to it.
+    `output_closed_with_households` adds the households' income to it. Where imports were taken out
+    of the table, `output_with_imports` is the multiplier if those inputs were made at home.
 
     Args:
         table: The input-output table.
@@ -75,6 +76,12 @@ def multipliers(table: Table) -> pd.DataFrame:
         closed = leontief_inverse(table, closed=True).iloc[:, :n]
         result = result.join((closed.iloc[:n].T @ weights).add_suffix("_closed"))
         result["output_closed_with_households"] = closed.sum()
+    if table.imported is not None:
+        a = table.imported.add(table.flows, fill_value=0.0)[table.sectors] / table.output
+        inverse = _inverse(np.ascontiguousarray(a.loc[table.sectors]).tobytes(), len(table.sectors))
+        # A product that is not made at home calls for no further round.
+        weight = 1 + a.drop(table.sectors).sum().to_numpy()
+        result["output_with_imports"] = np.nan if inverse is None else weight @ inverse
     return result.rename_axis("account")
 
 

@@ -26,6 +26,9 @@ class Table:
     `final_demand` has a column for each kind of buyer, and `satellites` one for each thing that
     follows output, such as income, jobs or water. `regions` places sectors and final buyers;
     a buyer without a region is outside all of them. `notes` says how the table was obtained.
+
+    `own_use` has what final buyers (rows) use of a satellite account (columns) themselves, such as
+    households' tap water. `imported` has any imported inputs that were taken out of `flows`.
     """
 
     flows: pd.DataFrame
@@ -37,6 +40,8 @@ class Table:
     names: Mapping[str, str] = field(default_factory=dict)
     source: str = ""
     notes: tuple[str, ...] = ()
+    own_use: pd.DataFrame = field(default_factory=pd.DataFrame)
+    imported: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         if self.flows.empty:
@@ -87,6 +92,11 @@ class Table:
             raise InputError(f"{self.name} has no satellite account '{of}'. {known}")
         return (self.satellites[of] / self.output).rename(of)
 
+    def used_by_buyers(self, of: str) -> pd.Series:
+        """What each final buyer uses of a satellite account itself, outside production."""
+        own = self.own_use.get(of, pd.Series(dtype=float))
+        return own.reindex(self.final_demand.columns).fillna(0.0).rename(of)
+
     def with_satellite(self, name: str, amounts: pd.Series, unit: str = "") -> "Table":
         """A copy with the satellite account `name`: `amounts` for every sector, in `unit`."""
         column = self._by_sector(amounts.to_frame(name), f"'{name}'")[name]
@@ -131,6 +141,7 @@ class Table:
                 OUTPUT: self.units.get(satellite, ""),
             },
             households=closure,
+            imported=None,
         )
 
     def _by_sector(self, values: pd.DataFrame | pd.Series, what: str) -> pd.DataFrame:

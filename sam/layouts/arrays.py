@@ -3,10 +3,12 @@
 import numpy as np
 
 from sam.errors import InputError, suggest
-from sam.files.grid import check_account_count, fold, listing
+from sam.files.grid import check_account_count, listing
 from sam.files.har import FULL_NAMES, REMAINDER, HeaderArray, element_names
-from sam.layouts.common import NoSAM, is_total
+from sam.layouts.common import NoSAM, proved
 from sam.matrix import SAM
+from sam.names import fold
+from sam.totals import is_total
 
 
 def sam_in_arrays(headers: dict[str, HeaderArray], source: str, choice: str | None) -> SAM:
@@ -58,9 +60,12 @@ def sam_in_arrays(headers: dict[str, HeaderArray], source: str, choice: str | No
     kept = [k for k, label in enumerate(names) if not is_total(label)]
     if len(kept) < len(names):
         notes.append(f"Set aside the totals {listing(list(filter(is_total, names)))}.")
-    columns = [place[fold(header.labels[down][k])] for k in kept]
+    flows = flows[:, [place[fold(label)] for label in header.labels[down]]]
+    totals = [k for k, label in enumerate(names) if is_total(label)]
     found = f"Found {len(kept):,} accounts in header '{header.name}' ({header.description})."
-    return SAM(tuple(names[k] for k in kept), flows[np.ix_(kept, columns)], source, (found, *notes))
+    sam = SAM(tuple(names[k] for k in kept), flows[np.ix_(kept, kept)], source, (found, *notes))
+    printed = ([side[k, kept] for k in totals] for side in (flows.T, flows))
+    return proved(sam, next(printed), next(printed), "set the totals to zero if they are wrong")
 
 
 def _square_axes(header: HeaderArray) -> tuple[int, int] | None:

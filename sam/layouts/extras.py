@@ -4,63 +4,44 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sam.errors import InputError, suggest
+from sam.errors import InputError, some, suggest
 from sam.files.grid import Grid, listing
-from sam.layouts.common import is_total, may_summarise, mentions_total
 from sam.layouts.headers import Side
+from sam.layouts.proof import NEARLY_BALANCED, check_totals
 from sam.matrix import SAM
-
-# Printed totals of rounded cells differ a little from the cells' sums.
-_ROUNDING = 0.01
+from sam.totals import is_total, may_summarise, mentions_total, rounding_unit, run_added_up
 
 # A side, a place on it, the numbers as seen from that side, and the lines that cross it.
 _Line = tuple[Side, int, np.ndarray, list[int]]
 
 
-def summarises(values: np.ndarray, line: int, own: list[int], other: list[int]) -> bool:
-    """Whether a row repeats the accounts' totals or gaps, or adds up a run of rows next to it."""
-    given = np.nan_to_num(values[line, other])
-    size = np.abs(given).sum()
-    flows = np.nan_to_num(values[np.ix_(own, other)])
-    payments, receipts = flows.sum(axis=0), flows.sum(axis=1)
-    if size <= 1e-9 * np.abs(payments).sum():
-        return True
-    whole = np.array([payments, receipts, payments - receipts, receipts - payments])
-    before = int(np.searchsorted(own, line))
-    ordered = flows[np.argsort(own)]
-    runs = (whole, ordered[:before][::-1].cumsum(axis=0), ordered[before:].cumsum(axis=0))
-    return any((np.abs(run - given).sum(axis=1) <= _ROUNDING * size).any() for run in runs)
+def repeats_totals(line: np.ndarray, flows: np.ndarray, most: float = 0.7) -> bool:
+    """Whether a row gives the sums of a share `most` of the columns. A wrong cell spoils one."""
+    sums = flows.sum(axis=0)
+    off = np.abs(np.nan_to_num(line) - sums)
+    close = (off < 0.02 * np.abs(sums)).sum()
+    return bool(off.sum() < 0.01 * np.abs(sums).sum() or close > max(2, most * len(sums)))
 
 
-def is_grand_total(values: np.ndarray, rows: list[int], columns: list[int]) -> bool:
-    """Whether the last row and column, whatever their label, add up all the others."""
-    if len(rows) < 4:
-        return False
-    flows = values[np.ix_(rows[:-1], columns[:-1])]
-    pairs = (
-        (values[rows[-1], columns[:-1]], flows.sum(axis=0)),
-        (values[rows[:-1], columns[-1]], flows.sum(axis=1)),
-    )
-    return all(0 <= np.abs(a - b).sum() < _ROUNDING * np.abs(a).sum() for a, b in pairs)
+def summarises(
+    values: np.ndarray, line: int, own: list[int], other: list[int], least: int = 1
+) -> bool:
+    """Whether a row repeats the accounts' totals or gaps, or adds up rows next to it.
 
-
-def hidden_totals(sam: SAM) -> list[str]:
-    """Warn of accounts whose row and column both add up those of their neighbours.
-
-    Subtotals under a group's name double the flows and still balance. They are not dropped,
-    because an account that was split by shares can look the same.
+    Where its label does not suggest a total, give `least=2`: it must then add up two rows or more.
     """
-    weights = np.random.default_rng(0).uniform(1, 2, len(sam.accounts))
-    lines = np.array([sam.flows @ weights, weights @ sam.flows])
-    found = []
-    for k, name in enumerate(sam.accounts):
-        own = lines[:, [k]]
-        for run in (lines[:, k + 1 :], lines[:, :k][:, ::-1]):
-            same = (np.abs(run.cumsum(axis=1) - own) < 1e-7 * np.abs(own)).all(axis=0)
-            if same.any() and same.argmax() > 0:
-                found.append(name)
-    warning = f"Warning: {listing(found)} add up the accounts next to them. Delete any subtotals."
-    return [warning] if found else []
+    given = np.nan_to_num(values[line, other])
+    flows = np.nan_to_num(values[np.ix_(own, other)])
+    gaps, size = flows.sum(axis=0) - flows.sum(axis=1), np.abs(given).sum()
+    if size <= 1e-9 * np.abs(flows).sum() or repeats_totals(given, flows):
+        return True
+    # An account that was left out can repeat the others' receipts or close their gaps too.
+    is_check = min(np.abs(given - gaps).sum(), np.abs(given + gaps).sum()) <= 0.01 * size
+    if least == 1 and (is_check or repeats_totals(given, flows.T)):
+        return True
+    rows = sorted([*own, line])
+    lines = np.nan_to_num(values[np.ix_(rows, other)])
+    return run_added_up(lines, rows.index(line), rounding_unit(lines), least) is not None
 
 
 @dataclass
@@ -84,6 +65,7 @@ class Extras:
         notes: list[str] = []
         unexplained: list[_Line] = []
         detached: list[_Line] = []
+        totals: dict[str, list[np.ndarray]] = {"row": [], "column": []}
         for side, facing, values, own, other in sides:
             kinds: dict[str, list[str]] = {}
             crossing = [
@@ -104,10 +86,13 @@ class Extras:
                     kind = "apart from the matrix"
                 if label or k not in empty or np.isnan(values[k]).any():
                     kinds.setdefault(kind, []).append(self._name(side, k))
-                if is_total(label) and not min(own) < k < max(own):
-                    notes += self._compare(side, k, values[k, other])
+                if not min(own) < k < max(own) and (
+                    repeats_totals(values[k, other], values[np.ix_(own, other)])
+                    or (is_total(label) and not summarises(values, k, own, other))
+                ):
+                    totals[side.kind].append(values[k, other])
             notes[:0] = [
-                f"Set aside {side.kind}{'s' * (len(names) > 1)} {_some(names)}: {kind}."
+                f"Set aside {side.kind}{'s' * (len(names) > 1)} {some(names, 5)}: {kind}."
                 for kind, names in kinds.items()
             ]
         # A balanced matrix is complete, so what stands apart from it on one side is a memo.
@@ -115,7 +100,21 @@ class Extras:
             unexplained += detached
         if unexplained:
             raise self._error(unexplained)
-        return notes
+        return notes + check_totals(
+            self.sam, totals["column"], totals["row"], self._place, self._without_totals()
+        )
+
+    def _place(self, row: int, column: int) -> str:
+        return self.grid.place(
+            self.rows.lines[self.account_rows[row]],
+            self.columns.lines[self.account_columns[column]],
+        )
+
+    def _without_totals(self) -> str:
+        row, column = max(self.account_rows), max(self.account_columns)
+        last = self.grid.address(self.rows.lines[row], self.columns.lines[column])
+        cells = f"{self.grid.address(0, 0)}:{last}"
+        return f"leave the totals out with --range {cells} (`range` in a study) if they are wrong"
 
     def _kind(
         self, side: Side, k: int, values: np.ndarray, own: list[int], other: list[int], empty: bool
@@ -130,39 +129,19 @@ class Extras:
             return "numbering"
         if k > max(own) and any(map(mentions_total, side.labels[max(own) + 1 : k])):
             return "beyond the totals"
-        # A lone account can equal its neighbour or close the others' gaps, so only a line
-        # without a label is taken for a check on the evidence of its numbers alone.
-        flows = self.sam.flows
-        given = np.nan_to_num(values[k, other])
-        for sums in (flows.sum(axis=0), flows.sum(axis=1)):
-            if outside and np.abs(given - sums).sum() < _ROUNDING * np.abs(sums).sum():
-                return "totals or checks"
+        if outside and repeats_totals(values[k, other], values[np.ix_(own, other)]):
+            return "totals or checks"
         if not label and k > max(own) and summarises(values, k, own, other):
             return "totals or checks"
+        # A lone account can add up its neighbours too, but the SAM would not balance without it.
+        if self.sam.imbalance < NEARLY_BALANCED and summarises(values, k, own, other, least=2):
+            return "subtotals"
         return None
 
     def _name(self, side: Side, k: int) -> str:
         at = side.lines[k]
         place = str(self.grid.line(at)) if side.kind == "row" else self.grid.letter(at)
         return f"{place} ('{side.labels[k][:40]}')" if side.labels[k] else place
-
-    def _compare(self, side: Side, k: int, printed: np.ndarray) -> list[str]:
-        flows = self.sam.flows if side.kind == "row" else self.sam.flows.T
-        scale = np.abs(flows).sum(axis=0)
-        if np.isnan(printed).any() or not printed.any():
-            return []
-        sums = flows.sum(axis=0)
-        off = np.abs(printed - sums)
-        if any(
-            (np.abs(printed - each) <= 1e-8 * scale).all() for each in (sums, flows.sum(axis=1))
-        ):
-            return []
-        worst = int(off.argmax())
-        return [
-            f"Warning: the totals in {side.kind} {self._name(side, k)} differ from the cells' "
-            f"sums, most for '{self.sam.accounts[worst]}' ({printed[worst]:,.10g} against "
-            f"{sums[worst]:,.10g}). The cells were used."
-        ]
 
     def _error(self, lines: list[_Line]) -> InputError:
         side, k, values, crossing = lines[0]
@@ -181,6 +160,11 @@ class Extras:
                 f"{start} they are not the sum of the {side.kind}s next to it. Delete it if it is "
                 "a total, or rename it if it is an account."
             )
+        if side.labels[k] in facing.labels:
+            return InputError(
+                f"{start} only some of them are the totals that they look like. Look for a wrong "
+                "cell, and delete any subtotals."
+            )
         same = [each.labels[j] for each, j, *_ in lines[1:] if each is side and each.labels[j]]
         used = self.account_columns if side is self.rows else self.account_rows
         spare = set(range(len(facing.labels))) - set(used)
@@ -197,7 +181,3 @@ class Extras:
             f"{message} A SAM is square: give each account a row and a column with one spelling, "
             "check that the file is complete, or give --range to leave this line out."
         )
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

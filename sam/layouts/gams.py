@@ -1,17 +1,21 @@
-"""GAMS data statements and other tables aligned with spaces. No statement is ever run."""
+"""GAMS data statements and other tables aligned with spaces. No formula is ever run."""
 
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sam.errors import InputError, suggest
-from sam.files.grid import JOINT, Grid, fold, listing, rows_to_keep
+from sam.files.grid import JOINT, Grid, listing, rows_to_keep
 from sam.files.numbers import is_number, parse
 from sam.layouts.common import NoSAM, from_cells
+from sam.layouts.proof import only_balanced
 from sam.matrix import SAM
+from sam.names import fold
+from sam.totals import is_total
 
 _PART = r"""(?:'[^'\n]*'|"[^"\n]*"|\w[\w+-]*)"""
 _TOKEN = re.compile(r"""(?:'[^'\n]*'|"[^"\n]*"|[^\s;])+""")
@@ -23,20 +27,24 @@ _DECLARED = re.compile(rf"""([A-Za-z]\w*){_DOMAIN}?(?:'[^'\n]*'|"[^"\n]*"|[^/;\n
 _STATEMENT = re.compile(
     rf"(?im)^[ \t]*(?:table[ \t]+[a-z]\w*{_DOMAIN}|parameters?\s+[a-z]\w*{_DOMAIN})"
 )
+_QUOTED = re.compile(r"""'[^'\n]*'|"[^"\n]*\"""")
+_LABELS = re.compile(rf"[(\[](?:\s*(?:{_QUOTED.pattern})\s*,?)+[)\]]\s*")
+_Cell = tuple[str, str, str, int]  # the row, the column, the value and the line
 _KEYWORD = re.compile(
     r"(?i)\s*(tables?|parameters?|sets?|scalars?|variables?|display|alias)\s+[a-z(]"
 )
 
 
 @dataclass
-class _Symbol:
+class Symbol:
     """A table or a parameter. What is wrong with it matters only if it is the one chosen."""
 
     name: str
     kind: str
     order: list[str] = field(default_factory=list)
-    cells: list[tuple[str, str, str, int]] = field(default_factory=list)
+    cells: list[_Cell] = field(default_factory=list)
     problem: str = ""
+    unit: str = "line"  # what the numbers of the cells count
 
     def is_square(self) -> bool:
         rows = {fold(cell[0]) for cell in self.cells}
@@ -54,9 +62,19 @@ def is_gams(text: str, suffix: str) -> bool:
     return bool(declared or _STATEMENT.search(code) or (listed and all(listed)))
 
 
-def read_gams(text: str, source: str, name: str | None) -> SAM:
+def read_gams(text: str, source: str, choice: str | None) -> SAM:
     code = _without_comments(text)
     symbols = [*_tables(code), *_parameters(code)] or [_listed("the list", code, 0, len(code))]
+    return sam_in_symbols(symbols, source, choice, text)
+
+
+def sam_in_symbols(symbols: list[Symbol], source: str, choice: str | None, text: str = "") -> SAM:
+    """`choice` is a name. NAME:cells takes its cells alone, without assignments or totals."""
+    name, _, part = (choice or "").partition(":")
+    if part and fold(part) != "cells":
+        raise InputError(f"--sheet {choice}: give a name, or NAME:cells for its cells alone.")
+    if not symbols:
+        raise NoSAM(f"No SAM found in {source}: it has no parameter with rows and columns.")
     names = [symbol.name for symbol in symbols]
     if name:
         chosen = [symbol for symbol in symbols if fold(symbol.name) == fold(name)]
@@ -64,12 +82,22 @@ def read_gams(text: str, source: str, name: str | None) -> SAM:
             raise InputError(f"{source} has no table or parameter '{name}'. {suggest(name, names)}")
     else:
         chosen = symbols if len(symbols) == 1 else [each for each in symbols if each.is_square()]
+        if len(chosen) > 1:
+            with suppress(InputError):
+                readings = {each.name: _as_sam(each, source, text, False) for each in chosen}
+                best = only_balanced(readings)
+                chosen = [each for each in chosen if best in (None, each.name)]
     if len(chosen) != 1:
         raise InputError(
             f"{source} has the data of {listing([each.name for each in chosen or symbols], 12)}. "
             "Name the SAM with --sheet (`sheet` in a study)."
         )
-    symbol = chosen[0]
+    sam = _as_sam(chosen[0], source, text, bool(part))
+    others = [each for each in names if each != chosen[0].name]
+    return sam.noting(f"Set aside {listing(others)}.") if others else sam
+
+
+def _as_sam(symbol: Symbol, source: str, text: str, is_bare: bool) -> SAM:
     if symbol.problem:
         raise InputError(f"{source}, {symbol.problem}")
     if not symbol.cells and (included := re.search(r"(?im)^\$include[ \t]+(\S+)", text)):
@@ -79,24 +107,55 @@ def read_gams(text: str, source: str, name: str | None) -> SAM:
             f"No SAM found in {source}: '{symbol.name}' does not have the same accounts in its "
             "rows and its columns. Check that the file is complete."
         )
-    rows, columns, amounts, lines = zip(*symbol.cells, strict=True)
+    bare = f"--sheet {symbol.name}:cells (`sheet` in a study)"
+    changes, is_edited = ({}, False) if is_bare else _assignments(symbol.name, text, source, bare)
+    cells = [
+        cell
+        for cell in symbol.cells
+        if not (changes and (fold(cell[0]), fold(cell[1])) in changes)
+        # Totals that were typed before an assignment no longer hold.
+        if not ((is_bare or is_edited) and (is_total(cell[0]) or is_total(cell[1])))
+    ]
+    rows, columns, amounts, lines = zip(*cells, *changes.values(), strict=True)
     values = np.array([math.nan if "," in each else parse(each, ".") for each in amounts])
     for k in np.flatnonzero(np.isnan(values)):
         raise InputError(
-            f"{source}, line {lines[k]} (row '{rows[k]}', column '{columns[k]}'): "
+            f"{source}, {symbol.unit} {lines[k]} (row '{rows[k]}', column '{columns[k]}'): "
             f"'{amounts[k][:60]}' is not a finite number. Type the number."
         )
-    sam = from_cells(rows, columns, values, source, lines.__getitem__, symbol.order)
+    cure = f"leave the totals out with {bare} if they are wrong"
+    sam = from_cells(
+        rows, columns, values, source, lambda k: f"{symbol.unit} {lines[k]}", symbol.order, (), cure
+    )
     notes = [f"Found {len(sam.accounts):,} accounts in the GAMS {symbol.kind} '{symbol.name}'."]
-    if others := [each for each in names if each != symbol.name]:
-        notes.append(f"Set aside {listing(others)}.")
-    change = rf"(?im)(?:^|;)[ \t]*{re.escape(symbol.name)}[ \t]*\([^=;\n]*=(?![elg]=)"
-    if changed := re.search(change, code):
-        notes.append(
-            f"Warning: line {_line(code, changed.end())} changes '{symbol.name}'. Only the data "
-            "statement was read, and no assignment was run."
-        )
-    return SAM(sam.accounts, sam.flows, source, (*notes, *sam.history))
+    notes += [f"Gave {len(changes):,} cells the numbers that are assigned to them."] * bool(changes)
+    return replace(sam, history=(*notes, *sam.history))
+
+
+def _assignments(name: str, text: str, source: str, bare: str) -> tuple[dict[tuple, _Cell], bool]:
+    """The cells that statements set to a number, and whether any statement changes the symbol."""
+    code, changes, is_edited = _without_comments(text), {}, False
+    target = r"([(\[][^=;\n]*?[)\]]\s*(?:\$[^=;]*)?)"
+    pattern = rf"(?im)(?:^|[;,]|\belse\b)[ \t]*{re.escape(name)}\s*{target}=(?![elgn]=)([^;]*)"
+    for found in re.finditer(pattern, code):
+        is_edited, number, value = True, _line(code, found.start(1)), found[2].strip()
+        indices = [each.strip() for each in found[1].strip()[1:].split(")")[0].split(",")]
+        if any(each[:1] in "'\"" and is_total(each) for each in indices):
+            continue
+        before = _QUOTED.sub("", code[: found.start(1)])
+        # Inside a loop or under a condition, even a number may never be assigned.
+        is_plain = before.count("(") == before.count(")") and not re.search(r"(?im)^\$if", text)
+        if not (is_plain and _LABELS.fullmatch(found[1]) and is_number(value)):
+            raise InputError(
+                f"{source}, line {number} changes '{name}' by a formula, which only GAMS can work "
+                "out. Have GAMS write the finished SAM to a GDX or CSV file, and give that. To "
+                f"take the table as it stands before any assignment, give {bare}."
+            )
+        labels = _parts(found[1])
+        half = len(labels) // 2
+        row, column = ".".join(labels[:half]), ".".join(labels[half:])
+        changes[fold(row), fold(column)] = row, column, value, number
+    return changes, is_edited
 
 
 def _without_comments(text: str) -> str:
@@ -113,9 +172,9 @@ def _parts(label: str) -> list[str]:
     return [part.strip("'\"").strip() for part in re.findall(_PART, label)]
 
 
-def _tables(code: str) -> Iterator[_Symbol]:
+def _tables(code: str) -> Iterator[Symbol]:
     for start in _TABLE.finditer(code):
-        symbol = _Symbol(start[1], "table")
+        symbol = Symbol(start[1], "table")
         stop = code.find(";", start.end())
         body = code[start.end() : stop if stop >= 0 else len(code)]
         header: list[re.Match[str]] = []
@@ -165,7 +224,7 @@ def _astray(token: re.Match[str], number: int) -> str:
     )
 
 
-def _parameters(code: str) -> Iterator[_Symbol]:
+def _parameters(code: str) -> Iterator[Symbol]:
     for start in _PARAMETERS.finditer(code):
         at = start.end()
         while True:
@@ -187,8 +246,8 @@ def _parameters(code: str) -> Iterator[_Symbol]:
                 at = stop + 1
 
 
-def _listed(name: str, code: str, start: int, stop: int) -> _Symbol:
-    symbol = _Symbol(name, "parameter")
+def _listed(name: str, code: str, start: int, stop: int) -> Symbol:
+    symbol = Symbol(name, "parameter")
     for number, line in enumerate(code[start:stop].split("\n"), _line(code, start)):
         entries = _ENTRY.findall(line)
         if _ENTRY.sub("", line).strip(" \t,/;") or any(len(_parts(e[0])) % 2 for e in entries):

@@ -6,8 +6,9 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from sam.files.grid import JOINT, Grid, fold, text_of
+from sam.files.grid import JOINT, Grid, text_of
 from sam.files.numbers import is_word
+from sam.names import fold
 
 Key = Callable[[str], str]
 NEAR = 3  # how far a line of groups or of long names may lie from the labels
@@ -163,10 +164,7 @@ class Side:
         levels = {0: [self.labels[k] for k in chosen]}
         names = levels[0]
         for offset in sorted(self.beside, key=lambda offset: (abs(offset), offset)):
-            # A merged cell names its group once.
-            filled, last = [], ""
-            for text in self.beside[offset]:
-                filled.append(last := text or last)
+            filled = filled_down(self.beside[offset])
             trial = levels | {offset: [filled[k] for k in chosen]}
             parts = zip(*(trial[level] for level in sorted(trial)), strict=True)
             joined = [".".join(filter(None, each)) for each in parts]
@@ -175,6 +173,12 @@ class Side:
             if len(set(map(fold, names))) == len(names):
                 yield names
                 return
+
+
+def filled_down(texts: Sequence[str]) -> list[str]:
+    """Each line's group, where a merged cell names a group only once."""
+    last = ""
+    return [last := text or last for text in texts]
 
 
 def repeats(keys: Sequence[str]) -> list[str]:

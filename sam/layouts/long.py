@@ -2,22 +2,24 @@
 
 import re
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from sam.errors import InputError
 from sam.files import numbers
-from sam.files.grid import Cell, Grid, fold, listing, text_of
-from sam.layouts.common import NoSAM, from_cells, is_total, settle
+from sam.files.grid import Cell, Grid, listing, text_of
+from sam.layouts.common import NoSAM, from_cells, settle
 from sam.matrix import SAM
+from sam.names import fold
+from sam.totals import is_total
 from sam.vocabulary import rows_receive
 
 _HEADINGS = {
     "row": r"rows?|linhas?|filas?|lignes?|receiv\w+|recipient|payee|receb\w+|receptor|credit\w*",
     "column": r"cols?|columns?|colunas?|columnas?|colonnes?"
-    r"|pay(er|or|ing)|spender|pagador|debit\w*",
+    r"|pay(er|or|ing)|spend(er|ing)|pagador|debit\w*",
     "value": r"val|values?|valor(es)?|valeur|amounts?|flows?|montante|fluxo",
     # Money goes from the column to the row, and goods the other way.
     "from": r"from|source|origin|origem|de",
@@ -96,6 +98,10 @@ def _by_headings(
                 "Head the one that you want 'value', or leave the others out with --range."
             )
         values = exact
+    # Beside codes, descriptions are not needed, and are not always spelt in one way.
+    coded = [[k for k in side if re.search(r"\bcod", fold(header[k]))] for side in (rows, columns)]
+    if len(coded[0]) == len(coded[1]) == 1 and len(rows) == len(columns) == 2:
+        rows, columns = coded
     return ListLayout(start, rows, columns, values[0], header, either_way)
 
 
@@ -105,6 +111,8 @@ def read_list(grid: Grid, layout: ListLayout, decimal: str | None) -> SAM:
     kept, passed = [], []
     labels: list[list[str]] = [[] for _ in wanted]
     amounts: list[Cell] = []
+    spare = [k for k, h in enumerate(layout.header) if h and k not in (*wanted, layout.value)]
+    kinds: list[list[str]] = [[] for _ in spare]
     cleaned: dict[Cell, str] = {}
     for row in range(layout.start, len(grid)):
         cells = list(grid.row(row))
@@ -131,6 +139,8 @@ def read_list(grid: Grid, layout: ListLayout, decimal: str | None) -> SAM:
         amounts.append(cells[layout.value])
         for column, label in zip(labels, own, strict=True):
             column.append(label)
+        for column, k in zip(kinds, spare, strict=True):
+            column.append(sys.intern(str(cells[k])))
     rows, columns = _names(labels[: len(layout.rows)], labels[len(layout.rows) :])
     sides = [set(map(fold, set(side))) for side in (rows, columns)]
     if 2 * len(sides[0] & sides[1]) < len(sides[0] | sides[1]):
@@ -144,7 +154,9 @@ def read_list(grid: Grid, layout: ListLayout, decimal: str | None) -> SAM:
         for k in np.flatnonzero(np.isnan(values)):
             what = f"row '{rows[k]}', column '{columns[k]}'"
             raise numbers.cell_error(grid, kept[k], layout.value, convention, what)
-        return from_cells(rows, columns, values, grid.source, lambda k: grid.line(kept[k]))
+        return from_cells(
+            rows, columns, values, grid.source, lambda k: f"line {grid.line(kept[k])}", (), kinds
+        )
 
     sam = settle(grid, numbers.find_convention(grid, kept, [layout.value], decimal), read)
     receiver, payer = (
@@ -160,10 +172,9 @@ def read_list(grid: Grid, layout: ListLayout, decimal: str | None) -> SAM:
                 "the account that receives the money 'row', and the one that pays it 'column'."
             )
         if not direction:
-            sam, receiver, payer = SAM(sam.accounts, sam.flows.T, sam.source), payer, receiver
+            sam, receiver, payer = replace(sam, flows=sam.flows.T), payer, receiver
         notes.append("Took the direction from the payments between labour and households.")
-    spare = [h for k, h in enumerate(layout.header) if h and k not in (*wanted, layout.value)]
-    notes += [f"Set aside the columns {listing(spare)}."] * bool(spare)
+    notes += [f"Set aside the columns {listing([layout.header[k] for k in spare])}."] * bool(spare)
     notes += [f"Set aside line {', '.join(passed[:6])}."] * bool(passed)
     found = (
         f"Found {len(sam.accounts):,} accounts in a list of {len(kept):,} cells from line "

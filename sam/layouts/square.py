@@ -2,18 +2,23 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
 from sam.errors import InputError
 from sam.files import numbers
-from sam.files.grid import MAX_CELLS, Grid, check_account_count, fold, listing, text_of
+from sam.files.grid import MAX_CELLS, Grid, check_account_count, text_of
 from sam.layouts import headers
-from sam.layouts.common import NoSAM, is_total, may_summarise, mentions_total, settle
-from sam.layouts.extras import Extras, hidden_totals, is_grand_total, summarises
-from sam.layouts.headers import Corner, Key, Side, by_code, by_name, repeats
+from sam.layouts.common import NoSAM, settle
+from sam.layouts.extras import Extras, repeats_totals, summarises
+from sam.layouts.headers import Corner, Key, Side, by_code, by_name, filled_down, repeats
+from sam.layouts.proof import only_balanced, subtotals
 from sam.matrix import SAM
+from sam.names import fold
+from sam.slips import rounding_gaps
+from sam.totals import is_total, may_summarise
 
 
 @dataclass
@@ -44,7 +49,7 @@ def read_square(grid: Grid, decimal: str | None, cropped: bool, plain: bool) -> 
     failure = None
     if named:
         try:
-            return _read(grid, named, by_name, decimal)
+            return _read_any(grid, named, decimal)
         except InputError as error:
             failure = error
     coded = headers.coded_corners(grid)
@@ -77,6 +82,24 @@ def read_square(grid: Grid, decimal: str | None, cropped: bool, plain: bool) -> 
     )
 
 
+def _read_any(grid: Grid, corners: list[Corner], decimal: str | None) -> SAM:
+    """Among matrices of one size, such as a SAM and its multipliers, take the one that balances."""
+    found, _ = _matrices(grid, corners)
+    rivals = {
+        grid.address(c.row, c.column): c for c in found if c.matches >= 0.6 * found[0].matches
+    }
+    if len(rivals) == 1:
+        return _read(grid, corners, by_name, decimal)
+    with suppress(InputError):
+        readings = {at: _read(grid, [c, *found], by_name, decimal) for at, c in rivals.items()}
+        if chosen := only_balanced(readings):
+            return readings[chosen]
+    raise InputError(
+        f"{grid.name} holds more than one matrix: their labels meet at {' and at '.join(rivals)}. "
+        "Choose one with --range (`range` in a study), labels included."
+    )
+
+
 def _read(grid: Grid, corners: list[Corner], key: Key | None, decimal: str | None) -> SAM:
     corner = corners[0]
     check_account_count(corner.matches - 10, grid.name)
@@ -102,6 +125,7 @@ def _read(grid: Grid, corners: list[Corner], key: Key | None, decimal: str | Non
             cells = grid.row(row)[corner.column + 1 : corner.column + 1 + len(column_lines)]
             values[k, : len(cells)] = numbers.parse_many(cells, convention.mark)
         found = _without_totals(match, certain, rows, columns, values)
+        found = _with_lone_lines(found, rows, columns, values)
         if len(found.names) < 2:
             raise NoSAM(f"No SAM found in {grid.name}: fewer than two accounts match.")
         flows = values[np.ix_(found.rows, found.columns)]
@@ -111,6 +135,9 @@ def _read(grid: Grid, corners: list[Corner], key: Key | None, decimal: str | Non
             raise numbers.cell_error(grid, *place, convention, what)
         _require_whole(grid, [row_lines[k] for k in found.rows])
         sam = SAM(tuple(found.names), flows, grid.source)
+        if twice := subtotals(sam):
+            found = found.without(set(twice))
+            sam = SAM(tuple(found.names), values[np.ix_(found.rows, found.columns)], grid.source)
         aside = Extras(grid, rows, columns, found.rows, found.columns, values, sam).account_for()
         first = grid.address(row_lines[min(found.rows)], column_lines[min(found.columns)])
         last = grid.address(row_lines[max(found.rows)], column_lines[max(found.columns)])
@@ -118,17 +145,14 @@ def _read(grid: Grid, corners: list[Corner], key: Key | None, decimal: str | Non
             f"Found {len(found.names):,} accounts in {first}:{last}, with labels in row "
             f"{grid.number(corner.row)} and column {grid.letter(corner.column)}."
         )
-        return sam.noting(
-            where, *found.notes, *notes, *_surroundings(grid, corner), *aside, *hidden_totals(sam)
-        )
+        return sam.noting(where, *found.notes, *notes, *_surroundings(grid, corner), *aside)
 
     return settle(grid, convention, read)
 
 
-def _extent(grid: Grid, corners: list[Corner]) -> tuple[list[int], list[int], list[str]]:
-    """The rows and columns from the corner up to the edge, or up to another matrix."""
+def _matrices(grid: Grid, corners: list[Corner]) -> tuple[list[Corner], set[int]]:
+    """The corners of separate matrices, and the rows where the first one's header is repeated."""
     corner = corners[0]
-    bottom, right, notes = len(grid), None, []
     header = list(map(text_of, grid.row(corner.row)))[corner.column + 1 :]
     labels = [by_name(text_of(cell)) for cell in grid.column(corner.column)]
     seen, page_breaks = [corner], set()
@@ -139,19 +163,18 @@ def _extent(grid: Grid, corners: list[Corner]) -> tuple[list[int], list[int], li
         above = set(labels[corner.row + 1 : other.row]) & set(map(by_name, filter(None, header)))
         if again and other.row > corner.row and not above & set(labels[other.row + 1 :]):
             page_breaks.add(other.row)
-            continue
         # A row of one matrix and a column of another also share labels, but frame no numbers.
-        if not _frames_numbers(grid, other):
-            continue
-        seen.append(other)
-        start = grid.address(other.row, other.column)
-        if other.matches >= 0.6 * corner.matches:
-            raise InputError(
-                f"{grid.name} holds more than one matrix: their labels meet at "
-                f"{grid.address(corner.row, corner.column)} and at {start}. Choose one with "
-                "--range (`range` in a study), labels included."
-            )
-        notes.append(f"Set aside a smaller matrix at {start}.")
+        elif _frames_numbers(grid, other):
+            seen.append(other)
+    return seen, page_breaks
+
+
+def _extent(grid: Grid, corners: list[Corner]) -> tuple[list[int], list[int], list[str]]:
+    """The rows and columns from the corner up to the edge, or up to another matrix."""
+    (corner, *others), page_breaks = _matrices(grid, corners)
+    bottom, right, notes = len(grid), None, []
+    for other in others:
+        notes.append(f"Set aside another matrix at {grid.address(other.row, other.column)}.")
         if other.column > corner.column + corner.matches:
             right = min(right or other.column, other.column)
         elif other.row > corner.row + corner.matches:
@@ -250,7 +273,18 @@ def _names_for_numbers(
     if column_keys == row_keys:
         choices += [[each[k] for k in on_columns] for each in columns.beside.values()]
     usable = (each for each in choices if all(map(numbers.is_word, each)) and not repeats(each))
-    return next(usable, labels)
+    return next(usable, None) or _in_groups(rows, on_rows) or labels
+
+
+def _in_groups(rows: Side, chosen: list[int]) -> list[str] | None:
+    """Where a name stands once beside several numbers, each account is NAME.NUMBER."""
+    for beside in rows.beside.values():
+        groups = filled_down(beside)
+        names = [groups[k] for k in chosen]
+        if all(map(numbers.is_word, names)) and len(set(names)) > 1:
+            shared = repeats(names)
+            return [groups[k] + f".{rows.labels[k]}" * (groups[k] in shared) for k in chosen]
+    return None
 
 
 def _match_in_order(grid: Grid, rows: Side, columns: Side) -> Match:
@@ -264,7 +298,7 @@ def _match_in_order(grid: Grid, rows: Side, columns: Side) -> Match:
         on_rows.pop()
     if len(on_rows) != len(on_columns):
         raise NoSAM(f"No SAM found in {grid.name}.")
-    note = "Warning: the rows and the columns have different labels, and were paired in order."
+    note = "The rows and the columns have different labels, and were paired in order."
     return Match([rows.labels[k] for k in on_rows], on_rows, on_columns, [note])
 
 
@@ -272,7 +306,7 @@ def _without_totals(
     match: Match, certain: Match, rows: Side, columns: Side, values: np.ndarray
 ) -> Match:
     """Drop the matched labels whose numbers show them to be totals or checks."""
-    dropped, doubted = set(), []
+    dropped = set()
     ends = [max(certain.rows, default=0), max(certain.columns, default=0)]
     for k, name in enumerate(match.names):
         if not may_summarise(name):
@@ -287,15 +321,55 @@ def _without_totals(
             and summarises(values.T, c, certain.columns, certain.rows)
         ):
             dropped.add(k)
-        elif mentions_total(name):
-            doubted.append(name)
     match = match.without(dropped)
-    if is_grand_total(values, match.rows, match.columns):
-        match = match.without({len(match.names) - 1})
-    if doubted:
-        warning = f"Warning: took {listing(doubted)} for accounts, as they add up no other lines."
-        match = replace(match, notes=[*match.notes, warning])
-    return match
+    if len(match.names) < 4:
+        return match
+    # The last row and column may add up all the others, whatever their label.
+    (*down, last_row), (*across, last_column) = match.rows, match.columns
+    flows = np.nan_to_num(values[np.ix_(down, across)])
+    sides = (values[last_row, across], flows), (values[down, last_column], flows.T)
+    # Subtotals that are still among the accounts spoil many of the sums.
+    is_grand = all(repeats_totals(*side, most=0.3) for side in sides)
+    return match.without({len(down)}) if is_grand else match
+
+
+def _with_lone_lines(match: Match, rows: Side, columns: Side, values: np.ndarray) -> Match:
+    """Pair a row and a column whose labels differ, as imports and exports, if their sums agree."""
+    lone = [
+        [
+            k
+            for k, label in enumerate(side.labels)
+            if label and k not in own and not may_summarise(label)
+            if not np.isnan(cells[k, other]).any() and not summarises(cells, k, own, other, least=2)
+        ]
+        for side, cells, own, other in (
+            (rows, values, match.rows, match.columns),
+            (columns, values.T, match.columns, match.rows),
+        )
+    ]
+    count = len(match.names)
+    if not lone[0] or len(lone[0]) != len(lone[1]):
+        return match
+    flows = np.nan_to_num(values[np.ix_(match.rows + lone[0], match.columns + lone[1])])
+    if flows[count:, :count][:, flows[:, :count].any(axis=0)].all(axis=1).any():
+        return match  # all pay one row, as all sectors of an input-output table pay value added
+    receipts, payments = flows.sum(axis=1), flows.sum(axis=0)
+    limit = 0.01 * np.abs(receipts) + rounding_gaps(flows)
+    agree = (np.abs(receipts[:, None] - payments) <= limit[:, None])[count:, count:]
+    if not agree.diagonal().all():
+        if (agree.sum(axis=0) != 1).any() or (agree.sum(axis=1) != 1).any():
+            return match
+        lone[1] = [lone[1][k] for k in agree.argmax(axis=1)]
+    # Lines that belong to the SAM close the other accounts' gaps.
+    without = flows[:count, :count].sum(axis=1) - flows[:count, :count].sum(axis=0)
+    if np.abs(receipts - payments)[:count].sum() >= 0.99 * np.abs(without).sum():
+        return match
+    pairs = [f"'{rows.labels[r]}' with '{columns.labels[c]}'" for r, c in zip(*lone, strict=True)]
+    note = f"Paired rows with the columns that have the same totals: {', '.join(pairs)}."
+    names = match.names + [rows.labels[k] for k in lone[0]]
+    lines = sorted(zip(match.rows + lone[0], match.columns + lone[1], names, strict=True))
+    down, across, names = map(list, zip(*lines, strict=True))
+    return Match(names, down, across, [*match.notes, note])
 
 
 def _require_whole(grid: Grid, lines: list[int]) -> None:

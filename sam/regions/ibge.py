@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from sam.errors import InputError, suggest
-from sam.files.grid import Grid, fold, text_of
+from sam.files.grid import Grid, text_of
 from sam.files.workbook import Workbook
+from sam.names import fold
 from sam.regions.totals import spread
 
 MAX_WORKBOOK_BYTES, MAX_WORKBOOKS = 20_000_000, 200

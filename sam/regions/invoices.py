@@ -7,7 +7,8 @@ import pandas as pd
 
 from sam.errors import InputError
 from sam.files.grid import listing
-from sam.regions.names import distinct, key, positions
+from sam.names import key
+from sam.regions.names import distinct, positions
 
 ENDS = ["seller_place", "seller_activity", "buyer_place", "buyer_activity"]
 LEVELS = ("place", "activity", "region")
@@ -77,14 +78,16 @@ def invoice_flows(
         invoices: The columns `seller_place`, `seller_activity`, `buyer_place`, `buyer_activity`
             and `value`, and `product` if `products` is given.
         productivity: Each activity's output per unit of water, in the invoices' currency. The
-            water is then in that unit, such as m3. NaN marks an activity that only buys.
+            water is then in that unit, such as m3. An activity that only buys may be NaN, or
+            left out.
         products: A row for each `product` and each `activity` that makes it. Where several do,
             `principal` is true for one. Without this table, every seller makes what it sells.
         regions: The region of each place. Lines with an end at another place are left out.
 
     Returns:
         The flows, and a count of the lines left out: those with no value, an unknown place,
-        activity or product, or the same place and activity at both ends.
+        seller's activity or product, no buyer's activity, or the same place and activity at
+        both ends.
 
     Raises:
         InputError: If a column or a value is missing, a productivity is not positive, a product
@@ -101,17 +104,26 @@ def invoice_flows(
     for name in productivity.index[productivity.notna() & ~((per_unit > 0) & (per_unit < np.inf))]:
         raise InputError(f"The productivity of '{name}' is not a positive number. Correct it.")
 
-    activities = distinct(productivity.index, "The productivities")
-    place_names = _places(invoices) if regions is None else regions.index
+    listed = distinct(productivity.index, "The productivities")
+    # A line's water does not depend on what its buyer does, so a buyer need not be listed.
+    buyers = _spellings(invoices["buyer_activity"])
+    activity_names = productivity.index.append(buyers[positions(buyers.to_series(), listed) < 0])
+    activities = distinct(activity_names, "The activities")
+    place_names = (
+        _spellings(invoices["seller_place"], invoices["buyer_place"])
+        if regions is None
+        else regions.index
+    )
     places = distinct(place_names, "The places")
     ends = pd.DataFrame(
         {end: positions(invoices[end], places if "place" in end else activities) for end in ENDS}
     )
+    ends["seller_activity"] = ends["seller_activity"].where(lambda each: each < len(listed), -1)
     maker = ends["seller_activity"].to_numpy()
     reasons = {"no value": (value == 0, "")}
     reasons |= {f"unknown {end.replace('_', ' ')}": (ends[end].to_numpy() < 0, end) for end in ENDS}
     if products is not None:
-        maker = _makers(invoices["product"], maker, products, activities)
+        maker = _makers(invoices["product"], maker, products, listed)
         reasons["unknown product"] = (maker < 0, "product")
     same = (ends[ENDS[:2]].to_numpy() == ends[ENDS[2:]].to_numpy()).all(axis=1)
     reasons["same place and activity"] = (same, "")
@@ -126,14 +138,14 @@ def invoice_flows(
         if regions is not None:
             flows[f"{side}_region"] = _regions(regions).to_numpy()[sums[f"{end}_place"]]
         flows[f"{side}_place"] = place_names.to_numpy()[sums[f"{end}_place"]]
-        flows[f"{side}_activity"] = productivity.index.to_numpy()[sums[f"{end}_activity"]]
+        flows[f"{side}_activity"] = activity_names.to_numpy()[sums[f"{end}_activity"]]
     table = pd.DataFrame(flows).join(sums[["value", "water"]])
     return InvoiceFlows(table, left_out, int((value[kept] < 0).sum()))
 
 
-def _places(invoices: pd.DataFrame) -> pd.Index:
-    """Every place that the invoices name, in its first spelling."""
-    names = pd.Index([*invoices["seller_place"].unique(), *invoices["buyer_place"].unique()])
+def _spellings(*columns: pd.Series) -> pd.Index:
+    """Every name in these columns, in its first spelling."""
+    names = pd.Index([name for column in columns for name in column.unique()])
     keys = names.map(key)
     return names[~keys.duplicated() & (keys != "")]
 

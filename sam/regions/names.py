@@ -6,15 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sam.errors import InputError
-from sam.files.grid import fold, text_of
-
-
-def key(label: object) -> str:
-    """A label without its letter case, accents or the leading zeros that spreadsheets drop."""
-    if label is None or label is pd.NA or label != label:
-        return ""
-    text = fold(text_of(label if isinstance(label, float) else str(label)))
-    return (text.lstrip("0") or "0") if text.isdigit() else text
+from sam.names import key
 
 
 def distinct(labels: Iterable[object], what: str) -> pd.Index:

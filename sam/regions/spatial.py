@@ -1,7 +1,7 @@
-"""Spatial statistics of water use, as in Soares (2023), computed by PySAL.
+"""Spatial statistics of water use, as in Soares (2023).
 
-PySAL is an optional extra, and is imported only when a statistic needs it. Weights are
-row-standardised throughout, so a place's spatial lag is the mean of its neighbours.
+PySAL fits the regressions. It is an optional extra, and is imported only when they need it.
+Weights are row-standardised throughout, so a place's spatial lag is the mean of its neighbours.
 """
 
 import contextlib
@@ -14,11 +14,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.spatial import KDTree
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtr
+from scipy.stats import false_discovery_control
 
 from sam.errors import InputError
 from sam.files.grid import listing
+from sam.regions.inference import permutation_p_values, robust_errors
 from sam.regions.shapes import Shapes
 from sam.regions.totals import aligned, amounts
 
@@ -33,7 +36,7 @@ __all__ = [
 
 MAX_PLACES = 6_000  # the likelihood's information matrix is dense
 FEWEST_PLACES = 5
-CLUSTERS = ("high-high", "low-high", "low-low", "high-low")  # in the order of PySAL's quadrants
+CLUSTERS = ("high-high", "low-high", "low-low", "high-low")
 NO_CLUSTER = "not significant"
 
 Neighbours = Mapping[Any, Sequence[Any]]
@@ -46,10 +49,11 @@ class Moran:
     Attributes:
         statistic: The global I.
         expected: Its mean without spatial dependence, `-1 / (n - 1)`.
-        p_value: The share of random permutations that are as extreme, on the same side.
+        p_value: Two-sided, from random permutations. One that ties counts as being as extreme.
         local: By place: the standardised `value`, its neighbours' mean (`lag`), `local_i`,
-            whose mean is the global I, the one-sided `p_value`, and the `cluster`. That is
-            `high-low` for a high value among low neighbours, and so on, or `not significant`.
+            whose mean is the global I, the two-sided `p_value`, the `adjusted_p_value` by Benjamini
+            and Hochberg's rule for the number of places, and the `cluster`. That is `high-low`
+            for a high value among low neighbours, and so on, or `not significant`.
     """
 
     statistic: float
@@ -69,15 +73,19 @@ class SpatialRegressions:
             actual values), `log_likelihood`, `aic` and `schwarz`. As in GeoDa, the criteria
             count `rho` as a parameter, but not `lambda`.
         tests: `statistic` and `p_value` of the tests on the OLS regression, and of the
-            likelihood ratios of the spatial models against it.
+            likelihood ratios of the spatial models against it. The robust tests are NaN where
+            the neighbours' mean of the fitted values is collinear with the regressors.
         preferred: The model that the Lagrange multiplier tests point to, at 5%. If both reject
-            OLS, the larger robust statistic decides.
+            OLS, the larger robust statistic decides or, without one, the larger likelihood.
+        robust: Whether the standard errors allow for unequal variances. They do if the
+            Breusch-Pagan test rejects equal ones at 5%.
     """
 
     coefficients: pd.DataFrame
     fit: pd.DataFrame
     tests: pd.DataFrame
     preferred: str
+    robust: bool = False
 
 
 def spread_water(water: pd.Series, value_added: pd.DataFrame) -> pd.DataFrame:
@@ -171,7 +179,7 @@ def moran(
     values: pd.Series,
     neighbours: Neighbours,
     *,
-    permutations: int = 999,
+    permutations: int = 9_999,
     significance: float = 0.05,
     seed: int = 0,
 ) -> Moran:
@@ -180,38 +188,38 @@ def moran(
     Args:
         values: The variable, by place. Take logarithms first if it is skewed.
         neighbours: Each place's neighbours, as the function `neighbours` gives them.
-        permutations: How many to draw, from 99 to 9,999.
-        significance: The p-value up to which a place counts as part of a cluster. It is not
-            corrected for the number of places tested.
+        permutations: How many to draw, from 99 to 99,999.
+        significance: The false discovery rate: the expected share, among the places put in
+            clusters, of those that are there by chance.
         seed: Of the permutations.
 
     Returns:
         The global statistic, and a table of the local ones.
 
     Raises:
-        InputError: If a value is missing, all are equal, a place has no neighbour, or PySAL is
-            not installed.
+        InputError: If a value is missing, all are equal, or a place has no neighbour.
     """
-    if not (99 <= permutations <= 9_999 and 0 < significance < 1 and 0 <= seed < 2**32):
+    if not (99 <= permutations <= 99_999 and 0 < significance < 1 and 0 <= seed < 2**32):
         raise InputError(
-            "Give 99 to 9,999 permutations, a significance between 0 and 1, and a seed from 0."
+            "Give 99 to 99,999 permutations, a significance between 0 and 1, and a seed from 0."
         )
     y = _numbers(values.to_frame(values.name or "The variable"))[:, 0]
-    esda, weights = _extra("esda"), _weights(values.index, neighbours)
-    state = np.random.get_state()
-    try:
-        np.random.seed(seed)  # PySAL draws from NumPy's global generator
-        with _quiet():
-            overall = esda.Moran(y, weights, permutations=permutations)
-            each = esda.Moran_Local(y, weights, permutations=permutations, seed=seed)
-    finally:
-        np.random.set_state(state)
-    lag = weights.sparse @ each.z
-    clusters = np.where(each.p_sim <= significance, np.array(CLUSTERS)[each.q - 1], NO_CLUSTER)
-    # PySAL scales the local statistic by n - 1, where Anselin (1995) has n.
-    local = {"value": each.z, "lag": lag, "local_i": each.z * lag, "p_value": each.p_sim}
-    table = pd.DataFrame(local, values.index).assign(cluster=clusters)
-    return Moran(float(overall.I), float(overall.EI), float(overall.p_sim), table)
+    # In the order of their names, so that the order of the table's rows changes no p-value.
+    order = np.argsort(values.index.astype(str), kind="stable")
+    z, weights = ((y - y.mean()) / y.std())[order], _weights(values.index[order], neighbours)
+    overall, each = permutation_p_values(z, weights, permutations, seed)
+    lag, adjusted = weights @ z, false_discovery_control(each)
+    quadrant = np.where(lag > 0, np.where(z > 0, 0, 1), np.where(z > 0, 3, 2))
+    local = {
+        "value": z,
+        "lag": lag,
+        "local_i": z * lag,
+        "p_value": each,
+        "cluster": np.where(adjusted <= significance, np.array(CLUSTERS)[quadrant], NO_CLUSTER),
+        "adjusted_p_value": adjusted,
+    }
+    table = pd.DataFrame(local, values.index[order]).iloc[np.argsort(order)]
+    return Moran(float(z @ lag / len(z)), -1 / (len(z) - 1), overall, table)
 
 
 def spatial_regressions(
@@ -236,7 +244,10 @@ def spatial_regressions(
     for place in dependent.index.symmetric_difference(regressors.index):
         raise InputError(f"'{place}' needs both the dependent variable and the regressors.")
     y = _numbers(dependent.to_frame(dependent.name or "The dependent variable"))
-    spreg, weights = _extra("spreg"), _weights(dependent.index, neighbours)
+    spreg, matrix = _extra("spreg"), _weights(dependent.index, neighbours)
+    lists = dict(enumerate(matrix.tolil().rows))
+    weights = _extra("libpysal").weights.W(lists, id_order=list(lists), silence_warnings=True)
+    weights.transform = "r"
     x, terms = _numbers(regressors.loc[dependent.index]), ["constant", *map(str, regressors)]
     both = np.c_[x, y]
     rank = np.linalg.matrix_rank((both - both.mean(axis=0)) / both.std(axis=0), tol=1e-8)
@@ -252,7 +263,7 @@ def spatial_regressions(
         error = spreg.ML_Error(y, x, weights, method=method)
         tests = _tests(spreg, ols, weights, {"lag": lag, "error": error})
     models = {"ols": (ols, []), "lag": (lag, ["rho"]), "error": (error, ["lambda"])}
-    coefficients, fit = {}, {}
+    coefficients, fit, robust = {}, {}, bool(tests.at["breusch_pagan", "p_value"] < 0.05)
     for name, (model, spatial) in models.items():
         if spatial and abs(model.betas[-1, 0]) > 0.9999:
             raise InputError(
@@ -264,6 +275,10 @@ def spatial_regressions(
         coefficients[name] = pd.DataFrame(columns, terms + spatial).assign(
             p_value=[p_value for _, p_value in ratios]
         )
+        if robust:
+            errors = robust_errors(name, y[:, 0], ols.x, matrix, model.betas[:, 0])
+            p_values = 2 * ndtr(-np.abs(model.betas[:, 0]) / errors)
+            coefficients[name] = coefficients[name].assign(standard_error=errors, p_value=p_values)
         measures = (model.pr2 if spatial else model.r2, model.logll, model.aic, model.schwarz)
         fit[name] = [np.asarray(measure).item() for measure in measures]
     return SpatialRegressions(
@@ -273,21 +288,31 @@ def spatial_regressions(
         ),
         tests=tests,
         preferred=_preferred(tests),
+        robust=robust,
     )
 
 
 def _tests(spreg: Any, ols: Any, weights: Any, spatial: dict[str, Any]) -> pd.DataFrame:
-    multipliers, residuals = spreg.LMtests(ols, weights), spreg.MoranRes(ols, weights, z=True)
+    multipliers = spreg.LMtests(ols, weights, tests=["lml", "rlml", "lme", "rlme"])
+    residuals = spreg.MoranRes(ols, weights, z=True)
+    # spreg's own test is against the regressors' squares, which a change of origin alters.
+    squares = ols.u[:, 0] ** 2
+    explained = (_fitted(squares / squares.mean() - 1, ols.x) ** 2).sum() / 2
     rows = {
         "condition_number": (ols.mulColli, np.nan),
         "jarque_bera": (ols.jarque_bera["jb"], ols.jarque_bera["pvalue"]),
-        "breusch_pagan": (ols.breusch_pagan["bp"], ols.breusch_pagan["pvalue"]),
+        "breusch_pagan": (explained, chdtrc(ols.k - 1, explained)),
         "moran_i_residuals": (residuals.I, residuals.p_norm),
         "lm_lag": multipliers.lml,
         "robust_lm_lag": multipliers.rlml,
         "lm_error": multipliers.lme,
         "robust_lm_error": multipliers.rlme,
     }
+    # The robust tests divide by the part of the neighbours' fitted values that the regressors
+    # leave unexplained. Where there is none, nothing tells a lag from an error.
+    lagged = weights.sparse @ (ols.predy - ols.predy.mean())
+    if np.linalg.norm(lagged - _fitted(lagged, ols.x)) <= 1e-8 * np.linalg.norm(ols.u):
+        rows["robust_lm_lag"] = rows["robust_lm_error"] = (np.nan, np.nan)
     for name, model in spatial.items():
         ratio = 2 * np.asarray(model.logll - ols.logll).item()
         rows[f"likelihood_ratio_{name}"] = (ratio, chdtrc(1, max(ratio, 0)))
@@ -295,9 +320,16 @@ def _tests(spreg: Any, ols: Any, weights: Any, spatial: dict[str, Any]) -> pd.Da
     return table.rename_axis("test")
 
 
+def _fitted(y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    scaled = x / np.linalg.norm(x, axis=0)
+    return scaled @ np.linalg.lstsq(scaled, y)[0]
+
+
 def _preferred(tests: pd.DataFrame) -> str:
     rejecting = [name for name in ("lag", "error") if tests.at[f"lm_{name}", "p_value"] < 0.05]
-    return max(rejecting, key=lambda m: tests.at[f"robust_lm_{m}", "statistic"], default="ols")
+    statistic = tests["statistic"]
+    deciding = "likelihood_ratio" if np.isnan(statistic["robust_lm_lag"]) else "robust_lm"
+    return max(rejecting, key=lambda name: statistic[f"{deciding}_{name}"], default="ols")
 
 
 def _numbers(table: pd.DataFrame) -> np.ndarray:
@@ -317,7 +349,7 @@ def _numbers(table: pd.DataFrame) -> np.ndarray:
     return values
 
 
-def _weights(places: pd.Index, neighbours: Neighbours) -> Any:
+def _weights(places: pd.Index, neighbours: Neighbours) -> sparse.csr_array:
     """Row-standardised weights, in the order of `places`."""
     for place in places[places.duplicated()]:
         raise InputError(f"The place '{place}' is listed twice. Keep one.")
@@ -330,12 +362,9 @@ def _weights(places: pd.Index, neighbours: Neighbours) -> Any:
             f"No place is a neighbour of {listing(islands)}. Leave islands out, or use a number "
             "of nearest neighbours."
         )
-    by_number = {number[place]: sorted(map(number.__getitem__, lists[place])) for place in lists}
-    weights = _extra("libpysal").weights.W(
-        by_number, id_order=list(range(len(places))), silence_warnings=True
-    )
-    weights.transform = "r"
-    return weights
+    cells = [(number[a], number[b], 1 / len(lists[a])) for a in lists for b in sorted(lists[a])]
+    rows, columns, shares = zip(*cells, strict=True)
+    return sparse.csr_array((shares, (rows, columns)), (len(places),) * 2)
 
 
 def _extra(name: str) -> Any:
@@ -344,7 +373,7 @@ def _extra(name: str) -> Any:
             return import_module(name)
     except ImportError as error:
         raise InputError(
-            f"Spatial statistics need PySAL, and {error.name or name} is not installed. In the "
+            f"Spatial regressions need PySAL, and {error.name or name} is not installed. In the "
             'folder of hydrogrowth, run: pip install ".[spatial]"'
         ) from error
 

@@ -7,6 +7,8 @@ import pandas as pd
 
 from sam.balancing import gras
 from sam.errors import InputError, suggest
+from sam.files.grid import listing
+from sam.names import Names
 
 
 def location_quotients(
@@ -127,10 +129,10 @@ def aligned(
 ) -> pd.DataFrame:
     """The table's rows under these labels and in their order. None may be unknown or missing."""
     exact = {**(aliases or {}), **{str(label): label for label in labels}}
-    known = {key.casefold(): label for key, label in exact.items()} | exact
+    known = Names(exact)
     found: list[str] = []
     for given in (str(name).strip() for name in table.index):
-        label = known.get(given, known.get(given.casefold()))
+        label = exact.get(known.get(given) or given)
         if label is None:
             raise InputError(f"{what}: '{given}' is unknown. {suggest(given, exact)}")
         if label in found:
@@ -138,6 +140,5 @@ def aligned(
         found.append(label)
     missing = [label for label in labels if label not in found]
     if missing and not partial:
-        more = f" or {len(missing) - 1} more" if len(missing) > 1 else ""
-        raise InputError(f"{what}: nothing is given for '{missing[0]}'{more}. Add it.")
+        raise InputError(f"{what}: nothing is given for {listing(missing, 1)}. Add it.")
     return table.set_axis(found).loc[[label for label in labels if label in found]]

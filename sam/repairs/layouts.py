@@ -53,16 +53,81 @@ def join_imports(sheet: Worksheet, home_goods: Mapping[str, str]) -> None:
     )
 
 
+def travel_as_exports(sheet: Worksheet) -> None:
+    """Visitors' spending is an export of goods that the SAM counts as households' purchases.
+
+    A travel account corrects for that. Nobody makes it: it exports what visitors spend, imports
+    what residents spend abroad, and takes the balance off households' purchases.
+    """
+    homes, abroad = sheet.having("household"), sheet.having("world")
+    is_travel = sheet.having("commodity", "sector") & sheet.flows[:, abroad].any(axis=1)
+    is_travel &= (sheet.flows[:, homes].sum(axis=1) < 0) & (sheet.purchases() == 0)
+    # Only what is made at home, and sold there, can be sold to visitors.
+    supply, imports = sheet.flows.sum(axis=0), sheet.flows[abroad].sum(axis=0)
+    exports = sheet.flows[:, abroad].sum(axis=1)
+    local = (1 - imports / np.maximum(supply - exports, 1e-300)).clip(0, 1)
+    local *= sheet.having("commodity", "sector", "margin") & ~is_travel & (sheet.purchases() > 0)
+    amount, accounts = 0.0, list[int]()
+    for travel in np.flatnonzero(is_travel):
+        visitors = np.where(abroad, sheet.flows[travel], 0)
+        netted = np.where(homes, -sheet.flows[travel], 0).clip(0)
+        baskets = local[:, None] * sheet.flows.clip(0)
+        # Households are left with what they spent abroad, which is never negative.
+        spent = max(visitors.sum(), netted.sum()) * netted / netted.sum()
+        if (spent > baskets.sum(axis=0) / 2).any() or visitors.sum() < netted.sum() * (1 - 1e-9):
+            continue
+        taken = baskets * spent / np.maximum(baskets.sum(axis=0), 1e-300)
+        sheet.flows += np.outer(taken.sum(axis=1), visitors / visitors.sum()) - taken
+        sheet.flows[travel] += spent - visitors
+        amount, accounts = amount + visitors.sum(), [*accounts, int(travel)]
+    sheet.record(
+        f"Wrote visitors' spending in {sheet.listed(accounts)} as exports of the goods that "
+        "households buy, and left residents' spending abroad as an import.",
+        amount,
+        is_layout=True,
+    )
+
+
+def taxes_on_exports(sheet: Worksheet) -> None:
+    """A tax on goods that the world pays is part of the price of exports, and so of GDP."""
+    exports = np.where(sheet.having(*ACTIVITIES, "commodity", "export")[:, None], sheet.flows, 0)
+    cells = np.argwhere(sheet.block(("export_tax", "sales_tax", "output_tax"), ("world",)))
+    amount, levy = 0.0, 0
+    for tax, partner in cells:
+        sold = {int(k): exports[k, partner] for k in np.flatnonzero(exports[:, partner] > 0)}
+        if not sold:
+            continue
+        if sheet.role[tax] != "export_tax":  # which would fall on the goods' home sales
+            levy = levy or sheet.add("tax_on_exports", "export_tax")
+            sheet.route(tax, partner, {levy: 1})
+        amount += sheet.route(tax if sheet.role[tax] == "export_tax" else levy, partner, sold)
+    sheet.record(
+        f"Counted what the world pays to {sheet.listed(cells[:, 0])} as a tax on all its purchases "
+        "at one rate, which the exported goods pay.",
+        amount,
+        is_layout=True,
+    )
+
+
 def margins_abroad(sheet: Worksheet) -> None:
     """Margins that cross the border are trade in the services that they are made of."""
     amount, margins = 0.0, []
+    # In GTAP, freight that is not supplied from home is paid to saving, as part of the deficit.
+    if (main := sheet.largest(sheet.having("world"))) is not None:
+        for saving, margin in np.argwhere(sheet.block(("investment",), ("margin",))):
+            if sheet.flows[saving, margin] > 0:
+                sheet.route(saving, margin, {main: 1})
+            else:
+                sheet.turn(saving, margin)
+                sheet.route(margin, saving, {main: 1})
+                sheet.turn(main, saving)
     sold, bought = sheet.block(("margin",), ("world",)), sheet.block(("world",), ("margin",))
     for margin in np.flatnonzero(sold.any(axis=1) | bought.any(axis=0)):
         costs = np.where(sheet.having(*ACTIVITIES, "commodity"), sheet.flows[:, margin], 0).clip(0)
+        margins.append(margin)
         if not costs.any():
             sheet.role[margin] = "commodity"  # a service that is only imported
             continue
-        margins.append(margin)
         for partner in np.flatnonzero(sheet.having("world")):
             services = {int(k): costs[k] for k in np.flatnonzero(costs)}
             amount += sheet.route(partner, margin, services)

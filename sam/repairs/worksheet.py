@@ -8,9 +8,10 @@ import numpy as np
 from sam.files.grid import listing
 from sam.matrix import SAM
 from sam.obstacles import Flows
-from sam.roles.names import ACTIVITIES, FACTORS
+from sam.roles.names import ACTIVITIES, FACTORS, RESOURCES, SELLERS
 
 Position = int | np.integer
+NEGLIGIBLE = 1e-4  # of GDP
 
 
 def percent(share: float) -> str:
@@ -28,6 +29,7 @@ class Change:
         share: That amount as a fraction of GDP at factor cost.
         is_layout: Whether it only writes the same transactions in other cells.
         cells: Every cell that it changed, as (row, column, before, after).
+        own_share: The largest fraction by which it changed the receipts of a good or a factor.
     """
 
     description: str
@@ -35,6 +37,7 @@ class Change:
     share: float
     is_layout: bool
     cells: tuple[tuple[str, str, float, float], ...] = ()
+    own_share: float = 0.0
 
     def __str__(self) -> str:
         size = f" Size: {self.amount:,.6g}, or {percent(self.share)} of GDP."
@@ -111,8 +114,17 @@ class Worksheet(Flows):
             for r, c in np.argwhere(self.flows != self._recorded)
         )
         if cells:
-            self.changes.append(Change(description, amount, amount / self.gdp, is_layout, cells))
+            shares = amount / self.gdp, self._own_share()
+            self.changes.append(Change(description, amount, shares[0], is_layout, cells, shares[1]))
             self._recorded = self.flows.copy()
+
+    def _own_share(self) -> float:
+        moved = np.abs(self.flows.sum(axis=1) - self._recorded.sum(axis=1))
+        size = np.abs(self._recorded).sum(axis=1)
+        matters = self.having(*SELLERS, *FACTORS) & (moved > NEGLIGIBLE * self.gdp)
+        # An account that is merged away is judged by what it does to the one that takes it in.
+        matters = (matters | self.having(*RESOURCES)) & (size > 0) & self.flows.any(axis=1)
+        return float((moved[matters] / size[matters]).max(initial=0))
 
     def result(self, keep_empty: bool) -> Repaired:
         """The outcome. `keep_empty` keeps the accounts that were empty from the start."""

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sam.files.grid import fold
 from sam.matrix import SAM
+from sam.names import fold
 from sam.roles.names import ACTIVITIES
 
 _IMPORTED = r"m|imp|import\w*"
@@ -27,11 +27,11 @@ def home_goods(sam: SAM, roles: Sequence[str], by_flows: bool = True) -> dict[st
     homes = np.flatnonzero(((role == "commodity") & makes) | (role == "sector"))
     by_stem: dict[str, set[int]] = {}
     for k in homes:
-        for stem in {_plain(names[k]), *_stems(names[k], _HOME)}:
+        for stem in {_plain(names[k]), *stems(names[k], _HOME)}:
             by_stem.setdefault(stem, set()).add(int(k))
     found = {}
     for k in np.flatnonzero(is_import):
-        twins = {twin for stem in _stems(names[k], _IMPORTED) for twin in by_stem.get(stem, ())}
+        twins = {twin for stem in stems(names[k], _IMPORTED) for twin in by_stem.get(stem, ())}
         if len(twins) == 1:
             found[names[k]] = names[twins.pop()]
     if by_flows and flows[role == "world"][:, is_import].sum() > 0.5 * _imports(flows, role):
@@ -50,10 +50,11 @@ def _plain(label: str) -> str:
     return re.sub(r"[\W_]+", " ", fold(label)).strip()
 
 
-def _stems(label: str, marks: str) -> set[str]:
-    """What is left of a label without a mark at its start or its end."""
+def stems(label: str, marks: str) -> set[str]:
+    """What is left of a label without a mark at its start, at its end or between its words."""
     forms = (rf"(?:{marks}) (?P<stem>.+)", rf"(?P<stem>.+) (?:{marks})")
     short = "|".join(mark for mark in marks.split("|") if mark.isalpha() and len(mark) < 4)
     joined = (rf"{mark}(?P<stem>\S.*)" for mark in short.split("|"))
     found = (re.fullmatch(form, _plain(label)) for form in (*forms, *joined))
-    return {each["stem"] for each in found if each}
+    inner = re.sub(rf" (?:{marks}) ", " ", _plain(label), count=1)
+    return {each["stem"] for each in found if each} | {inner} - {_plain(label)}

@@ -1,368 +1,263 @@
-"""Each account's broad kind, from who pays whom.
+"""The search for the kinds of account that fit the circular flow best, and for their rivals.
 
-Every SAM shows the same circular flow: producers pay factors, factors pay institutions, and
-institutions buy goods. An assignment of kinds is charged for each payment that is unusual between
-those kinds, and for each payment that a kind should have and lacks. Labels earn a small discount.
-The search looks for the cheapest assignment, starting in turn from each likely factor account.
+Arrays of kinds have a row for each account and a column for each assignment, so that many are
+tried at once. A kind of -1 is still to be found.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-# A regional household, as in GTAP, collects all income and taxes and shares them out. A category
-# of consumption, such as food or housing, is a bundle of goods that households buy.
-KINDS = (
-    *("producer", "commodity", "margin", "factor", "tax", "household", "enterprise"),
-    *("government", "investment", "world", "regional household", "category of consumption"),
+from sam.roles import circuit
+from sam.roles.circuit import (
+    ACTIVITY,
+    BASKET,
+    BUNDLE,
+    COMMODITY,
+    ENTERPRISE,
+    FACTOR,
+    GOVERNMENT,
+    HOUSEHOLD,
+    INVESTMENT,
+    KINDS,
+    OWNERS,
+    REGIONAL,
+    SECTOR,
+    SUPPLY,
+    TAX,
+    WORLD,
 )
-PRODUCER, COMMODITY, MARGIN, FACTOR, TAX, HOUSEHOLD, ENTERPRISE = range(7)
-GOVERNMENT, INVESTMENT, WORLD, REGIONAL, CATEGORY = range(7, 12)
-_GOODS = (PRODUCER, COMMODITY, MARGIN)
 
-# How unusual it is for the row's kind to pay the column's: 0 is usual, and 6 is unheard of.
-# fmt: off
-_UNUSUAL = np.array([
-    # pro  com  mar  fac  tax  hou  ent  gov  inv  wor  reg  cat
-    [0.0, 0.0, 0.2, 0.0, 0.0, 1.5, 2.0, 0.3, 0.6, 0.0, 2.0, 6.0],  # producer
-    [0.0, 0.1, 0.0, 6.0, 0.0, 6.0, 6.0, 0.4, 4.0, 0.0, 3.0, 6.0],  # commodity
-    [0.2, 0.0, 2.0, 6.0, 1.5, 6.0, 6.0, 3.0, 6.0, 2.0, 6.0, 6.0],  # margin
-    [6.0, 6.0, 6.0, 1.0, 0.3, 0.0, 0.0, 0.6, 0.5, 0.6, 0.0, 6.0],  # factor
-    [4.0, 4.0, 6.0, 4.0, 0.5, 3.0, 2.0, 0.0, 3.0, 1.5, 0.0, 6.0],  # tax
-    [0.0, 0.0, 0.2, 2.5, 0.0, 0.5, 0.3, 0.1, 0.0, 0.4, 2.0, 0.0],  # household
-    [2.5, 2.5, 4.0, 3.0, 0.0, 0.0, 0.2, 0.1, 0.0, 0.2, 2.0, 4.0],  # enterprise
-    [0.0, 0.0, 1.0, 1.5, 0.7, 0.0, 0.1, 0.2, 0.0, 0.3, 2.0, 2.0],  # government
-    [0.0, 0.0, 1.0, 4.0, 0.6, 2.0, 2.0, 1.0, 0.1, 0.4, 3.0, 6.0],  # investment
-    [0.0, 0.0, 0.2, 0.4, 1.0, 0.3, 0.4, 0.4, 0.0, 0.7, 1.0, 1.5],  # world
-    [4.0, 4.0, 6.0, 6.0, 2.0, 0.0, 3.0, 0.0, 0.0, 1.0, 3.0, 6.0],  # regional household
-    [0.0, 0.0, 0.2, 6.0, 0.0, 6.0, 6.0, 0.4, 6.0, 0.6, 6.0, 6.0],  # category of consumption
-])
-# fmt: on
-_SAVERS = (HOUSEHOLD, ENTERPRISE, GOVERNMENT, INVESTMENT, WORLD, REGIONAL)
-# A kind, the kinds that it deals with, the least share that it has with them, and the charge
-# for having none.
-_PAYS = (
-    (PRODUCER, (FACTOR,), 1e-6, 1.5),
-    (PRODUCER, (FACTOR,), 0.005, 0.7),
-    (PRODUCER, (FACTOR,), 0.1, 0.4),
-    (PRODUCER, (*_GOODS, FACTOR, WORLD, TAX), 0.7, 3.0),
-    (COMMODITY, (PRODUCER, WORLD), 0.3, 2.5),
-    (MARGIN, _GOODS, 0.9, 3.0),
-    (FACTOR, (HOUSEHOLD, ENTERPRISE, REGIONAL, FACTOR), 0.3, 2.0),
-    (TAX, (GOVERNMENT, TAX, REGIONAL), 0.9, 4.0),
-    (HOUSEHOLD, (*_GOODS, CATEGORY), 0.2, 3.0),
-    (HOUSEHOLD, (TAX, GOVERNMENT, INVESTMENT), 0.005, 0.3),
-    (GOVERNMENT, (*_GOODS, GOVERNMENT), 0.1, 1.5),
-    (INVESTMENT, (*_GOODS, INVESTMENT), 0.5, 2.0),
-    (WORLD, (*_GOODS, INVESTMENT, WORLD), 0.4, 2.0),
-    (REGIONAL, (HOUSEHOLD,), 0.3, 3.0),
-    (REGIONAL, (GOVERNMENT,), 0.03, 2.0),
-    (CATEGORY, _GOODS, 0.5, 3.0),
-)
-_RECEIVES = (
-    (FACTOR, (PRODUCER, FACTOR), 0.6, 3.0),
-    (HOUSEHOLD, (FACTOR, REGIONAL), 0.05, 0.6),
-    (ENTERPRISE, (FACTOR, ENTERPRISE, HOUSEHOLD), 0.1, 0.8),
-    (HOUSEHOLD, (FACTOR, ENTERPRISE, REGIONAL, GOVERNMENT), 0.5, 1.0),
-    (GOVERNMENT, (TAX, PRODUCER, COMMODITY, HOUSEHOLD, GOVERNMENT, REGIONAL), 0.4, 1.5),
-    (GOVERNMENT, (TAX, HOUSEHOLD, ENTERPRISE, GOVERNMENT, REGIONAL), 0.1, 0.7),
-    (INVESTMENT, _SAVERS, 0.3, 2.0),
-    (INVESTMENT, (HOUSEHOLD, ENTERPRISE, INVESTMENT, REGIONAL), 0.05, 0.8),
-    (WORLD, _GOODS, 0.4, 2.5),
-    (REGIONAL, (FACTOR,), 0.5, 3.0),
-    (REGIONAL, (TAX,), 0.01, 1.0),
-    (CATEGORY, (HOUSEHOLD,), 0.9, 6.0),
-)
-# The charges for a SAM with no account of a kind, and for each one after the first.
-_ABSENCE = np.array([20, 0, 0, 20, 0, 20, 0, 0.1, 0.6, 0, -0.5, -1.5])
-_REPETITION = np.array([0, 0, 0.2, 0, 0.15, 0, 0.1, 1.0, 0.8, 0.9, 3.0, 0])
-_MOST_TAX = 0.3  # of a producer's costs
-LABEL_DISCOUNT = 1.0
-_STARTS = 8
-_LARGE = 500  # accounts, beyond which only the cheaper moves are tried
+_COUNT = len(KINDS)
+_ONE_HOT = np.eye(_COUNT + 1, _COUNT, dtype=np.float32)  # the last row is for -1
+_NEAR = 3.0  # rivals that are charged more than this beyond the best are forgotten
+_EFFORT = 40_000  # accounts times assignments, in one batch
 
 
 @dataclass(frozen=True)
 class Assignment:
-    """Each account's kind, its next best kind, and how much more that one would be charged."""
+    """The kinds that fit best, and the others that were seen to fit nearly as well."""
 
     kind: np.ndarray
-    rival: np.ndarray
-    lead: np.ndarray
-    misfit: np.ndarray  # each account's own charge, labels apart
     charge: float
-    two_sided: bool
+    misfit: np.ndarray  # what each account is charged for its payments and receipts
+    rivals: np.ndarray  # a column for each, the cheapest first
+    extra: np.ndarray  # how much more each rival is charged
 
 
 def assign_kinds(flows: np.ndarray, discounts: np.ndarray) -> Assignment:
     """The cheapest assignment found for accounts that all have flows.
 
-    `discounts` has a row for each account and a column for each of the `KINDS`. A very large one
-    fixes a kind.
+    `discounts` has a row for each account and a column for each of the `KINDS`: what its label
+    takes off its charge. A very large one fixes a kind.
     """
-    starts = {}
-    for two_sided in (False, True):
-        search = _Search(flows, discounts, two_sided)
-        for factors in search.likely_factors():
-            for widely in (False, True):
-                kind = search.settle(search.spread_from(factors, widely))
-                starts[two_sided, kind.tobytes()] = search, kind
-        kind = search.settle(search.around_collector())
-        starts[two_sided, kind.tobytes()] = search, kind
-    ranked = sorted(starts.values(), key=_charge)
-    ends = [(s, s.improve(kind)) for s, kind in ranked[: max(1, min(12, 600 // len(flows)))]]
-    ends = [(s, s.rethink(kind)) for s, kind in sorted(ends, key=_charge)[: 1 + (len(flows) < 80)]]
-    search, kind = min(ends, key=_charge)
-    return search.verdict(kind)
-
-
-def _charge(candidate: tuple["_Search", np.ndarray]) -> float:
-    return candidate[0].charge(candidate[1])
+    search = _Search(flows, discounts)
+    ends, tried = search.polish(search.settle(search.starts()), 8), list[bytes]()
+    for _ in range(6):
+        # A small SAM is worth a second look from the runner-up too.
+        fresh = [end for end in ends.T[: 1 + (len(flows) < 60)] if end.tobytes() not in tried]
+        if not fresh:
+            break
+        tried.append(fresh[0].tobytes())
+        others = search.settle(search.second_thoughts(fresh[0]))
+        ends = search.polish(np.c_[ends[:, :2], others], 12)
+    return search.verdict(ends[:, 0])
 
 
 class _Search:
-    """In a `two_sided` SAM, activities sell to commodity accounts, and not straight to users."""
-
-    def __init__(self, flows: np.ndarray, discounts: np.ndarray, two_sided: bool) -> None:
+    def __init__(self, flows: np.ndarray, discounts: np.ndarray) -> None:
         size = np.abs(flows)
-        buys_from_itself = size.diagonal() > 0
         np.fill_diagonal(size, 0)
         self.totals = size.sum(axis=1)
-        receipts = np.maximum(self.totals, 1e-300)
         # Both have a row for each account: its shares of what it pays, and of what it receives.
-        self.pays = size.T / np.maximum(size.sum(axis=0), 1e-300)[:, None]
-        self.receives = size / receipts[:, None]
+        self.pays = (size.T / np.maximum(size.sum(axis=0), 1e-300)[:, None]).astype(np.float32)
+        self.receives = (size / np.maximum(self.totals, 1e-300)[:, None]).astype(np.float32)
         self.discounts = discounts
-        self.two_sided = two_sided
-        # Only textbooks and small models do without a government or investment.
-        self.absence = _ABSENCE + np.isin(range(len(KINDS)), (GOVERNMENT, INVESTMENT)) * (
-            2.0 * (len(flows) > 25)
-        )
-        self.base, self.unusual = -discounts, _UNUSUAL.copy()
-        if two_sided:
-            self.unusual[:, PRODUCER] += [1.5, 0, 1, 0, 0, 1, 1, 1, 1.5, 0.5, 0, 1]
-            self.base[:, PRODUCER] += 0.2 * (1 - self.receives.max(axis=1))
-        else:
-            self.unusual[COMMODITY, PRODUCER] += 2
-            self.base[:, [COMMODITY, MARGIN]] += 1, 0.7
-        self.base[:, FACTOR] += 0.1 * self.receives.max(axis=1)
+        traits = circuit.traits(flows, self.pays, self.receives)
+        self.base = (circuit.EACH + traits @ circuit.TRAITS - discounts).astype(np.float32)
+        self.absence = circuit.NONE + circuit.NONE_IF_LARGE * (len(flows) > 20)
+        self.unusual = circuit.UNUSUAL.astype(np.float32)
+        self.rules = [_tabulate(circuit.PAYS), _tabulate(circuit.RECEIVES)]
         # An account that is much of others' business counts for more.
         self.influence = self.pays.sum(axis=0) + self.receives.sum(axis=0)
         self.weight = np.sqrt(np.maximum(self.influence / 2, 1))
-        self.base[:, [FACTOR, TAX, MARGIN]] += 1.0 * buys_from_itself[:, None]
-        self.base[:, FACTOR] += np.sqrt((size * (flows < 0)).sum(axis=1) / receipts)
-        self.gathers = (size > 0).sum(axis=1) > 3
-        self.scatters = (size > 0).sum(axis=1) < (size > 0).sum(axis=0) / 2
-        self.base[:, WORLD] += 0.5 * (self.receives.max(axis=1) > 0.99) * (len(flows) > 12)
-        self.rules = [_tabulate(_PAYS), _tabulate(_RECEIVES)]
+        self.batch = max(_EFFORT // len(flows), 8)
+        self.seen: dict[bytes, float] = {}
 
-    def own_charges(self, paid: np.ndarray, received: np.ndarray, power: float = 0.5) -> np.ndarray:
-        """Each account's charge as each kind, given its shares by the kind of its counterparts.
+    def shares(self, belief: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What each account pays to each kind and receives from it, as shares."""
+        flat = belief.reshape(len(belief), -1)
+        return (self.pays @ flat).reshape(-1, _COUNT), (self.receives @ flat).reshape(-1, _COUNT)
+
+    def own_charges(self, paid: np.ndarray, received: np.ndarray, root: bool = True) -> np.ndarray:
+        """Each account's charge as each kind, in each assignment, given its `shares`.
 
         The square root makes a small payment of an unheard-of kind count.
         """
-        paid, received = np.maximum(paid, 0), np.maximum(received, 0)
-        charges = self.base + paid**power @ self.unusual.T + received**power @ self.unusual
+        out, into = (np.sqrt(paid), np.sqrt(received)) if root else (paid, received)
+        charges = out @ self.unusual.T + into @ self.unusual
         for shares, (among, charge) in zip((paid, received), self.rules, strict=True):
             # Rounding can leave an account with no flows on one side, which then says nothing.
-            charges += np.maximum(shares.sum(axis=1, keepdims=True) - shares @ among, 0) @ charge
-        charges[:, PRODUCER] += 2 * np.maximum(paid[:, TAX] - _MOST_TAX, 0)
-        # A margin gathers from many goods for a few, and an activity does the opposite.
-        charges[:, MARGIN] += 1.5 * self.scatters * received[:, COMMODITY]
-        # What many commodities pay for, and nobody else, is a tax or a margin.
-        charges[:, COMMODITY] += self.gathers * (received[:, COMMODITY] > 0.99)
-        return charges
+            charges += np.maximum(shares @ among, 0) @ charge
+        return charges.reshape(len(self.base), -1, _COUNT) + self.base[:, None]
 
-    def shares(self, kind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        members = np.eye(len(KINDS))[kind]
-        return self.pays @ members, self.receives @ members
+    def charge(self, kinds: np.ndarray) -> np.ndarray:
+        """The whole charge of each assignment."""
+        if kinds.shape[1] > self.batch:
+            halves = np.array_split(kinds, 2, axis=1)
+            return np.concatenate([self.charge(half) for half in halves])
+        members = _ONE_HOT[kinds]
+        paid, received = self.shares(members)
+        own = np.take_along_axis(self.own_charges(paid, received), kinds[..., None], 2)[..., 0]
+        count = members.sum(axis=0)
+        lends = paid[:, [*OWNERS, INVESTMENT, WORLD]].any(axis=1) | (received[:, INVESTMENT] > 0)
+        is_isolated = (kinds == WORLD) & ~lends.reshape(kinds.shape) & (count[:, INVESTMENT] > 0)
+        total = self.weight @ (own.astype(float) + circuit.ISOLATED * is_isolated)
+        total += (count == 0) @ self.absence + np.maximum(count - 1, 0) ** 0.7 @ circuit.SEVERAL
+        total += self.drained(members)
+        for k in np.flatnonzero(total < total.min() + _NEAR):
+            self.seen[kinds[:, k].astype(np.int8).tobytes()] = total[k]
+        return total
 
-    def charge(self, kind: np.ndarray, shares: tuple[np.ndarray, ...] | None = None) -> float:
-        paid, received = shares or self.shares(kind)
-        own = self.own_charges(paid, received)[np.arange(len(kind)), kind]
-        count = np.bincount(kind, minlength=len(KINDS))
-        numbers = self.absence @ (count == 0) + _REPETITION @ np.maximum(count - 1, 0)
-        return float(own @ self.weight + numbers)
+    def drained(self, members: np.ndarray) -> np.ndarray:
+        """The charge for a circuit in which factors or households receive almost nothing."""
+        carriers = members[..., [FACTOR, HOUSEHOLD]]
+        carried = np.tensordot(self.totals / self.totals.sum(), carriers, 1)
+        return np.maximum(1 - carried / circuit.LEAST_CARRIED, 0).sum(axis=1) * (10 + len(members))
 
-    def likely_factors(self) -> list[list[int]]:
-        """Large accounts that pay nothing back to their payers, and those labelled as factors."""
+    def starts(self) -> np.ndarray:
+        """Start from the labels, and from each supposition about which accounts are factors."""
+        labelled = np.where(self.discounts.max(axis=1) > 0, self.discounts.argmax(axis=1), -1)
         paid_back = (self.receives * (self.pays > 0)).sum(axis=1)
-        gathering = ((self.receives > 0).sum(axis=1) / (self.pays > 0).sum(axis=1).clip(1)) ** 0.5
-        weight = self.totals * gathering * np.where(paid_back < 0.2, 1, 0.05)
-        labelled = np.flatnonzero(self.discounts[:, FACTOR] > 0)
-        labelled = labelled[np.argsort(-weight[labelled] * self.discounts[labelled, FACTOR])]
-        alone = dict.fromkeys([*labelled[:3], *np.argsort(-weight)[:_STARTS]])
-        together = [k for k in labelled if paid_back[k] < 0.2]
+        gathering = (self.receives > 0).sum(axis=1) / (self.pays > 0).sum(axis=1).clip(1)
+        # Factors are large, have many payers, and pay them nothing back.
+        weight = self.totals * gathering**0.5 * np.where(paid_back < 0.2, 1, 0.05)
+        every = np.arange(len(weight))
+        groups = [every == k for k in np.argsort(-weight)[: min(12, self.batch // 4)]]
+        groups.append((labelled == FACTOR) & (paid_back < 0.2))
         # Activities spread their costs more widely than their sales, and buy what they sell.
         makers = ((self.pays**2).sum(axis=1) < (self.receives**2).sum(axis=1)) & (paid_back > 0.2)
-        earners = (self.receives @ makers > 0.6) & (self.pays @ makers < 0.05) & (paid_back < 0.05)
-        groups = (together, np.flatnonzero(earners).tolist())
-        return [[k] for k in alone] + [group for group in groups if group]
-
-    def spread_from(self, start: list[int], widely: bool) -> np.ndarray:
-        """Follow the circular flow out from supposed factors. Accounts not reached get -1."""
-        factors = np.isin(np.arange(len(self.pays)), start)
-        for _ in range(4):
+        groups.append((self.receives @ makers > 0.6) & (self.pays @ makers + paid_back < 0.05))
+        # An activity may also be known by its many suppliers and its one or two buyers.
+        scatters = gathering < 0.5
+        starts = [labelled, np.where(scatters, ACTIVITY, -1), np.where(makers, ACTIVITY, -1)]
+        starts.append(np.where(scatters & (self.receives.max(axis=1) > 0.7), ACTIVITY, -1))
+        for factors in filter(np.any, groups):
             earners = (self.receives @ factors > 0.02) & ~factors
-            producers = (self.pays @ factors > 0.005) & ~factors & ~earners
-            goods = (self.pays @ producers > 0.2) & ~earners & ~producers & ~factors
-            earners &= self.receives @ (goods | producers) < 0.3
-            # What both producers and earners buy is a good, and those it pays are producers.
-            both = (self.receives @ producers > 0) & (self.receives @ earners > 0)
-            goods |= widely & both & ~earners & ~producers & ~factors
-            others = ~goods & ~earners & ~factors
-            others &= widely
-            producers |= (self.receives @ goods > 0.6) & (self.pays @ goods > 0.05) & others
-            buys = self.pays @ (producers | goods)
-            # Another factor is paid by these producers, or pays the same earners.
-            like = (self.receives @ producers > 0.6) | (self.pays @ earners > 0.6)
-            like &= (buys < 0.02) & (self.receives @ (goods | earners | factors) < 0.1)
-            factors |= like & (
-                (self.pays @ earners > 0.3) | widely & (self.receives @ producers > 0.95)
-            )
-        earners = (self.receives @ factors > 0.1) & ~factors
-        collects = self.pays[factors].mean(axis=0) > 0.6
-        kinds = np.where(collects, REGIONAL, ENTERPRISE)
-        kinds[self.pays @ (producers | goods) > 0.1] = HOUSEHOLD
-        return np.select(
-            [factors, producers, goods, earners], [FACTOR, PRODUCER, COMMODITY, kinds], -1
-        )
+            payers = (self.pays @ factors > 0.005) & ~factors & ~earners
+            starts += [
+                np.select([factors, payers, earners], [FACTOR, producer, owner], rest)
+                for producer in (SECTOR, ACTIVITY, BUNDLE)
+                for owner, rest in ((-1, -1), (-1, labelled), (REGIONAL, -1))
+            ]
+        return np.array(starts).T
 
-    def around_collector(self) -> np.ndarray:
-        """Suppose a regional household: it takes most of what many pay, and pays only a few."""
-        feeds = self.pays > 0.5
-        collector = np.argmax(feeds.sum(axis=0) * ((self.pays > 0).sum(axis=1) < 5))
-        # Taxes on incomes and on purchases are paid by accounts that deal with it directly.
-        near = (self.pays[:, collector] > 0) | (self.pays[collector] > 0)
-        feeders = self.totals * feeds[:, collector] * (self.receives @ near < 0.05)
-        factors = feeders > 0.4 * feeders.max()
-        start = np.select([factors, self.pays @ factors > 0.005], [FACTOR, PRODUCER], -1)
-        start[self.pays[collector].argmax()], start[collector] = HOUSEHOLD, REGIONAL
-        return start
-
-    def settle(self, kind: np.ndarray) -> np.ndarray:
-        """Let every account lean to its cheapest kind, those that were not reached first."""
-        belief = np.eye(len(KINDS))[kind] * (kind >= 0)[:, None]
-        for step in range(20):
-            paid, received = self.pays @ belief, self.receives @ belief
-            # An account is believed in only as far as its counterparts are.
-            known = (paid.sum(axis=1) + received.sum(axis=1))[:, None].clip(1e-9) / 2
-            charges = self.own_charges(paid / known, received / known, power=1)
-            charges += _REPETITION * (belief.sum(axis=0) - belief).clip(0, 1)
-            charges[kind != CATEGORY, CATEGORY] = np.inf  # only `rethink` proposes them
-            odds = np.exp(-(3 + step / 3) * (charges - charges.min(axis=1, keepdims=True)))
-            leaning = odds / odds.sum(axis=1, keepdims=True) * np.minimum(3 * known, 1)
-            free = (kind < 0) | (step >= 12)
-            belief[free] = (belief + leaning)[free] / 2
-        return belief.argmax(axis=1)
-
-    def moved(
-        self, kind: np.ndarray, shares: tuple[np.ndarray, ...], move: dict[int, int]
-    ) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
-        """The assignment and its shares once some accounts have changed kind."""
-        after, shares = kind.copy(), tuple(each.copy() for each in shares)
-        for account, new in move.items():
-            after[account] = new
-            for by_kind, by_account in zip(shares, (self.pays, self.receives), strict=True):
-                by_kind[:, kind[account]] -= by_account[:, account]
-                by_kind[:, new] += by_account[:, account]
-        return after, shares
-
-    def moves(self, kind: np.ndarray) -> Iterator[dict]:
-        own = self.own_charges(*self.shares(kind))
-        extra = own - own[np.arange(len(kind)), kind][:, None]
-        # An influential account may be worth changing at a cost to itself.
-        worth_trying = extra < 1 + np.minimum(self.influence, 4)[:, None] * (len(kind) < _LARGE)
-        worth_trying[np.arange(len(kind)), kind] = False
-        for account, new in np.argwhere(worth_trying):
-            yield {account: new}
-        if len(kind) > _LARGE:
-            return
-        # Accounts that deal mostly with each other can hold each other in the wrong kinds.
-        for account in np.flatnonzero((kind != PRODUCER) & (self.pays.max(axis=1) < 0.99)):
-            if kind[account] == COMMODITY and self.influence[account] < 2:
-                continue
-            sellers = np.flatnonzero(self.pays[:, account] > 0.2)
-            earners = (self.receives[:, account] > 0.05) & np.isin(kind, (HOUSEHOLD, ENTERPRISE))
-            move: dict = dict.fromkeys(sellers, COMMODITY) | {account: PRODUCER}
-            yield move
-            yield dict.fromkeys(np.flatnonzero(earners), FACTOR) | move
-        for payer, payee in np.argwhere((self.pays > 0.4) | (self.receives.T > 0.6)):
-            for owner in (HOUSEHOLD, ENTERPRISE):
-                if kind[payer] != FACTOR and extra[payer, FACTOR] + extra[payee, owner] < 10:
-                    yield {payer: FACTOR, payee: owner}
-
-    def improve(self, kind: np.ndarray) -> np.ndarray:
-        """Make every move that lowers the charge, until none does."""
-        best = self.charge(kind)
-        for _ in range(8):
-            before, shares = best, self.shares(kind)
-            for move in self.moves(kind):
-                trial = self.moved(kind, shares, move)
-                if (charge := self.charge(*trial)) < best - 1e-6:
-                    best, (kind, shares) = charge, trial  # type: ignore[assignment]
-            if best == before:
-                break
-        return kind
-
-    def rethink(self, kind: np.ndarray) -> np.ndarray:
-        """Suppose each large account to be each institution in turn, and settle the others again.
+    def second_thoughts(self, kind: np.ndarray) -> np.ndarray:
+        """Suppose a whole kind, or one large account, to be something else, and free the others.
 
         No single move finds a government, which is recognised only together with its taxes.
         """
-        for _ in range(3):
-            swapped = np.select(
-                [kind == each for each in _GOODS], [COMMODITY, PRODUCER, FACTOR], -1
-            )
-            trials = {b"": self.settle(swapped)}
-            loose = (kind >= TAX) | (kind == MARGIN)
-            if (start := self.with_categories(kind)) is not None:
-                trials[b"categories"] = self.settle(start)
-            influence = self.influence * np.where(loose, 1, 0.3)
-            for account in np.argsort(-influence)[: 10 if len(kind) < _LARGE else 0]:
-                for new in (HOUSEHOLD, GOVERNMENT, INVESTMENT, WORLD, REGIONAL):
-                    start = np.where(loose & ((kind != HOUSEHOLD) | (self.influence > 1)), -1, kind)
-                    if new in (GOVERNMENT, WORLD):
-                        feeders = self.pays[:, account] > (0.9 if new == GOVERNMENT else 0.6)
-                        start[feeders] = TAX if new == GOVERNMENT else COMMODITY
-                    start[account] = new
-                    settled = self.settle(start)
-                    trials[settled.tobytes()] = settled
-            trials.pop(kind.tobytes(), None)
-            ends = map(self.improve, sorted(trials.values(), key=self.charge)[:3])
-            best = min((kind, *ends), key=self.charge)
-            if best is kind:
+        institutions = (HOUSEHOLD, GOVERNMENT, INVESTMENT, WORLD, REGIONAL)
+        makers = np.isin(kind, (SECTOR, ACTIVITY))
+        anchors = makers | (kind == FACTOR) | (kind == COMMODITY) & (self.pays @ makers > 0)
+        starts = [np.where(anchors, kind, -1)]
+        for account in np.argsort(-self.influence * np.where(anchors, 0.3, 1))[:10]:
+            for new in institutions:
+                start = np.where(anchors | (kind == HOUSEHOLD) & (self.influence < 1), kind, -1)
+                if new in (GOVERNMENT, WORLD):
+                    feeders = self.pays[:, account] > (0.9 if new == GOVERNMENT else 0.6)
+                    start[feeders] = TAX if new == GOVERNMENT else COMMODITY
+                start[account] = new
+                starts.append(start)
+        close = (self.pays > 0.8) & (self.receives.T > 0.4)
+        for old in np.unique(kind):
+            loose = (kind == old) | (close | close.T) @ (kind == old)
+            starts.append(np.where(loose, -1, kind))
+            starts.append(np.where(kind == old, -1, np.where(kind > FACTOR, kind, -1)))
+            for new in (SECTOR, ACTIVITY, BUNDLE, COMMODITY, SUPPLY, BASKET, FACTOR, HOUSEHOLD):
+                starts.append(np.where(kind == old, new, -1))
+        # What looks like households may be the baskets of those who look like enterprises.
+        starts.append(np.select([kind == HOUSEHOLD, kind == ENTERPRISE], [BASKET, -1], kind))
+        order = np.random.default_rng(0).permutation(len(starts))
+        return np.array(starts)[order[: self.batch]].T
+
+    def settle(self, kinds: np.ndarray) -> np.ndarray:
+        """Let accounts lean to their cheapest kinds: first those that have none yet, and then all.
+
+        It returns the assignments after each of these two stages.
+        """
+        belief, is_new = _ONE_HOT[kinds], (kinds < 0)[..., None]
+        several = circuit.SEVERAL.astype(np.float32)
+        stages = []
+        for step in range(20):
+            paid, received = self.shares(belief)
+            # An account is believed in only as far as its counterparts are.
+            known = (paid.sum(axis=1) + received.sum(axis=1))[:, None].clip(1e-9) / 2
+            # Roots would magnify the faint beliefs with which each stage begins.
+            charges = self.own_charges(paid / known, received / known, root=step % 12 > 5)
+            charges += several * (belief.sum(axis=0) - belief).clip(0, 1)
+            if step % 12 > 2:  # an account's kind also decides what its counterparts are charged
+                weight = self.weight[:, None, None]
+                for side, unusual in ((self.pays, self.unusual), (self.receives, self.unusual.T)):
+                    felt = side.T @ (weight * belief @ unusual).reshape(len(belief), -1)
+                    charges += 0.5 * felt.reshape(belief.shape) / weight
+            excess = charges - charges.min(axis=2, keepdims=True)
+            odds = np.exp(-np.minimum((3 + step / 3) * excess, 30))
+            odds *= np.minimum(3 * known, 1).reshape(is_new.shape) / odds.sum(2, keepdims=True)
+            belief = np.where(is_new | (step >= 12), (belief + odds) / 2, belief)
+            stages += [belief.argmax(axis=2)] * (step in (11, 19))
+        return np.hstack(stages)
+
+    def moves(self, kind: np.ndarray, most: float) -> np.ndarray:
+        """The assignments in which one account has another kind, at little cost to itself."""
+        own = self.own_charges(*self.shares(_ONE_HOT[kind]))[:, 0]
+        every = np.arange(len(kind))
+        # An influential account may be worth changing at a cost to itself.
+        extra = own - own[every, kind][:, None] - np.minimum(self.influence, 4)[:, None]
+        extra[every, kind] = np.inf
+        chosen = np.argsort(extra, axis=None)[: min((extra < most).sum(), 2 * self.batch)]
+        moved = np.repeat(kind[:, None], len(chosen), axis=1)
+        moved[chosen // _COUNT, np.arange(len(chosen))] = chosen % _COUNT
+        return moved
+
+    def improve(self, kind: np.ndarray) -> np.ndarray:
+        """Make the moves that lower the charge, until none does."""
+        for _ in range(12):
+            moved = np.c_[kind, self.moves(kind, 0.5)]
+            charges = self.charge(moved)
+            gains = np.argsort(charges)[: (charges < charges[0] - 1e-3).sum()]
+            if not gains.size:
                 break
-            kind = best
+            # The best move, the best two, and so on.
+            joint = [moved[:, gains[0]]]
+            for k in gains[1:]:
+                joint.append(
+                    np.where((moved[:, k] != kind) & (joint[-1] == kind), moved[:, k], joint[-1])
+                )
+            kind = joint[self.charge(np.array(joint).T).argmin()]
         return kind
 
-    def with_categories(self, kind: np.ndarray) -> np.ndarray | None:
-        """Suppose that what only earners pay, and buys only goods, is a category of consumption."""
-        earners = np.isin(kind, (HOUSEHOLD, ENTERPRISE, REGIONAL))
-        buys = self.pays @ np.isin(kind, (PRODUCER, COMMODITY, TAX))
-        bundles = (self.receives @ earners > 0.9) & (buys > 0.9) & (kind != TAX)
-        if bundles.sum() < 2:
-            return None
-        start = np.where(kind > TAX, -1, kind)
-        start[self.pays @ bundles > 0.2], start[bundles] = HOUSEHOLD, CATEGORY
-        return start
+    def polish(self, kinds: np.ndarray, count: int) -> np.ndarray:
+        """Improve the cheapest few of some assignments, and put the best first."""
+        kinds = np.unique(kinds, axis=1)
+        few = np.argsort(self.charge(kinds))[: min(count, 1 + self.batch // 50)]
+        ends = np.unique([self.improve(kinds[:, k]) for k in few], axis=0).T
+        return ends[:, np.argsort(self.charge(ends), kind="stable")]
 
     def verdict(self, kind: np.ndarray) -> Assignment:
-        shares, every = self.shares(kind), np.arange(len(kind))
-        best, own = self.charge(kind), self.own_charges(*shares)
-        misfit = (own + self.discounts)[every, kind]
-        lead = own - own[every, kind][:, None]
-        lead[every, kind] = np.inf
-        for account, new in np.argwhere(lead < 1):
-            lead[account, new] = self.charge(*self.moved(kind, shares, {account: new})) - best
-        return Assignment(kind, lead.argmin(axis=1), lead.min(axis=1), misfit, best, self.two_sided)
+        best = self.charge(np.c_[kind, self.moves(kind, 1.5)])[0]
+        own = self.own_charges(*self.shares(_ONE_HOT[kind]))[:, 0] - self.base
+        near = sorted((c, key) for key, c in self.seen.items() if c < best + _NEAR)[:1000]
+        rivals = np.array([np.frombuffer(key, dtype=np.int8) for _, key in near]).T
+        extra = np.array([charge for charge, _ in near]) - best
+        return Assignment(kind, best, own[np.arange(len(kind)), kind], rivals, extra)
 
 
-def _tabulate(rules: tuple) -> tuple[np.ndarray, np.ndarray]:
-    """Matrices from shares to the part of each rule that is met, and from rules to charges."""
-    among, charges = np.zeros((len(KINDS), len(rules))), np.zeros((len(rules), len(KINDS)))
-    for number, (kind, counterparts, least, charge) in enumerate(rules):
-        among[list(counterparts), number] = 1 / least
-        charges[number, kind] = charge
-    return among, charges
+def _tabulate(rules: list) -> tuple[np.ndarray, np.ndarray]:
+    """Matrices from shares to the part of each rule that is not met, and from that to charges."""
+    unmet = np.ones((_COUNT, len(rules)), dtype=np.float32)
+    charges = np.zeros((len(rules), _COUNT), dtype=np.float32)
+    for number, (kinds, counterparts, least, charge) in enumerate(rules):
+        unmet[list(counterparts), number] -= 1 / least
+        charges[number, list(kinds)] = charge
+    return unmet, charges

@@ -1,10 +1,12 @@
 """The roles that an account can have, and the ways to name a role or a group of accounts."""
 
+import re
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 from itertools import takewhile
 
 from sam.errors import InputError, suggest
+from sam.names import fold
 
 ACTIVITIES = ("sector", "activity")
 SELLERS = (*ACTIVITIES, "commodity", "margin")
@@ -49,6 +51,11 @@ def shared_start(one: str, other: str) -> int:
     """How many letters two labels have in common before they differ, in any letter case."""
     pairs = zip(one.casefold(), other.casefold(), strict=False)
     return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
+
+
+def last_word(label: str) -> str:
+    """The end of a label, which a tax on a factor shares with the factor in PEP and GTAP."""
+    return re.split(r"[._\-]", fold(label))[-1]
 
 
 def spread_roles(given: Mapping[str, str], accounts: Sequence[str]) -> dict[str, str]:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sam.errors import InputError, suggest
+from sam.errors import InputError, some, suggest
 from sam.files.tables import read_table
 from sam.matrix import SAM
 from sam.roles.imports import home_goods
@@ -63,13 +63,11 @@ def expand_accounts(table: pd.DataFrame, sam: SAM, source: str) -> pd.DataFrame:
     rows = by_pattern | own
     if missing := [name for name in sam.accounts if name not in rows]:
         problems.append(
-            f"{source} gives no role to {', '.join(map(repr, missing[:40]))}"
-            f"{' and more' if len(missing) > 40 else ''}, of {sam.name}. Add a line for each "
-            "account, or draft the table with: hydrogrowth sam roles"
+            f"{source} gives no role to {some(map(repr, missing), 40)}, of {sam.name}. Add "
+            "a line for each account, or draft the table with: hydrogrowth sam roles"
         )
     if problems:
-        more = [f"and {len(problems) - 40} more."] * (len(problems) > 40)
-        raise InputError("\n".join(problems[:40] + more))
+        raise InputError(some(problems, 40, "\n"))
     expanded = pd.DataFrame([rows[name] | {"account": name} for name in sam.accounts])
     expanded = expanded.set_index("line")[["account", "role", *OPTIONAL]]
     _check_home_goods(expanded, source)

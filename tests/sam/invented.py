@@ -4,9 +4,14 @@ A layout lists groups of accounts and the payments between groups, per 100 of GD
 filled at random and the whole is then balanced. `=` pairs the members of two groups in order.
 """
 
+import tomllib
+from pathlib import Path
+
 import numpy as np
 
 import sam
+from sam.obstacles import Flows
+from sam.roles.names import CAPITAL_ACCOUNTS, FACTORS, INSTITUTIONS, SELLERS, TAXES
 
 LAYOUTS = {
     "ifpri": (
@@ -78,6 +83,11 @@ LAYOUTS = {
         "g>i 1, i>c 22, i>f 9, f>i 13, w>c 32, w>f 4",
     ),
 }
+_FILE = tomllib.loads((Path(__file__).parents[1] / "cases/sams/layouts.toml").read_text("utf-8"))
+MORE_LAYOUTS = {
+    name: (each["groups"], each["payments"].replace("\n", " ")) for name, each in _FILE.items()
+}
+UNSEEN = [name for name in _FILE if _FILE[name].get("unseen")]
 SECTORS = "rice maize cattle mining food textiles metals power building trade transport health"
 
 
@@ -85,8 +95,9 @@ def invented(layout, seed=0, sectors=8):
     """A balanced SAM and its roles by account."""
     rng = np.random.default_rng(seed)
     groups, roles = {}, {}
-    for entry in LAYOUTS[layout][0].split():
-        group, role, labels = entry.split(":")
+    accounts, payments = (LAYOUTS | MORE_LAYOUTS)[layout]
+    for entry in accounts.split():
+        group, role, labels = entry.split(":", 2)
         many = [labels.format(name) for name in SECTORS.split()[:sectors]]
         names = [name.replace("_", " ") if "," in layout else name for name in labels.split(",")]
         names = many if "{}" in labels else names
@@ -94,7 +105,7 @@ def invented(layout, seed=0, sectors=8):
         roles |= dict.fromkeys(names, role)
     size = rng.lognormal(0, 0.7, len(roles))
     flows = np.zeros((len(roles), len(roles)))
-    for block in LAYOUTS[layout][1].split(", "):
+    for block in payments.split(", "):
         link, total = block.split()
         payers, payees = (groups[group] for group in link.replace("=", ">").split(">"))
         cells = np.outer(size[payees], size[payers]) * rng.lognormal(0, 0.6, (len(payees), 1))
@@ -125,3 +136,19 @@ def broad(role):
         "household": ("household",),
     }
     return next((kind for kind, roles in kinds.items() if role in roles), "other institution")
+
+
+def is_right(role, key):
+    """A key that says only `tax` allows any kind of tax."""
+    return role == key or (key == "tax" and role in sam.roles.TAXES)
+
+
+def gdp(matrix, roles):
+    """Factor income and GDP at market prices, once the SAM is repaired under these roles."""
+    repaired = sam.repair(matrix, roles, max_change=10)
+    table = Flows(repaired.sam.flows, np.array(list(repaired.roles.values())))
+    goods, buyers = (*SELLERS, "export"), (*INSTITUTIONS, *CAPITAL_ACCOUNTS)
+    income = table.flows[table.block(FACTORS, (*goods, *buyers))].sum()
+    levied = table.block((*TAXES, "government"), goods)
+    levied |= table.block(("sales_tax", "tariff", "output_tax", "factor_tax"), buyers)
+    return income, income + table.flows[levied].sum()

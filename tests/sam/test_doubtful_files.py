@@ -26,15 +26,28 @@ def quantities(path, **options):
     return table["quantity"].tolist()
 
 
-def test_a_point_that_may_separate_thousands_is_noted(tmp_path):
+def test_a_point_that_may_separate_thousands_is_refused(tmp_path):
     path = written(tmp_path / "r.csv", "account,quantity\ncity,5\nfarm,200.000\n")
+    with pytest.raises(InputError, match=r"cell B3.*'200\.000' is ambiguous.*--decimal"):
+        quantities(path)
+
+
+def test_a_programs_three_decimals_are_read_with_a_note(tmp_path):
+    lines = "".join(f"a{k},{k}.125\n" for k in range(1, 30))
+    path = written(tmp_path / "r.csv", "account,quantity\n" + lines)
     with collect_notes() as outer, collect_notes() as inner:
-        assert quantities(path) == quantities(path) == [5, 200]
+        assert quantities(path)[0] == quantities(path)[0] == 1.125
     assert outer == inner
     assert len(inner) == 1
-    assert re.search(r"r\.csv, cell B3.*'200\.000' was read as 200, but it is 200000", inner[0])
-    with pytest.warns(InputWarning, match="cell B3"):
+    with pytest.warns(InputWarning, match="cell B2.*'1.125' was read as 1.125, but it is 1125"):
         quantities(path)
+
+
+@pytest.mark.parametrize("line", ["a,-8.050,-34.900", "a;-8,050;-34,900"])
+def test_degrees_are_never_in_the_thousands(tmp_path, line):
+    angles = ["latitude", "longitude"]
+    path = written(tmp_path / "p.csv", line[1].join(["region", *angles]) + f"\n{line}\n")
+    assert read_table(path, required=angles, numeric=angles).values.tolist() == [[-8.05, -34.9]]
 
 
 @pytest.mark.parametrize(
@@ -47,16 +60,19 @@ def test_no_note_once_the_mark_is_known(tmp_path, other, decimal, expected):
         assert quantities(path, decimal=decimal)[0] == expected
 
 
-def test_a_sam_that_balances_both_ways_is_noted(tmp_path):
-    sam = read_sam(written(tmp_path / "s.csv", ",a,b,c\na,,5.000,2.500\nb,7.500,,\nc,,2.500,\n"))
-    assert sam.flows.tolist() == FLOWS
-    assert re.match(r"Warning: .*cell C2.*'5\.000' was read as 5, but it is 5000", sam.history[-1])
+def test_a_sam_that_balances_both_ways_needs_the_option(tmp_path):
+    path = written(tmp_path / "s.csv", ",a,b,c\na,,5.000,2.500\nb,7.500,,\nc,,2.500,\n")
+    with pytest.raises(InputError, match=r"cell C2.*'5\.000' is ambiguous.*--decimal"):
+        read_sam(path)
+    assert read_sam(path, decimal="point").flows.tolist() == FLOWS
 
 
-def test_an_input_output_table_is_noted(tmp_path):
+def test_an_input_output_tables_totals_settle_its_decimal_mark(tmp_path):
     text = ",a,b,final demand\na,1.000,2.000,7.000\nb,3.000,1.000,6.000\nwages,6.000,7.000,\n"
-    with pytest.warns(InputWarning, match="'1.000' was read as 1, but it is 1000"):
+    with pytest.raises(InputError, match=r"'1\.000' is ambiguous"):
         read_io(written(tmp_path / "io.csv", text))
+    text = ";a;b;Exports;Output\na;150;500;350;1.000\nb;200;100;1.700;2.000\n"
+    assert read_io(written(tmp_path / "io.csv", text)).output.tolist() == [1000, 2000]
 
 
 @pytest.mark.parametrize("cell", ['"1,250"', "1.250"])
@@ -79,20 +95,28 @@ def with_result(path, result, marked=True):
 
 
 @pytest.mark.parametrize(
-    "cell",
-    ['<c r="C2"><f>2+3</f><v>0</v></c>', '<c r="C2" t="str"><f>2+3</f><v></v></c>'],
+    ("cell", "marked", "expected"),
+    [
+        ('<c r="C2"><f>2+3</f><v>0</v></c>', True, 5),
+        ('<c r="C2"><f>2*D2</f><v>6</v></c>', True, 5),
+        ('<c r="C2"><f>2-2</f><v>0</v></c>', True, 0),
+        ('<c r="C2" t="str"><f>2+3</f><v></v></c>', True, 5),
+        ('<c r="C2"><f>2+3</f></c>', False, 5),
+        ('<c r="C2"><f>2+3</f><v/></c>', False, 5),
+        ('<c r="C2" t="str"><f>IF(B3,"",1)</f><v></v></c>', False, 0),
+        ('<c r="C2"><f>UNHEARD(B3)</f><v>5</v></c>', False, 5),
+    ],
 )
-def test_a_placeholder_is_not_a_formulas_result(tmp_path, cell):
+def test_a_formula_without_a_trusted_result_is_recalculated(tmp_path, cell, marked, expected):
+    sam = read_sam(with_result(tmp_path / "a.xlsx", cell, marked))
+    assert sam.flows[0, 1] == expected
+    assert not any("Warning" in step for step in sam.history)
+
+
+@pytest.mark.parametrize("formula", ["UNHEARD(B3)", "1/0", "C2+1", "[1]Other!A1"])
+def test_a_formula_that_cannot_be_recalculated_is_refused(tmp_path, formula):
     with pytest.raises(InputError, match=r"cell C2.*formula without a saved result"):
-        read_sam(with_result(tmp_path / "a.xlsx", cell))
-    assert read_sam(with_result(tmp_path / "b.xlsx", cell, marked=False)).flows[0, 1] == 0
-
-
-def test_other_results_in_a_workbook_marked_for_recalculation_are_noted(tmp_path):
-    sam = read_sam(with_result(tmp_path / "a.xlsx", '<c r="C2"><f>2+3</f><v>5</v></c>'))
-    assert sam.flows.tolist() == FLOWS
-    assert any("may be out of date" in step for step in sam.history)
-    assert not any("Warning" in s for s in read_sam(xlsx(tmp_path / "b.xlsx", SAM=SMALL)).history)
+        read_sam(with_result(tmp_path / "a.xlsx", f'<c r="C2"><f>{formula}</f><v>5</v></c>'))
 
 
 @pytest.mark.parametrize("stray", ["A1000000", "XFD1048576"])
@@ -133,8 +157,26 @@ def test_a_study_file_may_name_its_own_encoding(tmp_path):
     text = '# Река\n[data]\nencoding = "cp1251"\n'
     for encoding in ("cp1251", "utf-8", "utf-16"):
         assert read_text(written(tmp_path / "study.toml", text, encoding)) == text
+    text = '# Jaú\n[data]\nencoding = "cp437"\n'
+    assert read_text(written(tmp_path / "study.toml", text, "cp437")) == text
     with pytest.raises(InputError, match=r'encoding = "cp1251" under \[data\]'):
-        read_text(written(tmp_path / "study.toml", "# Река\n", "cp1251"))
+        read_text(written(tmp_path / "study.toml", "# Река\n", "cp1251"), encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1252", ["São Paulo"]),
+        ("cp1252", ["Piauí", "Ceará", "água"]),
+        ("cp1252", ["caña", "maíz", "pêche", "Größe"]),
+        ("cp1254", ["Tarım", "İmalat", "İşgücü"]),
+        ("cp1252", ["água", "m³", "milhões"]),
+        ("cp1251", ["сельское хозяйство", "услуги", "вода"]),
+    ],
+)
+def test_usual_code_pages_are_detected(tmp_path, encoding, names):
+    text = "account,quantity\n" + "".join(f"{name},1\n" for name in names)
+    assert read_text(written(tmp_path / "r.csv", text, encoding)) == text
 
 
 def test_a_studys_encoding_does_not_garble_its_unicode_files(tmp_path):

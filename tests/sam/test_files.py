@@ -79,7 +79,7 @@ def test_two_sheets_need_a_choice(tmp_path):
     ("value", "message"),
     [
         ("#REF!", "'#REF!' is not a finite"),
-        ("=2+3", "formula without a saved result"),
+        ("=UNHEARD(2)", "formula without a saved result"),
         (True, "'True' is not a finite"),
         (pd.Timestamp("2020-05-01"), "'2020-05-01.*not a finite"),
     ],
@@ -91,7 +91,7 @@ def test_workbook_cells_that_are_not_numbers_do_not_count_as_zero(tmp_path, valu
 
 
 def test_totals_that_are_unsaved_formulas_are_harmless(tmp_path):
-    path = xlsx(tmp_path / "a.xlsx", SAM=[*SMALL, ["Total", *["=SUM(B2:B4)"] * 3]])
+    path = xlsx(tmp_path / "a.xlsx", SAM=[*SMALL, ["Total", *["=UNHEARD(B2:B4)"] * 3]])
     assert read_sam(path).flows.tolist() == FLOWS
 
 
@@ -293,7 +293,8 @@ def test_bad_tables(tmp_path, content, message):
 def test_every_library_that_sam_imports_is_a_declared_dependency():
     folder = Path(package.__file__).parent
     project = tomllib.loads((folder.parent / "pyproject.toml").read_text())["project"]
-    declared = {re.split(r"[^\w-]", line)[0] for line in project["dependencies"]}
+    lines = project["dependencies"] + project["optional-dependencies"]["gams"]
+    declared = {re.split(r"[^\w-]", line)[0] for line in lines}
     code = "\n".join(path.read_text(encoding="utf-8") for path in folder.rglob("*.py"))
     imported = set(re.findall(r"(?m)^\s*(?:from (?=[\w.]+ import )|import )(\w+)", code))
     owners = metadata.packages_distributions()

@@ -111,6 +111,11 @@ LAYOUTS = {
             )
         )
     ),
+    "one column by another name": lambda f: edited(f, 0, 13, "abroad"),
+    "multipliers below": lambda f: text(
+        [*cells(f), [], ["Multipliers"], *cells(f / f.sum() + np.eye(13) * 0.1)]
+    ),
+    "coefficients first": lambda f: text([*cells(f / f.sum()), [], *cells(f)]),
     "abbreviated columns": lambda f: text(cells(f.rename(columns=lambda name: name[:4] + "."))),
     "only the columns numbered": lambda f: text([["", *NUMBERS], *cells(f)[1:]]),
     "merged groups": lambda f: text(beside([["", *GROUPS], *cells(f)], ["", "", *GROUPS])),
@@ -213,12 +218,10 @@ def test_encodings(tmp_path, valley, encoding):
 
 
 @pytest.mark.parametrize("encoding", ["cp850", "mac_roman", "cp1251"])
-def test_other_code_pages_are_asked_for(tmp_path, valley, encoding):
+def test_other_code_pages_may_be_given(tmp_path, valley, encoding):
     names = {"services": "услуги" if encoding == "cp1251" else "serviços"}
     accented = valley.rename(index=names, columns=names)
     content = text(cells(accented)).encode(encoding)
-    with pytest.raises(InputError, match="--encoding"):
-        read(tmp_path, content)
     assert_same(read(tmp_path, content, encoding=encoding), accented)
 
 
@@ -262,10 +265,12 @@ def test_headings_among_the_rows_are_groups(tmp_path):
     assert sam.accounts == ("Makers.a", "Makers.b", "Goods.a", "Goods.b") and sam.balanced
 
 
-def test_subtotals_under_another_name_are_suspected(tmp_path, valley):
+def test_subtotals_under_another_name_are_set_aside(tmp_path, valley):
     names = {"Total sectors": "production"}
-    sam = read(tmp_path, text(cells(subtotalled(valley).rename(index=names, columns=names))))
-    assert sam.history[-1].startswith("Warning: 'production' add up")
+    frame = subtotalled(valley).rename(index=names, columns=names)
+    assert_same(read(tmp_path, text(cells(frame))), valley)
+    assert_same(read(tmp_path, text(cells(frame.drop(columns="production")))), valley)
+    assert_same(read(tmp_path, text(listed(subtotalled(valley)))), valley)
 
 
 def test_three_levels_from_pandas(tmp_path):
@@ -307,10 +312,8 @@ REFUSED = {
         lambda f: edited(f, 1, 5, "14.5").replace(",9,3,", ',"9,5",3,')
     ),
     "'industry'.*no column has that label. Did you mean 'industri'": (
-        lambda f: edited(f, 0, 5, "industri")
+        lambda f: edited(f.assign(industry=2 * f["industry"]), 0, 5, "industri")
     ),
-    "'world'.*no column has that label": lambda f: edited(f, 0, 13, "abroad"),
-    "'rice_north'.*no column has that label": lambda f: edited(f, 0, 1, "arroz"),
     "row 6 holds numbers.*has no label": lambda f: edited(f, 5, 0, ""),
     r"'land' labels more than one row \(10 and 11\)": lambda f: edited(f, 10, 0, "land"),
     "'investment'.*no row has that label": lambda f: text(cells(f)[:-2]),
@@ -324,7 +327,9 @@ REFUSED = {
     "more than one matrix.*A16 and at A1": lambda f: text([*cells(f), [], *cells(f * 2)]),
     "more than one matrix.*--range": lambda f: text([[*row, "", *row] for row in cells(f)]),
     "not the sum of the rows": lambda f: text([*cells(f)[:7], ["Subtotal", 1, 2], *cells(f)[7:]]),
-    "lines 2 and 3 both give": lambda f: text([["row", "col", "value"], listed(f)[0], *listed(f)]),
+    "line 2 and line 3 both give": lambda f: text(
+        [["row", "col", "value"], listed(f)[0], *listed(f)]
+    ),
     "line 3: expected a row label": (
         lambda f: text([["row", "col", "value"], listed(f)[0], ["land", "water"], *listed(f)[1:]])
     ),
@@ -365,15 +370,9 @@ def test_history_says_what_was_set_aside(tmp_path, valley):
     frame = totalled(valley)
     frame.loc["Total", "land"] = 99
     history = " ".join(read(tmp_path, text(TITLES + cells(frame), ";")).history)
-    for words in ("semicolons", "13 accounts in B5:N17", "row 18 ('Total')", "99 against 25"):
+    for words in ("semicolons", "13 accounts in B5:N17", "row 18 ('Total')", "total is 99"):
         assert words in history
 
 
 def test_a_transposed_sam_is_suspected(tmp_path, valley):
     assert "--transpose" in read(tmp_path, text(cells(valley.T))).history[-1]
-
-
-def test_gams_assignments_are_reported_and_not_run(tmp_path):
-    sam = read(tmp_path, "Parameter s(a,b) / a.b 1, b.a 1 /;\ns(a,b) = 2 * s(a,b);")
-    assert sam.flows.sum() == 2
-    assert any("line 2 changes 's'" in note for note in sam.history)

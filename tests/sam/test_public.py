@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sam import InputError, balance, draft_roles, gras, read_har, read_sam
-from tests.sam.invented import broad, disguised
+from sam import InputError, balance, gras, read_har, read_names, read_sam
+from sam.roles.draft import drafted
+from tests.sam.invented import broad, disguised, is_right
 
 KENYA = "sam-kenya-2019/002_IFPRI_SAM_KEN_2019_SAM.csv"
 SOUTH_AFRICA = "sam-south-africa-2003/1model.xls"
@@ -59,9 +60,10 @@ def test_the_stated_range_changes_nothing(public):
     assert read_sam(path, range="SAM!A4:AJ39").to_frame().equals(read_sam(path).to_frame())
 
 
-def test_gdx_is_explained(public):
-    with pytest.raises(InputError, match="gdxdump"):
-        read_sam(public / "sam-ceara/samPrinc.gdx")
+def test_gdx_has_the_same_sam(public):
+    square = read_sam(public / "sam-ceara/sam.csv").to_frame()
+    binary = read_sam(public / "sam-ceara/samPrinc.gdx").to_frame()
+    np.testing.assert_allclose(binary.loc[square.index, square.columns], square, rtol=1e-14)
 
 
 def test_a_table_of_water_use_is_not_taken_for_a_list_of_cells(public):
@@ -126,18 +128,45 @@ ROLES = {
 }
 
 
-@pytest.mark.parametrize("name", ROLES)
+KEYED = [
+    "sam-seaside/SAM SeasideKC.csv",
+    "sam-turkey/CGEModel-SAM.xlsx",
+    "sam-rwanda-2017/1model.xlsx",
+    "sam-usa-gtap/USA3x3.csv",
+]
+# FED buys labour and goods with money from other governments, just as a sector would. soc_c takes
+# contributions from households and pays them to government, firms and the world.
+UNDECIDED = {"FED", "soc_c"}
+
+
+def key_of(public, name, sam):
+    """The model-labelled role of each account with flows."""
+    accounts = pd.Series(sam.accounts)[sam.used()]
+    if name in KEYED:
+        key = pd.read_csv((public / name).with_name("key.csv"), index_col="account")["role"]
+        return key[accounts].to_dict()
+    words = ROLES[name].split()
+    cases = [accounts.str.match(pattern) for pattern in words[::2]]
+    return dict(zip(accounts, np.select(cases, words[1::2], "").tolist(), strict=True))
+
+
+@pytest.mark.parametrize("name", [*ROLES, *KEYED])
 def test_drafted_roles(public, name):
-    draft = draft_roles(read_sam(public / name))
-    words = ROLES[name].split()
-    cases = [draft["account"].str.match(pattern) for pattern in words[::2]]
-    assert draft["role"].tolist() == np.select(cases, words[1::2], "").tolist()
+    sam = read_sam(public / name)
+    draft = drafted(sam, names=read_names(public / name, sam.accounts))
+    table = draft.table.set_index("account")
+    wrong = [
+        n for n, role in key_of(public, name, sam).items() if not is_right(table.role[n], role)
+    ]
+    assert not draft.doubts
+    assert set(wrong) <= UNDECIDED and "high" not in set(table["confidence"][wrong])
 
 
-@pytest.mark.parametrize("name", [name for name in ROLES if "phil" in name or "mong" in name])
+@pytest.mark.parametrize("name", [name for name in ROLES if "ken" in name or "mong" in name])
 def test_broad_kinds_survive_disguise(public, name):
-    hidden, names = disguised(read_sam(public / name))
-    words = ROLES[name].split()
-    key = np.select([pd.Series(names).str.match(each) for each in words[::2]], words[1::2], "")
-    kept = draft_roles(hidden)["role"].map(broad) == list(map(broad, key))
+    sam = read_sam(public / name)
+    hidden, names = disguised(sam)
+    key, draft = key_of(public, name, sam), drafted(hidden)
+    kept = draft.table["role"].map(broad) == [broad(key[name]) for name in names]
     assert kept.mean() >= 0.95
+    assert draft.doubts and "high" not in set(draft.table["confidence"])

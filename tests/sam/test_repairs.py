@@ -1,5 +1,6 @@
 """Ordinary layouts are read, obstacles are listed at once, and repairs keep a SAM whole."""
 
+import re
 import shutil
 
 import numpy as np
@@ -27,7 +28,7 @@ def case(cases, tmp_path, monkeypatch):
 
 def test_imports_are_joined_to_their_home_goods(case):
     case("import-accounts")
-    study = load_study(".")
+    study = load_study(".", {"closure.numeraire": "ROW"})
     cells = study.sam.to_frame()
     assert not [name for name in cells if name.startswith("M-")]
     assert cells.loc[["ROW", "duty"], ["C-Rice", "C-Tool"]].to_numpy().tolist() == [
@@ -225,3 +226,63 @@ def test_an_activity_may_supply_one_plain_good_beside_its_exports(tmp_path):
     close(
         load_study(write_study(tmp_path, plain, roles)).run().sam().flows, plain.flows, 1e-8, 1e-6
     )
+
+
+@pytest.fixture(scope="module")
+def farm(cases):
+    matrix = read_sam(cases / "sams/with-totals.csv")
+    roles = dict(zip(matrix.accounts, matrix.accounts, strict=True)) | {"households": "household"}
+    return matrix.to_frame(), roles | dict.fromkeys(matrix.accounts[:3], "sector")
+
+
+@pytest.mark.parametrize("slip", [0, 7, 36, 600])
+def test_a_slip_in_waters_cell_is_named_and_never_balanced_away(farm, slip, cli, tmp_path):
+    cells, roles = farm[0].copy(), farm[1]
+    cells.loc["water", "farming"] = slip
+    named = f"row 'water', column 'farming', which is {slip} and would balance at 6"
+    with pytest.raises(InputError, match=named):
+        repair(sam.SAM.from_frame(cells), roles)
+    cells.to_csv(tmp_path / "slip.csv")
+    refused = cli("sam", "balance", tmp_path / "slip.csv", "--out", tmp_path / "out.csv")
+    assert refused.status == 2 and named in refused.err
+    assert named in cli("sam", "check", tmp_path / "slip.csv").out
+
+
+def test_water_is_never_dropped(farm):
+    cells, roles = farm[0].copy(), farm[1]
+    cells.loc["water", "farming"] = 0
+    with pytest.raises(InputError, match="land and water are never removed"):
+        repair(sam.SAM.from_frame(cells), roles, max_change=10)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_is_repaired_but_not_a_slip_that_is_small_only_against_gdp(seed):
+    matrix, roles = invented("ifpri", seed)
+    cells = (matrix.to_frame() / 20).round()
+    assert repair(sam.SAM.from_frame(cells), roles).sam.balanced
+    cells.loc["mtax", "c-rice"] += 90  # under 2% of GDP, and as much as all tariffs
+    with pytest.raises(InputError, match="row 'mtax', column 'c-rice'") as error:
+        repair(sam.SAM.from_frame(cells), roles)
+    allowed = int(re.search(r"--max-change (\d+)", str(error.value))[1]) / 100
+    assert repair(sam.SAM.from_frame(cells), roles, max_change=allowed).sam.balanced
+
+
+def test_gtaps_imports_join_their_home_goods_and_its_freight_is_trade(cases):
+    matrix = read_sam(cases / "sams/gtap-imports-and-freight.csv")
+    draft = sam.draft_roles(matrix).set_index("account")
+    twins = draft["home_good"][draft["home_good"] != ""].to_dict()
+    assert twins == {f"Commodity.Import.{x}": f"Commodity.Domestic.{x}" for x in ("FOOD", "REST")}
+    cells = repair(matrix, draft["role"].to_dict(), twins, max_change=0).sam.to_frame()
+    # Of the 8 paid for freight, 3 is supplied from home and 5 adds to imports and to the deficit.
+    close([cells.loc["RoW"].sum(), cells.loc["Savings", "RoW"]], [77 + 5, 17 + 5], 1e-12)
+
+
+def test_visitors_buy_what_households_buy(cases):
+    matrix = read_sam(cases / "sams/travel-account.csv")
+    roles = sam.draft_roles(matrix).set_index("account")["role"].to_dict()
+    cells = repair(matrix, roles, max_change=0).sam.to_frame()
+    close(cells.loc["ctravel"].sum(), cells.loc["ctravel", "hhd"], 1e-12)
+    close([cells.loc["ctravel", "hhd"], cells.loc["row", "ctravel"]], [20, 20], 1e-12)
+    # Consumption and exports are as they were. Of the 270 of goods sold at home, 50 are imported.
+    close(cells.loc[["cgrain", "cgoods", "ctravel"], ["hhd", "row"]].sum(), [170, 60], 1e-12)
+    close(cells.loc["cgrain", "row"], 30 * 45 / (45 + 135 * (1 - 50 / 270)), 1e-12)

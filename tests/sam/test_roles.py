@@ -1,12 +1,26 @@
 """Roles from the flows: in the usual layouts, in disguise, and around those that are given."""
 
+import re
+
+import numpy as np
 import pandas as pd
 import pytest
 
 from sam import SAM, InputError, draft_roles, read_names, read_sam
+from sam.roles.draft import drafted
 from sam.roles.table import read_accounts
 from sam.vocabulary import suggested_roles
-from tests.sam.invented import LAYOUTS, broad, disguised, invented
+from tests.economies import close
+from tests.sam.invented import (
+    LAYOUTS,
+    MORE_LAYOUTS,
+    UNSEEN,
+    broad,
+    disguised,
+    gdp,
+    invented,
+    is_right,
+)
 from tests.sam.test_files import xlsx
 
 
@@ -33,6 +47,90 @@ def test_no_role_is_sure_where_no_label_supports_the_draft():
     sam, _ = invented("gtap")
     assert "high" in set(draft_roles(sam)["confidence"])
     assert "high" not in set(draft_roles(disguised(sam)[0])["confidence"])
+
+
+@pytest.mark.parametrize("layout", [name for name in MORE_LAYOUTS if name not in UNSEEN])
+def test_a_draft_is_in_doubt_or_gives_the_right_gdp_and_no_wrong_role_is_sure(layout):
+    sam, roles = invented(layout, sectors=5)
+    draft = drafted(sam)
+    table = draft.table.set_index("account")
+    sure = table["role"][table["confidence"] == "high"]
+    assert all(is_right(role, roles[name]) for name, role in sure.items())
+    if draft.doubts:
+        assert sure.empty and set(table["confidence"]) == {"low", "medium"}
+        assert not drafted(sam, roles).doubts
+    else:
+        close(gdp(sam, table["role"].to_dict()), gdp(sam, roles), 1e-9)
+
+
+# Model-labelled: the first pattern that starts a name.
+SMALL = {
+    "gtap-imports-and-freight": "Com commodity P activity Land land Lab labour Cap capital R world "
+    "T margin H household S investment G government",
+    "high-margin-good": "flab labour fcap capital flnd land a activity c commodity trc margin "
+    "row world stax sales_tax hhd household gov government s investment",
+    "leisure-bought-by-households": "l labour ca capital g government wo|o household . sector",
+    "tax-rebated-to-households": "l labour capital_ factor_tax ca capital wo|o household . sector",
+    "no-value-added": "L labour CA capital H household I investment G government . sector",
+    "numbered-accounts": "A activity C commodity K capital L labour H household G government "
+    "S investment R world",
+    "payroll-tax": "F|SH sector L labour K capital SO factor_tax STS output_tax R world "
+    "H household T|STA government STI income_tax I investment",
+    "small-region": "IND sector .*LAB labour .*CAP capital .*GOV government .*HH household E world "
+    ". investment",
+    "supply-layer": "Br|S activity .*LAB labour .*CAP capital M commodity Ba margin .*HH household "
+    ". world",
+}
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_small_sams_with_unusual_accounts(cases, name):
+    draft, words = drafted(read_sam(cases / "sams" / f"{name}.csv")), SMALL[name].split()
+    fits = [draft.table["account"].str.match(pattern) for pattern in words[::2]]
+    assert draft.table["role"].tolist() == np.select(fits, words[1::2], "").tolist()
+    assert not draft.doubts
+
+
+def test_a_sector_that_sells_only_to_others_is_no_government(cases):
+    for folder in (cases.parents[1] / "experiments/studies/brazil2005", cases / "valley"):
+        sam = read_sam(folder / "sam.csv")
+        draft = drafted(sam)
+        assert (
+            draft.table["role"].tolist()
+            == read_accounts(folder / "accounts.csv", sam)["role"].tolist()
+        )
+        assert not draft.doubts
+
+
+def test_water_that_government_owns_is_no_tax(cases):
+    cells = read_sam(cases / "sams/jrc-long-format.csv").to_frame()
+    cells.loc[["hhd", "gov"], ["flnd", "gov"]] += np.array([[-15, 15], [15, 0]])
+    for name in ("Water", "Irrigation water"):
+        draft = drafted(SAM.from_frame(cells.rename(index={"flnd": name}, columns={"flnd": name})))
+        assert not draft.doubts and draft.table.set_index("account")["role"][name] == "water"
+
+
+@pytest.mark.parametrize(
+    ("layout", "hidden", "doubt"),
+    [
+        ("macro", "Government|Rest", "government from world"),
+        ("government pays wages", "Indirect", "may be a tax on purchases"),
+        ("statistics office, in Spanish", "Subsidios", "or subsidies"),
+    ],
+)
+def test_what_only_a_label_can_settle_is_in_doubt_without_it(layout, hidden, doubt):
+    sam, _ = invented(layout)
+    names = [f"z{k}" if re.search(hidden, name) else name for k, name in enumerate(sam.accounts)]
+    assert not drafted(sam).doubts
+    assert doubt in " ".join(drafted(SAM(names, sam.flows)).doubts)
+
+
+def test_labels_that_contradict_their_flows_put_the_draft_in_doubt():
+    sam, _ = invented("ifpri")
+    swapped = {"flab-p": "Households", "hhd-u1": "Labour", "row": "Investment", "s-i": "World"}
+    draft = drafted(SAM([swapped.get(name, name) for name in sam.accounts], sam.flows))
+    assert any("do not agree with their flows" in doubt for doubt in draft.doubts)
+    assert "high" not in set(draft.table["confidence"])
 
 
 def test_a_regional_household_is_found_in_disguise():

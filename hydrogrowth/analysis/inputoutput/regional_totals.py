@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from sam import InputError, read_table
+from sam.names import key
 from sam.regions import distances, read_regional_accounts
 from sam.regions.ibge import GOODS, ibge_groups
 from sam.regions.industries import sector_names
@@ -95,7 +96,7 @@ def read_local_shares(given: str, decimal: str | None) -> float | dict[str, floa
 
 
 def _one_spelling(labels: pd.Series) -> pd.Series:
-    return labels.groupby(labels.str.casefold()).transform("first")
+    return labels.groupby(labels.map(key)).transform("first")
 
 
 def _wide(rows: pd.DataFrame, path: Path, down: str, across: str, value: str) -> pd.DataFrame:

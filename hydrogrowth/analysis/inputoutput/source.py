@@ -1,6 +1,6 @@
 """What the user points `io` and `regionalise` at: a study, a SAM or a table."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ from hydrogrowth.files.inputs import Inputs
 from sam import SAM, InputError, draft_roles, read_sam, read_table
 from sam import inputoutput as io
 from sam.files.grid import listing
-from sam.inputoutput.extract import with_resources
+from sam.inputoutput.extract import FINAL_USERS, with_resources
 from sam.inputoutput.goods import described
 from sam.inputoutput.plain import closed_by
 from sam.regions.shapes import Shapes
@@ -42,14 +42,14 @@ class Economy:
         words = {1: "", 1e3: "thousand", 1e6: "million", 1e9: "billion"}
         return f"{words.get(size, f'{size:,.10g}')} {currency}".strip()
 
-    def production_resources(self) -> pd.DataFrame | None:
-        """The resources of activities. What others use directly becomes a caveat."""
+    def resources_of(self, users: Sequence[str]) -> pd.DataFrame | None:
+        """The resources of the accounts with these roles. Any others become a caveat."""
         if self.resources is None or self.resources.empty:
             return None
         roles = described(self.sam, self.accounts)["role"]
         places = [self.sam.position(name, "The resources") for name in self.resources["account"]]
         rows = self.resources.assign(account=roles.index[places])
-        kept = rows["account"].map(roles).isin(PRODUCERS)
+        kept = rows["account"].map(roles).isin(users)
         for (name, unit), others in rows[~kept].groupby(["resource", "unit"], sort=False):
             self.caveats.append(
                 f"Not counted, being outside production: {others['quantity'].sum():,.6g} "
@@ -135,7 +135,8 @@ def read_resources(path: Path, reading: Options) -> pd.DataFrame:
 
 
 def economy_table(economy: Economy) -> io.Table:
-    table = io.from_sam(economy.sam, economy.accounts, economy.production_resources())
+    held = economy.resources_of([*PRODUCERS, *FINAL_USERS])
+    table = io.from_sam(economy.sam, economy.accounts, held)
     money = dict.fromkeys(("output", "income", "value_added"), economy.money)
     return replace(table, units={**money, **table.units})
 

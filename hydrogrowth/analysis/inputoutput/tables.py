@@ -128,8 +128,11 @@ def _footprints(table: io.Table, of: str) -> pd.DataFrame:
 
 
 def _by_buyer(table: io.Table, of: str) -> pd.DataFrame:
-    total, unit = io.footprints(table, of, by="buyer").sum(), table.units.get(of, "")
-    return pd.DataFrame({"resource": of, "buyer": total.index, "unit": unit, "footprint": total})
+    bought, own = io.footprints(table, of, by="buyer").sum(), table.used_by_buyers(of)
+    labels = {"resource": of, "buyer": bought.index, "unit": table.units.get(of, "")}
+    return pd.DataFrame(
+        labels | {"footprint": bought + own, "in_purchases": bought, "own_use": own}
+    )
 
 
 def _flows(table: io.Table, of: str) -> pd.DataFrame:

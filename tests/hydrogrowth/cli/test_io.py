@@ -109,3 +109,17 @@ def test_options_that_do_not_apply_are_refused(cli, tmp_path):
     done = cli("io", "ceara2013", "--wages", "labour", "--out", tmp_path)
     assert done.status == 2
     assert "--wages does not apply to a study" in done.err
+
+
+@pytest.mark.parametrize("is_listed_apart", [False, True])
+def test_households_own_water_is_counted_and_shown_apart(cli, cases, tmp_path, is_listed_apart):
+    text = (cases / "input-output/own-water.csv").read_text()
+    (tmp_path / "r.csv").write_text("resource,account,quantity,unit\nWater,households,1500,m3\n")
+    (tmp_path / "t.csv").write_text(text.replace("1500,,10000", ",,") if is_listed_apart else text)
+    options = ["--resources", tmp_path / "r.csv"] * is_listed_apart
+    assert cli("io", tmp_path / "t.csv", *options, "--out", tmp_path / "out").status == 0
+    buyers = pd.read_csv(tmp_path / "out/footprints_by_buyer.csv", index_col="buyer")
+    own = buyers.loc["Households", ["footprint", "in_purchases", "own_use"]].astype(float)
+    assert_allclose(own, [6226.8, 4726.8, 1500], atol=0.05)
+    assert buyers["footprint"].sum() == pytest.approx(10_000)
+    assert "own use" in (tmp_path / "out/report.html").read_text("utf-8")

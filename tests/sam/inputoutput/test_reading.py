@@ -40,7 +40,11 @@ def columns(text, order):
 
 def test_ibge_leontief_inverse(public):
     table = io.read_io(public / IBGE)
-    sheet = CalamineWorkbook.from_path(public / IBGE).get_sheet_by_name("15").to_python()
+    sheet = (
+        CalamineWorkbook.from_path(public / IBGE)
+        .get_sheet_by_name("15", load_merged_cells=False)
+        .to_python()
+    )
     printed = np.array([row[2:] for row in sheet[5:72]], float)
     assert_allclose(io.leontief_inverse(table), printed, atol=1e-12, rtol=0)
     assert io.multipliers(table).at["0191", "output"] == pytest.approx(1.7237326471, abs=1e-10)
@@ -123,7 +127,10 @@ def test_ordinary_variants_read_alike(read, variant):
     ],
 )
 def test_layouts_of_miller_and_blair(read, text):
-    assert_allclose(io.multipliers(read(text))["output"], [1.15 / 0.7575, 1.1 / 0.7575])
+    multipliers = io.multipliers(read(text))
+    assert_allclose(
+        multipliers.get("output_with_imports", multipliers["output"]), [1.15 / 0.7575, 1.1 / 0.7575]
+    )
 
 
 def test_regions_in_two_level_labels(tmp_path):

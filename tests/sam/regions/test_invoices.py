@@ -41,6 +41,15 @@ def random_invoices(lines):
     return pd.DataFrame(columns).assign(value=rng.integers(1, 10**6, lines) / 100)
 
 
+def test_a_buyer_needs_no_productivity():
+    line = {"seller_place": "a", "seller_activity": "farms", "buyer_place": "b", "value": 80}
+    lines = [line | {"buyer_activity": name} for name in ("homes", "Homes", "")]
+    lines += [line | {"seller_activity": "homes", "buyer_activity": "farms"}]
+    found = invoice_flows(pd.DataFrame(lines), pd.Series({"farms": 8.0}))
+    assert found.flows[["to_activity", "water"]].to_numpy().tolist() == [["homes", 20]]
+    assert list(found.left_out["reason"]) == ["unknown seller activity", "unknown buyer activity"]
+
+
 def test_water_moves_from_the_seller_to_the_buyer():
     found = invoice_flows(INVOICES, PRODUCTIVITY, products=PRODUCTS, regions=REGIONS)
     places = found.between("place")
@@ -84,7 +93,7 @@ def test_every_line_is_accounted_for():
     [
         ({"invoices": INVOICES.drop(columns="product")}, "no column 'product'"),
         ({"invoices": INVOICES.assign(value=np.nan)}, "row 0: the value is not a number"),
-        ({"invoices": INVOICES.assign(buyer_activity="x")}, "unknown buyer activity 'x'"),
+        ({"invoices": INVOICES.assign(seller_activity="x")}, "unknown seller activity 'x'"),
         ({"invoices": INVOICES[:0]}, "there are none"),
         ({"productivity": PRODUCTIVITY.replace(5.0, 0)}, "'0191' is not a positive"),
         ({"productivity": PRODUCTIVITY.replace(5.0, np.nan)}, "'0191' sells, but has no"),
