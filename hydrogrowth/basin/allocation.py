@@ -2,12 +2,34 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hydrogrowth.basin.marginal import Optimum
 from hydrogrowth.basin.network import Network
+from hydrogrowth.basin.programme import losing_nodes
+
+VOLUMES = ("flow", "storage", "delivery", "outflow", "river_loss")
+
+
+class Solved(NamedTuple):
+    """One solve of the programme, which gives the marginal values from its first month on."""
+
+    optimum: Optimum
+    scale: float  # the solver's unit of worth
+    objective: float
+    gap: float
+    shut: np.ndarray  # by threshold
+    pools: pd.Series | None = None  # the rows of each year and account with a benefit curve
+    first: int = 0  # the position of its first month
+
+    def slopes(self, rows: np.ndarray) -> pd.DataFrame:
+        sides = {"value": 1, "value_of_loss": -1}
+        return self.scale * pd.DataFrame(
+            {name: self.optimum.derivative(rows, side) for name, side in sides.items()}
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -15,19 +37,47 @@ class Allocation:
     """What `allocate` and `allocate_by_value` return. Tables are computed when first used."""
 
     network: Network
-    objective: float
     _volumes: dict[str, np.ndarray]
-    _optimum: Optimum
-    _scale: float
-    _pools: pd.Series | None
+    _solved: tuple[Solved, ...]  # the first plan, and any that replaced it later
 
     def __repr__(self) -> str:
         return f"<Allocation of {self.network!r} with objective {self.objective:.10g}>"
 
     @property
+    def objective(self) -> float:
+        """The greatest value of the objective, before a shortage is shared or a plan revised."""
+        return self._solved[0].objective
+
+    @property
+    def optimality_gap(self) -> float:
+        """The share by which shutting other reservoirs or reaches might still raise `objective`.
+
+        It is 0 unless dead storage or negative inflows leave too many choices to search them all.
+        It is NaN where the choices were taken from an allocation that was `near`.
+        """
+        return float(np.max([each.gap for each in self._solved]))
+
+    @property
     def in_money(self) -> bool:
         """Whether the objective and the values are in money, from benefit curves."""
-        return self._pools is not None
+        return self._solved[0].pools is not None
+
+    def remaining(self, month: int) -> Network:
+        """The network from the position `month` on, with the storage that this leaves it."""
+        if month == 0:
+            return self.network
+        return self.network.from_month(month, self._volumes["storage"][month - 1])
+
+    def revised(self, later: "Allocation") -> "Allocation":
+        """This allocation until `later` takes over, which is one of a `remaining` network."""
+        month = len(self.network.months) - len(later.network.months)
+        volumes = {kind: each.copy() for kind, each in self._volumes.items()}
+        volumes["river_loss"][month:] = 0  # fewer nodes may lose water in the later months
+        losing = np.isin(losing_nodes(self.network), losing_nodes(later.network))
+        for kind, each in volumes.items():
+            each[month:, losing if kind == "river_loss" else slice(None)] = later._volumes[kind]
+        earlier = [each for each in self._solved if each.first < month]
+        return Allocation(self.network, volumes, (*earlier, later._solved[0]._replace(first=month)))
 
     @cached_property
     def deliveries(self) -> pd.DataFrame:
@@ -82,8 +132,9 @@ class Allocation:
     def balance_error(self) -> float:
         """The largest residual of any node and month, as a share of the water passing there."""
         gains, uses = self._sides
+        passing = np.abs(list(self._terms.values())).sum(axis=0) / 2
         # Below a millionth of the largest volume, that volume's rounding errors take over.
-        passing = np.maximum(np.maximum(gains, uses), 1e-6 * gains.max() or 1)
+        passing = np.maximum(passing, 1e-6 * passing.max() or 1)
         return float((np.abs(gains - uses) / passing).max())
 
     @cached_property
@@ -92,11 +143,11 @@ class Allocation:
 
         They differ at a kink. An infinity marks a change that no allocation could absorb.
         """
-        rows = np.arange(self.network.inflow.size)
-        slopes = {
-            name: slope.reshape(self.network.inflow.shape)
-            for name, slope in self._slopes(rows).items()
-        }
+        shape = self.network.inflow.shape
+        table = pd.concat(
+            each.slopes(np.arange((end - each.first) * shape[1])) for each, end in self._plans
+        )
+        slopes = {str(name): slope.to_numpy().reshape(shape) for name, slope in table.items()}
         return self._table("node", self.network.nodes.index, **slopes)
 
     @cached_property
@@ -113,17 +164,19 @@ class Allocation:
         table.insert(0, "months", groups["month"].nunique())
         table["shortage"] = (table["permit"] - table["delivery"]).clip(lower=0)
         table["change"] = table["delivery"] / table["permit"].where(table["permit"] > 0) - 1
-        if self._pools is not None:
-            table = table.join(
-                pd.DataFrame(self._slopes(self._pools.to_numpy()), self._pools.index)
-            )
-        return table.reset_index()
+        slopes = []
+        for each, end in self._plans:
+            if each.pools is not None:
+                years = each.pools.index.get_level_values("year")
+                pools = each.pools[years <= self.network.months[end - 1].year]
+                slopes.append(each.slopes(pools.to_numpy()).set_axis(pools.index))
+        return (table.join(pd.concat(slopes)) if slopes else table).reset_index()
 
-    def _slopes(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        return {
-            "value": self._scale * self._optimum.derivative(rows, 1),
-            "value_of_loss": self._scale * self._optimum.derivative(rows, -1),
-        }
+    @property
+    def _plans(self) -> list[tuple[Solved, int]]:
+        """Each solve, and the position of the month in which it no longer holds."""
+        ends = [*(each.first for each in self._solved[1:]), len(self.network.months)]
+        return list(zip(self._solved, ends, strict=True))
 
     @cached_property
     def _terms(self) -> dict[str, np.ndarray]:
@@ -141,7 +194,8 @@ class Allocation:
         back = network.positions(network.nodes["return_to"])
         return {
             "opening_storage": opening,
-            "inflow": network.inflow,
+            "inflow": np.maximum(network.inflow, 0)
+            - at(losing_nodes(network), self._volumes["river_loss"]),
             "from_links": at(network.positions(network.links["to"]), flow * (1 - network.loss)),
             "from_returns": at(back, delivery * network.return_share),
             "to_links": at(network.positions(network.links["from"]), flow),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from hydrogrowth.basin.network import Network
 from hydrogrowth.basin.programme import Programme
@@ -35,8 +36,8 @@ def add_benefits(
     network: Network,
     programme: Programme,
     benefits: pd.DataFrame,
-    other_value: float | None,
-    yearly_limit: float | None,
+    other_value: ArrayLike | None,
+    yearly_limit: ArrayLike | None,
 ) -> pd.Series:
     """Pool each account's deliveries by year and value the pool. Returns the pools' rows."""
     years, year_of = np.unique(network.months.year, return_inverse=True)
@@ -63,7 +64,7 @@ def add_benefits(
                 f"Demand '{demands.index[~valued][0]}' serves no account with a benefit curve. "
                 "Give it one, or set other_value, the worth of a m3 to such demands."
             )
-        programme.worth[delivery[:, ~valued]] = other_value
+        programme.worth[delivery[:, ~valued]] = np.resize(other_value, len(years))[year_of, None]
 
     used = programme.add_columns("benefit", 0.0, curves["width"].to_numpy())
     programme.worth[used] = curves["value"]

@@ -4,7 +4,7 @@ Each node and month has one row: what leaves, less what arrives, equals the natu
 dual of that row is therefore the marginal value of water there.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,35 @@ INFEASIBLE = 2  # linprog's status
 
 class NoAllocation(ArithmeticError):
     """No allocation meets the network's constraints, or the solver found none."""
+
+
+@dataclass(frozen=True)
+class Linear:
+    """Maximise `worth @ x` where `matrix @ x = supply`, within bounds, in the solver's units."""
+
+    worth: np.ndarray
+    matrix: sparse.csc_array
+    supply: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def with_columns(self, block: sparse.sparray, worth: ArrayLike, upper: ArrayLike) -> "Linear":
+        """The same with more variables, which run from 0 to `upper`."""
+        zeros = np.zeros(block.shape[1])
+        return Linear(
+            np.append(self.worth, zeros + worth),
+            sparse.hstack([self.matrix, block], format="csc"),
+            self.supply,
+            np.append(self.lower, zeros),
+            np.append(self.upper, zeros + upper),
+        )
+
+    def at_least(self, sums: sparse.sparray, least: np.ndarray) -> "Linear":
+        """The same where `sums @ x >= least`. The surplus of each is a new, last variable."""
+        matrix = sparse.vstack([self.matrix, sums], format="csc")
+        surplus = -sparse.eye_array(matrix.shape[0], len(least), k=-len(self.supply))
+        longer = replace(self, matrix=matrix, supply=np.append(self.supply, least))
+        return longer.with_columns(surplus, 0.0, np.inf)
 
 
 @dataclass
@@ -54,11 +83,21 @@ class Programme:
         """Each column draws `share` of itself from its row; a negative share adds to the row."""
         self.entries.append([side.ravel() for side in np.broadcast_arrays(share, rows, columns)])
 
+    def only(self, kind: str) -> np.ndarray:
+        """1 for each variable of this kind, and 0 for the others."""
+        chosen = np.zeros(len(self.worth))
+        chosen[self.columns[kind]] = 1
+        return chosen
+
     def matrix(self) -> sparse.csc_array:
         shares, rows, columns = (np.concatenate(side) for side in zip(*self.entries, strict=True))
         matrix = sparse.csc_array((shares, (rows, columns)), (len(self.supply), len(self.lower)))
         matrix.eliminate_zeros()
         return matrix
+
+    def scaled(self, worth_unit: float = 1.0) -> Linear:
+        supply, lower, upper = (side / self.unit for side in (self.supply, self.lower, self.upper))
+        return Linear(self.worth / worth_unit, self.matrix(), supply, lower, upper)
 
     @property
     def unit(self) -> float:
@@ -71,7 +110,7 @@ def physics(network: Network, steps: int = 1, headroom: float = 1.0) -> Programm
     row = np.arange(network.inflow.size).reshape(network.inflow.shape)
     reservoirs, demands, outlets = map(network.of_kind, ("reservoir", "demand", "outlet"))
     half = network.evaporation[:, reservoirs] / 2
-    supply = network.inflow.copy()
+    supply = np.maximum(network.inflow, 0)
     supply[0, reservoirs] += (1 - half[0]) * network.nodes["initial_storage"].to_numpy()[reservoirs]
     programme = Programme(supply.ravel())
 
@@ -102,7 +141,17 @@ def physics(network: Network, steps: int = 1, headroom: float = 1.0) -> Programm
 
     outflow = programme.add_columns("outflow", np.zeros(row[:, outlets].shape), np.inf)
     programme.take(row[:, outlets], outflow)
+
+    # A negative inflow takes no more water than there is. `thresholds` makes it take all it can.
+    losing = losing_nodes(network)
+    lost = programme.add_columns("river_loss", 0.0, np.maximum(-network.inflow[:, losing], 0))
+    programme.take(row[:, losing], lost)
     return programme
+
+
+def losing_nodes(network: Network) -> np.ndarray:
+    """The positions of the nodes that have a negative inflow in some month."""
+    return np.flatnonzero((network.inflow < 0).any(axis=0))
 
 
 def maximise(

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from hydrogrowth.basin.network import Network
 from hydrogrowth.basin.series import LARGEST, check_cells, read_inflows, read_monthly
-from hydrogrowth.basin.sheets import Sheet, find_file, plain, read_sheet, refuse_dashes
+from hydrogrowth.basin.sheets import Sheet, find_file, read_sheet, refuse_dashes
 from sam import InputError, read_text
 from sam.errors import suggest
 
@@ -18,8 +18,8 @@ KINDS = ("junction", "reservoir", "demand", "outlet")
 CUBIC_METRES = {"m3": 1.0, "dam3": 1e3, "hm3": 1e6, "km3": 1e9, "acre-feet": 1233.48183754752}
 CUBIC_METRES_A_SECOND = {"m3/s": 1.0, "l/s": 1e-3}
 _RESERVOIR = (
-    *("capacity", "initial_storage", "min_storage", "final_storage"),
-    *("evaporation", "evaporation_mm", "area_km2"),
+    *("capacity", "initial_storage", "dead_storage", "min_storage", "final_storage"),
+    *("evaporation", "evaporation_mm", "rain_mm", "area_km2"),
 )
 _DEMAND = ("permit", "priority", "min_share", "return_share")
 _LINK = ("capacity", "min_flow", "loss")
@@ -74,17 +74,24 @@ def read_network(
     _check_series(nodes, links, months, at_node, at_link)
     capacity = np.nan_to_num(at_node["capacity"]) * volume
     table = nodes.rows.set_index("node")
+    least = np.nan_to_num(at_node["min_storage"])
+    # Without a dead storage, the level that a reservoir is never drawn below stands for it.
+    assumed = table["dead_storage"].isna().to_numpy() & (least.min(axis=0) > 0)
+    dead = np.where(assumed, least.min(axis=0), table["dead_storage"].fillna(0.0))
+    least[assumed & (least <= dead)] = 0
     network = Network(
         nodes=table[["kind", "account", "return_to", "x", "y"]].assign(
             priority=table["priority"].fillna(1.0),
             initial_storage=table["initial_storage"].fillna(0.0) * volume,
             final_storage=table["final_storage"].fillna(0.0) * volume,
+            dead_storage=dead * volume,
+            dead_is_assumed=assumed,
         ),
         links=links.rows.set_index("link")[["from", "to"]],
         months=months,
         inflow=inflow * flow,
         capacity=capacity,
-        min_storage=np.nan_to_num(at_node["min_storage"]) * volume,
+        min_storage=least * volume,
         evaporation=_evaporation(nodes, at_node, capacity),
         permit=np.nan_to_num(at_node["permit"]) * flow,
         min_share=np.nan_to_num(at_node["min_share"]),
@@ -130,15 +137,15 @@ def _nodes(path: Path, options: dict[str, str | None]) -> Sheet:
     if rows.empty:
         raise InputError(f"{path} lists no nodes. Add a line for each.")
     sheet.subjects = "node '" + rows["node"] + "'"
-    sheet.refuse(rows["node"].map(plain).duplicated(), "is listed twice. Rename or remove one.")
-    kind = rows["kind"] = rows["kind"].map(plain)
+    sheet.refuse(rows["node"].str.casefold().duplicated(), "is listed twice. Rename or remove one.")
+    kind = rows["kind"] = rows["kind"].str.casefold()
     for odd in kind[~kind.isin(KINDS)]:
         sheet.refuse(kind == odd, f"has the unknown kind '{odd}'. {suggest(odd, KINDS)}")
     check_cells(sheet, (*_RESERVOIR, *_DEMAND))
     for owner, columns in (("reservoir", _RESERVOIR), ("demand", (*_DEMAND, "return_to"))):
         for name in columns:
             # Spreadsheets fill what does not apply with zeros, which change nothing.
-            given = rows[name] > 0 if name in numeric else rows[name] != ""
+            given = rows[name].abs() > 0 if name in numeric else rows[name] != ""
             sheet.refuse(
                 given & (kind != owner),
                 f"has a {name}, which only a {owner} can have. Empty the cell"
@@ -168,7 +175,7 @@ def _nodes(path: Path, options: dict[str, str | None]) -> Sheet:
         "return_to",
     )
     # One account spelt in two ways must not become two accounts.
-    rows["account"] = rows["account"].groupby(rows["account"].map(plain)).transform("first")
+    rows["account"] = rows["account"].groupby(rows["account"].str.casefold()).transform("first")
     return sheet
 
 
@@ -182,7 +189,7 @@ def _links(path: Path, nodes: Sheet, options: dict[str, str | None]) -> Sheet:
     rows["link"] = rows["link"].where(rows["link"] != "", rows["from"] + " to " + rows["to"])
     sheet.subjects = "link '" + rows["link"] + "'"
     sheet.refuse(
-        rows["link"].map(plain).duplicated(),
+        rows["link"].str.casefold().duplicated(),
         "is listed twice. Remove one, or give each its own name in a column 'link'.",
     )
     sheet.refuse(start == end, "starts and ends at the same node. Correct one end.")
@@ -217,6 +224,8 @@ def _check_series(
         refuse(nodes, missing, f"is a {kind} without a {name}", "Give one.")
     above, cure = "above its capacity", "Lower it, or raise the capacity."
     refuse(nodes, at_node["min_storage"] > capacity, f"has a min_storage {above}", cure)
+    dead = rows["dead_storage"].to_numpy()
+    refuse(nodes, dead > capacity, f"has a dead_storage {above}", cure)
     refuse(links, at_link["min_flow"] > at_link["capacity"], f"has a min_flow {above}", cure)
     greatest = np.fmax(capacity.max(axis=0), rows["capacity"])
     nodes.refuse(rows["initial_storage"] > greatest, f"has an initial_storage {above}. {cure}")
@@ -235,20 +244,23 @@ def _check_series(
 
 def _evaporation(nodes: Sheet, at_node: dict[str, np.ndarray], capacity: np.ndarray) -> np.ndarray:
     """A depth becomes a share of storage by taking the surface to be in proportion to storage."""
-    share, depth = (np.nan_to_num(at_node[name]) for name in ("evaporation", "evaporation_mm"))
+    share, depth, rain = (
+        np.nan_to_num(at_node[name]) for name in ("evaporation", "evaporation_mm", "rain_mm")
+    )
     area = nodes.rows["area_km2"]
     nodes.refuse(
         share.any(axis=0) & depth.any(axis=0), "has both evaporation and evaporation_mm. Keep one."
     )
-    nodes.refuse(
-        depth.any(axis=0) & ~(area > 0), "has evaporation_mm but no area_km2. Give its full area."
-    )
+    for name, given in (("evaporation_mm", depth), ("rain_mm", rain)):
+        nodes.refuse(
+            given.any(axis=0) & ~(area > 0), f"has {name} but no area_km2. Give its full area."
+        )
     full = np.where(capacity.max(axis=0) > 0, capacity.max(axis=0), LARGEST)
-    share = share + depth * area.fillna(0).to_numpy() * 1e3 / full
+    share = share + (depth - rain) * area.fillna(0).to_numpy() * 1e3 / full
     nodes.refuse(
-        (share > 1).any(axis=0),
-        "would evaporate more than its capacity in a month. Check evaporation_mm (a month's), "
-        "area_km2 and the unit of volume.",
+        (np.abs(share) > 1).any(axis=0),
+        "would evaporate, or gain from rain, more than its capacity in a month. Check "
+        "evaporation_mm and rain_mm (a month's), area_km2 and the unit of volume.",
     )
     return share
 

@@ -6,15 +6,28 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hydrogrowth.basin.months import read_months
-from hydrogrowth.basin.sheets import Sheet, headers, plain, read_sheet, refuse_dashes
+from hydrogrowth.basin.sheets import Sheet, read_sheet, refuse_dashes
 from sam import InputError
-from sam.errors import suggest
+from sam.errors import some, suggest
+from sam.files.dates import read_dates
+from sam.files.tables import find_header
+from sam.names import Names
 
 LARGEST = 1e18  # far above any river, and below what the solver takes for infinity
+_NO_DATA = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
 _SHARES = ("evaporation", "min_share", "return_share", "loss")
+# A reach between two gauges can lose water, and rain on a lake can exceed its evaporation.
+_SIGNED = ("inflow", "evaporation", "evaporation_mm")
+# A month without one of these has no such limit. A gap in any other series is missing data.
+_LIMITS = {
+    ("link", "capacity"),
+    ("link", "min_flow"),
+    ("node", "min_storage"),
+    ("node", "min_share"),
+}
 _OF_NODES = {
-    **dict.fromkeys(("capacity", "min_storage", "evaporation", "evaporation_mm"), "reservoir"),
+    **dict.fromkeys(("capacity", "min_storage"), "reservoir"),
+    **dict.fromkeys(("evaporation", "evaporation_mm", "rain_mm"), "reservoir"),
     **dict.fromkeys(("permit", "min_share", "return_share"), "demand"),
 }
 _OF_LINKS = ("capacity", "min_flow", "loss")
@@ -22,7 +35,7 @@ _OF_LINKS = ("capacity", "min_flow", "loss")
 
 def check_cells(sheet: Sheet, columns: Iterable[str]) -> None:
     for name in columns:
-        sheet.check_range(name, 1 if name in _SHARES else LARGEST)
+        sheet.check_range(name, 1 if name in _SHARES else LARGEST, signed=name in _SIGNED)
 
 
 def read_inflows(
@@ -38,8 +51,8 @@ def read_inflows(
     sheet.subjects = "node '" + rows["node"] + "'"
     sheet.refuse(rows["inflow"].isna(), "has no inflow for {}. Give one, even if 0.", "month")
     sheet.refuse(
-        rows["inflow"] < 0,
-        "has a negative inflow, {}. Enter a loss as a link's loss, or as a demand.",
+        rows["inflow"].isin(_NO_DATA),
+        "has the inflow {}, which gauges write for a missing value. Give that month's inflow.",
         "inflow",
     )
     check_cells(sheet, ["inflow"])
@@ -58,9 +71,8 @@ def read_inflows(
     listed, column, counts = np.unique(node, return_inverse=True, return_counts=True)
     for short in listed[counts < len(months)]:
         missing = months.delete(serial[node == short] - serial.min())
-        more = f" and {len(missing) - 1} more months" if len(missing) > 1 else ""
         raise InputError(
-            f"{path}: node '{names[short]}' has no inflow for {missing[0]}{more}. The file runs "
+            f"{path}: node '{names[short]}' has no inflow for {some(missing, 1)}. The file runs "
             f"from {months[0]} to {months[-1]}; give every month, even if its inflow is 0."
         )
     inflows = np.zeros((len(months), len(listed)))
@@ -70,11 +82,11 @@ def read_inflows(
 
 def _inflow_lines(path: Path, names: pd.Index, options: dict[str, str | None]) -> Sheet:
     """A line for each month and node, whether the file has that or a column for each node."""
-    columns = headers(path, ["month"], options["encoding"])
-    nodes = set(names.map(plain))
-    if "node" in columns or ("inflow" in columns and "inflow" not in nodes):
+    columns = find_header(path, ["month"], None, options["encoding"]).names
+    nodes = Names(names)
+    if "node" in columns or ("inflow" in columns and not nodes.get("inflow")):
         return read_sheet(path, ("month", "node", "inflow"), ("year",), ("inflow",), options)
-    sources = [written for written in columns.values() if plain(written) in nodes]
+    sources = [written for written in columns.values() if nodes.get(written)]
     for key, written in columns.items():
         if written not in sources and key not in (
             "month",
@@ -126,7 +138,7 @@ def read_monthly(
     }
     refuse_dashes(sheet, ("month",), applies, options)
     for name, fits in applies.items():
-        sheet.refuse((rows[name] > 0) & ~fits, f"cannot have a {name}. Empty the cell.")
+        sheet.refuse((rows[name].abs() > 0) & ~fits, f"cannot have a {name}. Empty the cell.")
         given = rows[name].notna().to_numpy() & fits
         sheet.refuse(
             given & pd.MultiIndex.from_arrays([given, node, link, year, month]).duplicated(),
@@ -144,6 +156,8 @@ def read_monthly(
             step = 12 * (year - months[0].year) + month - months[0].month
             lines = mine & (year > 0) & (step >= 0) & (step < len(months))
             series[name][step[lines], item[lines]] = rows[name][lines]
+            if ("node" if item is node else "link", name) in _LIMITS:
+                continue
             gaps = np.isnan(series[name])
             for gapped in np.intersect1d(item[mine], np.flatnonzero(gaps.any(axis=0))):
                 sheet.refuse(
@@ -158,7 +172,7 @@ def read_monthly(
 def _dates(sheet: Sheet, seasonal: bool) -> tuple[np.ndarray, np.ndarray]:
     month, year = sheet.rows["month"], sheet.rows["year"]
     whole = month.where((year == "") | month.str.contains(r"\d{4}"), month + " " + year)
-    dates = read_months(whole, sheet.path, seasonal=seasonal)
+    dates = read_dates(whole, sheet.path, seasonal=seasonal)
     sheet.refuse(
         (year != "") & (year != dates["year"].astype(str)),
         "has a year that is not that of its month, {}. Correct one.",

@@ -1,6 +1,5 @@
 """The network's tables, and messages that point at their cells."""
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,16 +9,11 @@ import pandas as pd
 
 from sam import InputError, read_table
 from sam.errors import suggest
-from sam.files.grid import text_of
-from sam.files.tables import _find_header, _key
+from sam.files.tables import find_header
+from sam.names import Names, key
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 REMARKS = ("note", "remark", "comment", "description", "source", "name", "region")
-
-
-def plain(name: str) -> str:
-    """A name as it is compared: letter case, spacing and the coding of accents do not count."""
-    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
 @dataclass
@@ -41,11 +35,12 @@ class Sheet:
                 f"{self.path}, line {self.rows.index[first]}: {self.subjects.iloc[first]} {problem}"
             )
 
-    def check_range(self, column: str, high: float = np.inf) -> None:
+    def check_range(self, column: str, high: float = np.inf, *, signed: bool = False) -> None:
         cells = self.rows[column]
-        self.refuse(cells < 0, f"has a negative {column}, {{}}. Give zero or more.", column)
+        if not signed:
+            self.refuse(cells < 0, f"has a negative {column}, {{}}. Give zero or more.", column)
         self.refuse(
-            cells > high,
+            cells.abs() > high,
             f"has {column} {{}}. Give "
             + ("a share from 0 to 1, such as 0.05 for 5%." if high == 1 else f"at most {high:g}."),
             column,
@@ -54,8 +49,8 @@ class Sheet:
     def find(self, column: str, known: pd.Index, what: str = "node") -> np.ndarray:
         """The position among `known` of the name in each line; -1 for a blank."""
         cells = self.rows[column]
-        place = {plain(name): k for k, name in enumerate(known)} | {"": -1}
-        found = {name: place.get(plain(name)) for name in cells.unique()}
+        place, names = {name: k for k, name in enumerate(known)} | {"": -1}, Names(known)
+        found = {name: place.get(names.get(name) or name) for name in cells.unique()}
         for name, position in found.items():
             if position is None:
                 raise InputError(
@@ -80,14 +75,6 @@ def find_file(folder: Path, stem: str) -> Path | None:
     return found[0] if found else None
 
 
-def headers(
-    path: Path, required: Sequence[str], encoding: str | None, sheet: str | None = None
-) -> dict[str, str]:
-    """The table's column names as they are compared, and as they are written."""
-    grid, row = _find_header(path, required, sheet, encoding)
-    return {_key(text): text for text in map(text_of, grid.row(row)) if text}
-
-
 def read_sheet(
     path: Path,
     required: Sequence[str],
@@ -97,11 +84,10 @@ def read_sheet(
 ) -> Sheet:
     # A column passed over, such as "max_flow", would silently drop a limit from the network.
     known = [*required, *optional]
-    keys = set(map(_key, known))
-    for key, written in headers(path, required, options["encoding"]).items():
-        if key not in keys and not key.startswith(REMARKS):
+    for name, written in find_header(path, required, None, options["encoding"]).names.items():
+        if name not in map(key, known) and not name.startswith(REMARKS):
             raise InputError(
-                f"{path}: the column '{written}' is unknown. {suggest(key, known)} Headers carry "
+                f"{path}: the column '{written}' is unknown. {suggest(name, known)} Headers carry "
                 "no units, and a column of remarks needs a name that begins with 'note'."
             )
     rows = read_table(path, required=required, optional=optional, numeric=numeric, **options)

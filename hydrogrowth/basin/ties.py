@@ -3,16 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+import piqp
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from hydrogrowth.basin.programme import TOLERANCE, NoAllocation, maximise
+from hydrogrowth.basin.programme import TOLERANCE, Linear, NoAllocation, maximise
 
 # A variable this near a bound, in the solver's units, is at it.
 AT_BOUND = 10 * TOLERANCE
-# Breakpoints around the last answer, in units of a spacing that shrinks fourfold to _FINEST.
-_OFFSETS = np.arange(-5, 6)
-_FINEST = 2e-7
+# An interior point stops short of its bounds. Within this share of a permit, it is at one.
+_ALMOST = 1e-5
+_INACCURATE = "the solver lost accuracy on the network. Check that all volumes are in one unit."
 
 
 @dataclass
@@ -23,6 +24,23 @@ class Face:
     x: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+
+    @classmethod
+    def optimal(cls, linear: Linear) -> "tuple[Face, np.ndarray] | None":
+        """The best allocations of a programme, and one set of duals; None if it is infeasible."""
+        lower, upper = linear.lower, linear.upper
+        if (lower > upper).any():
+            return None
+        if (found := maximise(linear.worth, linear.matrix, linear.supply, lower, upper)) is None:
+            return None
+        face = cls(linear.matrix, snapped(found[0], lower, upper), lower.copy(), upper.copy())
+        face.keep_best(linear.worth, found[1])
+        return face, found[1]
+
+    @classmethod
+    def around(cls, linear: Linear, x: np.ndarray) -> "Face":
+        """All the allocations of a programme, of which `x` is one."""
+        return cls(linear.matrix, x.copy(), linear.lower.copy(), linear.upper.copy())
 
     def keep_best(self, worth: np.ndarray, duals: np.ndarray) -> None:
         """Hold every variable that cannot move without lowering `worth @ x`."""
@@ -38,11 +56,9 @@ class Face:
         columns, rows, matrix = self._movable(worth != 0)
         if not len(columns):
             return
-        worth, x = worth / np.abs(worth).max(), self.x[columns]
+        worth = worth / np.abs(worth).max()
         duals = np.zeros(self.matrix.shape[0])
-        move, duals[rows] = _move(
-            worth[columns], matrix, self.lower[columns] - x, self.upper[columns] - x
-        )
+        move, duals[rows] = _move(worth[columns], matrix, *self._room(columns))
         self.x[columns] += move
         moved = np.zeros(len(worth))
         moved[columns] = worth[columns]
@@ -51,38 +67,35 @@ class Face:
     def share_equally(self, size: np.ndarray) -> None:
         """Fill the variables that have a `size` to shares of it that are as equal as can be.
 
-        That is the least sum of `(size - x)^2 / size`, which is unique. It is found by linear
-        programmes whose breakpoints close in on it, so that every round balances exactly.
+        That is the least sum of `(size - x)^2 / size`, which is unique. An interior-point method
+        finds it, and a linear programme then takes the nearest point that balances exactly.
         """
         columns, _, matrix = self._movable(size > 0)
-        shared, others = columns[size[columns] > 0], columns[size[columns] == 0]
-        if not len(shared):
+        if not (shared := size[columns] > 0).any():
             return
-        pieces = len(_OFFSETS) - 1
-        place = np.searchsorted(columns, np.concatenate([others, np.repeat(shared, pieces)]))
-        matrix, whole = matrix[:, place], size[shared, None]
-        spacing = 0.25
-        while spacing > _FINEST:
-            x = self.x[shared, None]
-            low, high = self.lower[shared, None] - x, self.upper[shared, None] - x
-            edges = np.clip(spacing * whole * _OFFSETS, np.minimum(low, 0), np.maximum(high, 0))
-            start, end = edges[:, :-1], edges[:, 1:]
-            slope = 1 - (x + (start + end) / 2) / whole
-            # Pieces below the present point can only fall, and those above it only rise.
-            falls, width = _OFFSETS[:-1] < 0, end - start
-            move, _ = _move(
-                np.append(np.zeros(len(others)), slope),
-                matrix,
-                np.append(self.lower[others] - self.x[others], -width * falls),
-                np.append(self.upper[others] - self.x[others], width * ~falls),
-            )
-            self.x[others] += move[: len(others)]
-            change = move[len(others) :].reshape(-1, pieces).sum(axis=1)
-            self.x[shared] += change
-            # A variable at the last breakpoint may have further to go.
-            if (np.abs(change) < (_OFFSETS[-1] - 0.5) * spacing * size[shared] + AT_BOUND).all():
-                spacing /= 4
+        x, whole = self.x[columns], size[columns]
+        down, up = self._room(columns)
+        wanted = _least_squares(matrix, whole - x, whole, down, up)[shared]
+        low, high = down[shared], up[shared]
+        nearest = np.where(wanted - low <= high - wanted, low, high)
+        at_bound = np.abs(nearest - wanted) < _ALMOST * whole[shared]
+        wanted, weight = np.where(at_bound, nearest, wanted.clip(low, high)), 1 + 9.0 * at_bound
+        # Each move is a part that gains up to what is wanted, and an excess that loses.
+        worth, up[shared] = np.zeros(len(columns)), wanted
+        worth[shared] = weight
+        move, _ = _move(
+            np.append(worth, -weight),
+            sparse.hstack([matrix, matrix[:, shared]], format="csc"),
+            np.append(down, 0 * wanted),
+            np.append(up, high - wanted),
+        )
+        self.x[columns] += move[: len(columns)]
+        self.x[columns[shared]] += move[len(columns) :]
         self.hold(size > 0)
+
+    def _room(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x = self.x[columns]
+        return np.minimum(self.lower[columns] - x, 0), np.maximum(self.upper[columns] - x, 0)
 
     def _movable(self, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray, sparse.csc_array]:
         """The part of the programme that can move together with a wanted variable."""
@@ -107,15 +120,35 @@ def snapped(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     return np.where(np.minimum(x - lower, upper - x) < AT_BOUND, nearest, x)
 
 
+def _least_squares(
+    matrix: sparse.csc_array, short: np.ndarray, size: np.ndarray, down: np.ndarray, up: np.ndarray
+) -> np.ndarray:
+    """The balanced move with the least sum of `(short - move)^2 / size`, where there is a size."""
+    unit = size[size > 0].mean()  # the solver is reliable only on numbers near 1
+    weight = np.divide(unit, size, out=np.zeros(len(size)), where=size > 0)
+    for tolerance in (1e-12, 1e-10, 1e-8):
+        solver = piqp.SparseSolver()
+        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = tolerance
+        solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = tolerance
+        solver.settings.iterative_refinement_always_enabled = True
+        solver.settings.max_iter = 80
+        solver.setup(
+            P=sparse.diags_array(weight, format="csc"),
+            c=-weight * short / unit,
+            A=matrix,
+            b=np.zeros(matrix.shape[0]),
+            x_l=down / unit,
+            x_u=up / unit,
+        )
+        if solver.solve() == piqp.PIQP_SOLVED:
+            return unit * solver.result.x
+    raise NoAllocation(_INACCURATE)
+
+
 def _move(
     worth: np.ndarray, matrix: sparse.csc_array, down: np.ndarray, up: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     # Solving for the change keeps "no change" feasible whatever the earlier rounding errors.
-    found = maximise(
-        worth, matrix, np.zeros(matrix.shape[0]), np.minimum(down, 0), np.maximum(up, 0)
-    )
-    if found is None:
-        raise NoAllocation(
-            "the solver lost accuracy on the network. Check that all volumes are in one unit."
-        )
+    if (found := maximise(worth, matrix, np.zeros(matrix.shape[0]), down, up)) is None:
+        raise NoAllocation(_INACCURATE)
     return found

@@ -17,8 +17,9 @@ def basin(
         float, typer.Option(help="From 0, to meet permits, to 1, to keep reservoirs full.")
     ] = 0.0,
     steps: Annotated[
-        int, typer.Option(help="Above 1, deep shortages count for more, which spreads them.")
-    ] = 1,
+        int | None,
+        typer.Option(help="Cut each permit into parts of falling worth. By default, equals share."),
+    ] = None,
     points: Annotated[
         int, typer.Option(min=0, max=101, help="Weights on the trade-off curve; 0 skips it.")
     ] = 11,
@@ -31,6 +32,7 @@ def basin(
 ) -> None:
     """Allocate a river network's water: deliveries, storage, shortages and marginal values."""
     from hydrogrowth.basin import allocate, read_network, trade_off
+    from hydrogrowth.basin.caveats import caveats
     from hydrogrowth.files import output
     from hydrogrowth.files.inputs import Inputs
     from hydrogrowth.report import network as report
@@ -53,10 +55,14 @@ def basin(
     page = Page(
         f"Water allocation: {folder.resolve().name}",
         f"{len(network.nodes)} nodes and {len(network.links)} links, {span}. "
-        f"Weight on storage: {storage_weight:g}. Steps in each permit: {steps}.",
+        f"Weight on storage: {storage_weight:g}. "
+        + (
+            f"Steps in each permit: {steps}." if steps else "Users of one priority share shortages."
+        ),
     )
-    if network.note:
-        page.note(network.note)
+    notes = caveats(allocation)
+    for note in filter(None, [network.note, *notes]):
+        page.note(note)
     page.headlines(
         [
             ("Permits met", met, "by volume"),
@@ -73,7 +79,7 @@ def basin(
         doing("Tracing the trade-off between permits and storage")
         weights = {round(k / max(points - 1, 1), 6) for k in range(points)} | {storage_weight}
         files["trade_off.csv"] = trade_off(network, sorted(weights), steps=steps)
-        report.add_trade_off(page, files["trade_off.csv"], storage_weight)
+        report.add_trade_off(page, files["trade_off.csv"], storage_weight, allocation)
 
     record = output.provenance(hashes) | {
         "command": "basin",
@@ -85,10 +91,14 @@ def basin(
             "flow_unit": flow_unit or unit,
         },
         "note": network.note,
+        "notes": notes,
+        "optimality_gap": allocation.optimality_gap,
         "results_unit": "m3",
         "objective": allocation.objective,
         "balance_error": allocation.balance_error,
     }
     output.write_folder(out, {**files, "report.html": page.render()}, record, network.files)
     print(f"Permits met: {met}. Shortage: {shortage:,.0f} m3 over {span}.")
+    for note in notes:
+        print(note)
     print(f"Report: {out / 'report.html'}")

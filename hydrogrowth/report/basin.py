@@ -58,7 +58,7 @@ def add_basin(page: Page, results: ResultTables) -> None:
 
 
 def _currency(basin: BasinTables) -> str:
-    return basin.study.file.data.currency or "currency units"
+    return basin.study.file.data.currency_name
 
 
 def _year(basin: BasinTables) -> float:
@@ -112,7 +112,7 @@ def _compare(page: Page, basin: BasinTables, results: ResultTables) -> None:
         right.plot(rent.loc[largest, "baseline"], range(len(largest)), "k|", ms=12)
         charts.legend(figure, [left], "outside lower center", ncols=5)
 
-    unit = charts.sam_unit(data.money_unit, data.currency)
+    unit = charts.sam_unit(data.money_unit, data.currency_name)
     economy = basin.economy[basin.economy["year"] == year]
     water = _percent(_by_region(basin, use))
     parts = [water.rename(lambda region: f"Water, %: {region.replace(_ALL, 'all')}")]
@@ -207,9 +207,12 @@ def _agreement(page: Page, basin: BasinTables, name: str) -> None:
             if study.is_static
             else "Rents are those of the middle of each year, discounted to the shock's start."
         )
+        + " The gap opens again at each surprise, when the network makes a new plan."
+        * bool((rounds["gap"][:-1] <= tolerance).any())
     )
     regions = accounts["account"].map(study.tables.region).replace("", "(no region)")
     spread = accounts.groupby([regions, accounts["year"]])["rent"].agg(["min", "max"])
+    kind = "Agreed" if study.is_static else "Present"
     caption = "Right: the range of rents among each region's accounts."
     with page.figure(caption, 2.9) as figure:
         left, right = charts.panels(figure, 2)
@@ -223,7 +226,7 @@ def _agreement(page: Page, basin: BasinTables, name: str) -> None:
             right.fill_between(years, rows["min"], rows["max"], color=colour, alpha=0.25, lw=0)
             right.plot(years, rows["min"], color=colour, marker="_", label=charts.short(region))
             right.plot(years, rows["max"], color=colour, marker="_")
-        right.set(title=f"Agreed value of water, {_currency(basin)} a m³", xlabel="Year")
+        right.set(title=f"{kind} value of water, {_currency(basin)} a m³", xlabel="Year")
         right.set_ylim(0, 1.15 * spread["max"].max() or 1)
         right.legend()
         for axis in (left, right):

@@ -21,16 +21,20 @@ def add_network(page: Page, allocation: Allocation) -> None:
     scale, unit = _unit(network)
     balance = allocation.balance
     first, last = (balance[balance["month"] == str(network.months[k])] for k in (0, -1))
+    inflow, evaporation = balance["inflow"], balance["evaporation"]
     terms = {
         "Storage at the start": first["opening_storage"].sum(),
-        "Natural inflow": balance["inflow"].sum(),
+        "Natural inflow": inflow.clip(lower=0).sum(),
+        "Rain on reservoirs, net": -evaporation.clip(upper=0).sum(),
         "Return flows": balance["from_returns"].sum(),
         "Deliveries": -balance["delivery"].sum(),
-        "Evaporation": -balance["evaporation"].sum(),
+        "Evaporation": -evaporation.clip(lower=0).sum(),
+        "Lost from the river": inflow.clip(upper=0).sum(),
         "Lost from links": -allocation.flows["lost"].sum(),
         "Left by the outlets": -balance["outflow"].sum(),
         "Storage at the end": last["closing_storage"].sum(),
     }
+    terms = {name: each for name, each in terms.items() if each or name.startswith("Storage")}
     page.table(
         pd.DataFrame({"": list(terms), unit: np.array(list(terms.values())) / scale}),
         f"The basin's water, {network.months[0]} to {network.months[-1]}.",
@@ -51,18 +55,18 @@ def add_storage(page: Page, allocations: dict[str, Allocation]) -> None:
     across = min(len(panels), 3 if len(panels) != 4 else 2)
     down = -(-len(panels) // across)
     page.section("Storage")
-    page.text(
-        "The allocation foresees every inflow. Unless a final storage is required, it may "
-        "empty the reservoirs by the last month."
+    page.text("The allocation foresees every inflow, so it does better than an operator could.")
+    caption = (
+        f"Storage at the end of each month, in {unit}. Water in the grey band can be released."
     )
-    caption = f"Storage at the end of each month, in {unit}. The grey band is the allowed range."
+    lowest = np.maximum(network.min_storage, network.nodes["dead_storage"].to_numpy())
     with page.figure(caption, 0.6 + 2.1 * down) as figure:
         steps = np.arange(len(network.months))
         for k, (title, chosen) in enumerate(panels.items()):
             axes = figure.add_subplot(down, across, k + 1, title=title)
             low, high = (
                 limit[:, reservoirs[chosen]].sum(axis=1) / scale
-                for limit in (network.min_storage, network.capacity)
+                for limit in (lowest, network.capacity)
             )
             axes.fill_between(steps, low, high, color="#eef1f4", lw=0)
             lines = [
@@ -137,14 +141,21 @@ def add_values(page: Page, allocation: Allocation, currency: str = "money") -> N
     _heat_map(page, network, finite[shown], caption, unit, "Blues", None)
 
 
-def add_trade_off(page: Page, curve: pd.DataFrame, weight: float | None = None) -> None:
-    """Add to a `page` the `curve` from `trade_off`, with a ring at the chosen `weight`."""
+def add_trade_off(
+    page: Page, curve: pd.DataFrame, weight: float | None = None, run: Allocation | None = None
+) -> None:
+    """Add to a `page` the `curve` from `trade_off`, with a ring at the chosen `weight`.
+
+    Given that weight's allocation, `run`, the ring is where sharing its shortages leaves it.
+    """
     points = 100 * curve.set_index("storage_weight")[["fullness", "permits_met"]].sort_index()
     if points.isna().any(axis=None):
         return
     page.section("Permits against storage")
     caption = "Each point is the best allocation for the weights on storage written beside it."
-    with page.figure(caption + ("" if weight is None else " The ring marks this run.")) as figure:
+    if weight is not None:
+        caption += " The ring marks this run, which is off its point if it shares shortages."
+    with page.figure(caption) as figure:
         axes = figure.subplots()
         axes.plot(points["fullness"], points["permits_met"], marker="o", ms=4)
         # Points too near to label apart share a label.
@@ -160,7 +171,11 @@ def add_trade_off(page: Page, curve: pd.DataFrame, weight: float | None = None) 
             label = f"{group[0]:g}" + (f" to {group[-1]:g}" if len(group) > 1 else "")
             axes.annotate(label, tuple(points.loc[group[0]]), (7, 6), textcoords="offset points")
         if weight is not None:
-            axes.plot(*points.loc[weight], marker="o", ms=12, mfc="none", mec=COLOURS[1], mew=1.5)
+            ring = points.loc[weight].tolist()
+            if run is not None:
+                ring[0] = 100 * run.storage["storage"].sum() / run.network.capacity.sum()
+                ring[1] = 100 * run.deliveries["delivery"].sum() / run.network.permit.sum()
+            axes.plot(*ring, marker="o", ms=12, mfc="none", mec=COLOURS[1], mew=1.5)
         axes.margins(0.1)
         axes.set(xlabel="Mean storage, % of capacity", ylabel="Permits met, %")
     table = points.reset_index().set_axis(["weight", "storage, %", "permits met, %"], axis=1)
@@ -208,4 +223,8 @@ def _month_axis(axes: Axes, network: Network, ticks: int) -> None:
 
 
 def _unit(network: Network) -> tuple[float, str]:
-    return (1e6, "hm³") if max(network.permit.sum(), network.inflow.sum()) >= 1e7 else (1.0, "m³")
+    return (
+        (1e6, "hm³")
+        if max(network.permit.sum(), np.abs(network.inflow).sum()) >= 1e7
+        else (1.0, "m³")
+    )

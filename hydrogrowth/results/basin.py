@@ -77,10 +77,10 @@ class BasinTables:
         for name in self.study.scenarios if self.study.is_static else ():
             rows = self.water_use[self.water_use["scenario"] == name].set_index("account")
             wanted = np.maximum(rows.loc[users.accounts, "use"].to_numpy() - users.outside, 0)
-            wanted = np.tile(wanted, (len(users.years), 1))
+            wanted = wanted * users.length
             if name in self.outcomes:  # its use is the mean of years that differ
                 delivered = users.grid(self.outcomes[name].allocation, "delivery")
-                if (wanted[0] <= delivered.mean(0) + 1e-8 * users.base).all():
+                if (wanted.mean(0) <= delivered.mean(0) + 1e-6 * users.base).all():
                     short[name] = 0.0
                     continue
             try:

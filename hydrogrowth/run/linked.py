@@ -63,7 +63,7 @@ class LinkedStudy(StudyData):
         link = self.basin_link
         structure = self._structure_of(link.file if link else self.file)
         for note in link.notes if link else ():
-            structure.sets.note(note)
+            structure.sets.caveat(note)
         return structure
 
     def require_fixed_allocation(self, scenarios: Sequence[str]) -> None:

@@ -25,7 +25,7 @@ class BasinShock(Dated):
     kind: Literal["basin"]
     mode: Annotated[Literal["quota", "endowment", "coupled"], choice]
     storage_weight: float = Field(default=0.0, ge=0, le=1)
-    steps: int = Field(default=1, ge=1, le=20)
+    steps: int | None = Field(default=None, ge=1, le=20)
     average: bool = False
     total_change: float | None = Field(default=None, gt=-1)
     storage_value: float = Field(default=0.0, ge=0)

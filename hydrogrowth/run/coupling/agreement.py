@@ -23,6 +23,7 @@ _SLOPES = 0.02, 50.0
 _PROBE = 1e-3
 _STEP_RATIO = 1.3
 _REACH = 1.5  # the furthest that a round may cut an account's water, in logs
+_SEARCHES = 2  # rounds that choose afresh when reservoirs are shut; more could swing for ever
 _RETRACE = 0.02  # slopes are worth measuring again once a volume has moved this far, in logs
 
 
@@ -35,7 +36,10 @@ class Response(NamedTuple):
 
     use: np.ndarray  # m3
     rent: np.ndarray  # currency per m3; through time, a present value
-    price_level: float = 1.0  # of consumer goods, in which the network's own values are fixed
+    # The network's own values are fixed in consumer goods. These are their price, discounted as
+    # the rents are: in each year, and when the last year ends.
+    price_level: np.ndarray | float = 1.0
+    final_price_level: float = 1.0
 
 
 Economy = Callable[[np.ndarray], Response]
@@ -49,7 +53,8 @@ class Agreement(NamedTuple):
 
 
 def agree(users: Users, economy: Economy, shock: BasinShock, headroom: float) -> Agreement:
-    limit = None if shock.total_change is None else users.covered.sum() * (1 + shock.total_change)
+    covered = users.length @ users.covered
+    limit = None if shock.total_change is None else covered * (1 + shock.total_change)
     least, most = LEAST_WATER * users.base, users.outside + headroom * users.permit
     volume = np.tile(users.base, (len(users.years), 1))
     response = economy(volume)
@@ -57,21 +62,24 @@ def agree(users: Users, economy: Economy, shock: BasinShock, headroom: float) ->
     traced, slope = volume, _slopes(economy, volume, response, floor)
     caution, last_move = np.ones_like(volume), np.zeros_like(volume)
     history: list[tuple[int, float, float]] = []
+    near = None
 
     for number in range(1, shock.rounds + 1):
         centre = np.maximum(response.use, least)
         finest = max(history[-1][1] / 200 if history else 1e-3, shock.tolerance / 8)
         curves = _curves(users, centre, response.rent, floor, slope * caution, most, finest)
+        assumed = response
         allocation = allocate_by_value(
             users.network,
             curves,
             headroom=headroom,
             yearly_limit=limit,
-            storage_value=shock.storage_value * response.price_level,
-            other_value=shock.other_value and shock.other_value * response.price_level,
+            storage_value=shock.storage_value * assumed.final_price_level,
+            other_value=shock.other_value and shock.other_value * assumed.price_level,
+            near=near,
         )
-        before = volume
-        volume = np.maximum(users.outside + users.grid(allocation, "delivery"), least)
+        near = allocation if number >= _SEARCHES else None
+        before, volume = volume, np.maximum(users.volume(allocation), least)
         try:
             response, move = economy(volume), np.log(volume / before)
         except SolveError as error:
@@ -82,8 +90,9 @@ def agree(users: Users, economy: Economy, shock: BasinShock, headroom: float) ->
             ) from None
         gap = _gaps(users, allocation, response.rent, floor)
         gap[(volume == least) & (before == least)] = 0  # it bids too little to get any
-        history.append((number, float(gap.max()), float(np.abs(volume / before - 1).max())))
-        if gap.max() <= shock.tolerance:
+        largest = max(float(gap.max()), _drift(shock, assumed, response))
+        history.append((number, largest, float(np.abs(volume / before - 1).max())))
+        if largest <= shock.tolerance:
             rounds = pd.DataFrame(history, columns=["round", "gap", "move"])
             return Agreement(allocation, volume, response.rent, rounds)
         # An account that swings back and forth gets a steeper curve, and so shorter moves.
@@ -117,6 +126,13 @@ def _gaps(users: Users, allocation: Allocation, rent: np.ndarray, floor: float) 
     # With nothing delivered there is no m3 to lose.
     less = np.where(users.grid(allocation, "delivery") > 0, less, more)
     return np.maximum(np.abs(more - rent), np.abs(less - rent)) / (rent + floor)
+
+
+def _drift(shock: BasinShock, assumed: Response, found: Response) -> float:
+    """How far the network's own values were discounted wrongly, in relative terms."""
+    other = np.abs(np.divide(found.price_level, assumed.price_level) - 1).max()
+    stored = abs(found.final_price_level / assumed.final_price_level - 1)
+    return float(max(other * bool(shock.other_value), stored * bool(shock.storage_value)))
 
 
 def _slopes(economy: Economy, volume: np.ndarray, at: Response, floor: float) -> np.ndarray:
@@ -155,7 +171,7 @@ def _curves(
         bottom = -min(_REACH, 5 / steep)
         edges = np.concatenate([[bottom], edges[(edges > bottom) & (edges < top)], [top]])
         heights = np.exp(-steep * np.concatenate([[bottom], (edges[1:] + edges[:-1]) / 2]))
-        volume = middle * np.exp(edges) - users.outside[account]
+        volume = (middle * np.exp(edges) - users.outside[account]) * users.length[year, account]
         value = (rent[year, account] + floor) * heights - floor
         labels = {"year": users.years[year], "account": users.accounts[account]}
         curves.append(pd.DataFrame(labels | {"volume": volume, "value": value})[volume > 0])

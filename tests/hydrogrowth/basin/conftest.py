@@ -40,7 +40,7 @@ def network(folder):
 def random_tables():
     """Small basins in round numbers, so that ties and kinks are the rule."""
 
-    def make(seed, months=4):
+    def make(seed, months=4, thresholds=False):
         pick = np.random.default_rng(seed).choice
         nodes, links = [{"node": "r0", "kind": "outlet"}], []
         for k in range(1, 5):
@@ -59,6 +59,11 @@ def random_tables():
             nodes[-1] |= {"return_share": pick([0, 0.5]), "return_to": f"r{pick(3)}"}
             links.append({"link": f"intake{k}", "from": f"r{pick(range(1, 5))}", "to": f"d{k}"})
         inflows = {f"r{k}": pick([0, 0, 5, 10, 20], months) for k in range(1, 5)}
+        if thresholds:
+            for node in nodes[1:5]:
+                inflows[node["node"]] -= pick([0, 0, 0, 3, 8], months)
+                if node["kind"] == "reservoir":
+                    node |= {"dead_storage": pick([0, 4, 8]), "evaporation": pick([-0.1, 0, 0.2])}
         return pd.DataFrame(nodes), pd.DataFrame(links), inflows
 
     return make

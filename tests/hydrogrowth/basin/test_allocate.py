@@ -84,8 +84,41 @@ def test_equal_users_share_a_shortage_in_proportion_to_their_permits(network):
 
 def test_steps_spread_a_shortage_over_the_months(network):
     basin = network(dam(100, 60, 40), DAM_LINKS, {"dam": [0, 0, 0]})
-    assert allocate(basin).deliveries["delivery"].tolist() == approx([0, 20, 40])
-    assert allocate(basin, steps=4).deliveries["delivery"].tolist() == approx([20, 20, 20])
+    assert allocate(basin, steps=1).deliveries["delivery"].tolist() == approx([0, 20, 40])
+    for steps in (None, 4):
+        assert allocate(basin, steps=steps).deliveries["delivery"].tolist() == approx([20] * 3)
+
+
+@pytest.mark.parametrize("loss", [0.1, 0.101, 0.4])
+def test_a_small_advantage_gains_an_equal_user_little(network, loss):
+    """The town is served first. The farms' shortages are as the water that a delivery takes."""
+    basin = network(
+        "node,kind,permit,priority|weir,junction|a,demand,10,1|b,demand,10,1|town,demand,4,2",
+        f"from,to,loss|weir,a,0.1|weir,b,{loss}|weir,town,0.2",
+        {"weir": [16]},
+    )
+    takes = 1 / np.array([0.9, 1 - loss])
+    short = takes * (10 * takes.sum() - 11) / (takes @ takes)
+    assert allocate(basin).deliveries["shortage"].tolist() == approx([*short, 0], rel=1e-6)
+
+
+def test_a_return_flow_to_a_lower_priority_does_not_decide_between_equals(network):
+    basin = network(
+        "node,kind,permit,priority,return_share,return_to|top,junction|low,junction|"
+        "a,demand,10,3,0.5,low|b,demand,10,3|farm,demand,10,1",
+        "from,to|top,a|top,b|low,farm",
+        {"top": [10]},
+    )
+    assert allocate(basin).deliveries["delivery"].tolist() == approx([5, 5, 2.5])
+
+
+def test_a_priority_is_still_a_weight(network):
+    basin = network(
+        "node,kind,permit,priority|r,junction|far,demand,10,1.1|near,demand,10,1",
+        "from,to,loss|r,far,0.5|r,near",
+        {"r": [12]},
+    )
+    assert allocate(basin).deliveries["delivery"].tolist() == approx([1, 10])
 
 
 def test_a_kink_has_two_values_and_a_dry_node_can_spare_nothing(network):
@@ -222,10 +255,17 @@ def test_bad_curves_are_refused(two_users, curves, months, message):
             "2011-03.*min_flow of link 'dam to sea' is 10 m3, and falls short by 5 m3",
         ),
         (
-            dam(50, 21, 30, evaporation=0.04, least=20),
+            "node,kind,capacity,initial_storage,evaporation,dead_storage,min_storage,permit|"
+            "dam,reservoir,50,21,0.04,0,20|town,demand,,,,,,30|sea,outlet",
             DAM_LINKS,
             [0, 0, 0],
             "2011-02.*min_storage of reservoir 'dam'",
+        ),
+        (
+            dam(50, 30, 30, evaporation=0.04, least=20),
+            "from,to,min_flow|dam,town|dam,sea,3",
+            [0, 0, 0, 90],
+            "2011-03.*min_flow of link 'dam to sea'.*binding.*min_storage of reservoir 'dam'",
         ),
         (dam(50, 10, 30, final=40), DAM_LINKS, [5, 5], "2011-02.*final_storage.*short by 20 m3"),
         (

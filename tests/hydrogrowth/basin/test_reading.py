@@ -37,7 +37,7 @@ def edited(table, old, new):
         (edited("inflows", "2012-01", "2012-02"), "line 4.*second inflow"),
         (edited("inflows", "2012-01", "Jan-12"), "line 3: 'Jan-12'.*four digits"),
         (edited("inflows", "2012-01", "2012-13"), "'2012-13' is not a month"),
-        (edited("inflows", ",7", ",-7"), "negative inflow, -7"),
+        (edited("inflows", ",7", ",-9999"), "-9999, which gauges write for a missing value"),
         (edited("inflows", "01,Açude", "01,town"), "'town' is a demand"),
         (edited("links", "40", "-40"), "line 2: link 'main' has a negative capacity, -40"),
         (edited("nodes", "100", "-100"), "node 'Açude' has a negative capacity"),
@@ -63,7 +63,7 @@ def edited(table, old, new):
         (edited("nodes", "0.5,sea", "0.5,town"), "returns water to the demand"),
         (TABLES | {"inflows": "month,Asude|2011-01,3"}, "column 'Asude' is not a node"),
         (TABLES | {"inflows": "month,Açude|01/02/2011,3"}, "either number could be the month"),
-        (TABLES | {"monthly": "month,link,capacity|1,river,9"}, "'river'.*none for 2011-12"),
+        (TABLES | {"monthly": "month,link,loss|1,river,0.1"}, "'river'.*none for 2011-12"),
         (TABLES | {"monthly": "month,link,capacity|1,main,-9"}, "negative capacity"),
         (
             TABLES | {"monthly": "month,link,capacity|12,river,9|1,river,1|2,river,9"},
@@ -147,6 +147,15 @@ def test_a_depth_of_evaporation_becomes_a_share_of_storage(folder):
         read_network(place)
 
 
+def test_a_limit_that_is_given_for_some_months_is_absent_in_the_others(network):
+    monthly = "month,node,link,capacity,min_flow,min_storage,min_share|1,,river,9|2,,main,,3|"
+    basin = network(**TABLES, monthly=monthly + "1,Açude,,,,5|1,town,,,,,0.5")
+    assert basin.link_capacity[:, 1].tolist() == [float("inf"), 9, float("inf")]
+    assert basin.min_flow[:, 0].tolist() == [0, 0, 3]
+    assert basin.min_storage.sum(axis=1).tolist() == [0, 5, 0]
+    assert basin.min_share.sum(axis=1).tolist() == [0, 0.5, 0]
+
+
 def test_a_network_past_the_size_limit_is_refused(network, monkeypatch):
     monkeypatch.setattr(reading, "MAX_SIZE", 14)
     with pytest.raises(InputError, match="3 nodes and 2 links over 3 months"):
@@ -185,3 +194,8 @@ def test_an_infeasible_network_writes_nothing(folder, tmp_path):
     with pytest.raises(NoAllocation, match="2012-01"):
         run(folder(**edited("links", ",,,2", ",,,40")), "--out", tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_node_is_found_without_its_accents(network):
+    read = network(**TABLES | {"inflows": "month,acude|2011-12,10.5|2012-01,0|2012-02,7"})
+    assert (read.inflow == network(**TABLES).inflow).all()

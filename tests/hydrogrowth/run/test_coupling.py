@@ -226,13 +226,13 @@ def test_water_that_nobody_wants_is_free(valley):
 
 @pytest.mark.parametrize(
     ("permits", "inflow", "rice", "note"),
-    [((100, 50, 80), 200, -30 / 200, "less than"), ((400, 50, 80), 300, -30 / 200, "more than")],
+    [((100, 50, 80), 200, -30 / 200, True), ((400, 50, 80), 300, -30 / 200, False)],
 )
 def test_permits_need_not_equal_use(valley, permits, inflow, rice, note):
     file = valley(one_way('mode = "quota"'), inflows=[inflow], permits=permits)
     study = load_study(file, static=True)
     assert sizes(study) == [approx([rice, 0, 0])]
-    assert any(note in each and "rice_north" in each for each in study.structure.sets.notes)
+    assert any("never cut: rice_north" in each for each in study.structure.sets.notes) == note
 
 
 def test_other_shocks_keep_their_numbers_and_an_average_its_dates(valley):
@@ -258,8 +258,9 @@ def test_derivatives_hold_a_coupled_allocation_only_when_told_to(valley):
         with pytest.raises(InputError, match=r"'coupled'.*basin\.hold_allocation"):
             attempt()
     held = study.with_settings({"basin.hold_allocation": True})
-    assert "coupled" in set(held.function("coupled").rows["scenario"])
-    assert any("hold the allocation" in note for note in held.structure.sets.notes)
+    function = held.function("coupled")
+    assert "coupled" in set(function.rows["scenario"])
+    assert any("coupled is held" in note for note in function.notes)
 
 
 @pytest.mark.parametrize(
