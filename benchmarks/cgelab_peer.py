@@ -66,7 +66,7 @@ def ours(flows: pd.DataFrame, roles: pd.Series, folder: Path) -> Study:
         "format": 1,
         "data": {"sam": "sam.csv", "accounts": "accounts.csv", "base_year": 2003},
         "elasticities": ELASTICITIES,
-        "closure": {"numeraire": NUMERAIRE},
+        "closure": {"numeraire": NUMERAIRE, "saving": "saving-driven", "government": "consumption"},
         "scenarios": {"shock": shocks},
     }
     (folder / "study.toml").write_text(tomli_w.dumps(contents), encoding="utf-8")

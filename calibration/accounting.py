@@ -52,8 +52,9 @@ class GrowthAccounts:
             f"labour_growth = {self.labour_growth:.6f}\n"
             f"capital_output_ratio = {self.capital_output_ratio:.6f}  # trend value in "
             f"{self.base_year}\n"
-            f"# Assumed, not estimated: log utility, and a steady state in {self.base_year}.\n"
-            f"inverse_eis = 1.0\ndiscount_rate = {discount_rate:.6f}\n"
+            "inverse_eis = 1.0  # assumed, not estimated: log utility\n"
+            "# The discount rate is calibrated to the SAM's saving. A steady state in "
+            f"{self.base_year} would have:\n# discount_rate = {discount_rate:.6f}\n"
         )
 
 

@@ -13,6 +13,7 @@ from calibration.land_rent import RENT_COLUMNS, add_rents
 from calibration.owners import Owner, read_owner_column
 from sam import SAM, InputError
 from sam.errors import suggest
+from sam.names import Names
 from sam.repairs import standard_layout
 from sam.roles.names import (  # noqa: F401 - calibration takes the roles from here
     ACTIVITIES,
@@ -170,7 +171,7 @@ def _resources(
     sam: SAM, role: Mapping[str, str], table: pd.DataFrame | None, source: str
 ) -> tuple[dict[tuple[str, str], Holding], list[Holding]]:
     found: dict[tuple[str, str], Holding] = {}
-    names = {name.casefold(): name for name in sam.accounts}
+    names = Names(sam.accounts)
     priced = [name for name in sam.accounts if role[name] in RESOURCES]
     units: dict[str, str] = {}
     for line, row in () if table is None else table.iterrows():
@@ -184,12 +185,12 @@ def _resources(
         if row.get("follows", "").casefold() not in ("", "output"):
             raise InputError(f"{place}: follows must be 'output' or blank.")
         if row.get("follows"):
-            if resource.casefold() in names and role[names[resource.casefold()]] in RESOURCES:
+            if role.get(names.get(resource) or "") in RESOURCES:
                 raise InputError(f"{place}: '{resource}' earns a rent. Leave follows blank.")
             if role[account] not in (*ACTIVITIES, "commodity", *INSTITUTIONS):
                 raise InputError(f"{place}: '{account}' has no output. Name a sector or a buyer.")
         else:
-            resource = resource if resource in role else names.get(resource.casefold(), resource)
+            resource = names.get(resource) or resource
             if resource not in priced:
                 raise InputError(
                     f"{place}: '{resource}' is not a land or water account of {sam.name}. "

@@ -117,6 +117,7 @@ def _calibrate(calibration_map: CalibrationMap, inputs: Float[Array, " input"]) 
             announced=xp.asarray(fixed["announced"]),
             price_level=value["price_level"],
             smoothing=xp.zeros(()),
+            tilt=xp.zeros(()),
         ),
         dynamics=dynamics,
         base_year=xp.asarray(fixed["base_year"]),

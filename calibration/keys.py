@@ -44,12 +44,21 @@ def find_key(structure: ModelStructure, name: str) -> Key:
     return Key(name, float(values[0]) if np.ptp(values) == 0 else np.nan, places)
 
 
-def set_inputs(
-    structure: ModelStructure, values: Mapping[Key | str, Any] | list[tuple[Key, Any]]
-) -> Any:
+def single_key(structure: ModelStructure, name: str) -> Key:
+    """As `find_key`, for a key that has one value. Setting a whole table would flatten it."""
+    key = find_key(structure, name)
+    if np.isnan(key.value):
+        raise InputError(
+            f"'{key.name}' has different values by account. Name one of them, or its default: "
+            f"{key.name}.ACCOUNT or {key.name}.default."
+        )
+    return key
+
+
+def set_inputs(structure: ModelStructure, values: Mapping[str, Any] | list[tuple[Key, Any]]) -> Any:
     """The inputs with these keys set. The values may be traced by JAX."""
     if isinstance(values, Mapping):
-        values = [(find_key(structure, str(name)), value) for name, value in values.items()]
+        values = [(find_key(structure, name), value) for name, value in values.items()]
     traced = not all(isinstance(value, float | int | np.generic) for _, value in values)
     inputs = jnp.asarray(structure.inputs) if traced else structure.inputs.copy()
     # The widest key goes first, so that a key for one account holds beside it.

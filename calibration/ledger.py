@@ -35,11 +35,13 @@ def period_sam(
     for levy, paid in zip(order.levies, revenue, strict=True):
         cells[levy.collector, levy.payer] += paid
         if levy.recipient not in ("", levy.collector):
-            cells[levy.recipient, levy.collector] += paid
+            refund = sets.refunds.get(levy.recipient)
+            cells[refund.household if refund else levy.recipient, levy.collector] += paid
+    _remittances(structure, core, cells)
     _pumping(structure, core, cells)
     _trading(structure, core, cells)
     for each, paid in zip(order.transfers, transfers, strict=True):
-        cells[each.payee, each.payer] += paid
+        cells[each.payee, each.payer] += paid * (each.payer not in sets.refunds)
 
     names = [*sets.accounts.sam.accounts, *sets.added]
     place = {name: number for number, name in enumerate(names)}
@@ -123,6 +125,18 @@ def _purchases(structure: ModelStructure, core: Equilibrium, cells: Cells) -> No
     for each, quantity in bought:
         if each and each.cell and isinstance(each.item, Good):
             cells[each.cell] += quantity * prices[order.number[each.item]]
+
+
+def _remittances(structure: ModelStructure, core: Equilibrium, cells: Cells) -> None:
+    """The accounts of a factor that gained workers pay those that lost them, in proportion."""
+    sets, by_role = structure.sets, defaultdict(lambda: defaultdict(float))  # type: ignore[var-annotated]
+    for use, amount in zip(sets.uses, np.asarray(core.remitted), strict=True):
+        by_role[sets.role(use.factor)][use.factor] += amount
+    for net in by_role.values():
+        owed = {name: amount for name, amount in net.items() if amount > _ROUNDING}
+        for payer in (name for name, amount in net.items() if amount < 0):
+            for payee, amount in owed.items():
+                cells[payee, payer] -= net[payer] * amount / sum(owed.values())
 
 
 def _pumping(structure: ModelStructure, core: Equilibrium, cells: Cells) -> None:

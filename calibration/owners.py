@@ -7,6 +7,7 @@ import pandas as pd
 
 from sam import SAM, InputError
 from sam.errors import suggest
+from sam.names import Names
 from sam.roles.names import RESOURCES
 
 
@@ -22,13 +23,12 @@ def read_owner_column(
     found: dict[tuple[str, str], Owner] = {}
     if table is None or "owner" not in table:
         return found
-    spelt = {name.casefold(): name for name in sam.accounts} | {n: n for n in sam.accounts}
+    spelt = Names(sam.accounts)
     households = [name for name in sam.accounts if role[name] == "household"]
     for line, row in table[table["owner"] != ""].iterrows():
         place = f"{source}, line {line}"
         resource, account, owner = (
-            spelt.get(row[column]) or spelt.get(row[column].casefold(), "")
-            for column in ("resource", "account", "owner")
+            spelt.get(row[column]) or "" for column in ("resource", "account", "owner")
         )
         if owner not in households:
             raise InputError(

@@ -9,8 +9,11 @@ import numpy as np
 
 from growth import Model, SolveError, evaluate, solve, solve_path
 from growth.arrays import Scalar, void_unless
+from growth.economy.states import states
 from growth.solution import Solution, complex_step
 from growth.solvers.plans import Plan
+from growth.solvers.programs import Periods
+from growth.solvers.steady import starting_point
 
 # How far the search goes above the lowest discount rate with finite values.
 _LEAST_MARGIN, _MOST_MARGIN = 1e-3, 0.8
@@ -18,10 +21,14 @@ _ROUGH = 1e-3  # the tolerance of a path that is far from the target
 
 
 def find_discount_rate(
-    model: Model, saving_rate: float, tolerance: float, solve: Callable[..., Any] = solve
+    model: Model,
+    saving_rate: float,
+    tolerance: float,
+    solve: Callable[..., Any] = solve,
+    near: Any = None,
 ) -> float:
     """Bracket the rate with error-controlled solves of the baseline, or raise `SolveError`."""
-    lowest, last = float(model.growth.discount_rate - model.growth.net_discount), None
+    lowest, last = float(model.growth.discount_rate - model.growth.net_discount), near
 
     def excess(margin: float, is_near: bool) -> float:
         # Far from the target a rough path will do, and spares the search for each corner's date.
@@ -49,12 +56,13 @@ def find_discount_rate(
 
 def _first_margins(model: Model) -> list[float]:
     """Where to start. With extreme elasticities, only a narrow band of rates has a steady state."""
-    growth, own = model.growth, float(model.growth.net_discount)
-    rental = model.factors.payment @ (model.layout.use_stock >= 0) / growth.capital.sum()
-    balanced = float(rental - growth.depreciation - growth.trend)
-    # The rate of a steady state at the base year's capital comes first: far from it, sectors close.
+    own, table = float(model.growth.net_discount), states(model.layout)
+    # The Euler equation's gap in the SAM is how far the rate is from one that keeps capital there.
+    changes = Periods(model, 0.0, -1.0).equations(starting_point(model)[None])[0, : table.size]
+    balanced = own - float(changes[table.where(name="mu")].mean())
+    # That rate comes first: far from it, sectors close.
     first, *rest = (max(share * balanced, 0.005) for share in (1.0, 0.7, 0.4))
-    return [first, own, *rest] if balanced > own else [own, first, *rest]
+    return [first, own, *rest] if balanced > 0.005 else [own, first]
 
 
 def _secant(
@@ -62,7 +70,9 @@ def _secant(
 ) -> tuple[float, float]:
     """The margin at which excess saving, which falls with it, is nearest zero, and that excess."""
     missed, low, high = excess(margin, False), _LEAST_MARGIN, _MOST_MARGIN
-    step, is_exact = np.copysign(0.03 * margin, missed), False
+    # Saving falls by about the capital-output ratio times the rise in the rate.
+    size = np.clip(abs(missed) / 4, 1e-4 * margin, 0.03 * margin)
+    step, is_exact = np.copysign(size, missed), False
     for _ in range(60):
         if is_exact or abs(missed) > 10 * _ROUGH:
             low, high = (margin, high) if missed > 0 else (low, margin)

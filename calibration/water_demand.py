@@ -1,11 +1,13 @@
 """Price elasticities of the demand for water, from a panel of places, after Rocha (2021)."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import optimize, stats
 
 from calibration.panel import PanelEstimate, panel_gmm
 from sam.errors import InputError, suggest
@@ -14,6 +16,7 @@ __all__ = ["WaterDemand", "water_demand"]
 
 ALL = "all"  # the sector of a panel that has none, and the region of a pooled estimate
 FEWEST_PLACES = 10  # GMM's standard errors hold only for many places
+_POSITIVE = "The elasticity is positive: use rises with the price."
 PRICE_LAGS = {"exogenous": None, "predetermined": (1, 3), "endogenous": (2, 4)}
 
 
@@ -28,7 +31,8 @@ class WaterDemand:
             sample, the p-values of the specification tests and any `caveats`. A region that
             could not be estimated has NaN, and the reason as its caveat.
         elasticities: The elasticity to use for each sector and region, with its
-            `standard_error`, its `source` (`regional` or `pooled`) and its `caveats`.
+            `standard_error`, its `source` (`pooled`, `shrunk` or `regional`), the `own_weight` of
+            the region's estimate in it, and its `caveats`.
         coefficients: Every coefficient of every regression.
     """
 
@@ -59,13 +63,13 @@ def water_demand(
     system: bool = False,
     time_effects: bool = True,
     collapse: bool = False,
-    significance: float = 0.15,
+    significance: float | None = None,
 ) -> WaterDemand:
     """Regress the log of water use on its own lag, the log of its price and a fixed effect.
 
     Each sector is estimated by `calibration.panel.panel_gmm`, once for all places and once in
-    each region. A region keeps its own estimate if that is significant, and otherwise takes the
-    pooled one.
+    each region. A region's estimate is then shrunk towards the pooled one, as far as its error
+    is large against the spread among regions that sampling error cannot explain.
 
     Args:
         panel: The columns `place`, `year`, `water` and `price`, and optionally `sector` and
@@ -76,8 +80,9 @@ def water_demand(
             answers to this year's use, as an average price under block tariffs does.
         system: Use system GMM, which is more precise where use is very persistent.
         time_effects: Add a dummy for each year.
-        collapse: Use fewer instruments, as regions with few places need.
-        significance: The p-value below which a region keeps its own estimate.
+        collapse: Use fewer instruments, as is done anyway where they would outnumber the places.
+        significance: For the rule of Rocha (2021) in place of shrinking: the p-value, 0.15 there,
+            below which a region keeps its own estimate. That rule favours large estimates.
 
     Returns:
         All the estimates, and the elasticity chosen for each sector and region.
@@ -88,13 +93,13 @@ def water_demand(
     """
     if price not in PRICE_LAGS:
         raise InputError(f"price cannot be '{price}'. {suggest(price, PRICE_LAGS)}")
-    if not 0 <= significance <= 1:
+    if significance is not None and not 0 <= significance <= 1:
         raise InputError(f"significance is {significance}. Give a p-value, such as 0.15.")
     logged = _in_logs(panel, ["water", "price", *log_controls], controls)
     window = PRICE_LAGS[price]
 
-    def fit(rows: pd.DataFrame) -> PanelEstimate:
-        estimate = panel_gmm(
+    def gmm(rows: pd.DataFrame, collapse: bool) -> PanelEstimate:
+        return panel_gmm(
             rows,
             "water",
             ["price", *log_controls, *controls],
@@ -105,6 +110,15 @@ def water_demand(
             time_effects=time_effects,
             collapse=collapse,
         )
+
+    def fit(rows: pd.DataFrame) -> PanelEstimate:
+        estimate = None
+        if not collapse:
+            with suppress(InputError):  # raised again below, unless fewer instruments cure it
+                estimate = gmm(rows, collapse=False)
+        # As many instruments as places fit the errors too, which biases the estimate and its tests.
+        if estimate is None or estimate.instruments >= estimate.units:
+            estimate = gmm(rows, collapse=True)
         if estimate.units < FEWEST_PLACES:
             raise InputError(f"{estimate.units} places are too few. Give {FEWEST_PLACES} or more.")
         return estimate
@@ -168,7 +182,7 @@ def _summary(fit: PanelEstimate) -> dict[str, Any]:
     else:
         caveats.append("Use does not settle after a change, so there is no long-run elasticity.")
     if slope > 0:
-        caveats.append("The elasticity is positive: use rises with the price.")
+        caveats.append(_POSITIVE)
     return {
         "elasticity": slope,
         **fit.coefficients.loc["price", ["standard_error", "p_value"]],
@@ -183,14 +197,44 @@ def _summary(fit: PanelEstimate) -> dict[str, Any]:
     }
 
 
-def _chosen(estimates: pd.DataFrame, significance: float) -> pd.DataFrame:
+def _chosen(estimates: pd.DataFrame, significance: float | None) -> pd.DataFrame:
     rows = []
-    for (sector, region), own in estimates.iterrows():
-        if region == ALL and len(estimates.loc[sector]) > 1:
-            continue
-        regional = region != ALL and own["p_value"] < significance
-        used = own if regional else estimates.loc[sector, ALL]
-        source = "regional" if regional else "pooled"
-        rows.append((sector, region, *used[["elasticity", "standard_error"]], source, used.caveats))
+    for sector, fits in estimates.groupby("sector", sort=False):
+        regions = fits.droplevel("sector")
+        pooled, known = regions.loc[ALL], regions.drop(ALL).dropna(subset="elasticity")
+        # Regions are told apart only by the least spread that the data support, at 95%. Their
+        # errors allow for the likeliest spread, which is larger.
+        least, likeliest = (_spread(known, chance) for chance in (0.95, 0.5))
+        for region, own in (regions.drop(ALL) if len(regions) > 1 else regions).iterrows():
+            weight = 0.0
+            if region not in known.index:
+                own = pooled
+            elif significance is None:
+                weight = least / (least + own["standard_error"] ** 2)
+            else:
+                weight = float(own["p_value"] < significance)
+            value = weight * own["elasticity"] + (1 - weight) * pooled["elasticity"]
+            # The pooled estimate holds the region's own, so their covariance is about its variance.
+            shared = min(pooled["standard_error"], own["standard_error"]) ** 2
+            variance = (weight * own["standard_error"]) ** 2 + 2 * weight * (1 - weight) * shared
+            variance += (1 - weight) ** 2 * (pooled["standard_error"] ** 2 + likeliest)
+            caveats = (own if weight > 0.5 else pooled)["caveats"].replace(_POSITIVE, "")
+            caveats = f"{caveats.strip()} {_POSITIVE * bool(value > 0)}".strip()
+            source = {0.0: "pooled", 1.0: "regional"}.get(weight, "shrunk")
+            rows.append((sector, region, value, np.sqrt(variance), source, caveats, weight))
     columns = ["sector", "region", "elasticity", "standard_error", "source", "caveats"]
-    return pd.DataFrame(rows, columns=columns)
+    return pd.DataFrame(rows, columns=[*columns, "own_weight"])
+
+
+def _spread(regions: pd.DataFrame, chance: float) -> float:
+    """The variance among regions' true elasticities at which Cochran's Q is at this quantile."""
+    values, errors = regions[["elasticity", "standard_error"]].to_numpy(float).T
+
+    def excess(variance: float) -> float:
+        weights = 1 / (errors**2 + variance)
+        q = weights @ (values - np.average(values, weights=weights)) ** 2
+        return q - stats.chi2.ppf(chance, len(values) - 1)
+
+    if len(values) < 2 or excess(0) <= 0:
+        return 0.0
+    return optimize.brentq(excess, 0, 10 * np.ptp(values) ** 2)

@@ -14,7 +14,7 @@ from growth.errors import SolveError
 from growth.numerics.cells import Cells
 from growth.numerics.factors import Factors
 from growth.numerics.newton import RESIDUAL_TOLERANCE
-from growth.solvers.paths import _check_unique
+from growth.solvers.paths import check_unique
 from growth.solvers.period import Snapshot
 from growth.solvers.risk.dates import changing_dates
 from growth.solvers.risk.equations import Collocation, Piece, Problem, Regimes
@@ -23,6 +23,7 @@ from growth.solvers.risk.plans import Plan, Plans, as_known, has_kinks, solve_pl
 from growth.solvers.risk.premia import Premia, premia
 from growth.solvers.risk.stationary import in_equilibrium
 from growth.solvers.steady import SteadyState
+from growth.solvers.uniqueness import describe
 from growth.trajectory import TOLERANCE, steady_equivalent
 
 ROUGHEST = 5e-3  # an estimated error beyond this is no solution, even at a kink
@@ -35,6 +36,7 @@ class RiskSolution:
     problem: Problem
     solved: Plans
     tolerance: float
+    caveats = alternatives = ()  # as a `Solution` has them; under risk, they are refused
     _states: dict[Any, tuple[Snapshot, np.ndarray]] = field(default_factory=dict, init=False)
     _weights: dict[float, np.ndarray] = field(default_factory=dict, init=False)
 
@@ -66,10 +68,8 @@ class RiskSolution:
         """That of the most common regime, if it were known to last for ever."""
         return self.solved.steady
 
-    @cached_property
-    def caveats(self) -> tuple[str, ...]:
-        """What is undetermined, in sentences to show beside the results."""
-        found: list[str] = []
+    def require_unique(self) -> None:
+        """Raise `SolveError` if a regime leaves prices or outputs undetermined."""
         inside = [len(self.nodes) // 4, 3 * len(self.nodes) // 4]
         for (model, risk, _), pieces in self.solved.plans:
             for regime, name in enumerate(risk.regimes):
@@ -78,9 +78,9 @@ class RiskSolution:
                 points = np.vstack([piece.points[date, regime, inside] for piece, date in middle])
                 margins = np.vstack([piece.corners[date, regime, inside] for piece, date in middle])
                 points = np.column_stack([np.resize(self.nodes[inside], len(times)), points])
-                texts = _check_unique(in_regime(model, risk, regime), times, points, margins)
-                found += [f"While the regime is '{name}': {text}" for text in texts]
-        return tuple(dict.fromkeys(found))
+                own = in_regime(model, risk, regime)
+                for text in describe(own, check_unique(own, times, points, margins)):
+                    raise SolveError(f"While the regime is '{name}': {text}")
 
     @property
     def nodes(self) -> np.ndarray:
@@ -228,7 +228,7 @@ def solve_risk(
     found = RiskSolution(
         problem, solve_plans(problem, tolerance, guess.solved if guess else None), tolerance
     )
-    _ = found.caveats  # refuses undetermined outputs
+    found.require_unique()
     if not found.error <= max(tolerance, ROUGHEST):
         raise SolveError(
             f"Under risk the estimated error stays at {found.error:.1e}. That happens where prices "

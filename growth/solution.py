@@ -33,6 +33,7 @@ from growth.solvers.plans import Plan, common_plan, deepened
 from growth.solvers.search import search
 from growth.solvers.snapshots import settle
 from growth.solvers.steady import SteadyState
+from growth.solvers.uniqueness import Alternatives, describe
 from growth.trajectory import TOLERANCE, lifetime_consumption
 
 METHODS = ("relaxation", "backward", "time-elimination")
@@ -96,14 +97,16 @@ class Solution:
         return found if self.households else found.item()
 
     @cached_property
+    def alternatives(self) -> list[Alternatives]:
+        """Other equilibria beside the path's. What differs among them is undetermined."""
+        each = (check_path_unique(self.planned(n), path) for n, path in enumerate(self.paths))
+        return [found for stage in each for found in stage]
+
+    @cached_property
     def caveats(self) -> tuple[str, ...]:
         """What is undetermined or never settles, in sentences to show beside the results."""
-        found = [
-            caveat
-            for stage, path in enumerate(self.paths)
-            for caveat in check_path_unique(self.planned(stage), path)
-        ]
-        return (*dict.fromkeys(found), *diagnosis.unsettled(self.model, self.paths[-1]))
+        undetermined = describe(self.model, self.alternatives)
+        return (*undetermined, *diagnosis.unsettled(self.model, self.paths[-1]))
 
     @property
     def node_times(self) -> np.ndarray:

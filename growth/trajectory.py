@@ -16,6 +16,7 @@ from growth.arrays import Scalar, split, void_unless, xp
 from growth.economy.ces import log1p_over
 from growth.economy.exogenous import known_at
 from growth.economy.model import Dynamics, Model
+from growth.economy.quantities import sells_back
 from growth.economy.states import states
 from growth.economy.valuation import assets
 from growth.numerics.collocation import Nodes, Path
@@ -134,6 +135,7 @@ def evaluate(model: Model, trajectory: Trajectory, time: ArrayLike) -> Snapshot:
     nodes, values = jax.vmap(read)(time.ravel())
     result = snapshots(model, time.ravel(), nodes, values)
     settled = result.residual <= jnp.maximum(10 * trajectory.error, 1e-10)
+    settled &= ~sells_back(model, result.period.core.flows).any(-1)
     result = jax.vmap(void_unless)(settled & trajectory.solved & (result.time >= 0), result)
     return jax.tree.map(lambda a: a.reshape(time.shape + a.shape[1:]), result)
 

@@ -21,6 +21,8 @@ GROWTH = {
     "capital_output_ratio": 2.6,
 }
 
+TEXTBOOK = {"saving": "saving-driven", "government": "consumption"}  # a closure
+
 
 def valley(scenarios=None, static=False, **settings):
     """The valley with these scenarios in place of its own. `a__b` stands for the key `a.b`."""

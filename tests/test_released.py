@@ -1,28 +1,18 @@
-"""A program or a command written for release 0.1.0 keeps working."""
+"""A program or a command that follows the manual of the last release keeps working."""
 
-import importlib
-import importlib.util
 import json
 import pkgutil
-import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import typer
 
+from hydrogrowth import load_study
 from hydrogrowth.cli.app import app
 from tests.released.interface import commands, describe
 
-# The one default that has changed on purpose: see "Estimated trade" in CHANGELOG.md.
-NEW_DEFAULTS = {
-    "distance_decay=2.0": "distance_decay=1.0",
-    "--distance-decay=2.0": "--distance-decay=None",
-}
-TEXT = (Path(__file__).parent / "released" / "interface.json").read_text()
-RELEASED = json.loads(re.sub("|".join(NEW_DEFAULTS), lambda found: NEW_DEFAULTS[found[0]], TEXT))
-# Hooks through which the basin's results once extended the main ones. They were never documented.
-GONE = {"added_tables", "add_sections"}
+RELEASED = json.loads((Path(__file__).parent / "released" / "interface.json").read_text())
 
 
 def broken_arguments(before, now):
@@ -44,28 +34,13 @@ def broken_arguments(before, now):
     return [*moved, *lost, *(each for each in now if "=" not in each and each not in before)]
 
 
-def test_every_module_under_experiments_still_has_its_names():
-    lost = [
-        f"{path}.{name}"
-        for path, names in RELEASED["modules"].items()
-        for module in [importlib.import_module(path)]
-        for name in names
-        if not hasattr(module, name)
-    ]
-    assert (
-        lost + [path for path in RELEASED["programs"] if not importlib.util.find_spec(path)] == []
-    )
-    with pytest.raises(ModuleNotFoundError):
-        importlib.import_module("experiments.basin.absent")
-
-
 @pytest.mark.parametrize("name", RELEASED["names"])
 def test_a_public_name_keeps_its_members_and_arguments(name):
     before, now = RELEASED["names"][name], describe(pkgutil.resolve_name(name))
     if not isinstance(before, dict):
         before, now = {"": before}, {"": now}
-    assert before.keys() - now.keys() - GONE == set()
-    broken = {key: broken_arguments(before[key], now[key]) for key in before.keys() - GONE}
+    assert before.keys() - now.keys() == set()
+    broken = {key: broken_arguments(before[key], now[key]) for key in before}
     assert {key: each for key, each in broken.items() if each} == {}
 
 
@@ -79,9 +54,7 @@ def test_every_command_keeps_its_flags_and_needs_no_new_one():
 
 @pytest.mark.usefixtures("released")
 def test_a_released_study_gives_the_released_tables():
-    from experiments import load_study
-
-    load_study("study").run().write("now")
+    load_study("study", {"closure.saving": "saving-driven"}).run().write("now")
     for path in Path("run").glob("*.csv"):
         before, now = pd.read_csv(path), pd.read_csv(Path("now", path.name))
         assert list(now)[: before.shape[1]] == list(before)

@@ -84,9 +84,9 @@ class Closure(Section):
     preset: (
         Annotated[Literal["short-run", "long-run", "bmaria-h2o", "energy-br"], choice] | None
     ) = None
-    numeraire: str | None = None
+    numeraire: str = "cpi"
     numeraire_price: float = Field(default=1.0, ge=0.01, le=100)
-    saving: Annotated[Literal["saving-driven", "investment-driven"], choice] = "saving-driven"
+    saving: Annotated[Literal["saving-driven", "investment-driven"], choice] = "investment-driven"
     investment: Annotated[Literal["fixed", "follows-capital", "by-sector"], choice] | None = None
     foreign: Annotated[Literal["fixed-saving", "fixed-exchange-rate", "residual"], choice] = (
         "fixed-saving"
@@ -102,7 +102,7 @@ class Closure(Section):
             "follows-revenue",
         ],
         choice,
-    ] = "consumption"
+    ] = "transfers"
     federal_share: by_account(Field(ge=0, le=1)) | None = None  # type: ignore[valid-type]
     consumption: Annotated[Literal["follows-income", "follows-wages"], choice] | None = None
     migration: Annotated[Literal["wage-differentials", "utility-differentials"], choice] | None = (

@@ -40,7 +40,7 @@ class Market(Dated, Targeted):
         groups: dict[tuple[str, str], list[Use]] = defaultdict(list)
         for use in entry.holdings(self.factor):
             if self.scope == "region" and not region[use.account]:
-                sets.note(f"{entry.key} leaves out '{use.account}', which has no region.")
+                sets.caveat(f"{entry.key} leaves out '{use.account}', which has no region.")
                 continue
             groups[use.factor, region[use.account] if self.scope == "region" else ""].append(use)
         memberships: list[tuple[FactorMarket, Use]] = []
@@ -49,7 +49,7 @@ class Market(Dated, Targeted):
                 name = f"{factor} traded {f'in {where}' if where else 'nationally'}"
                 memberships += self._open(entry, name, uses)
         if len(factors := {factor for factor, _ in groups}) > 1:
-            sets.note(
+            sets.caveat(
                 f"{entry.key}: {', '.join(sorted(factors))} are different accounts, so each "
                 "trades only with itself. Merge them in the SAM to make one market."
             )
@@ -110,14 +110,11 @@ def _check_overlap(new: Entry) -> None:
             if use not in before or not (market.pool or before[use].pool):
                 continue
             if market.rank == before[use].rank:
-                cure = (
-                    "Give one an end" if new.sets.grows else "A static run has no dates. Remove one"
-                )
                 raise new.error(
                     f"it and {old.key} both trade the {use.name} at the same time, on terms that "
-                    f"may differ. {cure}, or give it other accounts."
+                    "may differ. Give one an end, or give it other accounts."
                 )
-            new.sets.note(
+            new.sets.caveat(
                 f"{old.key} and {new.key} overlap. A holding that is in both trades only in the "
                 "one with more members, and on its terms."
             )

@@ -55,7 +55,7 @@ class Markup(Sized, Targeted):
         recipients = _recipients(entry.sets, self.recipient, chosen, entry.key)
         treatment = entry.sets.assumptions.closure.markups
         if treatment in _MARKUPS:
-            entry.sets.note(
+            entry.sets.caveat(
                 f"closure.markups is '{treatment}', so {_MARKUPS[treatment]}. To pay it to the "
                 'recipient that the shock names, set closure.markups = "recipient".'
             )

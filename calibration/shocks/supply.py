@@ -141,7 +141,12 @@ class Management(Dated):
         return self
 
     def apply(self, entry: Entry) -> None:
-        entry.switch_on("management", [_aquifer(entry, self.aquifer)])
+        sets, name = entry.sets, _aquifer(entry, self.aquifer)
+        entry.switch_on("management", [name])
+        for use in sets.uses:
+            if use.aquifer == list(sets.assumptions.aquifers).index(name):
+                manager = entry.collector(f"{use.factor}_management", "factor_tax", None)
+                sets.managed[use] = entry.levy("charge", use, manager, use.account)
 
 
 def _aquifer(entry: Entry, name: str) -> str:

@@ -8,8 +8,9 @@ from calibration.accounts import CAPITAL_ACCOUNTS, INSTITUTIONS, TAXES
 from calibration.settings.section import FORMS
 from calibration.shocks.base import Rate, Sized, Targeted
 from calibration.shocks.entry import Entry, Weight
+from calibration.structure.institutions import buyers
 from calibration.structure.numbers import ONE, Amount
-from calibration.structure.sets import Levy
+from calibration.structure.sets import Levy, Refund
 from calibration.structure.taxes import likely_payers, taxable
 
 Recipient = Annotated[
@@ -46,7 +47,8 @@ class Tax(Sized, Targeted):
         added, removed = {}, {}
         for levy, rate in rates.items():
             for recipient, share in shares.items():
-                part = entry.levy(levy.base, levy.item, levy.collector, levy.payer, recipient)
+                payee = _payee(entry, levy, recipient)
+                part = entry.levy(levy.base, levy.item, levy.collector, levy.payer, payee)
                 added[part] = Weight(rate, ONE * share)
                 if levy.paid.terms:
                     removed[part] = Weight(levy.paid, ONE * -share, levy.on)
@@ -107,28 +109,34 @@ class Tax(Sized, Targeted):
         sets = entry.sets
         scaled = not sets.grows and sets.assumptions.closure.government == "income-tax"
         if scaled and "household" in {sets.role(t.payer) for t in levies if t.base == "income"}:
-            sets.note(
+            sets.caveat(
                 f"{entry.key} sets only the pattern of households' tax rates: closure.government "
                 "is 'income-tax', which scales them all until the budget balances."
             )
         exempt = [flow.account for flow in sets.trade if flow.side == "both"]
         if exempt and not self.accounts and any(levy.base == "border" for levy in levies):
-            sets.note(f"{entry.key} leaves out the world-priced goods: {', '.join(exempt)}.")
+            sets.caveat(f"{entry.key} leaves out the world-priced goods: {', '.join(exempt)}.")
+
+
+def _payee(entry: Entry, levy: Levy, recipient: str) -> str:
+    """A household gets revenue through an account of its own, so that it is not taxed again."""
+    sets = entry.sets
+    if recipient not in [buyer.account for buyer in buyers(sets, "household")]:
+        return recipient
+    of_purchases = levy.base == "purchase" and sets.role(levy.payer) == "household"
+    account = entry.collector("purchase_tax" if of_purchases else "revenue", "tax", recipient)
+    sets.refunds[account] = Refund(recipient, of_purchases)
+    return account
 
 
 def _refuse_overlap(new: Entry, levies: list[Levy]) -> None:
-    """Two shocks cannot set one rate at once. Without dates, the later rate replaces the other."""
+    """Two shocks cannot set one rate at once."""
     taxed = {(levy.collector, levy.base, levy.item) for levy in levies}
     for old, effect in ((o, e) for o in new.earlier for e in o.effects if e.name == "tax"):
         at_once = max(old.timing.start, new.timing.start) < min(old.timing.end, new.timing.end)
         shared = [t for t in effect.weights if (t.collector, t.base, t.item) in taxed]
-        if not (at_once and shared):
-            continue
-        if new.sets.grows or (old.shock.end or float("inf")) > (new.shock.start or 0):
+        if at_once and shared:
             raise new.error(
                 f"it and {old.key} both set the rate of '{shared[0].collector}' on "
                 f"'{shared[0].payer}' at the same time. Give one an end, or other accounts."
             )
-        new.sets.note(f"A static run takes the rate of {new.key}, which follows {old.key}.")
-        for levy in shared:
-            del effect.weights[levy]

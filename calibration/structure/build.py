@@ -125,15 +125,15 @@ def _check_size(sets: IndexSets) -> None:
 
 def _note_assumptions(sets: IndexSets) -> None:
     elasticities = sets.assumptions.elasticities
-    for name in ("armington", "transformation", "origin", "wage_curve"):
-        if (
-            f"elasticities.{name}" in sets.numbers.keys
-            and name not in elasticities.model_fields_set
-        ):
-            sets.note(
-                f"elasticities.{name} is not given, and is assumed to be "
-                f"{getattr(elasticities, name):g}."
-            )
+    assumed = [
+        f"{name} = {getattr(elasticities, name):g}"
+        for name in ("armington", "transformation", "origin", "wage_curve")
+        if f"elasticities.{name}" in sets.numbers.keys and name not in elasticities.model_fields_set
+    ]
+    if assumed:  # without a shock, a static run gives the SAM whatever they are
+        moves = sets.grows or sets.assumptions.scenarios
+        tell = sets.caveat if moves else sets.note
+        tell(f"These elasticities are not given, and are assumed: {', '.join(assumed)}.")
     for name in sorted(elasticities.model_fields_set):
         given, key = getattr(elasticities, name), f"elasticities.{name}"
         entries = [e for e in given if e.casefold() != "default"] if isinstance(given, dict) else []
@@ -146,7 +146,7 @@ def _note_assumptions(sets: IndexSets) -> None:
             )
     for step in sets.accounts.sam.history:
         if step.startswith("Warning"):
-            sets.note(f"{sets.accounts.sam.name}: {step}")
+            sets.caveat(f"{sets.accounts.sam.name}: {step}")
     numbers = sets.numbers
     if empty := [
         n for n in sets.accounts.sam.accounts if not (numbers.rows[n] or numbers.columns[n])

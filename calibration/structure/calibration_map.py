@@ -71,7 +71,7 @@ def build_calibration_map(order: Numbering, shocks: list[Entry]) -> CalibrationM
     effects = [effect for entry in shocks for effect in entry.effects]
     dates = {date for effect in effects for stretch in effect.profile for date in stretch[:2]}
     fixed["knots"] = knots = np.array(sorted({0.0, *dates} - {np.inf}), float)
-    fixed["announced"] = np.array([entry.timing.announced for entry in shocks], float)
+    fixed["announced"] = np.array([entry.timing.announced * sets.grows for entry in shocks], float)
     names = dict.fromkeys(effect.name for effect in effects)
     effect_maps = {name: _effects(order, name, shocks, knots) for name in names}
 

@@ -26,12 +26,12 @@ def read_closure(
             "is forward-looking, foreign saving is fixed and transfers balance the budget."
         )
     foreign = "fixed-saving" if sets.grows else given.foreign
-    kind, index = _numeraire(sets, number, agents, foreign)
+    kind, index = _numeraire(sets, number, agents)
     if not sets.grows:
         _check(sets, kind)
     _check_factors(sets, kind, agents[index] if kind == "factor" else "")
     static, invests = not sets.grows, bool(buyers(sets, "investment"))
-    driven = static and given.saving == "investment-driven"
+    driven = static and sets.is_investment_driven
     return Closure(
         exchange_rate=is_open and kind != "exchange_rate" and foreign != "fixed-exchange-rate",
         foreign_saving=foreign != "fixed-saving",
@@ -44,16 +44,10 @@ def read_closure(
     )
 
 
-def _numeraire(
-    sets: IndexSets, number: Mapping[Any, int], agents: list[str], foreign: str
-) -> tuple[str, int]:
-    accounts, name = sets.accounts, sets.assumptions.closure.numeraire
-    if name is None:
-        if sets.partners and foreign != "fixed-exchange-rate":
-            return "exchange_rate", 0
-        sets.note("The numeraire is the consumer price index.")
-        return "cpi", 0
-    if name.casefold() == "cpi" and not accounts.matching(name):
+def _numeraire(sets: IndexSets, number: Mapping[Any, int], agents: list[str]) -> tuple[str, int]:
+    accounts, closure = sets.accounts, sets.assumptions.closure
+    name, is_named = closure.numeraire, "numeraire" in closure.model_fields_set
+    if name.casefold() == "cpi" and not (is_named and accounts.matching(name)):
         return "cpi", 0
     among = sets.active(*SELLERS, *FACTORS) + sets.partners
     account = accounts.one(name, among, "closure.numeraire", "a good, a factor, the world or 'cpi'")
@@ -72,7 +66,7 @@ def _numeraire(
 
 def _check(sets: IndexSets, numeraire: str) -> None:
     given = sets.assumptions.closure
-    invests, driven = buyers(sets, "investment"), given.saving == "investment-driven"
+    invests, driven = buyers(sets, "investment"), sets.is_investment_driven
 
     def refuse(key: str, reason: str) -> InputError:
         return InputError(f"closure.{key} cannot be '{getattr(given, key)}' here: {reason}.")
@@ -80,7 +74,7 @@ def _check(sets: IndexSets, numeraire: str) -> None:
     if driven and not invests:
         raise refuse("saving", "there is no investment account. Remove the key")
     if given.investment and not driven:
-        raise refuse("investment", 'saving already sets it. Add saving = "investment-driven"')
+        raise refuse("investment", 'saving already sets it. Set saving = "investment-driven"')
     if given.investors and given.investment not in ("follows-capital", "by-sector"):
         sets.note(
             "closure.investors sets only the prices of capital goods, since investment does not "
@@ -102,11 +96,11 @@ def _check(sets: IndexSets, numeraire: str) -> None:
         raise refuse(
             "foreign",
             "investment and foreign saving would both be free, with one equation between them. "
-            'Add saving = "investment-driven"',
+            'Set saving = "investment-driven"',
         )
     if given.foreign == "fixed-exchange-rate":
         world_priced = {flow.account for flow in sets.trade if flow.side == "both"}
-        named = sets.accounts.matching(given.numeraire or "")
+        named = sets.accounts.matching(given.numeraire)
         if numeraire == "exchange_rate" or world_priced & set(named):
             raise refuse(
                 "foreign",
@@ -114,7 +108,7 @@ def _check(sets: IndexSets, numeraire: str) -> None:
                 'Take "cpi", a factor or a home good as the numeraire',
             )
     if given.foreign == "fixed-exchange-rate" and numeraire != "cpi":
-        sets.note(
+        sets.caveat(
             f"The exchange rate is fixed against the price of '{given.numeraire}', so under this "
             'closure the numeraire affects real results. Take "cpi" to fix it in real terms.'
         )

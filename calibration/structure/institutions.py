@@ -102,15 +102,22 @@ def read_transfers(sets: IndexSets) -> None:
 
 
 def _payments(sets: IndexSets, payer: str) -> dict[str, Amount]:
-    """An account's transfers at home. Those abroad are fixed in foreign currency, but for taxes."""
+    """An account's transfers at home. Those abroad are fixed in foreign currency.
+
+    Only an account whose whole income is an indirect tax pays the world a share of it.
+    """
     role = sets.role(payer)
+    levied = {
+        levy.payer for levy in sets.levies if levy.collector == payer and levy.base != "income"
+    }
+    shares_abroad = role in TAXES and levied >= set(sets.numbers.rows[payer])
     alike = (*TAXES, *FACTORS) if role in TAXES else FACTORS if role in FACTORS else ()
     cells = {}
     for payee in sets.numbers.paid_by(payer, *_RECIPIENTS, *alike):
         if tax_kind(sets, payee, payer):
             continue
         amount = sets.numbers.cell(payee, payer)
-        if sets.role(payee) == "world" and (role not in TAXES or role == "income_tax"):
+        if sets.role(payee) == "world" and not shares_abroad:
             transfer(sets, payee, payer).foreign = amount
         else:
             cells[payee] = amount

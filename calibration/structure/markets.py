@@ -77,7 +77,7 @@ def _conserve_quantities(sets: IndexSets, market: FactorMarket) -> None:
         for unit, uses in by_unit.items():
             name = f"{market.name} {'without a quantity' if unit is None else f'in {unit}'}"
             sets.markets[name] = FactorMarket(name, uses)
-        sets.note(
+        sets.caveat(
             f"closure.mobility: not all of {market.name} has a quantity in one unit. To conserve "
             "the quantities, it moves only among the holdings that share a unit, and among those "
             "that have no quantity."
@@ -124,7 +124,7 @@ def measured(sets: IndexSets, uses: list[Use], key: str, named: bool) -> list[Us
                 f"{key} needs physical quantities, and there is none for {left_out[0]}. "
                 "Add it to the resources table."
             )
-        sets.note(f"{key} leaves out what has no physical quantity: {', '.join(left_out)}.")
+        sets.caveat(f"{key} leaves out what has no physical quantity: {', '.join(left_out)}.")
     units = sorted({holdings[use.factor, use.account].unit for use in kept})
     if len(units) > 1:
         raise InputError(

@@ -123,6 +123,8 @@ class Numbering:
             specific_to=indices(number[use.owner] if use.is_specific else -1 for use in sets.uses),
             use_stock=indices(use.stock for use in sets.uses),
             use_aquifer=indices(use.aquifer for use in sets.uses),
+            use_manager=indices(number.get(sets.managed.get(use), -1) for use in sets.uses),
+            use_remits=_remitting(sets),
             use_transfer=indices(
                 number[sets.transfers[u.held_by, u.factor]] if u.held_by else -1 for u in sets.uses
             ),
@@ -158,6 +160,13 @@ class Numbering:
             ),
             levy_agent=indices(number[levy.recipient or levy.collector] for levy in self.levies),
             levy_collector=indices(number[levy.collector] for levy in self.levies),
+            refund_to=indices(
+                number[sets.refunds[name].household] if name in sets.refunds else -1
+                for name in self.earners
+            ),
+            refunds_purchases=flags(
+                name in sets.refunds and sets.refunds[name].of_purchases for name in self.earners
+            ),
             is_household_tax=flags(
                 levy.base == "income" and role(levy.payer) == "household" for levy in self.levies
             ),
@@ -178,6 +187,21 @@ def _measures(sets: IndexSets) -> np.ndarray:
     return indices(
         -1 if sets.unit(use) is None else first.setdefault((use.factor, sets.unit(use)), place)
         for place, use in enumerate(sets.uses)
+    )
+
+
+def _remitting(sets: IndexSets) -> np.ndarray:
+    """The uses in a market that joins several factors' accounts, whose owners stay as they are."""
+    joined = {
+        use
+        for market in sets.markets.values()
+        if market.supply != "fixed-real-return" and len({use.factor for use in market.uses}) > 1
+        for use in market.uses
+    }
+    migrate = sets.migrants_change_household
+    return flags(
+        use in joined and use.stock < 0 and not (migrate and sets.role(use.factor) == "labour")
+        for use in sets.uses
     )
 
 

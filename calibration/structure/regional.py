@@ -257,7 +257,7 @@ def _population(sets: IndexSets, rules: RegionalRules) -> list[Amount]:
     """Each region's people, or without `[population]` its wage bill."""
     given = {name.casefold(): count for name, count in sets.assumptions.population.items()}
     if not given:
-        sets.note(
+        sets.caveat(
             "Without [population], migration conserves the base year's wage bill, not people."
         )
         homes = list(zip(sets.uses, rules.labour_region, strict=True))

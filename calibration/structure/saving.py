@@ -8,7 +8,6 @@ from calibration.accounts import CAPITAL_ACCOUNTS
 from calibration.structure.institutions import foreign_saving
 from calibration.structure.numbers import Amount, add
 from calibration.structure.sets import IndexSets
-from sam import InputError
 
 KEY = "growth.saving_rate"
 
@@ -36,12 +35,6 @@ def add_saving_rate(sets: IndexSets, rate: float | None) -> None:
     """Make the first year's saving rate a parameter: `rate`, or else the SAM's."""
     if rate is None:
         rate = sam_saving_rate(sets)
-        if not 0 < rate < 1:
-            raise InputError(
-                f"[growth] has no discount_rate, and national saving in {sets.accounts.sam.name} "
-                f"is {rate:.1%} of GDP, to which none can be calibrated. Give growth.discount_rate "
-                "or growth.saving_rate."
-            )
         sets.note(
             "[growth] gives neither discount_rate nor saving_rate, so the discount rate is "
             f"calibrated to the SAM's saving rate of {rate:.2%}."

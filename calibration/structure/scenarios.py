@@ -1,10 +1,13 @@
 """From the shocks of every scenario to their dates and their effects on the exogenous variables."""
 
+from itertools import groupby
+from operator import itemgetter
+
 import numpy as np
 
 from calibration.shocks.base import Dated, Sized
 from calibration.shocks.entry import Entry
-from calibration.structure.profiles import Stretch, Timing
+from calibration.structure.profiles import Stretch, Timing, on_knots
 from calibration.structure.risk import holds_in
 from calibration.structure.sets import IndexSets
 from sam import InputError
@@ -13,21 +16,72 @@ from sam import InputError
 def read_scenarios(sets: IndexSets) -> list[Entry]:
     """An entry for each shock of each scenario, with its effects. Raises `InputError`."""
     entries: list[Entry] = []
-    for scenario, key, shock in sets.assumptions.every_shock:
-        regimes = holds_in(sets, shock, key)
-        earlier = [
-            entry
-            for entry in entries
-            if entry.scenario in (scenario, "baseline")
-            and np.logical_and(regimes, holds_in(sets, entry.shock, entry.key)).any()
-        ]
-        entries.append(Entry(sets, scenario, key, shock, _timing(sets, shock, key), earlier))
-        if not sets.grows and (shock.needs_time or not regimes[0]):
-            when = "through time" if shock.needs_time else "in other regimes"
-            sets.note(f"{key} ({shock.kind}) acts only {when}, and is left out.")
-        else:
-            shock.apply(entries[-1])
+    for scenario, shocks in groupby(sets.assumptions.every_shock, itemgetter(0)):
+        own = [Entry(sets, scenario, k, s, _timing(sets, s, k), []) for _, k, s in shocks]
+        shared = [entry for entry in entries if entry.scenario == "baseline"]
+        entries += own
+        for entry in own if sets.grows else _at_one_date(sets, own):
+            regimes = holds_in(sets, entry.shock, entry.key)
+            entry.earlier = [
+                other
+                for other in shared
+                if np.logical_and(regimes, holds_in(sets, other.shock, other.key)).any()
+            ]
+            entry.shock.apply(entry)
+            shared.append(entry)
     return entries
+
+
+def _at_one_date(sets: IndexSets, entries: list[Entry]) -> list[Entry]:
+    """The shocks of a static scenario, at the last date at which they come nearest to full size.
+
+    Shocks that never hold together are thus never multiplied.
+    """
+    acting = []
+    for entry in entries:
+        kind, first_regime = entry.shock.kind, holds_in(sets, entry.shock, entry.key)[0]
+        if first_regime and not entry.shock.needs_time:
+            acting.append(entry)
+        elif first_regime and kind == "project":
+            sets.unbuilt.add(entry.scenario)
+            sets.caveat(
+                f"A static run cannot pay for the project of '{entry.scenario}', so that scenario "
+                "has no welfare. Its other results are those of a project that costs nothing."
+            )
+        else:
+            when = "through time" if entry.shock.needs_time else "in other regimes"
+            sets.caveat(f"{entry.key} ({kind}) acts only {when}, and is left out.")
+
+    profiles = [entry.timing.size for entry in acting]
+    dates = np.unique([date for each in profiles for s in each for date in s[:2] if date < np.inf])
+    levels = np.array([_levels(each, dates) for each in profiles]).reshape(
+        len(acting), 2 * len(dates)
+    )
+    sizes = np.abs(levels)
+    nearness = (sizes / np.maximum(sizes.max(1, keepdims=True, initial=0), 1e-300)).sum(0).round(9)
+    moment = len(nearness) - 1 - int(nearness[::-1].argmax()) if acting else 0
+    holding, weakened = [], []
+    for entry, level, size in zip(acting, levels, sizes, strict=True):
+        date, is_after = dates[moment // 2], moment % 2
+        start, end = entry.timing.start, entry.timing.end
+        holding += [entry] * bool(start <= date < end if is_after else start < date <= end)
+        weakened += [entry.key] * bool(size[moment] < (1 - 1e-9) * size.max())
+        entry.timing = Timing(0.0, np.inf, 0.0, (Stretch(0.0, np.inf, level[moment]),))
+    if weakened:
+        year = sets.accounts.base_year + dates[moment // 2]
+        sets.caveat(
+            f"A static run has one date, and takes '{entries[0].scenario}' as it is "
+            f"{'in' if moment % 2 else 'just before'} {year:g}. These shocks are then absent or "
+            f"below their full size: {', '.join(weakened[:6])}{' and more' * (len(weakened) > 6)}."
+        )
+    return holding
+
+
+def _levels(profile: tuple[Stretch, ...], dates: np.ndarray) -> np.ndarray:
+    """A profile just before and just after each of these dates, which include all of its own."""
+    after, slope = on_knots(profile, dates)
+    before = np.append(0, after[:-1] + slope[:-1] * np.diff(dates))
+    return np.column_stack([before, after]).ravel()
 
 
 def _timing(sets: IndexSets, shock: Dated, key: str) -> Timing:
@@ -66,16 +120,7 @@ def _timing(sets: IndexSets, shock: Dated, key: str) -> Timing:
         if full > end:
             raise InputError(f"{key}.phase_in: the shock ends before it is whole. Shorten it.")
         size = [Stretch(start, full, 0.0, 1 / shock.phase_in), Stretch(full, end, 1.0)]
-    if sets.grows:
-        return Timing(start, end, announced - base, tuple(size))
-
-    if (start, end, len(size)) != (0, np.inf, 1):
-        sets.note(
-            "A static run has no dates: each shock holds at its full size, a series at its "
-            "largest value, and all the shocks of a scenario hold together."
-        )
-    peak = max((stretch.level for stretch in size), key=abs)
-    return Timing(0.0, np.inf, 0.0, (Stretch(0.0, np.inf, peak),))
+    return Timing(start, end, announced - base, tuple(size))
 
 
 def _series(sets: IndexSets, shock: Sized, key: str) -> list[tuple[float, float]]:

@@ -1,6 +1,7 @@
 """The index sets of an economy, as they are read from a SAM and before they are numbered."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from calibration.accounts import Accounts
 from calibration.settings.assumptions import Assumptions, Elasticities
@@ -95,6 +96,13 @@ class Levy:
     recipient: str = ""  # who gets its revenue, if the collector does not
 
 
+class Refund(NamedTuple):
+    """The revenue of a tax, on its way to a household that a shock names."""
+
+    household: str
+    of_purchases: bool  # the tax is on what households buy
+
+
 @dataclass(eq=False)
 class Transfer:
     payee: str
@@ -147,7 +155,11 @@ class IndexSets:
     home_sales: dict[str, Good] = field(default_factory=dict)  # that compete with imports
     sole_supplier: dict[str, str] = field(default_factory=dict)  # of commodities passed through
     added: dict[str, str] = field(default_factory=dict)  # accounts that shocks add, with roles
-    notes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # for the report's assumptions
+    caveats: list[str] = field(default_factory=list)  # those notes that move a number
+    refunds: dict[str, Refund] = field(default_factory=dict)  # by added account
+    managed: dict[Use, Levy] = field(default_factory=dict)  # the manager's charge on each use
+    unbuilt: set[str] = field(default_factory=set)  # static scenarios that lack their project
 
     @property
     def grows(self) -> bool:
@@ -158,6 +170,21 @@ class IndexSets:
         """Whether each household has its own lifetime budget."""
         growth = self.assumptions.growth
         return growth is not None and growth.households == "separate"
+
+    @property
+    def is_investment_driven(self) -> bool:
+        """Whether a static run fixes investment. By default it does wherever saving can adjust."""
+        closure = self.assumptions.closure
+        if "saving" in closure.model_fields_set:
+            return closure.saving == "investment-driven"
+        is_residual = closure.consumption == "follows-wages" and closure.foreign != "residual"
+        return bool(self.active("investment")) and not is_residual
+
+    @property
+    def migrants_change_household(self) -> bool:
+        """Under the interregional closures, they join the households where they work."""
+        closure = self.assumptions.closure
+        return not self.grows and bool(closure.migration or closure.preset)
 
     @property
     def partners(self) -> list[str]:
@@ -187,5 +214,12 @@ class IndexSets:
         return self.numbers.by_account(f"elasticities.{name}", given, account, default)
 
     def note(self, text: str) -> None:
+        """Record how the study was read, for the report's assumptions."""
         if text not in self.notes:
             self.notes.append(text)
+
+    def caveat(self, text: str) -> None:
+        """Record an assumption that the data cannot settle and that moves the main results."""
+        if text not in self.notes:
+            self.notes.append(text)
+            self.caveats.append(text)

@@ -1,7 +1,5 @@
 """An activity's inputs, arranged in the CES trees that the study declares."""
 
-from functools import cached_property
-
 from calibration.accounts import ACTIVITIES, FACTORS, SELLERS
 from calibration.structure.numbers import add
 from calibration.structure.sets import Buyer, Good, IndexSets, Input, Node, Producer, Use
@@ -9,6 +7,7 @@ from calibration.structure.taxes import collectors, taxed_uses
 from sam import InputError
 
 VALUE_ADDED = "value_added"
+MOST_LEVELS = 50  # of nests within nests
 
 
 def purchases(sets: IndexSets, account: str, *roles: str) -> dict[str, Input]:
@@ -62,22 +61,28 @@ class Trees:
             self.members[name] = inner + accounts.select(
                 outer, among, f"{key}.inputs", "a good, a factor or a nest"
             )
+        self.of_factors = set(accounts.of(*FACTORS))  # with the nests that hold nothing else
+        self._depth: dict[str, int] = {}
         for name in self.nests:
-            self._leaves(name, ())
+            self._descend(name, ())
 
-    def _leaves(self, name: str, above: tuple[str, ...]) -> list[str]:
+    def _descend(self, name: str, above: tuple[str, ...]) -> int:
+        """The levels of nests in `name`, which must neither loop nor go too deep."""
         if name in above:
             raise InputError(
                 f"nests.{name} holds itself: {' > '.join((*above, name))}. Break the loop."
             )
-        if name not in self.nests:
-            return [name]
-        return [leaf for each in self.members[name] for leaf in self._leaves(each, (*above, name))]
-
-    @cached_property
-    def of_factors(self) -> set[str]:
-        factors = set(self.sets.accounts.of(*FACTORS))
-        return factors | {name for name in self.nests if set(self._leaves(name, ())) <= factors}
+        if name in self.nests and len(above) + self._depth.get(name, 1) > MOST_LEVELS:
+            raise InputError(
+                f"nests.{(*above, name)[0]} is more than {MOST_LEVELS} nests deep, which is the "
+                "limit. Merge nests that have the same elasticity, or only one input."
+            )
+        if name in self.nests and name not in self._depth:
+            members = self.members[name]
+            self._depth[name] = 1 + max(self._descend(each, (*above, name)) for each in members)
+            if set(members) <= self.of_factors:
+                self.of_factors.add(name)
+        return self._depth.get(name, 0)
 
     def arrange(self, account: str, inputs: dict[str, Input]) -> list[Input]:
         """The top of an activity's tree, whose inputs are used in fixed proportions."""

@@ -70,6 +70,7 @@ published = "compared.csv"
 
 [closure]
 preset = "bmaria-h2o"  # the thesis's rules; "long-run" has the usual ones
+numeraire = "world"  # the thesis's is the exchange rate
 federal_share = 1.0  # the thesis's government demand is all federal
 
 {regional.ASSUMED_ELASTICITIES}
@@ -114,6 +115,7 @@ capital = "national"
 
 [closure]
 exports = "homogeneous"
+numeraire = "world"  # the thesis's is the exchange rate
 
 [elasticities]
 value_added = 0.5

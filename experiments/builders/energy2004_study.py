@@ -45,6 +45,7 @@ published = "compared.csv"
 
 [closure]
 preset = "energy-br"  # the thesis's rules; "long-run" has the usual ones
+numeraire = "world"  # the thesis's is the exchange rate
 
 {regional.ASSUMED_ELASTICITIES}
 

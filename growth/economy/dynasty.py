@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, Scalar, gather, join, segment_sum, split, static_where
+from growth.arrays import Blocks, Scalar, gather, join, segment_sum, smooth_max, split, static_where
 from growth.economy import equilibrium, incomes
 from growth.economy.equilibrium import Equilibrium
 from growth.economy.exogenous import Exogenous
@@ -38,6 +38,7 @@ class GrowthPeriod(NamedTuple):
     capital: Float[Array, " stock"]
     capital_price: Scalar
     tobins_q: Float[Array, " stock"]
+    investment_margin: Float[Array, " stock"]  # negative while nothing is invested in it
     capital_income: Scalar  # after income taxes
     income_tax: Float[Array, " use"]  # the share of its owners' income that is taxed away
     groundwater: Groundwater
@@ -75,7 +76,7 @@ def evaluate(
     log_baskets = jnp.log(prices.basket)
     log_consumer_price = consumed @ log_baskets / consumed.sum()
 
-    tobins_q, stock_growth = capital_growth(growth, state["mu"], unknown["accumulation"])
+    tobins_q, stock_growth, margin = capital_growth(model, state["mu"], unknown["accumulation"])
     investment = capital @ investment_rate(growth, stock_growth)
     if exogenous.project is not None:  # equation 40
         investment += exogenous.project
@@ -98,20 +99,25 @@ def evaluate(
     water, water_change, value_change = _groundwater(
         model, exogenous, state, flows, capital_price, jnp.exp(log_lambda)
     )
-    pumping = jnp.zeros(len(layout.uses))
+    pumping = managed = jnp.zeros(len(layout.uses))
     if layout.aquifers:
         # Pumping uses up capital goods, which are bought with investment's but are an input.
         flows = take(investment + water.extra_cost @ water.pumped)
         unit_cost = capital_price * gather(water.extra_cost, np.maximum(layout.use_aquifer, 0))
         pumping = unit_cost * _drawn(model, flows)
+        fee = gather(
+            water.price - capital_price * water.extra_cost, np.maximum(layout.use_aquifer, 0)
+        )
+        managed = static_where(layout.use_manager >= 0, fee * _drawn(model, flows), 0.0)
 
-    earnings = incomes.factor_earnings(model, prices, flows) - pumping
+    earnings = incomes.factor_earnings(model, prices, flows) - pumping - managed
     income_tax = _income_tax(model, prices)
     capital_income = segment_sum(earnings * (1 - income_tax), layout.use_stock, len(layout.stocks))
     mu_change = euler(growth, capital_income / (capital * capital_price), stock_growth, tobins_q)
 
     # Income taxes only move money within the dynasty's budget, so no income is needed here.
     revenue = incomes.tax_revenue(model, prices, flows, jnp.zeros(layout.earners))
+    revenue += segment_sum(managed, layout.use_manager, len(revenue))
     foreign = incomes.foreign_transfers(model, prices, exogenous.foreign_saving)
     inflow = incomes.net_inflow(model, foreign, revenue)
     residual = equilibrium.residuals(model, exogenous, unknown, prices, flows, earnings, inflow)
@@ -119,8 +125,9 @@ def evaluate(
     walras = earnings.sum() + revenue.sum() + inflow - (flows.spending.sum() - pumping.sum())
 
     stacked = join(residual, equations(layout))
+    remitted = incomes.remittances(model, exogenous, prices, flows)
     core = Equilibrium(
-        exogenous, prices, flows, earnings, pumping, revenue, inflow, stacked, walras
+        exogenous, prices, flows, earnings, remitted, pumping, revenue, inflow, stacked, walras
     )
     return GrowthPeriod(
         core=core,
@@ -130,19 +137,29 @@ def evaluate(
         capital=capital,
         capital_price=capital_price,
         tobins_q=tobins_q,
+        investment_margin=margin,
         capital_income=capital_income.sum(),
         income_tax=income_tax,
         groundwater=water,
     )
 
 
-def capital_growth(growth: Dynamics, log_mu: Array, first: Array) -> tuple[Array, Array]:
-    """Equation 19: each stock's Tobin's q and growth beyond the trend, given the first's growth."""
-    first_q = 1 + growth.adjustment_cost * first
-    if len(log_mu) == 1:
-        return first_q, first
-    gap = first_q * jnp.expm1(log_mu - log_mu[0])
-    return first_q + gap, first + gap / growth.adjustment_cost
+def capital_growth(model: Model, log_mu: Array, first: Array) -> tuple[Array, Array, Array]:
+    """Equation 19: each stock's Tobin's q, its growth beyond the trend, and its gross investment.
+
+    The unknown `first` is the growth that the first stock would choose. A stock cannot be sold
+    back, so where the last result is negative it only wears out, and its q falls instead.
+    """
+    growth, smoothing = model.growth, model.schedule.smoothing
+    wear, slope = growth.trend + growth.depreciation, growth.adjustment_cost
+    margin = first + wear
+    gross = smooth_max(margin, smoothing)
+    tobins_q = (1 + slope * (gross - wear)) * jnp.exp(margin - gross)
+    if len(log_mu) > 1:
+        tobins_q = tobins_q * jnp.exp(log_mu - log_mu[0])
+        margin = jnp.append(margin, (tobins_q[1:] - 1) / slope + wear)
+        gross = smooth_max(margin, smoothing)
+    return tobins_q, gross - wear, margin
 
 
 def investment_rate(growth: Dynamics, stock_growth: Array) -> Float[Array, " stock"]:
@@ -178,9 +195,9 @@ def distribute(model: Model, period: GrowthPeriod) -> tuple[Array, Array, Array]
     )
 
     def circulate(income: Array) -> tuple[Array, tuple[Array, Array]]:
-        revenue = incomes.tax_revenue(model, core.prices, core.flows, income)
+        revenue = incomes.with_income_taxes(model, core.prices, core.revenue, income)
         paid = incomes.outlays(model, core.prices, income, core.flows.spending, fixed)
-        received = incomes.receipts(model, core.earnings, revenue, paid.transfers)
+        received = incomes.receipts(model, core.earnings + core.remitted, revenue, paid.transfers)
         return income - received[: model.layout.earners], (revenue, paid.transfers)
 
     none = jnp.zeros(model.layout.earners)
@@ -204,8 +221,9 @@ def _income_tax(model: Model, prices: Prices) -> Float[Array, " use"]:
 
 
 def _drawn(model: Model, flows: Flows) -> Float[Array, " use"]:
-    """The water that each use takes from its aquifer."""
-    return model.growth.aquifers.weight * model.factors.payment * flows.use
+    """The water that each use takes from its aquifer, with what is lost on the way to it."""
+    taken = flows.use + flows.trades.lost if flows.trades else flows.use
+    return model.growth.aquifers.weight * model.factors.payment * taken
 
 
 def _groundwater(

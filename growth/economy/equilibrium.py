@@ -23,6 +23,7 @@ class Equilibrium(NamedTuple):
     prices: Prices
     flows: Flows
     earnings: Float[Array, " use"]
+    remitted: Float[Array, " use"]  # to its factor's account, from others in the same market
     pumping: Float[Array, " use"]  # spent on capital goods to lift water, beyond the base year's
     revenue: Float[Array, " levy"]
     inflow: Scalar
@@ -74,7 +75,7 @@ def residuals(
         "quota": quotas(model, exogenous, unknown, flows),
         "payments": balance_of_payments(flows, inflow),
         "numeraire": numeraire(model, prices, flows, earnings),
-        "cpi": unknown["cpi"] - jnp.log(prices.cpi),
+        "cpi": unknown["cpi"] - jnp.log(prices.untaxed_cpi),
     } | ({"pool": flows.trades.residual} if flows.trades else {})
 
 
@@ -180,11 +181,12 @@ def corner_labels(layout: Layout) -> list[str]:
         *(f"{layout.uses[use]} is partly idle" for use in np.flatnonzero(layout.specific_to >= 0)),
         *(f"the quota on {quota} binds" for quota in layout.quotas),
         *pools.corner_labels(layout),
+        *(f"nothing is invested in {stock}" for stock in layout.stocks),
     ]
 
 
 def corner_margins(model: Model, unknown: Blocks, period: Equilibrium) -> Float[Array, " corner"]:
-    """The distance from each of `corner_labels`, which is negative in that corner."""
+    """The distance from each of `corner_labels` but investment's. It is negative in a corner."""
     factors = period.prices.factors
     return jnp.concatenate(
         [

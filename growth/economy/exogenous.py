@@ -95,6 +95,13 @@ def exogenous_at(model: Model, time: Scalar, side: Scalar) -> Exogenous:
     if "construction" in schedule.effects:
         project = (fading("construction") + fading("upkeep"))[0]
 
+    def tightest_quota(time: Scalar = time) -> Array:
+        caps = jnp.where(effects("has_quota") > 0, 1 + effects("quota", time), _NO_QUOTA)
+        while len(caps) > 1:  # by halves, since the derivative of `min` is unsafe: see `at_least`
+            half = (len(caps) + 1) // 2
+            caps = at_most(caps[:half], caps[-half:])
+        return caps[0]
+
     uses = len(layout.uses)
     tax = model.incomes.tax + added("tax")
     if "fixed_charge" in schedule.effects:
@@ -102,8 +109,7 @@ def exogenous_at(model: Model, time: Scalar, side: Scalar) -> Exogenous:
 
     is_member = _market_membership(model, added("market"))
     endowment = available = multiplied("endowment")
-    in_force = added("has_quota") > 0
-    quota = jnp.where(in_force, multiplied("quota"), _NO_QUOTA)
+    quota = tightest_quota()
     quota_use = layout.quota_use
     on_use = (quota_use >= 0) & (quota_use < uses)
     if on_use.any():
@@ -112,8 +118,7 @@ def exogenous_at(model: Model, time: Scalar, side: Scalar) -> Exogenous:
         capped = alone & np.isin(np.arange(uses), quota_use)
         # As a quota phases in it equals the endowment, so look a moment on to see which binds.
         soon = time + jnp.where(side < time, -_MOMENT, _MOMENT)
-        later = jnp.where(in_force, multiplied("quota", soon), _NO_QUOTA)
-        binds = segment_sum(later, quota_use, uses) < multiplied("endowment", soon)
+        binds = segment_sum(tightest_quota(soon), quota_use, uses) < multiplied("endowment", soon)
         available = jnp.where(capped & binds, segment_sum(quota, quota_use, uses), endowment)
         quota = jnp.where(on_use & gather(alone, quota_use * on_use), _NO_QUOTA, quota)
 

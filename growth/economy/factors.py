@@ -33,6 +33,7 @@ class FactorPrices(NamedTuple):
     idle: Float[Array, " factor_market"]  # share of supply; positive only at a price of zero
     rent: Float[Array, " use"]  # what the owner gets, net of charges
     charge: Float[Array, " use"]  # with what groundwater costs
+    groundwater: Float[Array, " use"]  # that cost alone
     log_user: Float[Array, " use"]  # per efficiency unit, with taxes
     has_specific: Bool[Array, " producer"]
     specific_elasticity: Float[Array, " producer"]
@@ -53,9 +54,11 @@ def factor_prices(
     """What each factor earns and what it costs its user, from the unknowns of a period."""
     layout, smoothing = model.layout, model.schedule.smoothing
     uses = len(layout.uses)
+    groundwater = jnp.zeros(uses)
     if layout.aquifers:
-        groundwater = gather(unknown["groundwater"], np.maximum(layout.use_aquifer, 0))
-        charge += model.growth.aquifers.weight * groundwater
+        by_aquifer = gather(unknown["groundwater"], np.maximum(layout.use_aquifer, 0))
+        groundwater = model.growth.aquifers.weight * by_aquifer
+        charge += groundwater
     to_user = tax_wedge / exogenous.productivity
 
     elasticities = jnp.concatenate([nests.elasticity for nests in model.production.layers])
@@ -83,6 +86,8 @@ def factor_prices(
     elasticity = gather(elasticities, np.maximum(layout.specific_nest, 0))
     log_specific_price, unused = _specific_price(unknown["activity"], elasticity, smoothing)
     plenty = (log_supply - gather(scarcest, owner)) / at_least(gather(elasticity, owner), 1e-12)
+    place = (layout.specific_uses[owner] == np.arange(uses)[:, None]).argmax(1)
+    plenty += model.schedule.tilt * place * (gather(elasticity, owner) == 0)
     log_full_use = gather(log_specific_price, owner) - jnp.where(specific, plenty, 0.0)
     use_margin = jnp.exp(log_full_use) / to_user - charge
 
@@ -101,6 +106,7 @@ def factor_prices(
         idle=idle,
         rent=rent,
         charge=charge,
+        groundwater=groundwater,
         log_user=log_user,
         has_specific=has_specific,
         specific_elasticity=elasticity,

@@ -1,6 +1,7 @@
 """What each household receives through time, when each has its own lifetime budget.
 
-Its budget counts capital as wealth, and so leaves out the income that capital pays.
+Its budget counts capital as wealth, and so leaves out the income that capital pays. The tax that it
+pays on that income is its own, whatever the others pay.
 """
 
 from dataclasses import replace
@@ -14,14 +15,15 @@ from growth.arrays import Blocks, Index, Mask, Scalar, gather, segment_sum
 from growth.economy import incomes
 from growth.economy.ces import expm1_over
 from growth.economy.dynasty import GrowthPeriod, disposable_income
-from growth.economy.layout import TAX_BASES, Layout
+from growth.economy.layout import Layout
 from growth.economy.model import Model
+from growth.economy.prices import Prices
 
 SOURCES = ("land", "water", "wages", "transfers")  # of income other than capital
 _MOST_ROUNDS = 8
 _SPENDING = ("consumption", "discretionary")
 # Each is an asset with an entry for each household. The last is not in money.
-ASSETS = tuple(f"household_{each}" for each in (*SOURCES, *_SPENDING, "utility"))
+ASSETS = tuple(f"household_{each}" for each in (*SOURCES, "capital_tax", *_SPENDING, "utility"))
 
 
 def spending_shares(model: Model) -> Float[Array, " household"]:
@@ -32,7 +34,8 @@ def spending_shares(model: Model) -> Float[Array, " household"]:
 
 def capital_held(assets: Blocks) -> Any:
     """Equation 36: what each household needs in capital, beside its other wealth, to consume."""
-    return assets["household_consumption"] - sum(assets[f"household_{each}"] for each in SOURCES)
+    spent = assets["household_consumption"] + assets["household_capital_tax"]
+    return spent - sum(assets[f"household_{each}"] for each in SOURCES)
 
 
 def dividends(model: Model, period: GrowthPeriod) -> tuple[Array, Float[Array, " household"]]:
@@ -42,12 +45,16 @@ def dividends(model: Model, period: GrowthPeriod) -> tuple[Array, Float[Array, "
     discretionary = spent - gather(core.prices.committed, households)
     log_real = jnp.log(gather(core.flows.basket, households))
     utility = log_real * expm1_over((1 - model.growth.inverse_eis) * log_real)
-    return jnp.concatenate([*(income[name] for name in SOURCES), spent, discretionary]), utility
+    paid = [income[name] for name in (*SOURCES, "capital_tax")]
+    return jnp.concatenate([*paid, spent, discretionary]), utility
 
 
 def household_incomes(model: Model, period: GrowthPeriod) -> Blocks:
-    """Each household's income after tax from `SOURCES`, and from capital by the SAM's shares."""
-    core = period.core
+    """Each household's income after tax from `SOURCES` and from capital, and its tax on the last.
+
+    Capital income is shared as in the SAM.
+    """
+    core, layout = period.core, model.layout
 
     def with_rest(own: Array, whole: Scalar) -> Float[Array, " household"]:
         """Equation 35: what no household owns is shared in proportion to base-year spending."""
@@ -55,12 +62,15 @@ def household_incomes(model: Model, period: GrowthPeriod) -> Blocks:
 
     owed = incomes.owners_income(model, core.exogenous, core.prices, core.flows, core.earnings)
     kept = owed * (1 - period.income_tax)
-    found = {
-        name: with_rest(_passed_on(model, period, owed * uses), kept @ uses)
-        for name, uses in _factor_kinds(model.layout).items()
-    }
+    kinds = _factor_kinds(layout)
+    rate = gather(core.prices.tax["income"], layout.buyer_agent[layout.is_household])
+    gross = {name: _passed_on(model, period, owed * uses) for name, uses in kinds.items()}
+    found = {name: with_rest(gross[name] * (1 - rate), kept @ kinds[name]) for name in kinds}
     whole = with_rest(_disposable(model, period), disposable_income(model, period))
-    return found | {"transfers": whole - sum(found.values())}
+    return found | {
+        "transfers": whole - sum(found.values()),
+        "capital_tax": rate * gross["capital"],
+    }
 
 
 def _factor_kinds(layout: Layout) -> dict[str, np.ndarray]:
@@ -77,7 +87,7 @@ def _factor_kinds(layout: Layout) -> dict[str, np.ndarray]:
 def _passed_on(
     model: Model, period: GrowthPeriod, owed: Float[Array, " use"]
 ) -> Float[Array, " household"]:
-    """What each household keeps, after income taxes, of these payments to factors."""
+    """What reaches each household, before its own income tax, of these payments to factors."""
     layout, prices = model.layout, period.core.prices
     households, kept = layout.buyer_agent[layout.is_household], 1 - prices.tax["income"]
     is_owned = layout.use_transfer >= 0
@@ -86,7 +96,7 @@ def _passed_on(
     onward = _responding(layout) & ~np.isin(layout.payer, households)
     shares, given = incomes.passed_on(model, prices, onward), segment_sum(owed, first, len(kept))
     received = _circulate(given, layout.payer[onward], layout.payee[onward], shares)
-    return gather(received * kept, households)
+    return gather(received, households)
 
 
 def _disposable(model: Model, period: GrowthPeriod) -> Float[Array, " household"]:
@@ -103,22 +113,36 @@ def _disposable(model: Model, period: GrowthPeriod) -> Float[Array, " household"
         return incomes.outlays(model, prices, income, core.flows.spending, fixed).transfers
 
     # Incomes are linear in one another, so they follow from what does not depend on them.
-    none = jnp.zeros(earners)
-    revenue = incomes.tax_revenue(model, prices, core.flows, none)
-    given = incomes.receipts(model, core.earnings, revenue, transfers(none))[:earners]
-    onward, levies = _responding(layout), np.flatnonzero(layout.levy_base == "income")
-    income = _circulate(
-        given,
-        np.append(layout.payer[onward], layout.levies[TAX_BASES.index("income")]),
-        np.append(layout.payee[onward], layout.levy_agent[levies]),
-        jnp.append(incomes.passed_on(model, prices, onward), gather(prices.levy, levies)),
-    )
+    earned = core.earnings + core.remitted
+    given = incomes.receipts(model, earned, core.revenue, transfers(jnp.zeros(earners)))[:earners]
+    income = _circulate(given, *_responses(model, prices))
 
     # What a household pays to a capital account is saving, and what it gets from one is borrowed.
     paid, is_saving = transfers(income), layout.is_capital_account
     given_away = segment_sum(paid * ~is_saving[layout.payee], layout.payer, earners)
     borrowed = segment_sum(paid * is_saving[layout.payer], layout.payee, earners)
-    return gather(income * (1 - prices.tax["income"]) - given_away - borrowed, households)
+    taxes = prices.tax["income"] * incomes.taxable(layout, income)
+    return gather(income - taxes - given_away - borrowed, households)
+
+
+def _responses(model: Model, prices: Prices) -> tuple[Index, Index, Array]:
+    """Each payer and payee, with the share of the first's extra income that reaches the second."""
+    layout, onward = model.layout, _responding(model.layout)
+    levies, taxed = np.flatnonzero(layout.levy_base == "income"), layout.levies[-1]
+    payer, payee = [layout.payer[onward], taxed], [layout.payee[onward], layout.levy_agent[levies]]
+    share = [incomes.passed_on(model, prices, onward), gather(prices.levy, levies)]
+    # A household is not taxed on a refund, and passes on none of one that is for its purchases.
+    for account in np.flatnonzero(layout.refund_to >= 0):
+        household = layout.refund_to[account]
+        own, gifts = levies[taxed == household], np.flatnonzero(layout.payer == household)
+        more = prices.tax["income"][household] - float(layout.refunds_purchases[account])
+        payer.append(np.full(len(own) + len(gifts), account))
+        payee += [layout.levy_agent[own], layout.payee[gifts]]
+        share += [
+            -gather(prices.levy, own),
+            more * gather(incomes.share_of_disposable(model, prices), gifts),
+        ]
+    return np.concatenate(payer), np.concatenate(payee), jnp.concatenate(share)
 
 
 def _responding(layout: Layout) -> Mask:

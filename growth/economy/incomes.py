@@ -55,7 +55,7 @@ def amount_paid_for(
     layout = model.layout
     mobile = layout.resources[layout.specific_to[layout.resources] < 0]
     is_shared = layout.member_is_shared & (layout.member_pool < 0)
-    if not (is_shared & np.isin(layout.member_use, mobile)).any():
+    if not ((is_shared & np.isin(layout.member_use, mobile)).any() or layout.use_remits.any()):
         return exogenous.available
     base_rent = gather(model.factors.payment * kept, layout.member_use)
     weight = exogenous.is_member * model.factors.member_weight * base_rent
@@ -69,11 +69,30 @@ def amount_paid_for(
 def owners_income(
     model: Model, exogenous: Exogenous, prices: Prices, flows: Flows, earnings: Array
 ) -> Float[Array, " use"]:
-    """As `with_quota_rents`, but each holding of land or water is paid for what it sells."""
-    sold = model.layout.is_resource * (amount_paid_for(model, exogenous, flows) - flows.use)
+    """As `with_quota_rents`, but each holding is paid for what it sells or sends to work away."""
+    sells = model.layout.is_resource | model.layout.use_remits
     income = with_quota_rents(model, prices, flows, earnings)
-    income += prices.factors.rent * model.factors.payment * sold
-    return income + flows.trades.cost + flows.trades.gain if flows.trades else income
+    income += sells * _sales(model, exogenous, prices, flows)
+    trades = flows.trades
+    return income + trades.cost + trades.lifting + trades.gain if trades else income
+
+
+def _sales(model: Model, exogenous: Exogenous, prices: Prices, flows: Flows) -> Array:
+    sold = amount_paid_for(model, exogenous, flows) - flows.use
+    return prices.factors.rent * model.factors.payment * sold
+
+
+def remittances(model: Model, exogenous: Exogenous, prices: Prices, flows: Flows) -> Array:
+    """By use, the pay of its factor that works elsewhere, less that of what has come to it.
+
+    These add up to zero. They leave the pay of a worker who moves with the worker's own household.
+    """
+    layout = model.layout
+    if not layout.use_remits.any():
+        return jnp.zeros(len(layout.uses))
+    stays = exogenous.is_member * (layout.member_pool < 0)
+    remits = layout.use_remits * segment_sum(stays, layout.member_use, len(layout.uses))
+    return _sales(model, exogenous, prices, flows) * remits
 
 
 def with_owned_rents(
@@ -86,6 +105,11 @@ def with_owned_rents(
     kept = 1 - gather(prices.tax["income"], layout.use_agent)
     rents = kept * owners_income(model, exogenous, prices, flows, earnings)
     return fixed + segment_sum(rents, layout.use_transfer, len(fixed))
+
+
+def taxable(layout: Layout, income: Float[Array, " earner"]) -> Float[Array, " earner"]:
+    """Each earner's income, less the taxes that are handed back to it."""
+    return income - segment_sum(income, layout.refund_to, layout.earners)
 
 
 def tax_revenue(
@@ -102,7 +126,7 @@ def tax_revenue(
         "charge": used,
         "border": flows.trade_balance * jnp.where(layout.is_import, -1, 1 / (1 + tax["border"])),
         "purchase": flows.spending / (1 + tax["purchase"]),
-        "income": income,
+        "income": taxable(layout, income),
     }
     taxed = [
         gather(bases[base], items) for base, items in zip(TAX_BASES, layout.levies, strict=True)
@@ -138,14 +162,35 @@ def outlays(
     """Each earner pays its taxes, its transfers and `purchases`, and passes the rest on."""
     layout, rules = model.layout, model.incomes
     payer = np.where(layout.payer < layout.earners, layout.payer, 0)
-    rate = rules.of_income + saving_shift * layout.is_household_saving
-    first = foreign + prices.cpi * rules.real + rate * gather(income, payer)
+    disposable = income - prices.tax["income"] * taxable(layout, income)
+    # Saving and transfers follow disposable income, but a tax on purchases that is handed back is
+    # all spent. So no tax that is handed back moves either.
+    spent = segment_sum(income * layout.refunds_purchases, layout.refund_to, layout.earners)
+    rate = share_of_disposable(model, prices, saving_shift)
+    first = foreign + prices.cpi * rules.real + rate * gather(disposable - spent, payer)
     remainder = (
-        income * (1 - prices.tax["income"])
+        disposable
         - segment_sum(first, layout.payer, layout.earners)
         - segment_sum(purchases, layout.buyer_agent, layout.earners)
     )
     return Outlays(first + rules.of_remainder * gather(remainder, payer), remainder)
+
+
+def share_of_disposable(
+    model: Model, prices: Prices, saving_shift: Scalar | float = 0.0
+) -> Float[Array, " transfer"]:
+    """The share of its payer's income after tax that each transfer takes first."""
+    layout, kept = model.layout, 1 - prices.base_tax["income"]
+    kept = gather(jnp.where(kept == 0, 1.0, kept), layout.payer * (layout.payer < layout.earners))
+    return (model.incomes.of_income + saving_shift * layout.is_household_saving) / kept
+
+
+def with_income_taxes(
+    model: Model, prices: Prices, revenue: Float[Array, " levy"], income: Float[Array, " earner"]
+) -> Float[Array, " levy"]:
+    """The revenue of each levy, from that of all but the income taxes."""
+    taxed = gather(taxable(model.layout, income), model.layout.levies[-1])
+    return revenue + prices.levy * jnp.append(jnp.zeros(len(revenue) - len(taxed)), taxed)
 
 
 def receipts(
@@ -177,5 +222,7 @@ def marginal_tax(model: Model, prices: Prices) -> Float[Array, " earner"]:
 def passed_on(model: Model, prices: Prices, chosen: Mask) -> Float[Array, " chosen"]:
     """The share of its payer's extra income that each of these transfers takes."""
     layout, rules = model.layout, model.incomes
-    left = 1 - prices.tax["income"] - segment_sum(rules.of_income, layout.payer, layout.earners)
-    return (rules.of_income + rules.of_remainder * gather(left, layout.payer * chosen))[chosen]
+    first = share_of_disposable(model, prices)
+    left = 1 - segment_sum(first, layout.payer, layout.earners)
+    shares = first + rules.of_remainder * gather(left, layout.payer * chosen)
+    return (shares * gather(1 - prices.tax["income"], layout.payer * chosen))[chosen]

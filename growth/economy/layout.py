@@ -80,6 +80,8 @@ class Layout:
     specific_to: Index  # the producer in whose nest of specific factors the use is, or -1
     use_stock: Index  # the capital stock that supplies the use, or -1
     use_aquifer: Index
+    use_manager: Index  # the levy through which its aquifer's manager charges it, or -1
+    use_remits: Mask  # its factor may work for another factor's account, and is paid at home
     use_transfer: Index  # that takes the use's rent to the household that owns it, or -1
     is_water: Mask
     use_measure: Index  # the same for uses of one factor in one physical unit, or -1 without any
@@ -108,6 +110,8 @@ class Layout:
     levies: tuple[Index, ...]  # for each tax base, the item that each levy falls on
     levy_agent: Index  # who gets the revenue
     levy_collector: Index  # whose tax it is: the same, unless a shock names a recipient
+    refund_to: Index  # by earner: the household to which it hands a tax back, untaxed, or -1
+    refunds_purchases: Mask  # by earner: that is a tax on households' purchases
     is_household_tax: Mask  # by levy
     quota_levy: Index
     quota_item: Index  # among producers, then uses, then trade flows
@@ -120,8 +124,9 @@ class Layout:
 
     @property
     def has_charges(self) -> bool:
-        """Whether any levy on a physical unit is a charge, and not the rent of a quota."""
-        return bool((np.delete(self.levy_base, self.quota_levy) == "charge").any())
+        """Whether a shock sets any levy on a physical unit, as no quota's or manager's is."""
+        solved = np.append(self.quota_levy, self.use_manager[self.use_manager >= 0])
+        return bool((np.delete(self.levy_base, solved) == "charge").any())
 
     @property
     def indexes_to_cpi(self) -> bool:

@@ -151,6 +151,7 @@ class Schedule(NamedTuple):
     announced: Float[Array, " shock"]
     price_level: Scalar  # of the numeraire
     smoothing: Scalar  # rounds corners off on the way to a solution, and is zero at it
+    tilt: Scalar  # moves rent among specific factors in fixed proportions, to see if it can; else 0
 
 
 @jax.tree_util.register_dataclass

@@ -32,6 +32,8 @@ class Trades(NamedTuple):
     excess: Float[Array, " trader"]  # stands in for equation 8 in its own market
     residual: Float[Array, " pool"]
     cost: Float[Array, " use"]  # money spent on bringing it what it buys
+    lost: Float[Array, " use"]  # on the way to it, against its base-year use
+    lifting: Float[Array, " use"]  # money spent on pumping what is lost
     gain: Float[Array, " use"]  # what its owners get for converted land, beyond its own rent
     inputs: Float[Array, "buyer input"]  # the goods that those costs use up, at base prices
 
@@ -71,7 +73,8 @@ def trade(
     surplus = 1 - gather(use, uses) / available - idle
 
     net_rent = rent - np.exp(LOG_ZERO_RENT) / units  # exactly zero in every idle holding
-    above_buyers, below_sellers = _gaps(net_rent, unknown, frictions.loss, unit_cost)
+    wasted = frictions.loss * gather(prices.factors.groundwater, uses) / units  # leaks are pumped
+    above_buyers, below_sellers = _gaps(net_rent, unknown, frictions.loss, unit_cost + wasted)
     above_buyers -= idle  # nobody buys what it would leave idle
     buying = static_where(converts, 0.0, above_buyers) - surplus
     selling = static_where(converts, 0.0, below_sellers) + surplus
@@ -100,9 +103,8 @@ def trade(
     excess, height = sold - bought - surplus, gather(prices.factors.market_margin, own_market)
     excess -= smooth_max(height, smoothing) * at_most(excess, 0.0) ** 2
 
-    converting = _conversion(
-        static_where(converts, 1 - surplus, 1.0), rent, unknown, frictions.elasticity
-    )
+    taken = static_where(converts, 1 - surplus, 1.0)
+    converting = _conversion(taken, rent, idle, unknown, frictions.elasticity, smoothing)
     added_up = jnp.log1p(static_where(layout.pool_converts, cleared, 0.0) / (1 + _SOFT))
     new_rent = gather(total(bought * rent) / (total(bought) + 1e-30), pool)
 
@@ -111,6 +113,9 @@ def trade(
 
     # No buyer pays more than its rent for transport. The cap only tames a prohibitive cost.
     cost = by_use(bought * at_most(unit_cost / (1 - frictions.loss), 2 * rent))
+    lost = segment_sum(
+        available * bought * frictions.loss / (1 - frictions.loss), uses, len(layout.uses)
+    )
     margin = static_where(converts, selling, at_least(buying, selling))
     return Trades(
         sold=sold,
@@ -121,6 +126,8 @@ def trade(
             is_used, static_where(layout.pool_converts, added_up, residual), prices.pools.unknown
         ),
         cost=cost,
+        lost=lost,
+        lifting=prices.factors.groundwater * model.factors.payment * lost,
         gain=by_use(static_where(converts, sold * (new_rent - rent), 0.0)),
         inputs=_consumer_goods(model, prices, cost.sum()),
     )
@@ -132,16 +139,29 @@ def _gaps(rent: Array, unknown: Array, loss: Array, cost: Array) -> tuple[Array,
     Both are in logs, which keeps them nearly linear in the unknowns.
     """
     log_buyers = unknown + np.log1p(_OFFSET)
-    delivered = (1 - loss) * jnp.exp(log_buyers) + loss * _OFFSET
-    return jnp.log(rent + _OFFSET) - log_buyers, jnp.log(delivered / (rent + cost + _OFFSET))
+    saved = at_least(-cost, 0.0)  # pumping costs less than in the base year once an aquifer rises
+    delivered = (1 - loss) * jnp.exp(log_buyers) + loss * _OFFSET + saved
+    asked = rent + cost + saved + _OFFSET
+    return jnp.log(rent + _OFFSET) - log_buyers, jnp.log(delivered / asked)
 
 
-def _conversion(taken: Array, rent: Array, unknown: Array, elasticity: Array) -> Array:
-    """Equation 39, in logs that are softened so that neither side is steep as a sector closes."""
-    log_supplied = elasticity * jnp.log(rent) - (1 + elasticity) * unknown + np.log1p(_LEAST_USE)
+def _conversion(
+    taken: Array, rent: Array, idle: Array, unknown: Array, elasticity: Array, smoothing: Array
+) -> Array:
+    """Equation 39, in logs that are softened so that neither side is steep as a sector closes.
+
+    Where more is held than anyone wants, every rent is zero and their ratios say nothing. The
+    pool's unknown then runs on into the share that each holding leaves idle.
+    """
+    signed = (1 + _OFFSET) * jnp.exp(unknown) - _OFFSET
+    price = smooth_max(signed, smoothing) + np.exp(LOG_ZERO_RENT)
+    log_supplied = elasticity * jnp.log(rent / price) - unknown + np.log1p(_LEAST_USE)
     larger = at_least(log_supplied, np.log(_SOFT))
     supplied = larger + jnp.log(jnp.exp(log_supplied - larger) + _SOFT * jnp.exp(-larger))
-    return (jnp.log(taken + _LEAST_USE + _SOFT) - supplied) / (1 + elasticity)
+    gap = (jnp.log(taken + _LEAST_USE + _SOFT) - supplied) / (1 + elasticity)
+    spare = smooth_max(-unknown - np.log1p(1 / _OFFSET), smoothing)
+    scarce = (rent + price) / (rent + price + _OFFSET)
+    return jnp.where(elasticity > 0, scarce * gap + idle - spare, gap)
 
 
 def _consumer_goods(model: Model, prices: Prices, money: Array) -> Float[Array, "buyer input"]:

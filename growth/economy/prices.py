@@ -38,6 +38,7 @@ class Prices(NamedTuple):
     committed: Float[Array, " buyer"]  # the cost of committed purchases
     cost_of_living: Float[Array, " buyer"]  # the cost of the base year's standard of living
     cpi: Scalar
+    untaxed_cpi: Scalar  # at the base year's taxes on households' purchases
     pools: PoolPrices | None = None
 
     def wedge(self, base: str) -> Array:
@@ -64,7 +65,7 @@ def price_system(model: Model, exogenous: Exogenous, unknown: Blocks) -> Prices:
     exchange_rate = jnp.exp(unknown["exchange_rate"][0]) if layout.closure.exchange_rate else level
 
     levy = exogenous.tax
-    if layout.has_charges:  # they are fixed in consumer prices, whatever the numeraire
+    if layout.has_charges:  # fixed in consumer prices before tax, whatever the numeraire
         levy *= static_where(layout.levy_base == "charge", jnp.exp(unknown["cpi"][0]), 1)
     if layout.quotas:
         levy += segment_sum(unknown["quota_rent"], layout.quota_levy, len(levy))
@@ -127,5 +128,6 @@ def price_system(model: Model, exogenous: Exogenous, unknown: Blocks) -> Prices:
         committed=committed,
         cost_of_living=cost_of_living,
         cpi=weight @ cost_of_living / weight.sum(),
+        untaxed_cpi=weight @ (cost_of_living / purchase) / weight.sum(),
         pools=pools,
     )

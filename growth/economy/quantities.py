@@ -1,6 +1,6 @@
 """Quantities: what producers make and use, and what buyers take, at given prices."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -146,6 +146,17 @@ def allocate(
         trade_balance=net_exports * home_price * static_where(layout.is_import, 1 / border, border),
         trades=trades,
     )
+
+
+def sells_back(model: Model, flows: Flows) -> Any:
+    """Which buyers take a negative amount of something that they bought in the base year.
+
+    The equations allow it and no economy does, so such a solution is refused.
+    """
+    layout, demand = model.layout, model.demand
+    bought = demand.committed + demand.baskets.size[:, None] * demand.baskets.share > 0
+    has_floor = layout.is_investor & bool(layout.stocks)  # through time, investment stops at zero
+    return (bought & (flows.purchases < -1e-9)).any(-1) & ~has_floor
 
 
 def basket_size(model: Model, prices: Prices) -> Float[Array, " buyer"]:

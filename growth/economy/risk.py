@@ -91,8 +91,7 @@ def delivery(model: Model, classes: Classes, available: Any) -> np.ndarray:
     """Equation 31: the share of its nominal volume that each class gets. `available` is by use."""
     amount = available[..., model.layout.resources[classes.holding]]
     filled = (amount - classes.ahead) / classes.share
-    filled = np.where(filled.real < 0, 0.0, np.where(filled.real < 1, filled, 1.0))
-    return np.where(amount.real > 1, amount, filled)
+    return np.where(filled.real < 0, 0.0, np.where(filled.real < 1, filled, 1.0))
 
 
 def expectation(weights: np.ndarray, results: np.ndarray) -> np.ndarray:
@@ -101,7 +100,7 @@ def expectation(weights: np.ndarray, results: np.ndarray) -> np.ndarray:
 
 
 def safe_payment(lambda_: np.ndarray, dividend: np.ndarray) -> np.ndarray:
-    """Equation 33: the utility of a dividend, if it were sure. Both arguments are expectations."""
+    """Equation 33: the utility of a sure dividend. Both are expectations, in consumer prices."""
     return lambda_ * dividend
 
 

@@ -68,7 +68,8 @@ def evaluate(model: Model, exogenous: Exogenous, vector: Float[Array, " unknown"
     fixed = incomes.with_owned_rents(model, exogenous, prices, flows, earnings, foreign)
     paid = incomes.outlays(model, prices, income, purchases, fixed, shift)
     revenue = incomes.tax_revenue(model, prices, flows, income)
-    received = incomes.receipts(model, earnings, revenue, paid.transfers)
+    remitted = incomes.remittances(model, exogenous, prices, flows)
+    received = incomes.receipts(model, earnings + remitted, revenue, paid.transfers)
     inflow = incomes.net_inflow(model, foreign, revenue)
 
     shortfall = received[: layout.earners] - income  # equation 15
@@ -87,7 +88,7 @@ def evaluate(model: Model, exogenous: Exogenous, vector: Float[Array, " unknown"
     stacked = join(residual, equations(layout))
     no_pumping = jnp.zeros(len(layout.uses))
     core = Equilibrium(
-        exogenous, prices, flows, earnings, no_pumping, revenue, inflow, stacked, walras
+        exogenous, prices, flows, earnings, remitted, no_pumping, revenue, inflow, stacked, walras
     )
     federal = regional.federal_purchases(model, prices, flows, revenue)
     return StaticPeriod(core, income, paid.transfers, federal)

@@ -46,15 +46,13 @@ def dividends(model: Model, period: GrowthPeriod) -> Float[Array, " asset"]:
 
     rent = kept * reported_rent(core.prices.factors)
     # Where holdings have owners, it is the seller's rate of tax that counts, and not the user's.
-    counted = 1.0 if layout.has_owners else kept
+    counted = 1.0 if layout.has_owners or layout.use_remits.any() else kept
     holding = rent * amount_paid_for(model, core.exogenous, core.flows, counted)
     holding += kept * core.prices.quota_rent * use
-    paid = core.earnings
     if trades := core.flows.trades:
         holding += kept * trades.gain / model.factors.payment
-        paid += trades.cost
-    scarcity = (kept * paid - rent * model.factors.payment * use) @ (layout.use_aquifer >= 0)
-    if layout.has_owners:
+    scarcity = gather(core.revenue, layout.use_manager[layout.use_manager >= 0]).sum()
+    if layout.has_owners or layout.use_remits.any():
         income = kept * owners_income(model, core.exogenous, core.prices, core.flows, core.earnings)
     else:
         income = kept * with_quota_rents(model, core.prices, core.flows, core.earnings)
@@ -62,7 +60,7 @@ def dividends(model: Model, period: GrowthPeriod) -> Float[Array, " asset"]:
     capital_quotas = income @ (layout.use_stock >= 0) - period.capital_income
 
     # Transfers in equation 25 are all else: taxes handed back, and what comes from abroad.
-    transfers = disposable_income(model, period) - income.sum()
+    transfers = disposable_income(model, period) - income.sum() - scarcity
 
     consumption = core.flows.spending @ layout.is_household
     discretionary = consumption - core.prices.committed @ layout.is_household

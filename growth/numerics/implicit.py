@@ -5,7 +5,8 @@ and second derivatives then come out wrong without a warning. A primitive keeps 
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,14 +19,15 @@ Tree = Any
 Rule = Callable[[Callable[[Sequence[Any]], Tree], tuple[list, list], Tree], Tree]
 
 
-class _FlatRule(NamedTuple):
+@dataclass(frozen=True)  # JAX holds it by a weak reference, which a tuple cannot have
+class _FlatRule:
     rule: Rule
     shapes: tuple[Any, Any]  # the trees of the data and of the solution
     batches: tuple[tuple[int | None, ...], ...]  # the data's axes under each `vmap`, inmost first
 
     def __call__(self, data: Sequence[Any], solution: Sequence[Any], change: Sequence[Any]) -> list:
         if self.batches:
-            axes, inner = list(self.batches[-1]), self._replace(batches=self.batches[:-1])
+            axes, inner = list(self.batches[-1]), replace(self, batches=self.batches[:-1])
             moving = [
                 None if each is None else axis for each, axis in zip(change, axes, strict=True)
             ]
@@ -74,7 +76,7 @@ def _batch(leaves: Sequence[Any], axes: Sequence[Any], *, rule: _FlatRule, input
         jnp.broadcast_to(leaf, (size, *leaf.shape)) if axis is None else jnp.moveaxis(leaf, axis, 0)
         for leaf, axis in pairs[inputs:]
     ]
-    batched = rule._replace(batches=(*rule.batches, tuple(axes[:inputs])))
+    batched = replace(rule, batches=(*rule.batches, tuple(axes[:inputs])))
     return _attached.bind(*leaves[:inputs], *solution, rule=batched, inputs=inputs), [0] * len(
         solution
     )

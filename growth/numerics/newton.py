@@ -1,6 +1,8 @@
 """Newton's method in NumPy, with a line search and Broyden's updates between Jacobians."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,6 +17,26 @@ SHORTEST_STEP = 1e-3  # of the longest that is allowed
 _LARGE = 100  # unknowns at a node, beyond which a Jacobian costs far more than a residual
 _MOST_UPDATES = 40
 _LONG_STEP = 0.5  # a longer step than is allowed must leave at most this share of the residuals
+
+
+_work_left: ContextVar[float] = ContextVar("work_left", default=np.inf)
+
+
+class OutOfWork(Exception):
+    """The Jacobians that `limited_work` allows are used up."""
+
+
+@contextmanager
+def limited_work(entries: float) -> Iterator[None]:
+    """Raise `OutOfWork` once Jacobians of this many entries in all have been worked out.
+
+    Unlike a limit on time, it gives the same outcome on every machine.
+    """
+    token = _work_left.set(entries)
+    try:
+        yield
+    finally:
+        _work_left.reset(token)
 
 
 class Equations(NamedTuple):
@@ -63,6 +85,9 @@ def newton(
                 break
         if steps == max_steps or not np.isfinite(residual).all():
             return Root(value, residual, steps, False, None)
+        _work_left.set(_work_left.get() - value.size * value.shape[-1])
+        if _work_left.get() < 0:
+            raise OutOfWork
         solve, steps = equations.factorise(value), steps + 1
         change, before = -solve(residual), _norm(residual)
         if not np.isfinite(change).all():

@@ -9,6 +9,7 @@ from growth.economy import dynasty, static
 from growth.economy.equilibrium import corner_labels
 from growth.economy.layout import Layout
 from growth.economy.model import Model
+from growth.economy.quantities import sells_back
 from growth.economy.states import states
 from growth.numerics import refine
 from growth.numerics.collocation import Path
@@ -68,11 +69,23 @@ def unsolved_steady_state(model: Model, found: Found) -> str:
     return f"In the steady state, {cause}.{_advice(model, found)}"
 
 
-def insolvent(model: Model, solution: StaticSolution) -> str:
-    basket = np.where(model.layout.is_household, solution.period.core.flows.basket, np.inf)
+def insolvent(model: Model, flows: Any, time: float = 0.0) -> str:
+    """Who would have to buy a negative amount, in the `flows` of one date."""
+    layout, when = model.layout, f"In {year(model, time)}"
+    if (poor := layout.is_household & (flows.basket <= 0)).any():
+        return (
+            f"{when}, the budget of {layout.buyers[poor.argmax()]} does not cover its taxes, "
+            "saving and committed purchases. Try a smaller shock or another closure."
+        )
+    buyer = sells_back(model, flows).argmax()
+    if layout.is_household[buyer]:
+        return (
+            f"{when}, LES demand would have {layout.buyers[buyer]} buy a negative amount of some "
+            "good. Lower the highest income elasticities, or the shock."
+        )
     return (
-        f"In {year(model, 0)}, the budget of {model.layout.buyers[basket.argmin()]} does not cover "
-        "its taxes, saving and committed purchases. Try a smaller shock or another closure."
+        f"{when}, {layout.buyers[buyer]} would have to buy a negative amount, since the closure "
+        "leaves it less than nothing to spend. Fix its purchases in [closure], or lower the shock."
     )
 
 

@@ -1,11 +1,14 @@
 """One planned path to a given accuracy: its steady state, its mesh and its value. Not for `jit`."""
 
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
+import jax
 import numpy as np
 
 from growth.economy.model import Model
+from growth.economy.quantities import sells_back
 from growth.economy.states import states
 from growth.errors import SolveError
 from growth.numerics import refine
@@ -19,7 +22,7 @@ from growth.solvers.period import Survey, path_error
 from growth.solvers.programs import Periods
 from growth.solvers.search import search
 from growth.solvers.steady import TAIL_SLOWNESS, ZERO_ROOT, SteadyState
-from growth.solvers.uniqueness import check_unique
+from growth.solvers.uniqueness import Alternatives, Conditions, describe, find_alternatives
 
 _SLOWEST_AQUIFER = 2e-3  # a year; one that settles more slowly is followed for a long time instead
 _LAST_REPORTED = 1000  # years
@@ -83,7 +86,19 @@ def solve_stage(
     tail = mesh.tail if mesh.held is not None else TAIL_SLOWNESS / -rest.slowest_root
     path = refine.refine(on, path, tail, tolerance)
     require_accuracy(model, path, tolerance)
+    _require_purchases(model, path)
     return path, rest
+
+
+def _require_purchases(model: Model, path: Path) -> None:
+    """A household with a negative subsistence amount may want less than nothing of that good."""
+    if (np.asarray(model.demand.committed)[model.layout.is_household] < 0).any():
+        periods = Periods(model, path.mesh.times, path.mesh.pieces().middle[:, None])
+        points = np.concatenate(path.nodes, -1).reshape(len(periods.times), -1)
+        flows = periods.snapshots(points).period.core.flows
+        for node in np.flatnonzero(sells_back(model, flows).any(-1))[:1]:
+            own = jax.tree.map(itemgetter(node), flows)
+            raise SolveError(diagnosis.insolvent(model, own, periods.times[node]))
 
 
 def _first_solution(
@@ -184,7 +199,7 @@ def _require_saddle(model: Model, found: SteadyState) -> SteadyState:
     if is_saddle(found, model):
         return found
     point = np.concatenate([found.state, found.unknown])[None]
-    _check_unique(model, np.array([FAR_FUTURE]), point, np.zeros(1))
+    check_unique(model, np.array([FAR_FUTURE]), point, np.zeros(1))
     raise SolveError(diagnosis.not_a_saddle(model, found))
 
 
@@ -193,22 +208,29 @@ def require_accuracy(model: Model, path: Path, tolerance: float) -> None:
         raise SolveError(diagnosis.inaccurate(model, path, tolerance))
 
 
-def check_path_unique(model: Model, path: Path) -> tuple[str, ...]:
-    """At two dates inside each piece. Its ends may lie on a kink, where anything can hold."""
+def check_path_unique(model: Model, path: Path) -> list[Alternatives]:
+    """As `check_unique`, at two dates inside each piece, since its ends may lie on a kink."""
     inside = [path.mesh.nodes // 4, 3 * path.mesh.nodes // 4]
     points = np.concatenate(path.nodes, -1)[:, inside]
     times = np.asarray(path.mesh.times)[:, inside].ravel()
-    return _check_unique(model, times, points.reshape(len(times), -1), path.corners[:, inside])
+    return check_unique(model, times, points.reshape(len(times), -1), path.corners[:, inside])
 
 
-def _check_unique(model: Model, times: np.ndarray, points: np.ndarray, margins: Any) -> tuple:
-    periods = Periods(model, times, times)
-    state, rest = points[:, : periods.states], slice(periods.states, None)
-    return check_unique(
-        model,
-        points[:, rest],
-        margins,
-        lambda unknown: periods.equations(np.hstack([state, unknown])),
-        lambda unknown: periods.jacobians(np.hstack([state, unknown])).block(rest, rest),
-        lambda unknown: periods.snapshots(np.hstack([state, unknown])).period.core,
-    )[0]
+def check_unique(
+    model: Model, times: np.ndarray, points: np.ndarray, margins: Any
+) -> list[Alternatives]:
+    """The equilibria that differ from these only in prices. Undetermined outputs are refused."""
+    size = states(model.layout).size
+    state, rest = points[:, :size], slice(size, None)
+
+    def conditions(model: Model) -> Conditions:
+        periods = Periods(model, times, times)
+        return Conditions(
+            lambda unknown: periods.equations(np.hstack([state, unknown]))[:, rest],
+            lambda unknown: periods.jacobians(np.hstack([state, unknown])).block(rest, rest),
+            lambda unknown: periods.snapshots(np.hstack([state, unknown]))._replace(time=0 * times),
+        )
+
+    found, _ = find_alternatives(model, points[:, rest], margins, conditions)
+    describe(model, found)
+    return found

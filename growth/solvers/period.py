@@ -17,6 +17,7 @@ from growth.economy.households import household_incomes
 from growth.economy.incomes import foreign_transfers
 from growth.economy.indicators import Indicators, indicators, saving_from_abroad
 from growth.economy.model import Model
+from growth.economy.quantities import sells_back
 from growth.economy.states import states
 from growth.economy.static import StaticPeriod
 from growth.numerics.collocation import defect, error_from
@@ -29,6 +30,7 @@ class Remarks:
     """What `solve_static` knows beside the numbers."""
 
     caveats: tuple[str, ...]
+    alternatives: list[Any]  # other equilibria beside this one
     inverse: Any  # of the last Jacobian, which spares a similar problem its own
 
 
@@ -47,6 +49,11 @@ class StaticSolution(NamedTuple):
     def caveats(self) -> tuple[str, ...]:
         """What the equations leave undetermined, in sentences to show beside the results."""
         return self.remarks.caveats if self.remarks else ()
+
+    @property
+    def alternatives(self) -> list[Any]:
+        """Other equilibria beside this one. What differs among them is undetermined."""
+        return self.remarks.alternatives if self.remarks else []
 
 
 class Snapshot(NamedTuple):
@@ -78,11 +85,12 @@ def static_period(model: Model, unknown: Array) -> StaticPeriod:
 
 
 def static_solution(model: Model, unknown: Array, period: StaticPeriod) -> StaticSolution:
-    """`converged` says only that households are solvent: the caller knows about the residuals."""
+    """`converged` says only that no purchase is negative: the caller knows about the residuals."""
     layout = model.layout
     corners = corner_margins(model, split(unknown, static.unknowns(layout)), period.core)
     # A household that cannot afford its subsistence has no demand, though the equations hold.
     solvent = ((period.core.flows.basket > 0) | ~layout.is_household).all()
+    solvent &= ~sells_back(model, period.core.flows).any()
     measured = indicators(model, period.core, saving_from_abroad(model, period.transfers))
     return StaticSolution(period, measured, unknown, corners, jnp.zeros((), int), solvent)
 
@@ -103,6 +111,7 @@ def survey(model: Model, point: Array, period: GrowthPeriod) -> Survey:
     core, layout = period.core, model.layout
     unknown = split(point[states(layout).size :], dynasty.unknowns(layout))
     paid, corners = valuation.dividends(model, period), corner_margins(model, unknown, core)
+    corners = jnp.append(corners, period.investment_margin)
     return Survey(period.time_derivative, core.residual, paid, corners, core.walras)
 
 

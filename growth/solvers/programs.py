@@ -4,6 +4,7 @@ from dataclasses import fields, replace
 from functools import lru_cache
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -11,7 +12,7 @@ from jaxtyping import Array
 from growth.arrays import Scalar
 from growth.economy import dynasty, static, valuation
 from growth.economy.layout import Layout
-from growth.economy.model import Model
+from growth.economy.model import Effects, Model
 from growth.economy.states import states
 from growth.numerics import tape
 from growth.numerics.newton import Equations, at_each_node
@@ -47,7 +48,30 @@ def _unlabelled(layout: Layout) -> str:
     return replace(layout, **blank).digest
 
 
+def _in_force(effects: Effects, intensity: np.ndarray) -> Effects:
+    """Without other scenarios' effects, where there are so many that they would slow each solve.
+
+    The count of rows is a power of four, so that few tapes serve every scenario.
+    """
+    rows, count = np.flatnonzero(intensity[effects.shock]), 16
+    while count < len(rows) + 1:
+        count *= 4
+    if 2 * count > len(effects.shock):
+        return effects
+    # The spare rows move nothing, but still show which markets some shock can open.
+    spare = Effects._make([0, 0.0, 0.0, np.abs(effects.weight).sum(0)])
+    return jax.tree.map(
+        lambda each, fill: np.concatenate(
+            [each[rows], np.broadcast_to(fill, (count - len(rows), *each.shape[1:]))]
+        ),
+        effects,
+        spare,
+    )
+
+
 def model_program(function: Any, model: Model, *shapes: tuple[int, ...]) -> Program:
+    effects, intensity = model.schedule.effects, np.asarray(model.schedule.intensity)
+    model = model.with_schedule(effects={n: _in_force(e, intensity) for n, e in effects.items()})
     demand = model.demand  # in these tables a zero comes from the SAM, and no parameter moves it
     sparse: list[Any] = [model.production.intermediates, model.factors.deflator]
     sparse += [demand.follows_consumption, demand.follows_capital, model.incomes.real]

@@ -93,7 +93,9 @@ def eased(model: Model, ease: Ease) -> Model:
         return nests._replace(elasticity=moved)
 
     model = model.with_schedule(
-        intensity=ease.shock * model.schedule.intensity, smoothing=np.float64(10.0**ease.smoothing)
+        intensity=ease.shock * model.schedule.intensity,
+        price_level=model.schedule.price_level**ease.shock,  # the first guess is at the SAM's
+        smoothing=np.float64(10.0**ease.smoothing),
     )
     if ease.elasticity == 1:
         return model

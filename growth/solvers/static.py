@@ -1,5 +1,6 @@
 """Solving a static model, with continuation and errors that name their cause. Not for `jit`."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,7 +13,7 @@ from growth.solvers import diagnosis
 from growth.solvers.period import Remarks, StaticSolution
 from growth.solvers.programs import static_equations, static_program
 from growth.solvers.search import search
-from growth.solvers.uniqueness import check_unique
+from growth.solvers.uniqueness import Conditions, describe, find_alternatives
 
 
 def solve_static(model: Model, guess: StaticSolution | None = None) -> StaticSolution:
@@ -27,7 +28,8 @@ def solve_static(model: Model, guess: StaticSolution | None = None) -> StaticSol
         year's factor payments, and prices are multiples of the base year's.
 
     Raises:
-        SolveError: If no equilibrium is found, or its outputs are undetermined.
+        SolveError: If no equilibrium is found, its outputs are undetermined, or a purchase in it
+            is negative.
 
     Example:
         >>> from hydrogrowth import load_study
@@ -45,26 +47,25 @@ def solve_static(model: Model, guess: StaticSolution | None = None) -> StaticSol
     if not root.converged:
         raise SolveError(diagnosis.unsolved_static(model, found, solution))
     if not solution.converged:
-        raise SolveError(diagnosis.insolvent(model, solution))
+        raise SolveError(diagnosis.insolvent(model, solution.period.core.flows))
     solution = solution._replace(steps=np.int64(root.steps))
     if (
         guess
         and guess.remarks
-        and not guess.caveats
+        and guess.remarks.inverse
         and root.steps == 0
         and _alike(solution, guess)
     ):
         return solution._replace(remarks=guess.remarks)  # its Jacobian has served here too
-    caveats, factors = check_unique(
-        model,
-        root.value,
-        solution.corners,
-        program.equations,
-        program.jacobians,
-        lambda unknown: program.extras("solution", unknown).period.core,
-        is_sam=not np.any(model.schedule.intensity),
-    )
-    return solution._replace(remarks=Remarks(caveats, factors.solve_vectors))
+    others, factors = find_alternatives(model, root.value, solution.corners, _conditions)
+    is_sam = not np.any(model.schedule.intensity)  # which settles what the equations leave open
+    caveats, inverse = describe(model, others, is_sam), None if others else factors.solve_vectors
+    return solution._replace(remarks=Remarks(caveats, [] if is_sam else others, inverse))
+
+
+def _conditions(model: Model) -> Conditions:
+    program = static_program(model)
+    return Conditions(program.equations, program.jacobians, partial(program.extras, "solution"))
 
 
 def _alike(one: Any, other: Any) -> bool:

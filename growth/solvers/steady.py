@@ -89,8 +89,8 @@ def require_pooled(model: Model) -> None:
     if model.layout.has_separate_households:
         raise InputError(
             'With growth.households = "separate", a path cannot be solved as one JAX function, '
-            "which Study.function, solve_path and steady_state need. Use run, derivatives, fit, "
-            'sweep or growth.solve, or set growth.households = "pooled".'
+            "which solve_path and steady_state need. Use Study.function or growth.solve, "
+            'or set growth.households = "pooled".'
         )
 
 

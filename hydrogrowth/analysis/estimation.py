@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 from calibration.keys import set_inputs
 from growth import SolveError
 from hydrogrowth.analysis.derivatives import jacobian, single_valued
-from hydrogrowth.analysis.function import StudyFunction
+from hydrogrowth.analysis.risk import study_function
 from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
 
@@ -53,7 +53,7 @@ def fit(study: LinkedStudy, names: Sequence[str], targets: pd.DataFrame) -> Fit:
         )
 
     scenarios, years = (table[column].unique().tolist() for column in ("scenario", "year"))
-    function = StudyFunction(study, scenarios, years)
+    function = study_function(study, scenarios, years)
     places = np.array(
         [function.locate(row) for row in table[[*_LABELS, "year"]].to_dict("records")]
     )

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from sam import InputError, read_table
-from sam.files.grid import fold
 from sam.files.long_table import read_long_table
+from sam.names import fold
 from sam.regions.invoices import ENDS, LEVELS, InvoiceFlows, invoice_flows
 from sam.regions.shapes import Shapes, read_shapes
 
@@ -74,15 +74,9 @@ def result_tables(flows: InvoiceFlows, unit: str) -> dict[str, pd.DataFrame]:
 
 
 def caveats(flows: InvoiceFlows) -> list[str]:
-    notes = [
-        "Water moves with the goods, from the seller to the buyer. It is the producer's direct "
-        "use, counted again at every sale, so the total is a turnover and not a footprint."
+    """The lines whose water is missing from the totals."""
+    return [
+        f"Lines left out for {row.reason} ({row.examples}): {row.lines:,}, worth {row.value:,.2f}."
+        for row in flows.left_out.itertuples()
+        if row.reason.startswith("unknown")
     ]
-    for row in flows.left_out.itertuples():
-        such_as = f" ({row.examples})" if row.examples else ""
-        notes.append(
-            f"Lines left out for {row.reason}{such_as}: {row.lines:,}, worth {row.value:,.2f}."
-        )
-    if flows.returns:
-        notes.append(f"Lines with a negative value, netted as returns: {flows.returns:,}.")
-    return notes

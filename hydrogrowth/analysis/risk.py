@@ -9,10 +9,11 @@ import pandas as pd
 
 from calibration.calibrate import calibrate, money_scale
 from growth import Model
-from growth.numerics.mesh import FAR_FUTURE
-from growth.risk import RiskSolution, complex_step
-from hydrogrowth.analysis.function import _COMPLEX_STEP, StudyFunction
+from growth.risk import complex_step
+from hydrogrowth.analysis.function import StudyFunction
+from hydrogrowth.analysis.solved import _COMPLEX_STEP
 from hydrogrowth.results.rights import class_labels, per_unit
+from hydrogrowth.results.risk import RiskTables
 from hydrogrowth.results.risk_caveats import accuracy_notes, expectations_note
 from hydrogrowth.results.tables import result_vector
 from hydrogrowth.run.linked import LinkedStudy
@@ -20,26 +21,22 @@ from hydrogrowth.run.risk import Outlook, risk_problem
 from hydrogrowth.run.solving import saving_target
 
 
-def study_function(study: LinkedStudy) -> StudyFunction:
-    """Every scenario's results in the reported years, to be solved and differentiated in NumPy."""
-    return (RiskFunction if study.file.has_risk else StudyFunction)(study, study.scenarios, None)
-
-
-def _just_served(solution: RiskSolution) -> bool:
-    """Whether, in the long run, a cut in some regime ends exactly between two classes."""
-    model, _, classes = solution.problem
-    available = solution.states(FAR_FUTURE)[0].period.core.exogenous.available
-    amount = available[..., model.layout.resources[classes.holding]]
-    return bool((np.abs(amount - classes.ahead) < 1e-9).any())
+def study_function(
+    study: LinkedStudy, scenarios: Sequence[str] | None = None, years: Sequence[float] | None = None
+) -> StudyFunction:
+    """The results of these `scenarios` and `years`. By default, those that a run reports."""
+    kind = RiskFunction if study.file.has_risk else StudyFunction
+    return kind(study, study.scenarios if scenarios is None else scenarios, years)
 
 
 class RiskFunction(StudyFunction):
-    """The results are expectations, and then the base year's price of each class of rights.
-
-    It serves `solve_adaptively` and `slopes`, and is no JAX function.
-    """
+    """The results are expectations, and then the base year's price of each class of rights."""
 
     is_for_risk = True
+    _tables = RiskTables
+
+    def _margins(self, solution: Any) -> list[np.ndarray]:
+        return [np.abs(piece.corners).max((0, 2)) for piece in solution.solved.pieces]
 
     @cached_property
     def _every_row(self) -> pd.DataFrame:
@@ -57,11 +54,6 @@ class RiskFunction(StudyFunction):
         own = [expectations_note(first, self.study.file.data.base_year)]
         for name, solution in zip(self._solved, solutions, strict=True):
             own += accuracy_notes(name, solution, 0.0)
-            if _just_served(solution):
-                own.append(
-                    f"In scenario '{name}' some regime has just enough for a class of rights. The "
-                    "classes' prices have a kink there, so their derivatives hold on one side only."
-                )
             if solution.has_kinks:
                 own.append(
                     f"In scenario '{name}' a corner comes and goes as capital moves. Derivatives "

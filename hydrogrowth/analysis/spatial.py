@@ -107,23 +107,18 @@ def analyse(
         y[variable], neighbours, permutations=permutations, significance=significance, seed=seed
     )
     regressions = spatial.spatial_regressions(y[variable], x, neighbours) if x.shape[1] else None
-    notes = [
-        f"Each place is tested on its own, one-sided at {significance:.3g}, so chance alone would "
-        f"put about {min(2 * significance, 1) * len(y):.0f} of the {len(y)} in clusters."
-    ]
+    notes = []
     if places.is_spread:
         notes.append(
             "Water by place is an estimate: each sector's total is spread by its value added. So "
             "its pattern is that of value added, and slopes on value added are not elasticities "
             "of the demand for water."
         )
-    if regressions is not None:
-        failed = regressions.tests.loc[["jarque_bera", "breusch_pagan"], "p_value"] < 0.05
-        if faults := " and ".join(np.array(["normal", "equally variable"])[failed.to_numpy()]):
-            notes.append(
-                f"The regressions' standard errors and tests take the errors to be {faults}, "
-                "which the data reject at 5%."
-            )
+    if regressions is not None and regressions.robust:
+        notes.append(
+            "The errors' variances differ among places. The standard errors allow for that, but "
+            "the spatial estimates, and the tests that choose a model, take them to be equal."
+        )
     local = moran.local.rename(columns={"value": "standardised"})
     local.insert(0, "neighbours", [len(neighbours[name]) for name in local.index])
     table = pd.concat([places.details, local], axis=1).reset_index(allow_duplicates=True)

@@ -9,6 +9,8 @@ import tomli_w
 
 from calibration.water_demand import WaterDemand
 from sam import read_table
+from sam.files.dates import full_years
+from sam.files.tables import GAPS
 
 _GROUPS = ["sector", "region"]
 _USE = """\
@@ -20,8 +22,9 @@ _USE = """\
 def read_panel(path: Path, controls: Sequence[str], reading: Mapping[str, Any]) -> pd.DataFrame:
     numbers = list(dict.fromkeys(["year", "water", "price", *controls]))
     rows = read_table(
-        path, required=["place", *numbers], optional=_GROUPS, numeric=numbers, **reading
+        path, required=["place", *numbers], optional=_GROUPS, numeric=numbers, gaps=GAPS, **reading
     )
+    rows["year"] = full_years(rows["year"])
     return rows.drop(columns=[name for name in _GROUPS if (rows[name].astype(str) == "").all()])
 
 
@@ -35,23 +38,17 @@ def result_files(demand: WaterDemand) -> dict[str, pd.DataFrame | str]:
     }
 
 
-def caveats(
-    panel: pd.DataFrame, demand: WaterDemand, price: str, system: bool, significance: float
-) -> list[str]:
-    notes = [
-        f"Two-step {'system' if system else 'difference'} GMM, with Windmeijer's standard errors. "
-        f"The price is taken to be {price}."
-    ]
+def caveats(panel: pd.DataFrame, price: str, significance: float | None) -> list[str]:
+    notes = []
     if price != "endogenous":
-        notes[0] += (
-            " If it is an average, revenue over volume, it moves with use: give --price endogenous."
-        )
-    if "region" in panel:
-        own = (demand.elasticities["source"] == "regional").sum()
         notes.append(
-            f"Of {len(demand.elasticities)} elasticities, {own} are the region's own, with p below "
-            f"{significance:g}, and the others are pooled. Choosing by significance favours large "
-            "estimates."
+            f"The price is taken to be {price}. If it is an average, revenue over volume, it "
+            "moves with use: give --price endogenous."
+        )
+    if significance is not None and "region" in panel:
+        notes.append(
+            f"A region keeps its own estimate if its p-value is below {significance:g}, which "
+            "favours large estimates. Leave out --significance to shrink them instead."
         )
     if incomplete := panel.isna().any(axis=1).sum():
         notes.append(f"Lines with a blank cell, and so no equation of their own: {incomplete:,}.")

@@ -14,6 +14,7 @@ from hydrogrowth.api.outputs import Outputs
 from hydrogrowth.files.output import check_new, write_folder
 from hydrogrowth.results.export import static_study_files
 from hydrogrowth.results.published_water import read_published as read_published_water
+from hydrogrowth.results.ranges import assumed_ranges
 from hydrogrowth.results.record import study_record
 from hydrogrowth.results.results import ResultTables, check_report_inputs
 from hydrogrowth.results.risk import RiskTables
@@ -49,6 +50,7 @@ class Results(ResultTables, Outputs):
         study: The study, whose `scenarios` are those that solved.
         solutions: By scenario, its `growth.Solution` or its static equilibrium.
         failures: By scenario, why it has no solution. It is empty unless `Study.run` raised.
+        failed_checks: Those of the `failures` that are a failed check.
     """
 
     users = _of_the_basin("users")
@@ -71,12 +73,22 @@ class Results(ResultTables, Outputs):
             raise SolveError(self.failures[scenario])
         return super()._period(scenario, *checked_years(self.study, year))
 
-    def write(self, folder: str | Path, *, workbook: bool = False) -> Path:
+    def write(
+        self,
+        folder: str | Path,
+        *,
+        workbook: bool = False,
+        progress: Callable[[str], None] = lambda step: None,
+    ) -> Path:
         """Write the tables, `run.json` and `report.html`: all of them or, on failure, none.
+
+        Appraising a project takes more solves, so the other tables are first saved as an
+        incomplete run.
 
         Args:
             folder: Where to write. It is made if need be.
             workbook: Also write the tables as `results.xlsx`, as `write_workbook` does.
+            progress: Called with a few words as each step starts.
 
         Returns:
             The folder that holds the files. If a scenario failed and `folder` holds complete
@@ -86,9 +98,23 @@ class Results(ResultTables, Outputs):
             InputError: A file would replace one that hydrogrowth did not write, or that has been
                 edited since; or the folder cannot be written.
         """
-        files, record = self._folder_files(workbook), self.record()
-        if self.failures:
-            record = {"failed": dict(self.failures)} | record
+        if assumed_ranges(self.study):
+            progress("Finding the range of values")
+            _ = self.ranges
+        if self.has_projects and "projects" not in vars(self):
+            vars(self)["projects"] = pd.DataFrame()
+            try:
+                self._write(folder, self.files(), {"projects": "They were not yet appraised."})
+            finally:
+                del self.projects
+            progress("Appraising the projects")
+            self.appraise(progress)
+        progress("Writing the report")
+        return self._write(folder, self._folder_files(workbook), {})
+
+    def _write(self, folder: str | Path, files: dict[str, Any], missing: dict[str, str]) -> Path:
+        failed = missing | dict(self.failures)
+        record = ({"failed": failed} if failed else {}) | self.record()
         return write_folder(Path(folder), files, record, self.study.inputs)
 
     def files(self) -> dict[str, pd.DataFrame]:
@@ -107,9 +133,7 @@ class Results(ResultTables, Outputs):
         return [f"{said} {why}" for why in self.failures.values()]
 
     def _caveats(self) -> list[str]:
-        from hydrogrowth.report.main_results import closure_note
-
-        return [*self._failure_notes(), *closure_note(self), *self.notes]
+        return [*self._failure_notes(), *self.notes]
 
     def _report(self) -> "Page":
         from hydrogrowth.report.run import run_report
@@ -125,7 +149,9 @@ class Results(ResultTables, Outputs):
         from hydrogrowth.report.main_results import main_results
         from hydrogrowth.report.summary import tables_summary
 
-        return tables_summary(self.study, main_results(self), [*self._failure_notes(), *self.notes])
+        return tables_summary(
+            self.study, main_results(self), [*self._failure_notes(), *self.main_notes]
+        )
 
 
 class RiskResults(Results, RiskTables):
@@ -156,9 +182,15 @@ def run(study: LinkedStudy, method: str, progress: Callable[[str], None]) -> Res
     kind = RiskResults if study.file.has_risk else Results
     results, failures = kind(study, model, solutions, method), failures | failed
     progress("Tabulating")
+    results.failed_checks = []
     for name in list(solutions):
         try:
             results.at(study.years, [name])
+            if text := results.failed_check(
+                name, sorted({study.file.data.base_year, *study.years})
+            ):
+                results.failed_checks = [*results.failed_checks, text]
+                raise SolveError(text)
         except SolveError as error:
             if name == "baseline":
                 raise

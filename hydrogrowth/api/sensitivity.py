@@ -64,15 +64,13 @@ class Derivatives(derivatives.DerivativeTables, Outputs):
 
 
 class Sweep(sweeps.SweepTables, Outputs):
-    """Made by `Study.sweep`. Statistics cover the draws that solved, in the results' own units.
+    """Made by `Study.sweep`. Statistics are in the results' own units, and blank if draws fail.
 
     Attributes:
         draws: Each draw's values, and its `status`: `ok`, or the reason that it failed.
         distributions: That of each key that varies.
         design, seed: How the draws were made.
     """
-
-    laws = property(lambda self: self.distributions, doc="As release 0.1.0 named `distributions`.")
 
     def outcomes(self, **labels: Any) -> pd.DataFrame:
         """Every draw's results, with NaN for a draw that failed.
@@ -106,7 +104,7 @@ class Sweep(sweeps.SweepTables, Outputs):
     def _caveats(self) -> list[str]:
         from hydrogrowth.report.summary import draws_solved
 
-        return [draws_solved(self.solved), *self.notes, *self.caveats]
+        return [draws_solved(self), *self.notes, *self.caveats]
 
     def _report(self) -> "Page":
         from hydrogrowth.report.sensitivity import sweep_report

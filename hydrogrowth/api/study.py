@@ -50,8 +50,6 @@ class Study(LinkedStudy):
     unit that it has in the study file: rates are yearly, and a cut of 30% is -0.3.
     """
 
-    blueprint = property(lambda self: self.structure, doc="`structure`, as release 0.1.0 named it.")
-
     def _repr_html_(self) -> str:
         from hydrogrowth.report.summary import study_summary
 
@@ -68,7 +66,8 @@ class Study(LinkedStudy):
             The model, in which money is per effective worker and time starts at the base year.
 
         Raises:
-            InputError: For an unknown key or scenario, or data that cannot be calibrated.
+            InputError: For an unknown key or scenario, a value that its key cannot have, or data
+                that cannot be calibrated.
             SolveError: If no discount rate gives the saving rate, or the basin has no allocation.
         """
         from hydrogrowth.run.solving import scenario_model
@@ -91,8 +90,8 @@ class Study(LinkedStudy):
 
         Raises:
             InputError: The study cannot be calibrated, or the method cannot solve its scenarios.
-            SolveError: A scenario has no solution. If the baseline has one, the error's `results`
-                holds the scenarios that solved, and `results.failures` says why the rest did not.
+            SolveError: A scenario has no solution, or fails a check. Unless it is the baseline, the
+                error's `results` holds the others, and `results.failures` gives each reason.
 
         Example:
             >>> cut = [{"kind": "endowment", "factor": "water", "change": -0.3}]
@@ -122,10 +121,10 @@ class Study(LinkedStudy):
             InputError: For an unknown scenario, a year that it cannot cover, or a scenario that
                 is coupled to a basin without `basin.hold_allocation`.
         """
-        from hydrogrowth.analysis.function import StudyFunction
+        from hydrogrowth.analysis.risk import study_function
 
         names = [scenarios] if isinstance(scenarios, str) else scenarios
-        return StudyFunction(self, names, None if years is None else checked_years(self, years))
+        return study_function(self, names, None if years is None else checked_years(self, years))
 
     def derivatives(self, keys: Sequence[str]) -> "Derivatives":
         """The exact derivative of every result, through calibration and solution.
@@ -134,11 +133,12 @@ class Study(LinkedStudy):
             keys: The keys to differentiate with respect to.
 
         Returns:
-            Derivatives, in the result's unit for one unit of the key, and elasticities.
+            Derivatives, in the result's unit for one unit of the key, and elasticities. Where a
+            result has a kink they are NaN, and the derivative on each side is given.
 
         Raises:
             InputError: A key is unknown or has several values, or a scenario is coupled to a basin.
-            SolveError: A scenario has no solution, or sits exactly at a corner.
+            SolveError: A scenario has no solution, or fails a check.
 
         Example:
             >>> study = load_study("aquifer", {"scenarios": {}}, static=True)
@@ -187,7 +187,7 @@ class Study(LinkedStudy):
 
         Raises:
             InputError: A key, a distribution or an option is wrong, or `out` holds another sweep.
-            SolveError: No draw has a solution.
+            SolveError: No draw has a solution, or the study itself has none or fails a check.
 
         Example:
             >>> study = load_study("aquifer", {"scenarios": {}}, static=True)

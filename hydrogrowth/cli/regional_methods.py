@@ -60,8 +60,8 @@ def spatial(
     neighbours: Annotated[
         str, typer.Option(help="queen, rook, or a number of nearest places.")
     ] = "queen",
-    permutations: Annotated[int, typer.Option(help="How many, for the p-values.")] = 999,
-    significance: Annotated[float, typer.Option(help="The p-value that marks a cluster.")] = 0.05,
+    permutations: Annotated[int, typer.Option(help="How many, for the p-values.")] = 9_999,
+    significance: Annotated[float, typer.Option(help="Clusters' false discovery rate.")] = 0.05,
     seed: Annotated[int, typer.Option(help="Of the permutations.")] = 0,
     map_key: MapKey = None,
     sheet: Sheet = None,
@@ -132,7 +132,10 @@ def invoices(
         notes += analysis.caveats(flows)
         files = analysis.result_tables(flows, unit)
         write({**files, "report.html": invoice_report(flows, mapped, unit, lines.name, notes)})
-        show(files[f"balances_by_{'region' if places else 'place'}.csv"], "Virtual water")
+        show(
+            files[f"balances_by_{'region' if places else 'place'}.csv"],
+            "Virtual water, counted at every sale",
+        )
 
 
 def water_demand(
@@ -148,8 +151,9 @@ def water_demand(
     time_effects: Annotated[bool, typer.Option(help="A dummy for each year.")] = True,
     collapse: Annotated[bool, typer.Option("--collapse", help="Use fewer instruments.")] = False,
     significance: Annotated[
-        float, typer.Option(help="The p-value below which a region keeps its own estimate.")
-    ] = 0.15,
+        float | None,
+        typer.Option(help="In place of shrinking: the p-value below which a region keeps its own."),
+    ] = None,
     sheet: Sheet = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
@@ -174,7 +178,7 @@ def water_demand(
             collapse=collapse,
             significance=significance,
         )
-        notes += analysis.caveats(rows, demand, price.casefold(), system, significance)
-        page = water_demand_report(demand, panel.name, notes)
+        notes += analysis.caveats(rows, price.casefold(), significance)
+        page = water_demand_report(demand, panel.name, notes, system)
         write({**analysis.result_files(demand), "report.html": page})
         show(demand.elasticities, "Short-run price elasticities")

@@ -95,7 +95,7 @@ def regionalise(
         "sam.csv": output.long_form(system.sam),
         "accounts.csv": regional_files.accounts_table(system),
     }
-    if (held := economy.production_resources()) is not None:
+    if (held := economy.resources_of(sources.PRODUCERS)) is not None:
         files["resources.csv"] = regional_files.split_resources(system, held)
         economy.caveats.append("Resources are shared among regions like each sector's output.")
     if known.places is not None:

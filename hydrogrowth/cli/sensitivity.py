@@ -115,7 +115,7 @@ def sweep(
     show(table, title)
     for note in result.caveats:
         console().print(f"Note: {note}")
-    console().print(draws_solved(result.solved))
+    console().print(draws_solved(result))
     console().print(f"Wrote the tables and {out / 'report.html'}")
 
 

@@ -6,9 +6,20 @@ from typing import Annotated
 
 import typer
 
-from hydrogrowth.cli.sam_options import Decimal, Encoding, File, Range, Sheet
+from hydrogrowth.cli.sam_options import (
+    Decimal,
+    Encoding,
+    File,
+    Range,
+    Sheet,
+    check_outputs,
+    save_table,
+)
 from hydrogrowth.cli.sam_roles import MaxChange, Roles, parse_roles, show_changes, show_roles
+from sam import InputError
 from sam.repairs import MAX_CHANGE
+
+TO_CHECK = "roles-to-check.csv"
 
 
 def start(
@@ -18,6 +29,9 @@ def start(
     sheet: Sheet = None,
     range: Range = None,
     role: Roles = None,
+    accounts: Annotated[
+        Path | None, typer.Option(help="Roles that you have checked: account,role.")
+    ] = None,
     resources: Annotated[
         Path | None,
         typer.Option(
@@ -35,22 +49,37 @@ def start(
     """Turn a downloaded SAM into a study: draft its roles, repair it and balance it."""
     from hydrogrowth.files import output
     from hydrogrowth.files.inputs import Inputs
-    from hydrogrowth.study.starting import CHANGES, start_study
+    from hydrogrowth.study.starting import CHANGES, RolesInDoubt, start_study
 
-    watched = Inputs(file, resources)
-    inputs = [path for path in (file, resources) if path]
+    watched = Inputs(file, accounts, resources)
+    inputs = [path for path in (file, accounts, resources) if path]
     reading = {"sheet": sheet, "range": range, "decimal": decimal, "encoding": encoding}
     options = {"money_unit": money_unit, "currency": currency}
-    study = start_study(
-        file,
-        base_year,
-        reading=reading,
-        roles=parse_roles(role),
-        resources=resources,
-        money_unit=money_unit,
-        currency=currency,
-        max_change=max_change / 100,
-    )
+    try:
+        study = start_study(
+            file,
+            base_year,
+            reading=reading,
+            roles=parse_roles(role),
+            accounts=accounts,
+            resources=resources,
+            money_unit=money_unit,
+            currency=currency,
+            max_change=max_change / 100,
+        )
+    except RolesInDoubt as doubt:
+        show_roles(doubt.draft)
+        to_check = out / TO_CHECK
+        try:
+            check_outputs([to_check], inputs)
+            save_table(doubt.draft, to_check)
+        except InputError as refusal:
+            raise InputError(f"{doubt}\nThey were not written: {refusal}") from None
+        raise InputError(
+            f"{doubt}\nNo study was written, since its GDP could be wrong. Correct the roles in "
+            f"{to_check}, and add --accounts {shlex.quote(str(to_check))} to this command. Or give "
+            "the doubtful ones with --role PATTERN=ROLE."
+        ) from None
     settings = {"base_year": base_year, "role": role, "max_change": max_change} | options | reading
     record = output.provenance(watched.hashes(inputs)) | {
         "command": "start",

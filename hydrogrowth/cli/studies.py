@@ -58,8 +58,7 @@ def run(
             results, failure = loaded.run(method, progress), None
         except ScenariosFailed as error:
             results, failure = error.results, error
-        progress("Writing the report")
-        folder = results.write(out, workbook=workbook)
+        folder = results.write(out, workbook=workbook, progress=progress)
     summarise(results)
     console().print(f"Wrote the tables and {folder / 'report.html'}")
     if failure:

@@ -15,11 +15,10 @@ def summarise(results: ResultTables) -> None:
             console().print(part)
         else:
             show(part[1], part[0])
-    for note in results.notes:
-        console().print(f"{'WARNING' if note in results.failed_checks else 'Note'}: {note}")
+    for note in results.main_notes:
+        console().print(f"Note: {note}")
     pending_notes()[:] = [note for note in pending_notes() if note not in results.notes]
-    if not results.failed_checks:
-        console().print(checks_passed(study.is_static))
+    console().print(checks_passed(study.is_static))
     worst = results.accuracy.max(numeric_only=True)
     error = "" if study.is_static else f"estimated error {worst['error']:.1e}, "
     console().print(

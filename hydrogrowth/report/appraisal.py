@@ -7,7 +7,7 @@ from hydrogrowth.report import charts
 from hydrogrowth.report.page import COLOURS, Page
 from hydrogrowth.results.appraisal import SOCIAL_PRICE
 from hydrogrowth.results.gains import HOW_IT_IS_SPLIT, PARTS
-from hydrogrowth.results.projects import HOW_IT_IS_APPRAISED, readable
+from hydrogrowth.results.projects import HOW_IT_IS_APPRAISED, project_notes, readable
 from hydrogrowth.results.results import ResultTables
 from hydrogrowth.results.welfare import gift_notes
 
@@ -18,11 +18,10 @@ _PART_COLOURS = dict(zip(PARTS, (COLOURS[n] for n in (2, 0, 4, 3, 5, 9)), strict
 
 def add_appraisal(page: Page, results: ResultTables) -> None:
     data = results.study.file.data
-    unit = charts.sam_unit(data.money_unit, data.currency)
+    unit = charts.sam_unit(data.money_unit, data.currency_name)
     if len(results.projects):
         page.section("Projects")
-        page.notes([*results.study.notes, *results.caveats["projects"]])
-        page.notes([*gift_notes(results.study.structure, results.projects["scenario"])])
+        page.notes([*results.study.notes, *project_notes(results.projects)])
         caption = f"Present values in {data.base_year}, in {unit}. {HOW_IT_IS_APPRAISED}"
         page.table(readable(results.projects).rename(columns=str.capitalize), caption)
     if len(results.households):
@@ -42,6 +41,8 @@ def _households(page: Page, results: ResultTables, unit: str) -> None:
     noise = results.study.file.solver.tolerance / 10
     for name in results.study.scenarios[1 : _MOST_DRAWN + 1]:
         gains = results.gains[results.gains["scenario"] == name].set_index("account")
+        if gains["equivalent_variation"].isna().any():
+            continue
         shares = gains[["equivalent_variation", *PARTS]].div(worth, axis=0)
         if (shares.abs() < noise).all(axis=None):
             page.text(f"In scenario '{name}', no household gains or loses.")
@@ -93,7 +94,7 @@ def _social_prices(page: Page, results: ResultTables) -> None:
     data = results.study.file.data
     page.section("Social prices")
     page.text(SOCIAL_PRICE)
-    currency = data.currency or "currency units"
+    currency = data.currency_name
     for name, rows in results.social_prices.dropna(subset="price").groupby("scenario", sort=False):
         table = rows[["resource", "account", "unit", "price", "social_price"]]
         table = table.rename(columns=lambda column: column.replace("_", " ").capitalize())

@@ -108,15 +108,15 @@ def money(amount: float, money_unit: float, currency: str) -> tuple[str, str]:
     amount *= money_unit
     for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
         if abs(amount) >= size:
-            return number(amount / size), f"{word} {currency or 'currency units'}"
-    return number(amount), currency or "currency units"
+            return number(amount / size), f"{word} {currency}"
+    return number(amount), currency
 
 
 def sam_unit(money_unit: float, currency: str) -> str:
     word = {1: "", 1e3: "thousand", 1e6: "million", 1e9: "billion"}.get(
         money_unit, f"{money_unit:g}"
     )
-    return f"{word} {currency or 'currency units'}".strip()
+    return f"{word} {currency}".strip()
 
 
 def wide(economy: pd.DataFrame, variable: str, columns: str = "account") -> pd.DataFrame:

@@ -41,6 +41,12 @@ def invoice_report(
             ),
         ]
     )
+    page.text(
+        "Water moves with the goods, from the seller to the buyer. It is the producer's direct "
+        "use, counted again at every sale, so the total is a turnover and not a footprint."
+        + f" Lines with a negative value, netted as returns: {flows.returns:,}."
+        * bool(flows.returns)
+    )
     for level in sorted(levels(flows), key=("region", "place", "activity").index):
         page.section(f"By {level}")
         balances = flows.balances(level)
@@ -59,6 +65,9 @@ def invoice_report(
             largest.rename(columns=_HEADINGS).reset_index(names=level.capitalize()),
             f"Virtual water by {level}, in {unit}{which}",
         )
+    if len(flows.left_out):
+        page.section("Lines left out")
+        page.table(flows.left_out.rename(columns=str.capitalize), "By reason", {"Lines": ",.0f"})
     return page.render()
 
 

@@ -9,15 +9,16 @@ from hydrogrowth.report.summary import Part
 from hydrogrowth.results.appraisal import SOCIAL_PRICE
 from hydrogrowth.results.first_year import with_sam_rents
 from hydrogrowth.results.projects import HOW_IT_IS_APPRAISED, readable
+from hydrogrowth.results.ranges import range_text
 from hydrogrowth.results.results import ResultTables
 from hydrogrowth.results.risk import RiskTables
-from hydrogrowth.results.welfare import closure_caveat, other_spending_table
+from hydrogrowth.results.welfare import other_spending_table
 
 
 def main_results(results: ResultTables) -> Iterator[Part]:
     """The base year's rents and prices, each scenario's welfare, and who gains."""
     study, data = results.study, results.study.file.data
-    currency, unit = data.currency or "currency units", sam_unit(data.money_unit, data.currency)
+    currency, unit = data.currency_name, sam_unit(data.money_unit, data.currency_name)
     held = results.at([data.base_year], ["baseline"])[0].dropna(subset=["rent", "value"], how="all")
     if len(held):
         columns = ["resource", "account", "unit", "sam_rent", "rent", "price", "value"]
@@ -25,33 +26,61 @@ def main_results(results: ResultTables) -> Iterator[Part]:
         per_unit = " and ".join(name for name in ("rent", "price") if name in table)
         units = [f"{per_unit} in {currency} a unit"] if per_unit else []
         units += [f"value in {unit}"] if "value" in table else []
+        is_taxed = "income_tax_rate" in held and held["income_tax_rate"].any()
         table = table.rename(columns={"sam_rent": "rent in the SAM"})
+        units += ["prices and values after income tax"] * bool(is_taxed)
         yield f"{data.base_year}: {', '.join(units)}", table
+    if not study.is_static:
+        yield from _headline(results)
     yield from _risk(results)
     if len(welfare := results.welfare):
         above_noise = welfare["share_of_consumption"].abs() > study.file.solver.tolerance / 10
         gain = welfare["equivalent_variation"] * above_noise
-        table = gain.groupby(welfare["scenario"], sort=False).sum().to_frame(f"welfare, {unit}")
+        table = gain.groupby(welfare["scenario"], sort=False).agg(
+            lambda each: each.sum(skipna=False)
+        )
+        table = table.to_frame(f"welfare, {unit}")
         gdp = results.economy[results.economy["variable"] == "real_gdp"]
         gdp = gdp[gdp["year"] == study.years[-1]].set_index("scenario")["value"]
         change = 100 * (gdp / gdp["baseline"] - 1)
-        table[f"real GDP in {study.years[-1]:g}, %"] = change.round(6) + 0.0
-        yield "Change from the baseline", table.join(other_spending_table(welfare)).reset_index()
-        yield from closure_note(results)
+        expected = "expected " * study.file.has_risk
+        table[f"{expected}real GDP in {study.years[-1]:g}, %"] = change.round(6) + 0.0
+        other = other_spending_table(welfare)
+        yield "Change from the baseline", table.join(other.loc[:, other.any()]).reset_index()
     if not study.is_static:
         yield from _appraisal(results, unit)
 
 
-def closure_note(results: ResultTables) -> list[str]:
-    """What the closure means for welfare, unless one of the results' notes says it."""
-    caveat = closure_caveat(results.study.structure.sets)
-    is_needed = len(results.welfare) and not any(caveat in note for note in results.notes)
-    return [caveat] if is_needed else []
+def total_values(results: ResultTables) -> tuple[str, pd.DataFrame]:
+    """A title and a table: each resource's value, with its range over the assumed numbers."""
+    data = results.study.file.data
+    columns = {"value": "value", "value_low": "low", "value_high": "high"}
+    totals = results.ranges.groupby("resource", sort=False)[list(columns)]
+    totals = totals.agg(lambda each: each.sum(skipna=False))
+    title = f"Total value in {data.base_year}, in {sam_unit(data.money_unit, data.currency_name)}"
+    return title, totals.rename(columns=columns).reset_index()
+
+
+def _headline(results: ResultTables) -> Iterator[Part]:
+    """What land and water are worth in all, how sure that is, and the interest rate behind it."""
+    data = results.study.file.data
+    if len(results.ranges):
+        yield total_values(results)
+        yield range_text(results.study, results.ranges)
+    first = results.at([data.base_year], ["baseline"])[1].set_index("variable")["value"]
+    sam, model = results.first_year.iloc[0][["sam", "model"]]
+    saves = f" The first year saves {model:.1%} of GDP, where the SAM has {sam:.1%}." * (
+        float(abs(model - sam)) > 5e-4
+    )
+    yield (
+        f"The interest rate is {first['interest_rate']:.2%} in {data.base_year}, and "
+        f"{results.long_run.interest_rate:.2%} in the long run.{saves}"
+    )
 
 
 def _risk(results: ResultTables) -> Iterator[Part]:
     """The baseline's prices by regime and by class, and the cost of risk, if it has them."""
-    currency = results.study.file.data.currency or "currency units"
+    currency = results.study.file.data.currency_name
 
     def prices(table: pd.DataFrame, *rows: str) -> pd.DataFrame:
         table = table[table["scenario"] == "baseline"].dropna(subset="price")

@@ -18,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from hydrogrowth.report import charts
 from hydrogrowth.report.page import COLOURS, Page, number
-from sam.regions.shapes import Polygon, Shapes, signed_area
+from sam.regions.shapes import Polygon, Shapes
 
 __all__ = ["draw_classes", "draw_flows", "draw_values"]
 
@@ -214,13 +214,15 @@ def _height(shapes: Shapes, width: float) -> float:
 
 
 def _path(polygons: Sequence[Polygon], cell: float) -> Path:
+    from shapely import LinearRing
+
     rings = []
     for polygon in polygons:
         for k, ring in enumerate(polygon):
             moved = np.diff(np.round(ring / cell), axis=0).any(axis=1)
             kept = ring[np.r_[True, moved]]
             # A hole is left unfilled only if it runs against its outer ring.
-            kept = kept if (signed_area(ring) > 0) == (k == 0) else kept[::-1]
+            kept = kept if LinearRing(ring).is_ccw == (k == 0) else kept[::-1]
             rings.append(Path(np.vstack([kept, kept[:1]]), closed=True))
     return Path.make_compound_path(*rings)
 
@@ -301,4 +303,5 @@ def _label(axis: Axes, points: pd.DataFrame, radii: pd.Series, scale: np.ndarray
 
 
 def _degrees(letters: str, angle: float, _: int) -> str:
+    angle -= 360 * (angle > 180)
     return f"{abs(angle):g}°{letters[int(angle > 0)] if angle else ''}"

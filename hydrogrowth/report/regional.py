@@ -97,7 +97,7 @@ def _trade(page: Page, results: ResultTables) -> None:
     with page.figure(caption, max(3.0, 1.6 + 0.27 * len(order))) as figure:
         axis = figure.subplots()
         ribbons(axis, between.loc[order, order], "")
-        unit = charts.sam_unit(data.money_unit, data.currency)
+        unit = charts.sam_unit(data.money_unit, data.currency_name)
         axis.set_title(f"From the seller's region ({unit})", loc="left", pad=16)
         axis.set_title("To the buyer's region", loc="right", pad=16)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hydrogrowth.report import charts
 from hydrogrowth.report.page import COLOURS, Page, number
-from hydrogrowth.report.transition import add_balance_sheet
+from hydrogrowth.report.transition import add_balance_sheet, add_ranges
 from hydrogrowth.results.results import ResultTables
 from hydrogrowth.results.risk import RiskTables
 
@@ -19,6 +19,7 @@ _NAMES = {"scenario": "Scenario", "resource": "Resource", "account": "Account", 
 def add_baseline(page: Page, results: RiskTables) -> None:
     held = results.at([results.study.file.data.base_year], ["baseline"])[0]
     _headlines(page, results)
+    add_ranges(page, results)
     page.notes(results.caveats["first_year"])
     _regimes(page, results, held)
     add_rights(page, results)
@@ -37,7 +38,7 @@ def accuracy_text(results: ResultTables) -> str:
 
 
 def _currency(results: ResultTables) -> str:
-    return results.study.file.data.currency or "currency units"
+    return results.study.file.data.currency_name
 
 
 def _baseline(table: pd.DataFrame) -> pd.DataFrame:
@@ -62,7 +63,7 @@ def _headlines(page: Page, results: RiskTables) -> None:
     for role in ("water", "land"):
         values = rows[roles == role].groupby("regime", sort=False)["value"].sum()
         if len(values) and values.iloc[0] > 0:
-            value, unit = charts.money(values.iloc[0], data.money_unit, data.currency)
+            value, unit = charts.money(values.iloc[0], data.money_unit, data.currency_name)
             change = values / values.iloc[0] - 1
             most = change.abs().idxmax()
             other = f", {change[most]:+.1%} in '{most}'" if abs(change[most]) > 5e-4 else ""
@@ -200,7 +201,7 @@ def _premia(page: Page, results: RiskTables) -> None:
             {names[2]: "+z.5f"},
         )
     if len(cost := results.risk_cost):
-        unit = charts.sam_unit(data.money_unit, data.currency)
+        unit = charts.sam_unit(data.money_unit, data.currency_name)
         page.table(
             cost.assign(share_of_consumption=100 * cost["share_of_consumption"]).set_axis(
                 ["Scenario", "% of consumption", f"Present value, {unit}"], axis=1

@@ -11,6 +11,7 @@ from hydrogrowth.report.summary import basis
 from hydrogrowth.results.checks import checks_passed
 from hydrogrowth.results.results import ResultTables
 from hydrogrowth.results.risk import RiskTables
+from sam.errors import some
 
 _ERRORS = dict.fromkeys(
     ("Estimated error", "Largest residual", "Walras' law", "Error at its ends"), ".1e"
@@ -32,7 +33,7 @@ def _run_report(results: ResultTables) -> Page:
     study = results.study
     described = f"{study.file.description.rstrip('.')}. " if study.file.description else ""
     page = Page(study.title, described + basis(study))
-    page.notes([*results.failed_checks, *study.notes, *results.caveats["run"]])
+    page.notes([*study.notes, *results.caveats["run"], *results.caveats.get("expectations", [])])
     if study.is_static:
         static.add_results(page, results)
     elif isinstance(results, RiskTables):
@@ -77,8 +78,7 @@ def _accuracy(page: Page, results: ResultTables) -> None:
             f"many stable roots as stocks, so its path is unique; its roots include {roots}."
         )
     page.text(text)
-    if not results.failed_checks:
-        page.text(checks_passed(results.study.is_static))
+    page.text(checks_passed(results.study.is_static))
     page.table(results.accuracy.rename(columns=_NAMES), "Diagnostics by scenario", _ERRORS)
     if len(corners := results.corners):
         names = ["Scenario", "Corner", "From", "Until", "Error at its ends"]
@@ -130,6 +130,5 @@ def _text(value: object) -> str:
     if isinstance(value, dict):
         value = [f"{key} = {_text(each)}" for key, each in value.items()]
     if isinstance(value, list):
-        more = f", and {len(value) - 12} more" if len(value) > 12 else ""
-        return ", ".join(map(_text, value[:12])) + more
+        return some(map(_text, value), 12)
     return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -31,14 +31,15 @@ def add_scenarios(page: Page, results: ResultTables) -> None:
 
 def _overview(page: Page, results: ResultTables) -> None:
     data = results.study.file.data
-    unit = charts.sam_unit(data.money_unit, data.currency)
+    unit = charts.sam_unit(data.money_unit, data.currency_name)
     economy = results.at([data.base_year])[1]
     wealth = economy[economy["variable"] == "wealth"].pivot(
         index="scenario", columns="account", values="value"
     )
     welfare = results.welfare.set_index("scenario")
     if len(results.households):  # their gains are added up
-        welfare = welfare.groupby("scenario", sort=False)[["equivalent_variation"]].sum()
+        welfare = welfare.groupby("scenario", sort=False)[["equivalent_variation"]]
+        welfare = welfare.agg(lambda each: each.sum(skipna=False))
         spent = results.lifetime_spending.sum()
         welfare["share_of_consumption"] = welfare["equivalent_variation"] / spent
     table = pd.DataFrame(
@@ -66,9 +67,8 @@ def _overview(page: Page, results: ResultTables) -> None:
 
 def _against_baseline(page: Page, results: ResultTables, name: str) -> None:
     held, economy = results.at(results.drawn_years(name), ["baseline", name])
-    held = held.dropna(subset="rent").assign(
-        holding=lambda t: t["resource"] + " of " + t["account"]
-    )
+    held = held.assign(holding=held["resource"] + " of " + held["account"])
+    held = held[~held["holding"].isin(held.loc[held["rent"].isna(), "holding"])]
 
     def change(measure: str) -> pd.DataFrame:
         table = held.pivot(index="year", columns=["scenario", "holding"], values=measure)
@@ -120,7 +120,7 @@ def add_trades(page: Page, results: ResultTables, name: str) -> None:
     trades = results.trades[results.trades["scenario"] == name]
     if trades.empty:
         return
-    year, currency = trades["year"].min(), results.study.file.data.currency or "currency units"
+    year, currency = trades["year"].min(), results.study.file.data.currency_name
     first = trades[trades["year"] == year].sort_values("quantity", ascending=False)
     table = first[["market", "seller", "buyer", "quantity", "unit", "rent"]]
     table = table.set_axis(
@@ -135,7 +135,7 @@ def add_trades(page: Page, results: ResultTables, name: str) -> None:
 
 
 def _aquifers(page: Page, results: ResultTables) -> None:
-    currency = results.study.file.data.currency or "currency units"
+    currency = results.study.file.data.currency_name
     years = sorted({year for name in results.study.scenarios for year in results.drawn_years(name)})
     holdings, sets = results.study.tables.holdings, results.study.structure.sets
     for number, aquifer in enumerate(results.study.file.aquifers):

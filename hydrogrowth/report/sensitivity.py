@@ -11,6 +11,7 @@ from hydrogrowth.analysis.sweeps.sweep import SweepTables
 from hydrogrowth.report import charts
 from hydrogrowth.report.names import showing
 from hydrogrowth.report.page import COLOURS, Page
+from hydrogrowth.report.summary import draws_solved
 from hydrogrowth.study.data import StudyData
 
 _LABELS = ["scenario", "year", "resource", "variable", "account"]
@@ -21,8 +22,8 @@ _MOST_PARAMETERS = 15
 def _page(study: StudyData, subtitle: str, notes: Sequence[str]) -> Page:
     data = study.file.data
     currency, totals = (
-        data.currency or "currency units",
-        charts.sam_unit(data.money_unit, data.currency),
+        data.currency_name,
+        charts.sam_unit(data.money_unit, data.currency_name),
     )
     units = f"Rents and prices are in {currency} a unit, and totals in {totals}."
     page = Page(study.title, f"{subtitle} {units}")
@@ -47,7 +48,7 @@ def _featured(
     gains = rows[rows["variable"] == "equivalent_variation"]
     if len(gains):
         chosen.append(
-            ("", "equivalent_variation", gains.loc[gains[size].abs().idxmax(), "account"])
+            ("", "equivalent_variation", gains.loc[gains[size].abs().fillna(0).idxmax(), "account"])
         )
         # What static welfare does not count, where the results have it.
         other = rows[
@@ -104,8 +105,8 @@ def _derivatives_report(derivatives: DerivativeTables) -> Page:
         bars, lines = min(len(derivatives.parameters), _MOST_PARAMETERS), -(-len(featured) // 2)
         caption = (
             "Tornado charts: the % change in a result if one key rises or falls by 1%, to first "
-            "order; for a negative number, in its size. A key whose value is zero shows nothing "
-            "here, but its derivative is in the table."
+            "order; for a negative number, in its size. A key whose value is zero, or in which the "
+            "result has a kink, shows nothing here, but its derivatives are in the table."
         )
         with page.figure(caption, 0.5 + lines * (1.0 + 0.24 * bars)) as figure:
             axes = charts.panels(figure, len(featured), 2)
@@ -117,9 +118,8 @@ def _derivatives_report(derivatives: DerivativeTables) -> Page:
                 charts.label_rows(axis, effect.index, _title(rows.iloc[0]))
             charts.legend(figure, axes, "outside lower center", ncols=2)
         rows = pd.concat(featured)
-        table = rows[["year", "parameter", "value", "derivative", "elasticity"]].rename(
-            columns=str.capitalize
-        )
+        table = rows.drop(columns=["scenario", "resource", "variable", "account"])
+        table = table.rename(columns=lambda name: name.replace("_", " ").capitalize())
         table.insert(0, "Result", rows.apply(_name, axis=1))
         page.table(
             table,
@@ -155,12 +155,16 @@ def _sweep_report(sweep: SweepTables) -> Page:
         "The keys vary independently. Their distributions are assumptions, not estimates.",
     )
     if failed:
-        _failures(page, sweep, failed)
+        _failures(page, sweep)
     for scenario in _shown_scenarios(study):
         page.section(f"Scenario '{scenario}'")
-        featured = _featured(study, sweep.summary, "mean", scenario)
-        _spread(page, sweep, featured)
+        size = "median_low" if "median_low" in sweep.summary else "mean"
+        featured = _featured(study, sweep.summary, size, scenario)
         ends = pd.concat([rows.iloc[[0, -1]] for rows in featured]).drop_duplicates(_LABELS)
+        if not sweep.has_statistics:
+            _bounds(page, ends)
+            continue
+        _spread(page, sweep, [rows for rows in featured if rows["mean"].notna().all()])
         band = ["low", "high"] if sweep.design == "stroud" else ["p05", "median", "p95"]
         table = ends[["year", "mean", "sd", *band, "delta_mean", "delta_sd"]]
         names = {
@@ -179,19 +183,14 @@ def _sweep_report(sweep: SweepTables) -> Page:
         page.table(table, caption, {"Year": "g"})
         if len(sweep.indices) and len(sweep.distributions) > 1:
             _indices(page, sweep, featured)
-    if sweep.indices.empty and sweep.design in ("sobol", "saltelli"):
+    if sweep.has_statistics and sweep.indices.empty and sweep.design in ("sobol", "saltelli"):
         page.note("There are no Sobol indices: the draws are too few, or no result varies.")
     return page
 
 
-def _failures(page: Page, sweep: SweepTables, failed: int) -> None:
+def _failures(page: Page, sweep: SweepTables) -> None:
     page.section("Draws that failed")
-    effect = (
-        "Stroud's rule needs every point, so it gives no statistics."
-        if sweep.design == "stroud"
-        else ("The statistics leave them out, and describe only the values that solve.")
-    )
-    page.note(f"{failed:,} of {len(sweep.draws):,} draws were refused or had no solution. {effect}")
+    page.note(draws_solved(sweep))
     page.table(sweep.draws[~sweep.solved].head(10), "The first of them")
     with page.figure(
         "Where the failed draws lie.", 2.2 * -(-len(sweep.distributions) // 3)
@@ -202,6 +201,17 @@ def _failures(page: Page, sweep: SweepTables, failed: int) -> None:
             axis.hist(groups, 20, stacked=True, label=["solved", "failed"])
             axis.set_title(charts.short(key))
         charts.legend(figure, axes)
+
+
+def _bounds(page: Page, rows: pd.DataFrame) -> None:
+    names = {"p05": "5%", "median": "Median", "p95": "95%"}
+    ends = {"low": "at least", "high": "at most"}
+    shown = {f"{q}_{end}": f"{names[q]}, {ends[end]}" for q in names for end in ends}
+    if shown.keys() <= set(rows):
+        table = rows[["year", *shown]].rename(columns=shown | {"year": "Year"})
+        table.insert(0, "Result", rows.apply(_name, axis=1))
+        caption = "Quantiles, whatever the failed draws would have given. A blank has no bound."
+        page.table(table.replace([np.inf, -np.inf], np.nan), caption, {"Year": "g"})
 
 
 def _spread(page: Page, sweep: SweepTables, featured: list[pd.DataFrame]) -> None:

@@ -42,8 +42,12 @@ def spatial_report(analysis: SpatialAnalysis, title: str, notes: Sequence[str]) 
     page.headlines(
         [
             ("Moran's I", f"{moran.statistic:.3f}", f"{moran.expected:.3f} without dependence"),
-            ("Its p-value", f"{moran.p_value:.3g}", "one-sided, by permutation"),
-            ("Places in clusters", str(len(clustered)), f"of {len(places)}"),
+            ("Its p-value", f"{moran.p_value:.3g}", "two-sided, by permutation"),
+            (
+                "Places in clusters",
+                str(len(clustered)),
+                f"of {len(places)}, with false discoveries controlled",
+            ),
         ]
     )
     page.section("Where it is")
@@ -51,6 +55,8 @@ def spatial_report(analysis: SpatialAnalysis, title: str, notes: Sequence[str]) 
     maps.add_levels(page, analysis.shapes, analysis.values, f"By place: {name}.", name)
     page.section("Clusters")
     caption = "Clusters by local Moran's I. High-low is a high value among low neighbours."
+    if clustered.empty:
+        page.text("No single place stands out, once the number of places tested is allowed for.")
     maps.add_classes(page, analysis.shapes, moran.local["cluster"], _COLOURS, caption)
     caption = f"Moran's scatter plot of {variable}. The slope of the line is the global I."
     with page.figure(caption, 3.6) as figure:
@@ -61,8 +67,14 @@ def spatial_report(analysis: SpatialAnalysis, title: str, notes: Sequence[str]) 
         axis.plot(ends, local["lag"].mean() + moran.statistic * ends, color="#333333")
         axis.set(xlabel="The place, in standard deviations", ylabel="The mean of its neighbours")
     if len(clustered):
-        shown = clustered.filter(["place", "name", name, "cluster", "local_i", "p_value"])
-        page.table(shown.rename(columns=_heading), "The places in clusters", {"P value": ".3f"})
+        shown = clustered.filter(
+            ["place", "name", name, "cluster", "local_i", "p_value", "adjusted_p_value"]
+        )
+        page.table(
+            shown.rename(columns=_heading),
+            "The places in clusters",
+            dict.fromkeys(("P value", "Adjusted p value"), ".4f"),
+        )
     if analysis.regressions:
         _regressions(page, analysis.regressions, variable)
     return page.render()
@@ -85,8 +97,9 @@ def _regressions(page: Page, fitted: SpatialRegressions, variable: str) -> None:
     fit = fitted.fit.rename(columns=_FIT).T.map(number)
     page.table(
         pd.concat([table.rename(charts.short), fit]).rename(columns=_MODELS).reset_index(names=""),
-        f"Regressions of {variable}, with standard errors. The spatial models are fitted by "
-        "maximum likelihood, and their R² is the squared correlation of fitted and actual values.",
+        f"Regressions of {variable}, with {'heteroskedasticity-robust ' * fitted.robust}standard "
+        "errors. The spatial models are fitted by maximum likelihood, and their R² is "
+        "the squared correlation of fitted and actual values.",
     )
     page.table(
         fitted.tests.rename(index=_TESTS, columns=_heading).reset_index(names="Test"),

@@ -29,12 +29,13 @@ def add_results(page: Page, results: ResultTables) -> None:
     study, data = results.study, results.study.file.data
     economy = results.economy
     gdp = economy[economy["variable"] == "market_gdp"]["value"].iloc[0]
-    cards = [(f"GDP in {data.base_year}", *charts.money(gdp, data.money_unit, data.currency))]
+    cards = [(f"GDP in {data.base_year}", *charts.money(gdp, data.money_unit, data.currency_name))]
     for name in study.scenarios[1:5]:
         rows = results.changes[results.changes["scenario"] == name]
         change = rows[rows["variable"] == "real_gdp"]["exact_percent"].iloc[0]
-        gain = results.welfare[results.welfare["scenario"] == name]["equivalent_variation"].sum()
-        welfare = " ".join(charts.money(gain, data.money_unit, data.currency))
+        gain = results.welfare[results.welfare["scenario"] == name]["equivalent_variation"]
+        amount = charts.money(gain.sum(), data.money_unit, data.currency_name)
+        welfare = " ".join(amount) if gain.notna().all() else "not known"
         cards.append(
             (f"Real GDP in '{name}'", f"{number(round(change, 7), 3)}%", f"welfare: {welfare}")
         )
@@ -55,11 +56,11 @@ def _base_year(page: Page, results: ResultTables) -> None:
     with page.figure(f"Value added by activity{shown}.", 0.9 + 0.2 * len(largest)) as figure:
         charts.bars(charts.panels(figure, 1)[0], largest.to_frame(), "Share of value added, %")
     page.notes(results.caveats["values"])
-    held = results.resources.dropna(subset="rent")
+    held = results.resources.dropna(subset="quantity")
     if len(held):
         table = held.pivot(index=["resource", "account", "unit"], columns="scenario", values="rent")
         table = table[results.study.scenarios].rename_axis(["Resource", "Account", "Unit"])
-        currency = data.currency or "currency units"
+        currency = data.currency_name
         page.table(
             table.reset_index(allow_duplicates=True),
             f"Shadow rents by scenario, in {currency} a unit a year",
@@ -68,7 +69,7 @@ def _base_year(page: Page, results: ResultTables) -> None:
 
 def _scenario(page: Page, results: ResultTables, name: str) -> None:
     data = results.study.file.data
-    unit = charts.sam_unit(data.money_unit, data.currency)
+    unit = charts.sam_unit(data.money_unit, data.currency_name)
     changes = results.changes[
         (results.changes["scenario"] == name) & (results.changes["resource"] == "")
     ]
@@ -99,13 +100,14 @@ def _scenario(page: Page, results: ResultTables, name: str) -> None:
         both = (
             rows[["exact_percent", "linear_percent"]].set_axis(["exact", "linear"], axis=1).round(8)
         )
-        moved = both["exact"].abs().nlargest(_MOST_BARS).index
+        moved = both["exact"].dropna().abs().nlargest(_MOST_BARS).index
         return both.loc[moved].sort_values("exact", ascending=False).dropna(axis=1, how="all")
 
     drawn = {
         "Output, % change": percent("output"),
         "Factor prices, % change": percent("factor_price"),
     }
+    drawn = {title: table for title, table in drawn.items() if not table.empty}
     rows = max(map(len, drawn.values()))
     many = f" At most the {_MOST_BARS} largest changes are shown." if rows == _MOST_BARS else ""
     caption = f"Scenario '{name}': change from the baseline.{many}"

@@ -2,13 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from hydrogrowth.report.charts import sam_unit
 from hydrogrowth.report.page import Page
 from hydrogrowth.study.data import StudyData
+
+if TYPE_CHECKING:  # it loads JAX
+    from hydrogrowth.analysis.sweeps.sweep import SweepTables
 
 _MOST_ROWS = 24
 Part = str | tuple[str, pd.DataFrame]  # a paragraph, or a table after its caption
@@ -18,7 +21,7 @@ def basis(study: StudyData) -> str:
     """The kind of model, the base year and the unit of money."""
     data = study.file.data
     kind = "Comparative-static CGE" if study.is_static else "Ramsey growth model"
-    unit = sam_unit(data.money_unit, data.currency)
+    unit = sam_unit(data.money_unit, data.currency_name)
     return f"{kind}, base year {data.base_year}. Totals are in {unit}."
 
 
@@ -51,20 +54,34 @@ def tables_summary(study: StudyData, parts: Iterable[Part], notes: list[str]) ->
 
 
 def largest_elasticities(derivatives: pd.DataFrame) -> tuple[str, pd.DataFrame]:
-    largest = derivatives.loc[derivatives["elasticity"].abs().nlargest(10).index]
+    largest = derivatives.loc[derivatives["elasticity"].dropna().abs().nlargest(10).index]
     return "The largest elasticities", largest.astype({"year": str})
 
 
 def widest_spreads(summary: pd.DataFrame) -> tuple[str, pd.DataFrame]:
     """From the statistics of a sweep, the results of its first year that vary most."""
-    first = summary["year"].min()
+    first, labels = summary["year"].min(), ["scenario", "resource", "variable", "account"]
+    if summary["sd"].isna().all() and "median_low" in summary:
+        rows = summary[summary["year"] == first]
+        rows = rows.sort_values("variable", key=lambda names: names != "price", kind="stable")
+        return f"Bounds on the median in {first:g}", rows[
+            [*labels, "median_low", "median_high"]
+        ].head(10)
     spread = (summary["sd"] / summary["mean"].abs()).where(summary["year"] == first)
-    columns = ["scenario", "resource", "variable", "account", "mean", "sd", "delta_sd"]
-    shown = summary.loc[spread.where(summary["sd"] > 1e-9).nlargest(10).index, columns]
-    return f"The results that vary most in {first:g}", shown
+    varied = spread.where(summary["sd"] > 1e-9).dropna().nlargest(10).index
+    return f"The results that vary most in {first:g}", summary.loc[
+        varied, [*labels, "mean", "sd", "delta_sd"]
+    ]
 
 
-def draws_solved(solved: np.ndarray) -> str:
-    failed = int((~solved).sum())
-    left_out = f" {failed:,} failed and are left out; draws.csv says why." if failed else ""
+def draws_solved(sweep: "SweepTables") -> str:
+    """How many draws solved, and what the others do to the statistics."""
+    solved, failed = sweep.solved, int((~sweep.solved).sum())
+    effect = (
+        "They are at most 1 in 100, so the statistics leave them out."
+        if sweep.has_statistics
+        else "The rest cannot stand for them, so means, spreads and indices are blank."
+    )
+    bounds = " Each quantile is given as bounds." * (sweep.design != "stroud")
+    left_out = f" {failed:,} failed, and draws.csv says why. {effect}{bounds}" if failed else ""
     return f"Solved {solved.sum():,} of {len(solved):,} draws.{left_out}"

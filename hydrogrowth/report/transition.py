@@ -7,9 +7,11 @@ import pandas as pd
 
 from hydrogrowth.report import charts
 from hydrogrowth.report.charts import MOST_LINES, wide
+from hydrogrowth.report.main_results import total_values
 from hydrogrowth.report.page import Page, number
 from hydrogrowth.report.phase import add_phase_diagram
 from hydrogrowth.results.first_year import with_sam_rents
+from hydrogrowth.results.ranges import range_text
 from hydrogrowth.results.results import ResultTables
 
 _GROWTH_YEARS = 20  # years over which sectors' growth is compared
@@ -27,6 +29,7 @@ def by_resource(held: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
 def add_baseline(page: Page, results: ResultTables) -> None:
     held, economy = results.at(results.drawn_years(), ["baseline"])
     _headlines(page, results, held, economy)
+    add_ranges(page, results)
     page.notes(results.caveats["first_year"])
     if len(held):
         _values(page, results, held)
@@ -36,6 +39,16 @@ def add_baseline(page: Page, results: ResultTables) -> None:
     add_phase_diagram(page, results)
 
 
+def add_ranges(page: Page, results: ResultTables) -> None:
+    """The range of each resource's total value, if the study marks numbers as assumed."""
+    if len(results.ranges):
+        title, table = total_values(results)
+        page.table(
+            table.rename(columns=str.capitalize),
+            f"{title}. {range_text(results.study, results.ranges)}",
+        )
+
+
 def _headlines(
     page: Page, results: ResultTables, held: pd.DataFrame, economy: pd.DataFrame
 ) -> None:
@@ -43,8 +56,8 @@ def _headlines(
     wealth, gdp = wide(economy, "wealth").iloc[0], wide(economy, "gdp").iloc[0, 0]
     cards = []
     for role in ("water", "land"):
-        if results.study.structure.sets.active(role):
-            value, unit = charts.money(wealth[role], data.money_unit, data.currency)
+        if results.study.structure.sets.active(role) and np.isfinite(wealth[role]):
+            value, unit = charts.money(wealth[role], data.money_unit, data.currency_name)
             share = number(100 * wealth[role] / gdp, 3)
             cards.append(
                 (f"Value of {role} in {data.base_year}", value, f"{unit}, {share}% of GDP")
@@ -60,8 +73,8 @@ def _headlines(
 def _values(page: Page, results: ResultTables, held: pd.DataFrame) -> None:
     data = results.study.file.data
     currency, unit = (
-        data.currency or "currency units",
-        charts.sam_unit(data.money_unit, data.currency),
+        data.currency_name,
+        charts.sam_unit(data.money_unit, data.currency_name),
     )
     page.section("Land and water")
     page.text(
@@ -78,7 +91,7 @@ def _values(page: Page, results: ResultTables, held: pd.DataFrame) -> None:
     names = ["Resource", "Account", "Quantity", "Unit", "Rent in the SAM"]
     names.append(f"Rent, {currency} a unit a year")
     table = table.set_axis([*names, f"Price, {currency} a unit", f"Value, {unit}"], axis=1)
-    blank = " Without a quantity, only the value is known." if first["rent"].isna().any() else ""
+    blank = " Without a quantity, only the value is known." if first["use"].isna().any() else ""
     page.table(table, f"Shadow rents, shadow prices and values in {data.base_year}.{blank}")
     for resource, physical, rows in list(by_resource(held))[:6]:
         every = held[(held["resource"] == resource) & (held["unit"] == physical)][
@@ -182,7 +195,7 @@ def add_balance_sheet(page: Page, results: ResultTables) -> None:
     table = table.loc[results.study.scenarios, rows["account"].unique()]
     table = table.mask(table.abs() < 1e-9 * table.abs().max(axis=None), 0)
     table = table.assign(total=table.sum(axis=1)).reset_index().rename(columns=str.capitalize)
-    unit = charts.sam_unit(data.money_unit, data.currency)
+    unit = charts.sam_unit(data.money_unit, data.currency_name)
     page.table(
         table,
         f"The balance sheet in {data.base_year}, in {unit}. "

@@ -44,6 +44,7 @@ HOLDINGS = _by_name(
         "{currency} per {unit} a year": "rent",
         "{currency} per {unit}": "price",
         "{money}": "value",
+        "fraction": "income_tax_rate",
     }
 )
 # Columns that mean the same in every table.
@@ -59,7 +60,8 @@ COLUMNS = _by_name(
         "m3 a month": "shortage returned flow lost min_flow evaporation",
         "{currency} per m3": "efficiency",
         "% change in the result for 1% of the parameter": "elasticity",
-        "unit of the result, per unit of the parameter": "derivative",
+        "unit of the result, per unit of the parameter": "derivative derivative_below "
+        "derivative_above",
     }
 )
 _WORTH = "{currency} per m3 if coupled, else m3 at priority 1"
@@ -81,7 +83,7 @@ TABLES = {
     "projects": _by_name(
         {
             "{money}, at base-year prices": "cost break_even_cost",
-            "{money}": "costs benefits net_benefit",
+            "{money}": "costs benefits net_benefit financing",
             "ratio": "ratio",
         }
     ),
@@ -89,6 +91,9 @@ TABLES = {
     "spells": {"share_of_time": "fraction", "mean_spell": "years"},
     "reliability": _by_name({"fraction": "reliability mean_delivery"}),
     "risk_premia": {"price_at_safe_rate": "{currency} per {unit}", "premium": "fraction a year"},
+    "ranges": _by_name(
+        {"{currency} per {unit}": "price_low price_high", "{money}": "value_low value_high"}
+    ),
     "social_prices": {"social_price": "{currency} per {unit}", "social_value": "{money}"},
     "water_use": {"use": "m3 a year", "rent": "{currency} per m3"},
     "basin_accounts": _by_name(
@@ -109,8 +114,8 @@ def with_units(study: StudyData, name: str, table: pd.DataFrame) -> pd.DataFrame
     """
     data = study.file.data
     words = {
-        "money": sam_unit(data.money_unit, data.currency),
-        "currency": data.currency or "currency units",
+        "money": sam_unit(data.money_unit, data.currency_name),
+        "currency": data.currency_name,
     }
     variable = next((c for c in ("variable", "measure") if c in table and name not in TABLES), None)
     known = COLUMNS | ({} if variable else HOLDINGS) | TABLES.get(name, {})

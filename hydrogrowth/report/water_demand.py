@@ -21,12 +21,23 @@ _SIZES = ["observations", "places", "instruments"]
 _FORMATS = dict.fromkeys([*_HEADINGS.values()][1:], ".3f") | {s.title(): ",.0f" for s in _SIZES}
 
 
-def water_demand_report(demand: WaterDemand, title: str, notes: Sequence[str]) -> str:
-    page = Page(title, "Price elasticities of the demand for water, by dynamic panel GMM")
+def water_demand_report(
+    demand: WaterDemand, title: str, notes: Sequence[str], system: bool = False
+) -> str:
+    page = Page(
+        title,
+        "Price elasticities of the demand for water, by two-step "
+        f"{'system' if system else 'difference'} GMM with Windmeijer's standard errors",
+    )
     for note in notes:
         page.note(note)
     page.section("Elasticities to use")
-    page.table(_headed(demand.elasticities), "The % change in water use when its price rises by 1%")
+    page.table(
+        _headed(demand.elasticities),
+        "The % change in water use when its price rises by 1%. Each is a mean of the region's own "
+        "estimate, with its own weight, and the pooled one.",
+        {"Own weight": ".2f"},
+    )
     page.section("All estimates")
     estimates = demand.estimates
     _intervals(page, estimates.dropna(subset="elasticity"))

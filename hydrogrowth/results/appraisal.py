@@ -1,5 +1,6 @@
 """The tables that say who gains, whether a project pays, and what a resource is worth to all."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from growth.social import social_prices
 from hydrogrowth.results import gains, projects
 from hydrogrowth.results.periods import SolvedPeriods
+from hydrogrowth.results.projects import Appraisal
 from hydrogrowth.run.solving import naming, one_blas_thread
 from sam import InputError
 
@@ -48,7 +50,9 @@ class AppraisalTables(SolvedPeriods):
         for name, rows in self.welfare.groupby("scenario", sort=False):
             gain = rows["equivalent_variation"].to_numpy() / self._scale
             parts = gains.gain_parts(self.solutions["baseline"], self.solutions[str(name)], gain)
-            found.append(rows.assign(**{part: self._scale * each for part, each in parts.items()}))
+            found.append(
+                rows.assign(**{part: self._scale * each + 0 * gain for part, each in parts.items()})
+            )
         return pd.concat(found)
 
     @cached_property
@@ -73,15 +77,42 @@ class AppraisalTables(SolvedPeriods):
         One row is in general equilibrium and one at baseline prices. Each has the ratio of
         benefits to costs, and the `cost` at which the project would break even.
         """
-        found, baseline = [], self.solutions["baseline"]
-        for name, cost in projects.stated_costs(self.study.structure).items():
-            if name in self.study.scenarios:
-                with one_blas_thread():
-                    table = projects.appraise(baseline, self.solutions[name], cost, self._scale)
-                table.insert(0, "scenario", name)
-                found.append(table)
+        return self.appraise(lambda step: None)
+
+    @cached_property
+    def _appraisals(self) -> dict[str, Appraisal]:
+        baseline, costs = self.solutions["baseline"], projects.stated_costs(self.study.structure)
+        with one_blas_thread():
+            return {
+                name: projects.Appraisal(baseline, self.solutions[name], cost, self._scale)
+                for name, cost in costs.items()
+                if name in self.study.scenarios
+            }
+
+    def appraise(self, progress: Callable[[str], None]) -> pd.DataFrame:
+        """Work out `projects` now, which takes a few more solves for each project.
+
+        Args:
+            progress: Called with a few words before each of them.
+
+        Returns:
+            The table `projects`.
+        """
+        found = []
+        for name, each in self._appraisals.items():
+            step = f"Finding the break-even cost of {name}, try"
+            with one_blas_thread():
+                multiple = each.break_even(lambda n, most, s=step: progress(f"{s} {n} of {most}"))  # type: ignore[misc]
+            found.append(each.table(multiple).assign(scenario=name))
         columns = ["scenario", *projects.COLUMNS]
-        return pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=columns)
+        table = pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=columns)
+        vars(self)["projects"] = table[columns]
+        return self.projects
+
+    @property
+    def has_projects(self) -> bool:
+        """Whether a scenario that solved builds something."""
+        return bool(projects.stated_costs(self.study.structure).keys() & self.solutions.keys())
 
     @cached_property
     def social_prices(self) -> pd.DataFrame:
@@ -106,7 +137,8 @@ class AppraisalTables(SolvedPeriods):
             with naming(name), one_blas_thread():
                 values.append(paid * social_prices(solution) if len(paid) else paid)
         per_unit = np.array(values) * data.money_unit / self.measures.holdings["base"].to_numpy()
-        return table.assign(social_price=per_unit.ravel(), social_value=np.ravel(values))
+        table = table.assign(social_price=per_unit.ravel(), social_value=np.ravel(values))
+        return self._without_unknown(table, "social_price", "social_value")
 
     @property
     def shows_social_prices(self) -> bool:
@@ -121,5 +153,4 @@ class AppraisalTables(SolvedPeriods):
     def _appraisal_caveats(self) -> dict[str, list[str]]:
         return {
             "households": [gains.capital_note(self.households)] if self._separates else [],
-            "projects": [*projects.project_notes(self.projects)],
         }

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from growth import Model, Solution
+from growth import Solution
 from growth.risk import RiskSolution
 from hydrogrowth.run.measures import Measures
 
@@ -14,56 +14,11 @@ _JUMP = 1e-3  # the least jump in prices that is worth a note
 _MOMENT = 1e-7  # years
 
 
-def _whole_path(solved: Any) -> tuple[Any, np.ndarray | None]:
-    """A path at all its nodes with their years, or a static equilibrium as a path of one date."""
+def _whole_path(solved: Any) -> Any:
+    """A path at all its nodes, or a static equilibrium as a path of one date."""
     if isinstance(solved, RiskSolution):
-        return solved.everywhere(), None
-    if not isinstance(solved, Solution):
-        return solved, None
-    times = solved.node_times
-    return solved.along(times), float(solved.model.base_year) + times
-
-
-def negative_amounts(model: Model, name: str, solved: Any) -> Iterator[str]:
-    """Purchases that fall below zero at any date, reported or not."""
-    path, years = _whole_path(solved)
-    layout, demand, flows = model.layout, model.demand, path.period.core.flows
-
-    def when(values: np.ndarray) -> str:
-        if years is None:
-            return ""
-        below = years[values < -_ZERO]
-        first, last = (f"{year:.0f}" for year in below[[0, -1]])
-        if below[-1] == years[-1]:
-            return f" in {first} and in the long run"
-        return f" in {first}" if first == last else f" between {first} and {last}"
-
-    # A rise in stocks can hide negative fixed investment, so look at both.
-    fixed = flows.spending @ layout.is_investor - path.period.core.pumping.sum(-1)
-    spending = {
-        "investment spending": np.minimum(path.indicators.investment, fixed),
-        "government spending": path.indicators.government,
-    }
-    if len(layout.stocks) > 1:
-        growth = path.period.time_derivative[:, : len(layout.stocks)]
-        gross = growth + model.growth.trend + model.growth.depreciation
-        spending |= {f"investment in {n}": g for n, g in zip(layout.stocks, gross.T, strict=True)}
-    for what, values in spending.items():
-        if np.min(values) < -_ZERO:
-            yield (
-                f"In scenario '{name}', {what} is negative{when(values)}: the model lets those "
-                "goods be sold back, which a real economy cannot do."
-            )
-    bought = (demand.committed + demand.baskets.size[:, None] * demand.baskets.share) > 0
-    least = np.where(bought, flows.purchases, np.inf).min(-1)
-    for buyer in np.flatnonzero(layout.is_household):
-        if np.min(least[..., buyer]) < -_ZERO:
-            yield (
-                f"In scenario '{name}', LES demand makes {layout.buyers[buyer]} buy a negative "
-                f"amount of some good{when(least[..., buyer])}. Lower its income elasticity, or "
-                "the shock."
-            )
-            break
+        return solved.everywhere()
+    return solved.along(solved.node_times) if isinstance(solved, Solution) else solved
 
 
 def foreseen_jumps(name: str, solution: Solution) -> Iterator[str]:
@@ -92,19 +47,24 @@ def what_values_hold(measures: Measures, solutions: Mapping[str, Any]) -> Iterat
     """Where a holding's price or value is not simply its reported rent, discounted."""
     sets, held = measures.sets, measures.structure.calibration_map.layout.resources
     capped = [item for _, item in sets.quotas if item in measures.structure.order.resources]
-    taxed = len(held) > 0 and "income_tax_rate" in measures.accounts
+    taxed = len(held) > 0 and measures.is_taxed
     taxes, quotas = [], []
     for name, solved in solutions.items() if capped or taxed else ():
-        period = _whole_path(solved)[0].period
+        period = _whole_path(solved).period
         if taxed and np.abs(period.income_tax[:, held]).max() > _ZERO:
             taxes.append(period.income_tax[:, held])
         if period.core.prices.quota_rent[..., held].max() > _ZERO:
             quotas.append(repr(name))
     if taxes:
         highest = max(each.max() for each in taxes)
+        whose = (
+            " Each is the worth of a holding to its own owner, so the same right may have two "
+            "prices, and neither is a market's."
+        )
         yield (
             f"Rents are before income tax. Prices and values are what owners keep after a tax of "
-            f"up to {highest:.1%}, which economy.csv gives as income_tax_rate."
+            f"up to {highest:.1%}, which resources.csv gives as income_tax_rate."
+            f"{whose * bool(sets.accounts.owners)}"
         )
     if quotas:
         included = "its value includes" if sets.grows else "its water_rent or land_rent includes"

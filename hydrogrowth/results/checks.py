@@ -10,8 +10,13 @@ import numpy as np
 
 from calibration.accounts import RESOURCES
 from calibration.structure.sets import Use
+from growth import Model
 from growth.arrays import segment_sum
+from growth.economy import dynasty
 from growth.economy.pools import traders
+from growth.solvers import diagnosis
+from growth.solvers.budgets import with_households
+from growth.solvers.programs import Periods
 from hydrogrowth.run.measures import Measured, Measures
 from sam import SAM
 
@@ -20,7 +25,7 @@ _SCARCE = 1e-6  # of the base year's rent: above this, none of a resource is idl
 
 
 def checks_passed(is_static: bool) -> str:
-    """A sentence for a run that has failed no check."""
+    """What every scenario that has results has passed."""
     own = "the baseline is the SAM" if is_static else "the balance sheet closes"
     return f"Checked: physical quantities add up, use times price is income, and {own}."
 
@@ -37,6 +42,21 @@ def baseline_is_the_sam(given: SAM, solved: SAM, price_level: float) -> Iterator
             f"the baseline is not the SAM: '{names[column]}' pays '{names[row]}' "
             f"{flows[row, column]:.6g}, where {given.name} has {given.flows[row, column]:.6g}"
         )
+
+
+def sam_is_an_equilibrium(model: Model) -> Iterator[str]:
+    """A growth model that is made to invest what the SAM does meets every condition of a period."""
+    layout, growth = model.layout, model.growth
+    invested = model.demand.spending @ layout.is_investor / growth.capital.sum()
+    model = model.with_growth(depreciation=np.float64(invested - growth.trend))
+    if growth.households is not None:
+        model = with_households(model, weight=np.ones(layout.is_household.sum()))
+    calm = model.with_schedule(intensity=0 * model.schedule.intensity, price_level=np.float64(1))
+    periods = Periods(calm, 0.0, 0.0)
+    residual = periods.equations(np.zeros((1, periods.size)))[0, periods.states :]
+    if not np.abs(residual).max() <= _CELL_TOLERANCE:
+        labels = diagnosis.flat(dynasty.equations(layout))
+        yield f"the SAM is no equilibrium of the model: {diagnosis.worst(labels, residual)}"
 
 
 def check_period(

@@ -64,14 +64,21 @@ def has_linear_answer(structure: ModelStructure, scenario: str) -> bool:
     return not any(e.scenario == scenario and isinstance(e.shock, Market) for e in structure.shocks)
 
 
-def linearise(solve: Solve, intensity: np.ndarray, baseline: np.ndarray) -> np.ndarray:
+def linearise(
+    solve: Solve, intensity: np.ndarray, baseline: np.ndarray, noise: float
+) -> np.ndarray:
     """Johansen's one-step answer: the base year plus the derivative times the whole shock.
 
     The derivative is one-sided, since a quota has a kink at the base year. Extrapolated
-    differences give it to about 1e-7 without compiling a second model.
+    differences give it to about 1e-7 without compiling a second model. A result that jumps as
+    soon as the shock begins has no derivative, and is NaN. `noise` is an amount of money too small
+    to tell from zero.
     """
     near, far = (solve(steps * _STEP * intensity) - baseline for steps in (1, 2))
-    return baseline + (4 * near - far) / (2 * _STEP)
+    jumps = np.abs(near) > 2 * np.abs(far - near) + 1e-7 * np.abs(baseline) + noise * (
+        np.abs(baseline) < noise
+    )
+    return np.where(jumps, np.nan, baseline + (4 * near - far) / (2 * _STEP))
 
 
 def with_percent(table: pd.DataFrame, *columns: str) -> pd.DataFrame:

@@ -27,7 +27,7 @@ def static_study_files(results: ResultTables, scenario: str, year: float) -> dic
     held = held[(held["use"] > 0) & np.array(paid, bool)]
     resources = held[["resource", "account", "use", "unit"]].rename(columns={"use": "quantity"})
     data = {"sam": "sam.csv", "accounts": "accounts.csv", "base_year": round(year)}
-    data |= {"money_unit": study.file.data.money_unit, "currency": study.file.data.currency}
+    data |= study.file.data.model_dump(include={"money_unit", "currency"}, exclude_unset=True)
     files = {
         "sam.csv": sam.to_frame().reset_index(),
         "accounts.csv": period_accounts(study.structure, sam),
@@ -39,7 +39,7 @@ def static_study_files(results: ResultTables, scenario: str, year: float) -> dic
     contents = {
         "format": 1,
         "title": f"{study.title}: {scenario} in {year:g}",
-        "notes": [*results.failed_checks, _NOTE, *study.notes, *results.caveats["run"]],
+        "notes": [_NOTE, *study.notes, *results.caveats["run"]],
         "data": data,
     } | study.file.model_dump(include=set(_KEPT), exclude_unset=True, exclude_none=True)
     return files | {"study.toml": tomli_w.dumps(contents)}

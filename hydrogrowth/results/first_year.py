@@ -36,8 +36,11 @@ def first_year_note(measures: Measures, table: pd.DataFrame) -> str:
         f"has {saving['sam']:.2%}."
     )
     gaps = []
+    table = table.dropna(subset="percent")
     for variable in ("rent" if "rent" in set(table["variable"]) else "factor_price", "output"):
         rows = table[table["variable"] == variable]
+        if rows.empty:  # undetermined
+            continue
         row = rows.loc[rows["percent"].abs().idxmax()]
         what = f"the {row['resource']} {variable.replace('factor_', '')} of {row['account']}"
         if abs(row["percent"]) >= 0.05:

@@ -38,7 +38,10 @@ def gain_parts(baseline: Solution, solution: Solution, gain: np.ndarray) -> dict
         return (1 - period.income_tax) * (prices.factors.rent + prices.quota_rent)
 
     change = (stocks * (deflator * rental(after.period) - rental(before.period))).sum(1)
-    parts["capital"] = (discount * change) @ (held / held.sum(1, keepdims=True))
+    # The rental is net of the average tax, so each household's own takes the place of its share.
+    tax = deflator * after.incomes["capital_tax"] - before.incomes["capital_tax"]
+    shares = held / held.sum(1, keepdims=True)
+    parts["capital"] = discount @ ((change + tax.sum(1))[:, None] * shares - tax)
     parts["prices"] = gain - sum(parts.values())
     return {name: parts[name] for name in PARTS}
 

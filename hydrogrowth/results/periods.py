@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.ledger import period_sam
-from growth import Model
+from growth import Model, SolveError
 from growth.economy.dynasty import distribute
 from growth.economy.valuation import discount_factor
 from hydrogrowth.results import (
@@ -18,6 +18,7 @@ from hydrogrowth.results import (
     regional,
     tables,
 )
+from hydrogrowth.run.blanks import blanked, undetermined
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.run.measures import Measured, Measures
 from hydrogrowth.run.solving import (
@@ -48,6 +49,22 @@ class SolvedPeriods:
     def _scale(self) -> float:
         return self.study.structure.scale
 
+    @cached_property
+    def _blanks(self) -> dict[str, Measured | None]:
+        return {n: undetermined(self.measures, self.model, s) for n, s in self.solutions.items()}
+
+    def _without_unknown(self, table: pd.DataFrame, *columns: str) -> pd.DataFrame:
+        """A table by scenario and holding, blank in these columns where a rent is undetermined."""
+        holdings = pd.MultiIndex.from_frame(self.measures.holdings[["resource", "account"]])
+        for name, blanks in self._blanks.items():
+            if blanks and len(table):
+                rows = pd.MultiIndex.from_frame(table[["resource", "account"]])
+                unknown = rows.isin(holdings[blanks.resources["rent"]]) & (
+                    table["scenario"] == name
+                )
+                table.loc[unknown, list(columns)] = np.nan
+        return table
+
     def _money(self, year: float) -> float:
         """SAM units in a unit of the model's money, which is per effective worker."""
         trend = 0.0 if self.study.is_static else self.model.growth.trend
@@ -70,7 +87,7 @@ class SolvedPeriods:
                     self.model.growth, solved.time, solved.period, first.period
                 )
                 measured.economy["discount_factor"] = np.atleast_1d(factor)
-            self._periods[scenario, year] = solved, measured
+            self._periods[scenario, year] = solved, blanked(measured, self._blanks[source])
         return self._periods[scenario, year]
 
     def _reported(self) -> regional.Solved:
@@ -125,10 +142,16 @@ class SolvedPeriods:
             year: A calendar year. By default, the base year.
 
         Raises:
-            InputError, SolveError: As `at` does.
+            InputError, SolveError: As `at` does, and if the scenario's prices are undetermined.
         """
         year = self.study.file.data.base_year if year is None else year
-        solved, scale = self._period(scenario, year)[0], self._money(year)
+        solved = self._period(scenario, year)[0]
+        if self._blanks[scenario]:
+            raise SolveError(f"scenario '{scenario}': {self.solutions[scenario].caveats[0]}")
+        return self._sam_of(solved, scenario, year)
+
+    def _sam_of(self, solved: Any, scenario: str, year: float) -> SAM:
+        scale = self._money(year)
         if self.study.is_static:
             revenue, transfers = solved.period.core.revenue, solved.period.transfers
         else:
@@ -138,19 +161,27 @@ class SolvedPeriods:
             self.study.structure, solved.period.core, revenue, transfers, scale, origin
         )
 
-    @cached_property
-    def failed_checks(self) -> list[str]:
-        """The identities that the results break, with the first place where each scenario does."""
-        file, failures = self.study.file, {}
-        if self.study.is_static:
+    def failed_check(self, scenario: str, years: Iterable[float]) -> str:
+        """The identities that a scenario breaks, in the first of these years with any, or ''."""
+        texts = "; ".join(self._broken_identities(scenario, years))
+        return texts and f"scenario '{scenario}': a check failed, so it has no results: {texts}."
+
+    def _broken_identities(self, scenario: str, years: Iterable[float]) -> list[str]:
+        file = self.study.file
+        if scenario == "baseline" and self.study.is_static:
             level = file.closure.numeraire_price
-            failures["baseline"] = [*checks.baseline_is_the_sam(self.study.sam, self.sam(), level)]
+            if found := [*checks.baseline_is_the_sam(self.study.sam, self.sam(), level)]:
+                return found
+        elif scenario == "baseline" and (found := [*checks.sam_is_an_equilibrium(self.model)]):
+            return found
         tolerance = max(1e-6, 100 * file.solver.tolerance)
-        for (name, year), period in self._reported().items():
-            found = checks.check_period(self.measures, *period, self._money(year), tolerance)
-            failures[name] = failures.get(name) or [f"in {year:g}, {text}" for text in found]
-        return [
-            f"A check failed in scenario '{name}', so do not rely on it: {'; '.join(texts)}."
-            for name, texts in failures.items()
-            if texts
-        ]
+        for year in years:
+            if found := [*self._check_year(scenario, year, tolerance)]:
+                return [f"in {year:g}, {text}" for text in found]
+        return []
+
+    def _check_year(self, scenario: str, year: float, tolerance: float) -> Iterable[str]:
+        solved, measured = self._period(scenario, year)
+        if self._blanks[scenario] or self._blanks["baseline"]:  # any one equilibrium must pass
+            measured = self.measures(self.model, solved, self._scale)
+        return checks.check_period(self.measures, solved, measured, self._money(year), tolerance)

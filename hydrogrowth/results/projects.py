@@ -13,15 +13,16 @@ from growth.solvers.sampling import dates_and_weights, sample
 from hydrogrowth.results.welfare import dynasty_welfare
 
 COLUMNS = ["method", "cost", "costs", "benefits", "net_benefit", "ratio", "break_even_cost"]
+COLUMNS += ["financing"]
 METHODS = ("general equilibrium", "baseline prices")
 HOW_IT_IS_APPRAISED = (
     "In general equilibrium, benefits are the equivalent variation that the scenario would give if "
     "its project cost nothing, and costs are what paying for it takes from that. At baseline "
     "prices, the scenario's extra resources and productivity are valued at the baseline's rents "
     "and interest rates. Households' gains are added up, whoever gets them. The break-even cost "
-    "leaves upkeep as it is."
+    "leaves upkeep as it is. Financing is what a change in foreign saving adds, and is no benefit."
 )
-_MOST_STEPS = 25
+_MOST_SOLVES = 8  # in the search for a break-even cost
 
 
 def stated_costs(structure: ModelStructure) -> dict[str, float]:
@@ -35,77 +36,116 @@ def stated_costs(structure: ModelStructure) -> dict[str, float]:
 
 def _scaled(model: Model, **factors: float) -> Model:
     effects: Any = model.schedule.effects
-    moved = {n: effects[n]._replace(weight=f * effects[n].weight) for n, f in factors.items()}
+    moved = {
+        name: effects[name]._replace(weight=factor * effects[name].weight)
+        for name, factor in factors.items()
+        if name in effects
+    }
     return model.with_schedule(effects=effects | moved)
 
 
-def appraise(baseline: Solution, solution: Solution, cost: float, scale: float) -> pd.DataFrame:
-    """A row for each of `METHODS`, in SAM units, of which the model's money has `scale`."""
-    assets, last = baseline.at(0).assets, solution
+class Appraisal:
+    """A scenario with a project, against its baseline. The model's money has `scale` SAM units.
 
-    def gain(solved: Solution) -> float:
-        lifetimes = baseline.lifetime_consumption, solved.lifetime_consumption
-        return float(dynasty_welfare(assets, *lifetimes, scale)[1].sum())
+    The project is appraised without the scenario's foreign saving, which only finances it.
+    """
 
-    def gain_with(construction: float, upkeep: float = 1.0) -> float:
-        nonlocal last
-        model = _scaled(solution.model, construction=construction, upkeep=upkeep)
+    def __init__(self, baseline: Solution, solution: Solution, cost: float, scale: float) -> None:
+        self.baseline, self.cost, self.scale = baseline, cost, scale
+        self.unfinanced: Solution | None = solution
+        inflow = solution.model.schedule.effects.get("foreign_saving")
+        self.model = _scaled(solution.model, foreign_saving=0.0)
+        if inflow and solution.model.schedule.intensity[inflow.shock].any():
+            self.unfinanced = self._solve(solution)
+        self.net = self._gain(self.unfinanced)
+        self.financing = self._gain(solution) - self.net
+        self.benefits = self._gain(self._solve(solution, construction=0.0, upkeep=0.0))
+        *usual, self.largest = _at_baseline_prices(baseline, solution)
+        self.usual, self.building, self.upkeep, self.inflow = scale * np.array(usual)
+        self.noise = solution.tolerance * 1e-3 * scale * baseline.at(0).assets["consumption"][0]
+
+    def _solve(self, near: Solution, **factors: float) -> Solution | None:
         try:
-            last = solve(model, tolerance=solution.tolerance, guess=last)
+            return solve(_scaled(self.model, **factors), tolerance=near.tolerance, guess=near)
         except SolveError:
+            return None
+
+    def _gain(self, solved: Solution | None) -> float:
+        if solved is None:
             return np.nan
-        return gain(last)
+        lifetimes = self.baseline.lifetime_consumption, solved.lifetime_consumption
+        return float(dynasty_welfare(self.baseline.at(0).assets, *lifetimes, self.scale)[1].sum())
 
-    benefits, net = gain_with(0.0, 0.0), gain(solution)
-    usual, building, upkeep = scale * _at_baseline_prices(baseline, solution)
-    noise = solution.tolerance * 1e-3 * scale * float(assets["consumption"][0])
-    multiple = _break_even(gain_with, net, building, noise) if cost else np.nan
-    rows = [
-        (benefits - net, benefits, multiple),
-        (building + upkeep, usual, (usual - upkeep) / building if cost else np.nan),
-    ]
-    table = pd.DataFrame(rows, columns=["costs", "benefits", "multiple"])
-    table["benefits"] = table["benefits"].mask(table["benefits"].abs() < noise, 0.0)
-    table["multiple"] = table["multiple"].mask(table["multiple"].abs() * building < 10 * noise, 0.0)
-    return table.assign(
-        method=METHODS,
-        cost=cost,
-        net_benefit=[net, usual - building - upkeep],
-        ratio=table["benefits"] / table["costs"].where(table["costs"] > noise),
-        break_even_cost=cost * table["multiple"].where(table["multiple"] >= 0),
-    )[COLUMNS]
+    def table(self, multiple: float = np.nan) -> pd.DataFrame:
+        """A row for each of `METHODS`, in SAM units. `multiple` is from `break_even`."""
+        usual, noise, building = self.usual, self.noise, self.building
+        rows = [
+            (self.benefits - self.net, self.benefits, multiple),
+            (building + self.upkeep, usual, (usual - self.upkeep) / (building or np.nan)),
+        ]
+        table = pd.DataFrame(rows, columns=["costs", "benefits", "multiple"])
+        benefits = table["benefits"].mask(table["benefits"].abs() < noise, 0.0)
+        multiples = table["multiple"].mask(table["multiple"].abs() * building < 10 * noise, 0.0)
+        return table.assign(
+            method=METHODS,
+            cost=self.cost,
+            benefits=benefits,
+            net_benefit=[self.net, usual - building - self.upkeep],
+            ratio=benefits / table["costs"].where(table["costs"] > noise),
+            break_even_cost=self.cost * multiples.where(multiples >= 0),
+            financing=[self.financing, self.inflow],
+        )[COLUMNS]
+
+    def break_even(self, progress: Callable[[int, int], None]) -> float:
+        """The multiple of the cost at which the gain is zero, by secants, or else NaN.
+
+        The search ends where building would take all of the baseline's investment, at the first
+        cost without a solution, or after `_MOST_SOLVES`. `progress` gets each solve's number.
+        """
+        near, net, multiple = self.unfinanced, self.net, 1.0
+        slope = -self.building
+        if not self.upkeep and self.benefits > net:  # the free project is a second point
+            slope = net - self.benefits
+        for count in range(1, _MOST_SOLVES + 2):
+            if near is None or not self.cost:
+                break
+            step = max(-net / slope, -multiple)
+            if abs(net) <= self.noise or abs(step) <= 1e-6 * multiple:
+                return multiple + step if multiple or abs(net) <= self.noise else np.nan
+            if count > _MOST_SOLVES or multiple + step > max(self.largest, 1):
+                break
+            progress(count, _MOST_SOLVES)
+            near = self._solve(near, construction=multiple + step)
+            found = self._gain(near)
+            slope = min((found - net) / step, -self.building / 10)
+            multiple, net = multiple + step, found
+        return np.nan
 
 
-def _break_even(gain: Callable[[float], float], net: float, costs: float, noise: float) -> float:
-    """The multiple of the cost at which the gain is zero, by secants. NaN if there is none."""
-    multiple, slope = 1.0, -costs
-    for _ in range(_MOST_STEPS):
-        step = max(-net / slope, -multiple)
-        if abs(net) <= noise or abs(step) <= 1e-8 * multiple:
-            return multiple + step if multiple or abs(net) <= noise else np.nan
-        if np.isnan(found := gain(multiple + step)):  # no solution, so take a shorter step
-            slope *= 2
-            continue
-        multiple, slope, net = multiple + step, min((found - net) / step, -costs / 10), found
-    return np.nan
+def _at_baseline_prices(baseline: Solution, solution: Solution) -> list[float]:
+    """The present values of a scenario's benefits, construction, upkeep and foreign saving.
 
-
-def _at_baseline_prices(baseline: Solution, solution: Solution) -> np.ndarray:
-    """The present values of a scenario's benefits, its construction and its upkeep."""
+    The last result is the multiple of its construction that equals the baseline's investment.
+    """
     times, weights = dates_and_weights(baseline, solution)
-    before, after = sample(baseline, times).period, sample(solution, times).period
+    planned, after = sample(baseline, times), sample(solution, times).period
+    before = planned.period
     first = baseline.at(0).period.log_marginal_utility
     discount = weights * np.exp(before.log_marginal_utility - first)
     schedule, trend = solution.model.schedule, solution.model.growth.trend
     knot = np.searchsorted(schedule.knots, times, "right") - 1
 
-    def paid(name: Any) -> float:
+    def paid(name: Any) -> np.ndarray:
         each = schedule.effects[name]
         goods = (schedule.intensity[each.shock] * each.weight[:, 0]) @ each.level[:, knot]
-        return float(discount @ (before.capital_price * goods * np.exp(-trend * times)))
+        return before.capital_price * goods * np.exp(-trend * times)
 
-    benefits = discount @ sum(_benefits(solution.model, before, after))
-    return np.array([benefits, paid("construction"), paid("upkeep")])
+    borrowed = after.core.exogenous.foreign_saving - before.core.exogenous.foreign_saving
+    flows = [sum(_benefits(solution.model, before, after)), paid("construction"), paid("upkeep")]
+    flows.append(before.core.prices.exchange_rate * borrowed)
+    while_building = discount * (flows[1] > 0)
+    room = while_building @ planned.indicators.investment / (discount @ flows[1] or np.inf)
+    return [*(float(discount @ each) for each in flows), float(room)]
 
 
 def _benefits(model: Model, before: Any, after: Any) -> Iterator[np.ndarray]:
@@ -125,13 +165,17 @@ def _benefits(model: Model, before: Any, after: Any) -> Iterator[np.ndarray]:
     opened = np.maximum(new.is_member - old.is_member, 0)
     trades = np.stack([segment_sum(each, layout.member_use, len(layout.uses)) for each in opened])
     more = np.where(trades > 0, now.flows.use / old.available, more)
-    yield (rents * base.flows.use * (more * new.productivity / old.productivity - 1)).sum(1)
-    if now.flows.trades:
-        yield -now.flows.trades.cost.sum(1) * base.prices.cpi / now.prices.cpi
+    better = new.productivity / old.productivity
+    yield (rents * base.flows.use * (more * better - 1)).sum(1)
+    # Water that does more work needs no more pumping, so its user's whole price counts.
+    pumping = base.prices.factors.groundwater * model.factors.payment * base.flows.use
+    yield (pumping * more * (better - 1)).sum(1)
+    if moved := now.flows.trades:
+        yield -moved.cost.sum(1) * base.prices.untaxed_cpi / now.prices.untaxed_cpi
+        yield -(base.prices.factors.groundwater * model.factors.payment * moved.lost).sum(1)
     costs = base.prices.cost * model.production.cost * base.flows.output.level
     yield (costs * (1 - new.unit_inputs / old.unit_inputs)).sum(1)
     yield (base.flows.trade_balance * (new.world_price / old.world_price - 1)).sum(1)
-    yield base.prices.exchange_rate * (new.foreign_saving - old.foreign_saving)
     aquifers = model.growth.aquifers
     recharge = (new.recharge - old.recharge) * aquifers.recharge / aquifers.turnover
     yield (recharge * before.groundwater.value).sum(1)
@@ -141,15 +185,16 @@ def project_notes(projects: pd.DataFrame) -> Iterator[str]:
     """Why a figure of the appraisal is missing."""
     exact = projects[projects["method"] == METHODS[0]]
     for name in exact.loc[exact["benefits"].isna(), "scenario"]:
-        yield f"'{name}' has no solution with a free project, so only its net benefit is given."
+        yield f"'{name}' has no solution with a free project, so its benefits are not known."
     for row in exact[exact["break_even_cost"].isna() & (exact["cost"] > 0)].itertuples():
         why = "it does not pay even if building it is free"
         if row.net_benefit > 0:
-            why = "it pays at every cost for which the economy was solved"
+            why = "it pays at every cost that was tried, within what the economy invests"
         yield f"The project in '{row.scenario}' has no break-even cost: {why}."
 
 
 def readable(projects: pd.DataFrame) -> pd.DataFrame:
     """The table under headings for readers."""
     names = {"cost": "stated cost", "ratio": "benefits over costs", "net_benefit": "net benefit"}
-    return projects.rename(columns=names | {"break_even_cost": "break-even cost"})
+    shown = projects if projects["financing"].any() else projects.drop(columns="financing")
+    return shown.rename(columns=names | {"break_even_cost": "break-even cost"})

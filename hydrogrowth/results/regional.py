@@ -58,8 +58,7 @@ def gini(values: ArrayLike, weights: ArrayLike | None = None) -> float:
 def _labour(measures: Measures) -> pd.DataFrame:
     """Each use of labour: where the job is, where its worker lives, and whether workers move."""
     sets, region = measures.sets, measures.sets.accounts.region
-    # Pay goes to the factor's account, so a worker who changes account changes household. At a
-    # fixed real wage, jobs are filled from the unemployed instead.
+    # At a fixed real wage nobody moves, since jobs are filled from the unemployed.
     moving = {
         use
         for market in sets.markets.values()
@@ -114,10 +113,11 @@ def regional_table(
     gains = welfare.groupby(["scenario", "region"])["equivalent_variation"].sum()
     gain = gains.reindex(pd.MultiIndex.from_frame(table[["scenario", "region"]])).to_numpy(float)
     gain = np.where((table["scenario"] == "baseline") & spent.notna(), 0.0, gain)
+    heads = ratio["residents"].to_numpy() if measures.sets.migrants_change_household else 1.0
     return table.assign(
         equivalent_variation=gain,
         welfare_percent=100 * gain / spent,
-        welfare_per_head_percent=100 * ((1 + gain / spent) / ratio["residents"].to_numpy() - 1),
+        welfare_per_head_percent=100 * ((1 + gain / spent) / heads - 1),
     )
 
 

@@ -1,6 +1,6 @@
 """The solved scenarios of a study, as tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from itertools import chain
@@ -19,6 +19,7 @@ from hydrogrowth.results import (
     paths,
     physical,
     published_changes,
+    ranges,
     regional,
     tables,
     trades,
@@ -28,6 +29,7 @@ from hydrogrowth.results.appraisal import AppraisalTables
 from hydrogrowth.results.published_water import read_published as read_published_water
 from hydrogrowth.results.record import study_record
 from hydrogrowth.results.rights import certain_rights
+from hydrogrowth.run.blanks import blanked, undetermined, unknown_welfare
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.run.measures import Measures
 from hydrogrowth.run.solving import (
@@ -51,6 +53,7 @@ def check_report_inputs(study: LinkedStudy) -> None:
             f"{study.path}: report.years has {study.years[0]:g}, but under risk no one path leads "
             "to the base year. Give the base year and later ones."
         )
+    ranges.assumed_ranges(study)
     regional.population(study)
     regional.shapes(study)
     physical.followed_goods(measures)
@@ -60,6 +63,8 @@ def check_report_inputs(study: LinkedStudy) -> None:
 
 class ResultTables(AppraisalTables):
     """The tables of the output folder. `hydrogrowth.Results` adds writing them."""
+
+    failed_checks: Sequence[str] = ()  # of the scenarios that were left out for failing one
 
     def __repr__(self) -> str:
         return f"<Results of '{self.study.title}': {', '.join(self.solutions)}>"
@@ -84,6 +89,10 @@ class ResultTables(AppraisalTables):
                 assets = self._period("baseline", study.file.data.base_year)[0].assets
                 lifetimes = base.lifetime_consumption, solved.lifetime_consumption
                 gains = welfare.dynasty_welfare(assets, *lifetimes, self._scale)
+            unknown = unknown_welfare(
+                self.measures, name, *map(self._blanks.get, ("baseline", name))
+            )
+            gains = np.where(unknown, np.nan, gains)  # type: ignore[assignment]
             rows += [
                 (name, account, study.tables.region.get(account, ""), *gain, *other)
                 for account, *gain in zip(
@@ -100,6 +109,11 @@ class ResultTables(AppraisalTables):
             return pd.DataFrame(columns=first_year.COLUMNS)
         first = self._period("baseline", self.study.file.data.base_year)[1]
         return first_year.first_year_table(self.measures, first)
+
+    @cached_property
+    def ranges(self) -> pd.DataFrame:
+        """The base year's prices and values, with their range over `report.plus_or_minus`."""
+        return ranges.range_table(self)
 
     def _each_period(
         self, rows: Callable[[str, float, Any], list[dict]], columns: list[str]
@@ -155,7 +169,9 @@ class ResultTables(AppraisalTables):
     @cached_property
     def rights(self) -> pd.DataFrame:
         """Each class of `[rights]`: its delivery in the base year, and its price a nominal unit."""
-        return certain_rights(self.measures, self.solutions, self._scale)
+        return self._without_unknown(
+            certain_rights(self.measures, self.solutions, self._scale), "price"
+        )
 
     @cached_property
     def regions(self) -> pd.DataFrame:
@@ -198,7 +214,8 @@ class ResultTables(AppraisalTables):
         ]
         model, near = self.model.with_schedule(intensity=intensity), self.solutions["baseline"]
         solved = self.solutions[known[0]] if known else solve_scenario(self.study, model, near=near)
-        measured = self.measures(self.model, solved, self._scale)
+        blanks = undetermined(self.measures, self.model, solved)
+        measured = blanked(self.measures(self.model, solved, self._scale), blanks)
         return tables.change_vector(self.measures, solved, measured, intensity)
 
     @cached_property
@@ -210,7 +227,9 @@ class ResultTables(AppraisalTables):
             baseline, linear = self._static_results(0 * intensity), np.nan
             if comparative.has_linear_answer(structure, name):
                 with suppress(SolveError):  # the base year may sit on a corner
-                    linear = comparative.linearise(self._static_results, intensity, baseline)  # type: ignore[assignment]
+                    linear = comparative.linearise(
+                        self._static_results, intensity, baseline, 1e-9 * self._scale
+                    )  # type: ignore[assignment]
             table = tables.change_rows(self.measures)
             table = table.assign(
                 baseline=baseline, exact=self._static_results(intensity), linear=linear
@@ -270,7 +289,6 @@ class ResultTables(AppraisalTables):
             "welfare": [*welfare.welfare_notes(measures, self.welfare)],
             "physical": [],
         }
-        found["run"] += [n for s in solutions for n in caveats.negative_amounts(self.model, *s)]
         if not self.study.is_static:
             found["first_year"].append(first_year.first_year_note(measures, self.first_year))
             found["values"] += [n for each in solutions for n in caveats.foreseen_jumps(*each)]
@@ -279,9 +297,15 @@ class ResultTables(AppraisalTables):
 
     @cached_property
     def notes(self) -> list[str]:
-        """What was estimated, assumed or set aside, then the caveats, then the failed checks."""
+        """All that was estimated, assumed or set aside, and then the caveats, as in the report."""
         assumed = [*self.study.notes, *self.study.structure.sets.notes]
-        return [*assumed, *chain(*self.caveats.values()), *self.failed_checks]
+        return [*assumed, *chain(*self.caveats.values())]
+
+    @cached_property
+    def main_notes(self) -> list[str]:
+        """Those `notes` that move a number among the main results, which the terminal shows."""
+        found = [*self.study.notes, *self.study.structure.sets.caveats]
+        return [*found, *self.caveats["run"], *self.caveats["welfare"]]
 
     @cached_property
     def long_run(self) -> paths.LongRun:
@@ -316,13 +340,25 @@ class ResultTables(AppraisalTables):
         """Every table of the output folder, by the name of its file."""
         files: dict[str, Any] = {"resources.csv": self.resources, "economy.csv": self.economy}
         extra = ["welfare", "trades", "physical", "corners", "changes", "decomposition"]
-        extra += ["regions", "inequality", "compared", "first_year", "rights"]
+        extra += ["regions", "inequality", "compared", "first_year", "rights", "ranges"]
         files |= {f"{name}.csv": table for name in extra if len(table := getattr(self, name))}
         if self.study.is_static:
-            files["flows.csv"] = pd.concat(
-                _for_scenario(long_form(self.sam(n)), n) for n in self.solutions
-            )
+            files["flows.csv"] = pd.concat(_for_scenario(self._flows(n), n) for n in self.solutions)
         return files | self._appraisal_files() | (self.basin.files() if self.basin else {})
+
+    def _flows(self, scenario: str) -> pd.DataFrame:
+        """A static scenario's SAM as a list of cells, with a blank for each undetermined one."""
+        solved, year = self.solutions[scenario], self.study.file.data.base_year
+        table = long_form(self._sam_of(solved, scenario, year))
+        cells = pd.MultiIndex.from_frame(table.iloc[:, :2])
+
+        def paid(other: Any) -> np.ndarray:
+            flows = self._sam_of(other, scenario, year).to_frame().stack()
+            return flows.reindex(cells, fill_value=0.0).to_numpy() / self._scale
+
+        for each in solved.alternatives:
+            table["value"] = table["value"].mask(each.moves(paid))
+        return table
 
     def record(self) -> dict[str, Any]:
         """What `run.json` holds: the inputs, the settings and the accuracy of each scenario."""
@@ -345,7 +381,7 @@ class ResultTables(AppraisalTables):
             scenarios[name]["basin"] = found
         return record | {
             "scenarios": scenarios,
-            "failed_checks": self.failed_checks,
+            "failed_checks": list(self.failed_checks),
             "notes": self.notes,
         }
 

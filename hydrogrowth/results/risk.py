@@ -196,21 +196,19 @@ class RiskTables(ResultTables):
     @cached_property
     def caveats(self) -> dict[str, list[str]]:
         """What to know of the results, by the subject beside which the report shows it."""
-        measures, data = self.measures, self.study.file.data
-        times, first = self._times([data.base_year, *self.study.years]), self.spells["regime"][0]
-        run = [risk_caveats.expectations_note(first, data.base_year)]
+        measures, run = self.measures, list[str]()
         for name, solved in self.solutions.items():
-            run += [f"In scenario '{name}': {text}" for text in solved.caveats]
             run += risk_caveats.accuracy_notes(name, solved, self._expectation_errors[name])
-            run += risk_caveats.negative_amounts(name, self._outlook(name), times)
+        first, base = self.spells["regime"][0], self.study.file.data.base_year
         unpriced = [repr(n) for n in self.solutions if n not in set(self.risk_cost["scenario"])]
         no_cost = (
             f"No cost of risk is given for {', '.join(unpriced)}. It needs an average economy to "
-            "compare with: odds and regimes without dates, no surprise, no market that opens in "
-            "some regimes only, and a first regime that ends and comes back."
+            "compare with: odds and regimes without dates, no surprise, no market or binding "
+            "quota on trade in some regimes only, and a first regime that ends and comes back."
         )
         return {
             "run": run,
+            "expectations": [risk_caveats.expectations_note(first, base)],
             "first_year": [first_year.first_year_note(measures, self.first_year)],
             "values": [*caveats.what_values_hold(measures, self.solutions)],
             "welfare": [*welfare.welfare_notes(measures, self.welfare)],
@@ -218,21 +216,13 @@ class RiskTables(ResultTables):
             "risk": [no_cost] * bool(unpriced),
         } | self._appraisal_caveats()
 
-    @cached_property
-    def failed_checks(self) -> list[str]:
-        """The identities that the results break, with the first place where each scenario does."""
-        found, years = [], sorted({self.study.file.data.base_year, *self.study.years})
-        for name, solved in self.solutions.items():
-            tolerance = max(1e-6, 100 * solved.tolerance, 100 * solved.error)
-            for year, time in zip(years, self._times(years), strict=True):
-                each = self._outlook(name), time, self._money(year), tolerance
-                if texts := "; ".join(risk_caveats.failed_checks(*each)):
-                    found.append(
-                        f"A check failed in scenario '{name}', so do not rely on it: in {year:g}, "
-                        f"{texts}."
-                    )
-                    break
-        return found
+    def _check_year(self, scenario: str, year: float, tolerance: float) -> Iterable[str]:
+        tolerance, (time,) = (
+            max(tolerance, 100 * self.solutions[scenario].error),
+            self._times([year]),
+        )
+        outlook = self._outlook(scenario)
+        return risk_caveats.failed_checks(outlook, time, self._money(year), tolerance)
 
     @cached_property
     def long_run(self) -> paths.LongRun:

@@ -7,12 +7,13 @@ import jax
 import numpy as np
 
 from growth.economy.equilibrium import corner_labels
+from growth.economy.quantities import sells_back
 from growth.numerics.refine import AT_CORNER
 from growth.risk import RiskSolution
+from growth.solvers.diagnosis import insolvent
 from hydrogrowth.results import checks
 from hydrogrowth.run.risk import Outlook
 
-_ZERO = 1e-9  # of base-year factor income
 _UNLIKELY = 1e-4  # a chance
 
 
@@ -82,39 +83,14 @@ def likely_states(outlook: Outlook, time: float) -> Iterator[tuple[str, float, A
         yield name, weights[regime].sum(), period, outlook.named(table[place])
 
 
-def negative_amounts(name: str, outlook: Outlook, times: Sequence[float]) -> Iterator[str]:
-    """Purchases below zero in a regime, at the base year's capital or at a likely later stock."""
-    model = outlook.solution.problem.model
-    found: dict[str, dict[str, None]] = {}
-    layout, demand = model.layout, model.demand
-    bought = (demand.committed + demand.baskets.size[:, None] * demand.baskets.share) > 0
-    for time in times:
-        for regime, chance, solved, _ in likely_states(outlook, time):
-            flows = solved.period.core.flows
-            least = {
-                "investment": min(
-                    solved.indicators.investment, flows.spending @ layout.is_investor
-                ),
-                "government spending": solved.indicators.government,
-                "a household's purchase of some good": np.where(bought, flows.purchases, 0)[
-                    layout.is_household
-                ].min(),
-            }
-            for what, amount in least.items():
-                if amount < -_ZERO and (time == 0 or chance > _UNLIKELY):
-                    found.setdefault(what, {})[repr(regime)] = None
-    for what, regimes in found.items():
-        yield (
-            f"In scenario '{name}', {what} can be negative in {', '.join(regimes)}: the model lets "
-            "those goods be sold back, which a real economy cannot do."
-        )
-
-
 def failed_checks(outlook: Outlook, time: float, money: float, tolerance: float) -> Iterator[str]:
     """The checks of any period, in each regime. The chances of the regimes must add up too."""
     total = 0.0
     for regime, chance, solved, measured in likely_states(outlook, time):
         total += chance
+        model, flows = outlook.solution.problem.model, solved.period.core.flows
+        if (time == 0 or chance > _UNLIKELY) and sells_back(model, flows).any():
+            yield f"in the regime '{regime}': {insolvent(model, flows, time).removesuffix('.')}"
         for text in checks.check_period(outlook.measures, solved, measured, money, tolerance):
             yield f"in the regime '{regime}', {text}"
     if not abs(total - 1) <= tolerance:

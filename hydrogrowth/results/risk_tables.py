@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 import growth
+from growth.average import average_economy
 from growth.economy.risk import delivery, long_run_shares, switching
 from growth.risk import RiskSolution
-from growth.solvers.risk import premia
 from growth.trajectory import steady_equivalent
 from hydrogrowth.results import trades
 from hydrogrowth.results.rights import class_labels, per_unit, rights_rows
@@ -100,7 +100,7 @@ def risk_cost(outlook: Outlook) -> pd.DataFrame:
     They choose before they know the first regime, which is drawn from the long-run shares of time.
     """
     solution, columns = outlook.solution, ["share_of_consumption", "equivalent_variation"]
-    if (average := premia.average_economy(solution.problem)) is None:
+    if (average := average_economy(solution)) is None:
         return pd.DataFrame(columns=columns, dtype=float)
     model, shares = average
     sure = growth.solve(model, tolerance=max(solution.tolerance, solution.error))

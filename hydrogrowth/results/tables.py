@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from hydrogrowth.results.physical import physical_amounts, physical_rows
-from hydrogrowth.results.trades import trades  # noqa: F401 - release 0.1.0 had it here
 from hydrogrowth.run.measures import RESOURCE_MEASURES, Measured, Measures
 
 Periods = Mapping[tuple[str, float], Measured]  # by scenario and year
@@ -26,6 +25,11 @@ def resource_table(measures: Measures, periods: Periods) -> pd.DataFrame:
             np.where(given, period.resources.get(name, 0), np.nan) for period in periods.values()
         ]
         table[name] = np.concatenate(each) + 0.0  # no negative zeros
+    if measures.is_taxed:
+        rates = [period.resources["income_tax_rate"] for period in periods.values()]
+        table["income_tax_rate"] = np.concatenate(rates) + 0.0
+    if measures.sets.accounts.owners:
+        table["owner"] = [use.held_by for use in measures.structure.order.resources] * len(periods)
     return table
 
 

@@ -40,7 +40,7 @@ def trades(
             sold = found.sold[[traders.index((market, use)) for use in uses]]
             surplus, costs = (
                 np.minimum(surplus, here["quantity"] * sold),
-                money * found.cost[places],
+                money * (found.cost + found.lifting)[places],
             )
             loss = float(core.exogenous.frictions.loss[order.number[market]])
         surplus = surplus.where(surplus.abs() > _ROUNDING * here["quantity"], 0)

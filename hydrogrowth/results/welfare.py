@@ -137,7 +137,7 @@ def _cures(sets: IndexSets) -> dict[str, str]:
     closure, cures = sets.assumptions.closure, {}
     if buyers(sets, "government") and closure.government.startswith(("consumption", "follows")):
         cures["real government purchases"] = 'government = "transfers"'
-    if buyers(sets, "investment") and closure.saving == "saving-driven":
+    if buyers(sets, "investment") and not sets.is_investment_driven:
         cures["real investment"] = 'saving = "investment-driven"'
     elif closure.investment in ("follows-capital", "by-sector"):
         cures["real investment"] = 'investment = "fixed"'

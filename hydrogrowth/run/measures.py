@@ -69,6 +69,7 @@ class Measures:
             rows, columns=["resource", "account", "region", "unit", "base"]
         )
         self._quantity = self.holdings["base"].fillna(0).to_numpy(float)
+        self.is_taxed = self.sets.grows and any(t.base == "income" for t in self.sets.levies)
         self._totals()
         self._goods()
         self._incomes()
@@ -107,6 +108,8 @@ class Measures:
                 "price": per_unit * view.assets["price"],
                 "value": paid * view.assets["holding"],
             }
+        if self.is_taxed:
+            measured["income_tax_rate"] = view.income_tax[held]
         return measured
 
     def _add(self, name: str, accounts: Iterable[str], read: Callable[[_View], Any]) -> None:
@@ -204,13 +207,11 @@ class Measures:
         for role in RESOURCES:
             users = [use.account if sets.role(use.factor) == role else None for use in sets.uses]
             self._sum(f"{role}_rent", users, total_rent)
-        if sets.grows and any(levy.base == "income" for levy in order.levies):
-            # A factor's uses have one rate, unless they have different owners.
-            paid = np.array(
-                [[u.payment.value * (u.factor == f) for u in sets.uses] for f in factors]
-            )
-            shares = (paid / paid.sum(1, keepdims=True)).T
-            self._add("income_tax_rate", factors, lambda view: view.income_tax @ shares)
+        if self.is_taxed:  # holdings with different owners have rates of their own
+            owners = {name: {u.held_by for u in sets.uses if u.factor == name} for name in factors}
+            alike = {use.factor: use for use in sets.uses if len(owners[use.factor]) == 1}
+            alike = {name: alike[name] for name in factors if name in alike}
+            self._pick("income_tax_rate", alike, lambda view: view.income_tax)
         curves = {market.name: market for market in order.markets if market.supply == "wage-curve"}
         self._pick("unemployment", curves, lambda view: view.unemployment)
         collectors = {

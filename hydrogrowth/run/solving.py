@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import growth
 from calibration.calibrate import calibrate
-from calibration.keys import set_inputs
+from calibration.keys import find_key, set_inputs
 from calibration.structure import saving
 from calibration.structure.build import ModelStructure
 from calibration.targets import find_discount_rate
@@ -31,12 +31,13 @@ def saving_target(structure: ModelStructure, inputs: Any) -> Any | None:
     return saving.saving_target(structure.sets, inputs)
 
 
-def baseline_model(study: StudyData, inputs: np.ndarray) -> Model:
+def baseline_model(study: StudyData, inputs: np.ndarray, near: Any = None) -> Model:
+    """The calibrated baseline. `near` is the solution of a similar one, to start from."""
     model = calibrate(study.structure.calibration_map, inputs)
     model = model.with_schedule(intensity=study.structure.intensity("baseline"))
     if (target := saving_target(study.structure, inputs)) is not None:
         solver = risk_solver(study.structure, inputs) if study.file.has_risk else growth.solve
-        rate = find_discount_rate(model, float(target), study.file.solver.tolerance, solver)
+        rate = find_discount_rate(model, float(target), study.file.solver.tolerance, solver, near)
         model = model.with_growth(discount_rate=np.float64(rate))
     return model
 
@@ -46,14 +47,26 @@ def refuse_risk(study: StudyData, what: str) -> None:
     if study.file.has_risk:
         raise InputError(
             f"{study.path}: {what} cannot take [risk] into account. Under risk, use run, "
-            "derivatives or sweep, or else remove [risk]."
+            "derivatives, sweep or Study.function, or else remove [risk]."
         )
+
+
+def known_values(study: StudyData, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those values that JAX is not tracing. Raises `InputError` unless the study can take them."""
+    known = {}
+    for key, value in values.items():
+        find_key(study.structure, key)
+        if not isinstance(value, jax.core.Tracer):
+            known[key] = value.item() if getattr(value, "shape", None) == () else value
+    if known:
+        study.check_values(known)
+    return known
 
 
 def scenario_model(study: StudyData, values: Mapping[str, Any], scenario: str) -> Model:
     refuse_risk(study, "Study.model")
     structure = study.structure
-    inputs = set_inputs(structure, values)  # type: ignore[arg-type]
+    inputs = set_inputs(structure, {**values, **known_values(study, values)})
     if not isinstance(inputs, jax.core.Tracer):
         model = baseline_model(study, np.asarray(inputs))
     elif saving_target(structure, inputs) is None:

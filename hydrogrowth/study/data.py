@@ -1,10 +1,13 @@
 """A study: its file and its tables, read and checked."""
 
+import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -177,7 +180,7 @@ class StudyData:
             raise InputError("To change what [basin] reads, pass the settings to load_study.")
         if self.is_static:
             file = file.model_copy(update={"growth": None})
-        settings = {**self.settings, **settings}
+        settings = {**self.settings, **deepcopy(dict(settings))}
         changed = replace(
             self, file=file, contents=contents, settings=settings, hashes=dict(self.hashes)
         )
@@ -196,6 +199,9 @@ class StudyData:
         """Refuse values, by key, that the study file could not hold."""
         from calibration.keys import check_cells
 
+        for key, value in values.items():
+            if isinstance(value, bool) or not (isinstance(value, Real) and math.isfinite(value)):
+                raise InputError(f"{key} is {value!r}. Give it a finite number.")
         cells = {key: value for key, value in values.items() if key.casefold().startswith("sam.")}
         check_cells(self.structure, cells)
         scales = [
@@ -210,8 +216,8 @@ class StudyData:
             key: Such as `growth.discount_rate` or `sam.ROW.COLUMN`.
 
         Raises:
-            InputError: The model has no such key.
+            InputError: The model has no such key, or the key has different values by account.
         """
-        from calibration.keys import find_key
+        from calibration.keys import single_key
 
-        return find_key(self.structure, key).value
+        return single_key(self.structure, key).value

@@ -42,6 +42,32 @@ class Data(Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
 
+    @property
+    def currency_name(self) -> str:
+        """What rents and prices are in. It is no currency until the SAM's unit is known."""
+        return (self.currency or "currency units") if self.has_unit else "SAM units"
+
+    @property
+    def has_unit(self) -> bool:
+        return "money_unit" in self.model_fields_set
+
+
+_Width = Annotated[
+    list[Annotated[float, Field(ge=0)]],
+    BeforeValidator(lambda v: v if isinstance(v, list) else [v, v]),
+    Field(min_length=2, max_length=2),
+]
+
+
+class PlusOrMinus(Section):
+    """How far each of these keys of `[growth]` may be off: either way, or below and above."""
+
+    capital_output_ratio: _Width | None = None
+    productivity_growth: _Width | None = None
+    labour_growth: _Width | None = None
+    depreciation: _Width | None = None
+    discount_rate: _Width | None = None
+
 
 class Report(Section):
     years: (
@@ -50,6 +76,7 @@ class Report(Section):
     published: str | None = None
     observed: str | None = None
     social_prices: bool = False
+    plus_or_minus: PlusOrMinus | None = None
 
 
 class Solver(Section):
@@ -155,7 +182,7 @@ def with_settings(contents: Mapping[str, Any], settings: Mapping[str, Any]) -> d
         _set(
             changed,
             key.split("."),
-            value.item() if getattr(value, "shape", None) == () else value,
+            value.item() if getattr(value, "shape", None) == () else deepcopy(value),
             key,
         )
         # One of these two sets the other.

@@ -1,6 +1,7 @@
 """Reading a study file and every table that it names."""
 
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from hydrogrowth.files.inputs import Inputs
 from hydrogrowth.study.bundled import locate
 from hydrogrowth.study.data import StudyData, find_input, naming_the_file, read_series
 from hydrogrowth.study.file import read_toml, validate, with_settings
-from sam import collect_notes, read_sam, read_table
+from sam import SAM, collect_notes, read_sam, read_table
 from sam.roles.table import OPTIONAL
 
 
@@ -22,7 +23,7 @@ def read_study(
 ) -> StudyData:
     """The data of a study. `hydrogrowth.load_study` describes the arguments."""
     with collect_notes() as notes:
-        data = _read(locate(study), dict(settings or {}), static)
+        data = _read(locate(study), deepcopy(dict(settings or {})), static)
     return replace(data, tables=replace(data.tables, notes=(*notes, *data.tables.notes)))
 
 
@@ -68,6 +69,7 @@ def _read(path: Path, settings: dict[str, Any], static: bool) -> StudyData:
         optional=OPTIONAL,
         **options,
     )
+    sam = _as_numbered(sam, roles)
     sources, resources = (str(inputs[-1]), ""), None
     if data.resources:
         resources = read_resources(find(data.resources, "data.resources"), **options)
@@ -102,3 +104,11 @@ def _read(path: Path, settings: dict[str, Any], static: bool) -> StudyData:
             find(basin.published, "basin.published")
     hashes = watched.hashes(inputs)
     return StudyData(path, file, tables, tuple(hashes), contents, settings, users, hashes)
+
+
+def _as_numbered(sam: SAM, roles: pd.DataFrame) -> SAM:
+    """A study may know by their numbers alone the accounts that are read as `GROUP.NUMBER`."""
+    numbers = tuple(str(k + 1) for k in range(len(sam.accounts)))
+    in_groups = any(name.endswith(f".{k}") for name, k in zip(sam.accounts, numbers, strict=True))
+    by_number = set(roles["account"]) == set(numbers)
+    return replace(sam, accounts=numbers) if in_groups and by_number else sam

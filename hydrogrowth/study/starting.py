@@ -12,16 +12,18 @@ from calibration.land_rent import RENT_COLUMNS, add_rents
 from hydrogrowth.files.output import STUDY_FILE, csv_text
 from hydrogrowth.study import template
 from hydrogrowth.study.loading import read_resources, read_study
-from sam import SAM, InputError, collect_notes, draft_roles, read_names, read_sam
+from sam import SAM, InputError, collect_notes, read_names, read_sam
 from sam.files.grid import listing
 from sam.files.writing import sam_text
 from sam.repairs import MAX_CHANGE, Change, Repaired, changed_cells, repair
 from sam.repairs.worksheet import percent
-from sam.roles.draft import fits_better_transposed
-from sam.roles.names import RESOURCES
+from sam.roles.draft import Draft, drafted
+from sam.roles.names import RESOURCES, spread_roles
+from sam.roles.table import OPTIONAL, read_accounts
 from sam.vocabulary import rows_receive
 
 CHANGES, CELLS = "data-changes.txt", "data-changes.csv"
+_NOTED = 0.001  # of GDP: a smaller repair moves no figure that a run prints
 _RESOURCE_COLUMNS = ["resource", "account", "quantity", "unit", *RENT_COLUMNS]
 _ASSUMED = (
     "The elasticities, the growth rates and the capital stock are assumed, not estimated for this "
@@ -48,12 +50,21 @@ class Start:
     advice: tuple[str, ...]
 
 
+class RolesInDoubt(InputError):
+    """The drafted roles could give a wrong GDP. `draft` has them, for the user to check."""
+
+    def __init__(self, message: str, draft: pd.DataFrame) -> None:
+        super().__init__(message)
+        self.draft = draft
+
+
 def start_study(
     path: Path,
     base_year: int,
     *,
     reading: Mapping[str, str | None],
     roles: Mapping[str, str],
+    accounts: Path | None = None,
     resources: Path | None = None,
     money_unit: float | None = None,
     currency: str = "",
@@ -66,6 +77,7 @@ def start_study(
         base_year: Its year.
         reading: The options of `sam.read_sam`.
         roles: Known roles, by account or pattern.
+        accounts: An accounts table that the user has checked. `roles` overrides it.
         resources: A resources table, with quantities or with rents to take out of capital.
         money_unit: Currency units in one unit of the SAM.
         currency: Their name.
@@ -75,12 +87,24 @@ def start_study(
         The study, which has passed every check that comes before solving.
 
     Raises:
+        RolesInDoubt: The draft of the roles as a whole is in doubt.
         InputError: The SAM cannot be read, needs too large a change, or has an obstacle that only
             its user can cure.
     """
-    sam, turned = _oriented(read_sam(path, **reading))
-    draft = draft_roles(sam, roles, read_names(path, sam.accounts, encoding=reading["encoding"]))
-    doubtful = draft[(draft["check"] != "") & sam.used()]
+    sam = read_sam(path, **reading)
+    options = {key: reading[key] for key in ("decimal", "encoding")}
+    checked = read_accounts(accounts, sam, **options).set_index("account") if accounts else None
+    if checked is not None:
+        roles = checked["role"].to_dict() | spread_roles(roles, sam.accounts)
+    names = read_names(path, sam.accounts, encoding=reading["encoding"])
+    sam, found, turned = _oriented(sam, roles, names)
+    draft = found.table
+    if found.doubts:
+        reasons = "".join(f"\n- {doubt}" for doubt in found.doubts)
+        raise RolesInDoubt(f"The roles drafted for {path} are in doubt:{reasons}", draft)
+    if checked is not None:
+        for column in OPTIONAL:
+            draft[column] = np.where(checked[column] != "", checked[column], draft[column])
     by_account = draft.set_index("account")
     home_goods = {name: home for name, home in by_account["home_good"].items() if home}
     try:
@@ -93,17 +117,10 @@ def start_study(
     repaired = replace(repaired, changes=(*turned, *repaired.changes))
 
     with collect_notes() as read_notes:
-        options = {key: reading[key] for key in ("decimal", "encoding")}
         held = read_resources(resources, **options) if resources else _blank_holdings(repaired)
     with_rents = add_rents(repaired.sam, repaired.roles, held, str(resources))
-    notes = [_ASSUMED, *read_notes, *(s for s in sam.history if s.startswith("Warning"))]
-    if repaired.changes:
-        largest = max((c.share for c in repaired.changes if not c.is_layout), default=0)
-        size = f"The largest repair is {percent(largest)} of GDP" if largest else "GDP is the same"
-        notes.append(f"The SAM differs from {path.name}, as {CHANGES} lists. {size}.")
-    if len(doubtful):
-        guesses = [f"{row.account} ({row.role})" for row in doubtful.itertuples()]
-        notes.append(f"These roles are guesses, to check in accounts.csv: {listing(guesses, 12)}.")
+    caveats = [*read_notes, *_caveats(sam, found, repaired)]
+    notes = [_ASSUMED, *[" ".join(caveats)] * bool(caveats)]
 
     files = repaired_files(repaired, draft.drop(columns="home_good"), len(sam.history))
     files["resources.csv"] = held[[c for c in held if c != "follows" or held[c].any()]]
@@ -151,13 +168,32 @@ def repaired_files(
     }
 
 
-def _oriented(sam: SAM) -> tuple[SAM, list[Change]]:
-    """Rows and columns are exchanged only if both the labels and the flows say so."""
-    if rows_receive(sam) is not False or not fits_better_transposed(sam):
-        return sam, []
-    history = tuple(step for step in sam.history if "--transpose" not in step)
-    change = Change("Exchanged rows and columns, since the file's rows pay.", 0, 0, is_layout=True)
-    return SAM(sam.accounts, sam.flows.T, sam.source, history), [change]
+def _oriented(
+    sam: SAM, roles: Mapping[str, str], names: Mapping[str, str]
+) -> tuple[SAM, Draft, list[Change]]:
+    """Rows and columns are exchanged if the labels say so and the flows allow it."""
+    draft = drafted(sam, roles, names)
+    rows_pay = rows_receive(sam) is False
+    if rows_pay or draft.doubts:
+        history = tuple(step for step in sam.history if "--transpose" not in step)
+        turned = SAM(sam.accounts, sam.flows.T, sam.source, history)
+        other = drafted(turned, roles, names)
+        if other.charge < draft.charge + (2 if rows_pay else -2) and not other.doubts:
+            step = "Exchanged rows and columns, since the file's rows pay."
+            return turned, other, [Change(step, 0, 0, is_layout=True)]
+    return sam, draft, []
+
+
+def _caveats(sam: SAM, draft: Draft, repaired: Repaired) -> list[str]:
+    """What reading and repairs leave unsettled that moves a result. The rest is only listed."""
+    caveats = [step for step in sam.history if step.startswith("Warning")]
+    if draft.guesses:
+        guesses = [f"{n} ({repaired.roles[n]})" for n in draft.guesses if n in repaired.roles]
+        caveats.append(f"These factors' kinds are guesses, in accounts.csv: {listing(guesses)}.")
+    largest = max((each.share for each in repaired.changes if not each.is_layout), default=0)
+    if largest > _NOTED:
+        caveats.append(f"Repairs moved up to {percent(largest)} of GDP, as {CHANGES} lists.")
+    return caveats
 
 
 def _blank_holdings(repaired: Repaired) -> pd.DataFrame:

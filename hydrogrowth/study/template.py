@@ -8,42 +8,43 @@ import numpy as np
 
 from sam import SAM
 from sam.obstacles import Flows
-from sam.roles.names import CAPITAL_ACCOUNTS, FACTORS, SELLERS, TAXES
+from sam.roles.names import FACTORS, SELLERS, TAXES
 
 _DEPRECIATION, _PRODUCTIVITY_GROWTH, _LABOUR_GROWTH = 0.05, 0.015, 0.01
 _LEAST_NET_RETURN = 0.01  # the interest rate less the growth rate, below which values explode
-_ASSUMED_DISCOUNT_RATE = 0.05
+_LEAST_CAPITAL = 1.5  # over factor income
+_CAPITAL_DOUBT, _GROWTH_DOUBT = 0.25, 0.005  # a share of the stock, and a yearly rate
+_MOST_DISCOUNT_DOUBT = 0.04
 
 
 def growth_section(sam: SAM, roles: Mapping[str, str]) -> str:
-    """A `[growth]` section under which the SAM's year is near a steady state, if it can be."""
+    """A `[growth]` section under which the SAM's year is near a steady state, if it can be.
+
+    Every number that it implies is continuous in the SAM: where the capital stock reaches its
+    upper limit, the discount rate that is then stated is the one that was being calibrated.
+    """
     table = Flows(sam.flows, np.array([roles[name] for name in sam.accounts]))
     users = (*SELLERS, "household", "enterprise", "government")
     earned = sam.flows[table.block(FACTORS, users)].sum()
     profits = (sam.flows * table.block(("capital",), users)).sum(axis=1) @ _kept(table) / earned
-    invested = sam.flows[table.block((*SELLERS, *TAXES), CAPITAL_ACCOUNTS)].sum() / earned
-    borrowed = sam.flows[table.block(CAPITAL_ACCOUNTS, ("world",))].sum()
-    borrowed -= sam.flows[table.block(("world",), CAPITAL_ACCOUNTS)].sum()
+    invested = sam.flows[table.block((*SELLERS, *TAXES), ("investment",))].sum() / earned
     growth = _PRODUCTIVITY_GROWTH + _LABOUR_GROWTH
-    ratio = float(np.clip(invested / (_DEPRECIATION + growth), 1.5, 6))
-    interest = profits / ratio - _DEPRECIATION
+    ratio = max(invested / (_DEPRECIATION + growth), _LEAST_CAPITAL)
     basis = "the stock that the SAM's investment would keep growing with the economy"
-    if ratio in (1.5, 6):
-        basis += ", kept between 1.5 and 6"
-    if interest < growth + _LEAST_NET_RETURN:
-        interest = _ASSUMED_DISCOUNT_RATE + _PRODUCTIVITY_GROWTH
-        ratio, basis = profits / (interest + _DEPRECIATION), "the stock that earns that return"
+    basis += f", or else {_LEAST_CAPITAL}" * bool(ratio == _LEAST_CAPITAL)
+    most = profits / (_DEPRECIATION + growth + _LEAST_NET_RETURN)
+    if ratio > most:
+        ratio, basis = most, "the most that earns a point above the growth rate"
+    excess, doubt = invested / (_DEPRECIATION + growth) / most - 1, ""
+    if excess > 0:  # the more the SAM invests, the less it says of the discount rate
+        above = min(excess / 5, _MOST_DISCOUNT_DOUBT)
+        doubt = f"discount_rate = [0, {above:.3g}]  # ASSUMED: below, above\n"
         saving = _comment(
             "The SAM invests nearly all that capital earns after tax, or more, and no finite value "
-            "of wealth fits that. So the first year will save less than the SAM does."
+            "of wealth fits that. So the first year will save less than the SAM does, and values "
+            "are as high as they can plausibly be. A higher rate lowers them."
         )
-        saving += f"discount_rate = {_ASSUMED_DISCOUNT_RATE}  # ASSUMED\n"
-    elif invested - borrowed / earned < 0.02:
-        saving = _comment(
-            "The SAM's national saving is about zero or negative, so the discount rate is that of "
-            "a steady state in the base year, and is not calibrated to it."
-        )
-        saving += f"discount_rate = {interest - _PRODUCTIVITY_GROWTH:.4f}  # ASSUMED\n"
+        saving += f"discount_rate = {_LABOUR_GROWTH + _LEAST_NET_RETURN}  # ASSUMED\n"
     else:
         saving = _comment(
             "With neither discount_rate nor saving_rate, the discount rate is calibrated so that "
@@ -59,10 +60,17 @@ def growth_section(sam: SAM, roles: Mapping[str, str]) -> str:
         + saving
         + _comment(
             f"Capital over factor income: {basis}. It implies an interest rate of about "
-            f"{100 * interest:.1f}% after income tax, which matters more to the price of land than "
-            "any other figure."
+            f"{100 * (profits / ratio - _DEPRECIATION):.1f}% after income tax, which matters more "
+            "to the price of land than any other figure."
         )
-        + f"capital_output_ratio = {ratio:.3g}  # ASSUMED\n"
+        + f"capital_output_ratio = {ratio:.3g}  # ASSUMED\n\n[report.plus_or_minus]\n"
+        + _comment(
+            "How far those numbers may be off. A run gives the range of values over them. Narrow "
+            "or delete a line once you have an estimate."
+        )
+        + f"capital_output_ratio = {_CAPITAL_DOUBT * ratio:.3g}  # ASSUMED\n"
+        f"productivity_growth = {_GROWTH_DOUBT}  # ASSUMED\n"
+        f"labour_growth = {_GROWTH_DOUBT}  # ASSUMED\n{doubt}"
     )
 
 
@@ -103,9 +111,6 @@ def study_text(
             "armington = 2.0  # ASSUMED: imports against home sales\n"
             "transformation = 2.0  # ASSUMED: exports against home sales\n"
         )
-    closure = 'numeraire = "cpi"\n'
-    closure += 'saving = "investment-driven"\n' * ("investment" in has)
-    closure += 'government = "transfers"\n' * ("government" in has)
     factor = next((role for role in ("water", "land", "labour") if role in has), "capital")
     return (
         "# Drafted by `hydrogrowth start`. A number marked ASSUMED does not come from your data:\n"
@@ -115,12 +120,8 @@ def study_text(
         "notes = [\n" + "".join(f"    {_text(note)},\n" for note in notes) + "]\n\n"
         '[data]\nsam = "sam.csv"\naccounts = "accounts.csv"\nresources = "resources.csv"\n'
         f"base_year = {data['base_year']}\n{scale}{currency}\n\n{growth}\n"
-        f"[elasticities]\n{elasticities}\n[closure]\n"
-        + _comment(
-            "In a static run, real investment, real government purchases and foreign saving are "
-            "all fixed. So none of them pays for a gain, and welfare can be read at face value."
-        )
-        + f"{closure}\n# An example: a tenth less {factor}, from the base year on.\n"
+        f"[elasticities]\n{elasticities}\n"
+        f"# An example: a tenth less {factor}, from the base year on.\n"
         f'[[scenarios.less_{factor}]]\nkind = "endowment"\nfactor = "role:{factor}"\n'
         "change = -0.1  # ASSUMED\n"
     )

@@ -11,6 +11,7 @@ from hydrogrowth.basin.reading import CUBIC_METRES
 from hydrogrowth.study.basin_keys import Basin
 from sam import InputError
 from sam.errors import suggest
+from sam.names import Names
 
 _LIKELY_UNIT_ERROR = 100
 
@@ -26,6 +27,7 @@ class Users:
     unit: np.ndarray  # m3 in a unit of the resources table
     base: np.ndarray
     permit: np.ndarray  # of the year in which it is largest
+    length: np.ndarray  # by year too: its permit over that without the leap day
 
     @property
     def covered(self) -> np.ndarray:
@@ -36,6 +38,14 @@ class Users:
     def outside(self) -> np.ndarray:
         """Water used beyond the permits has some other source, which the network cannot cut."""
         return self.base - self.covered
+
+    def volume(self, allocation: Allocation) -> np.ndarray:
+        """The water from every source, by year and account, at its rate for a year of 365 days."""
+        return self.outside + self.grid(allocation, "delivery") / self.length
+
+    def from_year(self, place: int, network: Network) -> "Users":
+        """The same accounts from the year at this `place` on, with that part of the `network`."""
+        return replace(self, network=network, years=self.years[place:], length=self.length[place:])
 
     def grid(self, allocation: Allocation, column: str) -> np.ndarray:
         """A column of the allocation's `shortages`, by year and account."""
@@ -49,18 +59,12 @@ class Users:
         return pd.DataFrame(cells, index).reset_index()
 
     def notes(self) -> list[str]:
-        ratio, names = self.permit / self.base, np.array(self.accounts)
-        cases = {
-            "less than they use, so the rest of their water is taken to have another source and "
-            "is never cut": ratio < 0.999,
-            "more than they use, so a shortage cuts their water only once deliveries fall below "
-            "that use, and a coupled allocation can raise it": ratio > 1.001,
-        }
-        return [
-            f"The network permits these accounts {text}: {', '.join(names[chosen])}."
-            for text, chosen in cases.items()
-            if chosen.any()
-        ]
+        partly = np.array(self.accounts)[self.permit < 0.999 * self.base]
+        note = (
+            "The network permits these accounts less than they use, so the rest of their water is "
+            f"taken to have another source and is never cut: {', '.join(partly)}."
+        )
+        return [note] * bool(len(partly))
 
 
 def match_users(network: Network, tables: Accounts, basin: Basin) -> Users:
@@ -68,10 +72,10 @@ def match_users(network: Network, tables: Accounts, basin: Basin) -> Users:
     if basin.factor is None and len(waters := tables.of("water")) > 1:
         raise InputError(f"basin.factor is missing. Choose from: {', '.join(waters)}.")
     held = {account: each for (name, account), each in tables.holdings.items() if name == factor}
-    spelling = {name.casefold(): name for name in held} | {name: name for name in held}
+    spelling = Names(held)
     named = {}
     for node, name in network.nodes["account"].items():
-        named[node] = spelling.get(name) or spelling.get(name.casefold(), "")
+        named[node] = spelling.get(name) or ""
         if name and not named[node]:
             raise InputError(
                 f"basin.network: node '{node}' serves '{name}', which holds no {factor} in the "
@@ -93,8 +97,12 @@ def match_users(network: Network, tables: Accounts, basin: Basin) -> Users:
         )
     unit = np.array([_cubic_metres(held[name].unit, name) for name in accounts])
     base = unit * [held[name].quantity for name in accounts]
-    permits = pd.DataFrame(network.permit.T).groupby(network.nodes["account"].to_numpy()).sum().T
-    permit = permits.groupby(network.months.year.to_numpy()).sum().max()[accounts].to_numpy()
+    serves = network.nodes["account"].to_numpy()[:, None] == np.array(accounts)
+    permits = (network.permit @ serves).reshape(len(years), 12, -1)
+    yearly = permits.sum(axis=1)
+    common = yearly - _leap_days(permits[:, 1], network.months.is_leap_year[::12])
+    permit = common.max(axis=0)
+    length = np.divide(yearly, common, out=np.ones_like(common), where=common > 0)
     if not 1 / _LIKELY_UNIT_ERROR < permit.sum() / base.sum() < _LIKELY_UNIT_ERROR:
         raise InputError(
             f"basin.unit: the network permits its accounts {permit.sum():,.0f} m3 a year, but "
@@ -102,7 +110,14 @@ def match_users(network: Network, tables: Accounts, basin: Basin) -> Users:
         )
     # Permits that were meant to equal use miss it by the rounding of their files.
     permit = np.where(np.isclose(permit, base, rtol=1e-9, atol=0), base, permit)
-    return Users(network, factor, accounts, years.tolist(), unit, base, permit)
+    return Users(network, factor, accounts, years.tolist(), unit, base, permit, length)
+
+
+def _leap_days(february: np.ndarray, is_leap: np.ndarray) -> np.ndarray:
+    """What 29 February adds to each year's permit: nothing, if permits are not by the day."""
+    if is_leap.all():
+        return np.zeros_like(february)
+    return np.clip(february - february[~is_leap].max(axis=0), 0, february / 29)
 
 
 def _cubic_metres(unit: str, account: str) -> float:

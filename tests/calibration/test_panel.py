@@ -101,6 +101,35 @@ def test_simulated_elasticities_are_recovered(system):
     assert found.by_account() == {f"a_*_{r}": rows.at[s, "elasticity"] for r, s in sources.items()}
 
 
+def test_regions_that_do_not_differ_all_get_the_pooled_elasticity():
+    found = water_demand(simulated({f"r{k}_": -0.1 for k in range(12)}, places=25, years=5))
+    pooled, *own = found.estimates["elasticity"]
+    assert np.ptp(own) > 0.1
+    assert found.elasticities["elasticity"].tolist() == pytest.approx([pooled] * 12, abs=0.005)
+    assert pooled == pytest.approx(-0.1, abs=0.02)
+
+
+def test_shrinking_keeps_real_differences_and_lowers_the_error():
+    slopes = {f"r{k}_": slope for k, slope in enumerate(np.linspace(-0.35, -0.15, 30))}
+    found = water_demand(simulated(slopes, places=25, years=5), ["rain"])
+    true, chosen = np.array(list(slopes.values())), found.elasticities
+    pooled, *own = found.estimates["elasticity"]
+    misses = [np.sqrt(np.mean((each - true) ** 2)) for each in (chosen["elasticity"], own, pooled)]
+    assert misses[0] < min(misses[1:])
+    assert chosen["standard_error"].mean() == pytest.approx(misses[0], rel=0.3)
+
+
+def test_a_precise_elasticity_of_zero_is_kept_though_it_is_not_significant():
+    found = water_demand(simulated({"north": -0.2, "south": -0.6, "flat": 0.0}), ["rain"])
+    assert found.elasticities["elasticity"].tolist() == pytest.approx([-0.2, -0.6, 0], abs=0.03)
+
+
+def test_instruments_are_collapsed_where_they_would_outnumber_the_places():
+    panel = simulated({"a": -0.3}, places=20, years=12)
+    found, collapsed = (water_demand(panel, collapse=each).estimates for each in (False, True))
+    assert found.equals(collapsed) and (found["instruments"] < 20).all()
+
+
 def test_a_price_that_answers_to_use_needs_instruments():
     panel = simulated({"a": -0.4}, places=3000, feedback=2.0).drop(columns="region")
     biased, sound = (

@@ -59,7 +59,7 @@ def test_what_would_be_ignored_is_refused(settings, message):
 
 def test_through_time_capital_ignores_a_static_closure_and_says_so():
     locked = valley(
-        closure={"mobility": {"capital": "regional"}, "supply": {"capital": "fixed-real-return"}}
+        closure__mobility={"capital": "regional"}, closure__supply={"capital": "fixed-real-return"}
     )
     assert locked.structure.calibration_map.layout == valley().structure.calibration_map.layout
     assert "capital follows saving" in notes(locked)
@@ -116,6 +116,7 @@ def test_a_payment_from_investment_to_a_government_that_saves_nothing_is_its_bor
             tmp_path,
             from_cells(cells),
             roles | {"labour": "labour", "world": "world"},
+            closure={"saving": "saving-driven", "government": "consumption"},
             scenarios=more,
         )
     )

@@ -6,7 +6,7 @@ import growth
 import sam
 from benchmarks import cgelab_peer
 from hydrogrowth import load_study
-from tests.economies import GROWTH, close, pick, write_study
+from tests.economies import GROWTH, TEXTBOOK, close, pick, write_study
 
 # The file, a tax account, and a factor to cut.
 SAMS = {
@@ -44,7 +44,8 @@ def test_every_cell_replicates_and_shocks_solve(public, tmp_path, name):
     gdp = pick(results.economy, variable="real_gdp")
     assert gdp[2] < gdp[0]
     for change in (-0.8, 3.0):
-        far = study.with_settings({"scenarios.cut": [scenarios["cut"][0] | {"change": change}]})
+        cut = [scenarios["cut"][0] | {"change": change}]
+        far = study.with_settings({"scenarios.cut": cut, "closure": TEXTBOOK})
         assert abs(growth.solve_static(far.model(scenario="cut")).period.core.walras) < 1e-9
     close(
         pick(results.economy, variable="market_gdp"),

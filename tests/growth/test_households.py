@@ -8,6 +8,7 @@ import pytest
 
 import growth
 from calibration.keys import set_inputs
+from growth.economy.households import SOURCES
 from hydrogrowth import InputError, SolveError, load_study
 from tests.economies import CASES, GROWTH, close, pick, taxed
 
@@ -53,6 +54,8 @@ def with_taxes(tmp_path_factory):
         "levy": [{"kind": "tax", "tax": "dtax", "accounts": ["rich"], "rate": 0.2}],
     }
     scenarios["levy"][0]["recipient"] = "poor"
+    own = {"kind": "tax", "tax": "dtax", "rate": 0.3}
+    scenarios["refunded"] = [own | {"accounts": [h], "recipient": h} for h in ("poor", "rich")]
     sections = {"elasticities": {"frisch": -2.0}, "report": {"years": [2020, 2030, 2060]}}
     separate = GROWTH | {"households": "separate", "inverse_eis": 1.5}
     study = taxed(folder, growth=separate, scenarios=scenarios, **sections)
@@ -103,10 +106,11 @@ def test_the_first_year_has_the_shares_of_spending_in_the_sam(with_taxes):
     close(with_taxes.households["capital_share"].sum(), 1, 1e-12)
 
 
-def test_incomes_follow_the_rules_of_the_sam(with_taxes):
-    """Worked out by hand from one year's payments to factors."""
-    flows = with_taxes.sam("surprise", 2060).to_frame()
-    level = {n: pick(with_taxes.economy, scenario="surprise", year=2060, variable=n)[0]
+@pytest.mark.parametrize("scenario", ["surprise", "refunded"])
+def test_incomes_follow_the_rules_of_the_sam(with_taxes, scenario):
+    """Worked out by hand from one year's payments to factors. A refund undoes its tax."""
+    flows = with_taxes.sam(scenario, 2060).to_frame()
+    level = {n: pick(with_taxes.economy, scenario=scenario, year=2060, variable=n)[0]
              for n in ("cpi", "exchange_rate", "consumption", "investment")}  # fmt: skip
     trend = np.exp(0.02 * 40)
     real, foreign = level["cpi"] * trend, level["exchange_rate"] * trend
@@ -116,8 +120,12 @@ def test_incomes_follow_the_rules_of_the_sam(with_taxes):
     poor = 0.45 * labour + 3 / 8 * land + water + 6 * real + 2 * foreign + rich * 2 / 100
     own = np.array([poor * (1 - 2 / 64), rich * (1 - 14 / 100 - 2 / 100)])
     whole = level["consumption"] + flows.loc[["c_food", "c_goods"], "saving"].sum()
-    incomes = with_taxes.solutions["surprise"].at(40).incomes
-    found = sum(incomes.values()) * with_taxes.study.structure.scale * trend
+    incomes = with_taxes.solutions[scenario].at(40).incomes
+    found = (
+        sum(incomes[name] for name in (*SOURCES, "capital"))
+        * with_taxes.study.structure.scale
+        * trend
+    )
     close(found, own + np.array([59, 70]) / 129 * (whole - own.sum()), 1e-9)
 
 
@@ -255,7 +263,6 @@ def test_the_compiled_route_is_refused(results):
     for call in (
         lambda: growth.solve_path(study.model()),
         lambda: growth.steady_state(study.model()),
-        lambda: study.function()({}),
         lambda: study.run(method="backward"),
     ):
         with pytest.raises(InputError, match="separate"):
@@ -267,7 +274,7 @@ def test_the_report_shows_winners_and_losers(cli, tmp_path):
     assert done.status == 0 and "growers" in done.out
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Winners and losers in scenario" in page
-    assert all("shares of capital are not data" in " ".join(t.split()) for t in (page, done.out))
+    assert "shares of capital are not data" in " ".join(page.split())
     assert {"gains.csv", "regional_gains.csv", "households.csv"} < {
         p.name for p in tmp_path.iterdir()
     }

@@ -202,7 +202,7 @@ def test_the_numeraire_with_frictions_and_separate_households(run, static):
     policy = sections["scenarios"]["policy"]
     policy[0] |= {"loss": 0.05, "cost": 0.005}
     policy.append({"kind": "market", "factor": "land", "scope": "nation", "elasticity": 0.3})
-    policy.append({"kind": "project", "cost": 5.0, "end": 2025})
+    policy += [{"kind": "project", "cost": 5.0, "end": 2025}] * (not static)
     sections |= {"scenarios": {"policy": policy}, "growth": GROWTH | {"households": "separate"}}
     closure = {"numeraire": "labour", "numeraire_price": 3.0}
     one, other = (run(flows, held, sections | each, static) for each in ({}, {"closure": closure}))

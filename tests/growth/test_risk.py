@@ -226,7 +226,7 @@ def test_a_quota_that_phases_in_past_a_drought_is_solved_at_the_date_it_starts_t
 
 
 def test_stocks_that_only_an_impossibly_long_drought_reaches_are_left_out(monkeypatch):
-    slump = {"kind": "productivity", "change": -0.25}
+    slump = {"kind": "productivity", "change": -0.14}  # a deeper one would stop investment
     study = valley(risk=two_regimes(slump, onset=0.1, relief=4.0), growth__inverse_eis=3.0)
     cut_short = study.run()
     monkeypatch.setattr(grid, "_NEGLIGIBLE", np.inf)

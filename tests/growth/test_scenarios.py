@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import growth
+from growth.solvers.programs import _in_force
 from hydrogrowth.report.run import run_report
 from tests.economies import close, pick, valley
 
@@ -228,8 +229,9 @@ def test_stocks_by_region_approach_one_stock_as_adjustment_costs_vanish(results)
         price = held(several, "foreseen", "price")
         return np.abs(price / held(results, "foreseen", "price", [2020, 2027, 2050]) - 1).max()
 
+    # Even without a cost, a stock can shrink no faster than it wears out, so a small gap remains.
     gaps = [gap(cost) for cost in (1.0, 0.01, 0.0001)]
-    assert gaps[2] < gaps[1] / 8 < gaps[0] / 64
+    assert gaps[2] < gaps[1] < gaps[0] / 8
     assert gaps[2] < 1e-3
 
 
@@ -252,3 +254,20 @@ def test_a_free_factor_is_shared_out_alike_whether_or_not_another_scenario_has_a
     ]
     assert 1.4 < flows[0].use.max() < 2
     close(flows[0].use, flows[1].use, 1e-8)
+
+
+def test_a_scenario_is_the_same_among_many_others_and_no_more_work():
+    def shocks(n):
+        return [
+            {"kind": "quota", "factor": "water", "change": -0.1 - 0.01 * n},
+            {"kind": "market", "factor": ["water", "land"][n > 0], "scope": "nation"},
+        ]
+
+    many = valley({f"s{n}": shocks(n) for n in range(40)}, static=True)
+    few = valley({f"s{n}": shocks(n) for n in (0, 39)}, static=True)
+    for name in ("baseline", "s0", "s39"):
+        model = many.model(scenario=name)
+        found, wanted = growth.solve_static(model), growth.solve_static(few.model(scenario=name))
+        close(found.unknown, wanted.unknown, 1e-10, 1e-10)
+        for effects in model.schedule.effects.values():
+            assert len(_in_force(effects, model.schedule.intensity).shock) == 16

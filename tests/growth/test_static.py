@@ -98,6 +98,7 @@ SHOCKS = [
 ]
 CLOSURES = {
     "default": {},
+    "textbook": {"numeraire": "world", "saving": "saving-driven", "government": "consumption"},
     "investment-driven": {
         "saving": "investment-driven",
         "government": "income-tax",
@@ -168,6 +169,12 @@ def test_every_closure_replicates_is_homogeneous_and_holds_what_it_says(tmp_path
     real_wage = ratio("factor_price", "labour") / cpi
     held = {
         "default": lambda: [
+            (cpi, 1),
+            (baskets["saving"], 1),
+            (baskets["state"], 1),
+            (flows.loc["saving", "state"], 22),
+        ],
+        "textbook": lambda: [
             (flows.loc["saving", "world"], 7),
             (flows.loc["saving", "state"] / flows["state"].sum(), 22 / 80),
         ],
@@ -242,6 +249,7 @@ def policies(tmp_path_factory):
         tmp_path_factory.mktemp("policies"),
         nests=nests,
         elasticities=elasticities,
+        closure={"numeraire": "world"},
         scenarios=scenarios,
     )
     return load_study(path).run()
@@ -386,9 +394,8 @@ def test_the_static_model_given_capital_and_saving_reproduces_a_year_of_the_path
     trend = np.exp(0.02 * 15)
     capital = pick(then, variable="capital").item() / trend / (2.6 * 1090)
     saving = (pick(then, variable="investment") / pick(then, variable="gdp")).item()
-    study = valley(
-        {"later": [{"kind": "endowment", "factor": "capital", "change": capital - 1}]}, static=True
-    )
+    later = {"kind": "endowment", "factor": "capital", "change": capital - 1}
+    study = valley({"later": [later]}, static=True, closure__saving="saving-driven")
     model = study.model(scenario="later")
     rates = np.where(model.layout.is_household_saving, saving, model.incomes.of_income)
     model = type(model)(**vars(model) | {"incomes": model.incomes._replace(of_income=rates)})

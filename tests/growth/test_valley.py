@@ -137,7 +137,15 @@ def test_results_ignore_the_money_unit_the_order_of_accounts_and_a_split(baselin
         for name, share in (halves if account == "rice_north" else {account: 1}).items()
     ]
     matrix = sam.SAM.from_frame(1000 * frame.loc[order, order])
-    path = write_study(tmp_path, matrix, roles, held, {"money_unit": 1e3}, growth=GROWTH)
+    path = write_study(
+        tmp_path,
+        matrix,
+        roles,
+        held,
+        {"money_unit": 1e3},
+        growth=GROWTH,
+        closure={"numeraire": "world"},
+    )
     other = load_study(path).run().at(study.years)[0]
     other = other[other["account"] != "rice_b"].replace({"account": {"rice_a": "rice_north"}})
     both = baseline.resources.merge(other, on=["year", "resource", "account"], validate="1:1")

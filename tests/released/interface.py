@@ -7,15 +7,17 @@ import pkgutil
 
 import typer
 
+# As in docs/api.
 NAMESPACES = [
-    *("sam", "sam.inputoutput", "sam.regions", "growth", "calibration", "calibration.climate"),
-    *("calibration.water_use", "experiments", "experiments.basin", "experiments.basin.report"),
-    "experiments.outcomes.validation",
+    *("hydrogrowth", "hydrogrowth.basin", "hydrogrowth.results.validation", "growth", "sam"),
+    *("sam.inputoutput", "sam.regions", "sam.regions.spatial", "calibration"),
+    *("calibration.climate", "calibration.water_use", "calibration.water_demand"),
+    "calibration.panel",
 ]
 RETURNED = [
-    *("experiments.outcomes.results:Results", "experiments.coupling.results:BasinResults"),
-    *("experiments.sensitivity.derivatives:Derivatives", "experiments.sensitivity.estimation:Fit"),
-    *("experiments.sensitivity.function:StudyFunction", "experiments.sweeps:Sweep"),
+    *("hydrogrowth.api.results:RiskResults", "hydrogrowth.api.sensitivity:Derivatives"),
+    *("hydrogrowth.api.sensitivity:Sweep", "hydrogrowth.analysis.estimation:Fit"),
+    "hydrogrowth.analysis.function:StudyFunction",
 ]
 
 
@@ -31,13 +33,14 @@ def arguments(function):
 
 
 def members(kind):
-    """A class's public attributes and fields. A method comes with its arguments."""
+    """A class's fields, and its members that are documented. A method comes with its arguments."""
     fields = [name for each in kind.__mro__ for name in vars(each).get("__annotations__", ())]
     own = [n for each in kind.__mro__ if each.__module__ != "builtins" for n in vars(each)]
     found = {name: getattr(kind, name, None) for name in [*fields, *own] if name[0] != "_"}
     return {
         name: arguments(v) if inspect.isroutine(v) and callable(v) else None
         for name, v in found.items()
+        if name in fields or inspect.getdoc(v)
     }
 
 
@@ -69,19 +72,12 @@ def commands(group, prefix=""):
 
 
 if __name__ == "__main__":
-    import experiments.cli
+    from hydrogrowth.cli.app import app
 
-    paths = [each.name for each in pkgutil.walk_packages(experiments.__path__, "experiments.")]
     public = [f"{m}:{name}" for m in NAMESPACES for name in defined(importlib.import_module(m))]
     listing = {
-        "modules": {
-            path: defined(importlib.import_module(path))
-            for path in paths
-            if ".scripts." not in path and "__main__" not in path
-        },
-        "programs": {path: None for path in paths if ".scripts." in path or "__main__" in path},
         "names": {name: describe(pkgutil.resolve_name(name)) for name in [*public, *RETURNED]},
-        "commands": dict(commands(typer.main.get_command(experiments.cli.app))),
+        "commands": dict(commands(typer.main.get_command(app))),
     }
     parts = [
         f'"{part}": {{\n' + ",\n".join(f'  "{k}": {json.dumps(v)}' for k, v in rows.items()) + "\n}"

@@ -32,6 +32,8 @@ published = "published.csv"
 [closure]
 numeraire = "labour"
 foreign = "fixed-exchange-rate"
+saving = "saving-driven"
+government = "consumption"
 mobility = {{ irrigable_land = "mobile", rainfed_land = "mobile" }}
 supply = {{ labour = "wage-curve" }}
 unemployment = 0.07

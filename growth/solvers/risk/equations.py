@@ -75,6 +75,7 @@ class Piece(NamedTuple):
     values: np.ndarray  # in utility: the assets of `valuation.assets`, and then the classes
     paid: np.ndarray  # their dividends
     log_lambda: np.ndarray
+    cpi: np.ndarray
     drift: np.ndarray  # of log capital
     interest: np.ndarray  # the safe rate
     corners: np.ndarray
@@ -92,6 +93,7 @@ class Survey(NamedTuple):
     residual: np.ndarray
     paid: np.ndarray
     log_lambda: np.ndarray
+    cpi: np.ndarray
     corners: np.ndarray
     walras: np.ndarray
 
@@ -151,6 +153,7 @@ class Regimes:
             found.residual,
             np.concatenate([found.paid, by_class], -1),
             self.stacked(*(each.log_marginal_utility for each in periods)),
+            self.stacked(*(each.core.prices.cpi for each in periods)),
             found.corners.real,
             found.walras,
         )
@@ -243,7 +246,7 @@ class Collocation:
             model, growth, economy.relative_jumps(generator, found.log_lambda)
         )
         worst = (float(np.abs(each).max()) for each in (found.residual, found.walras))
-        read = found.paid, found.log_lambda, found.drift, interest, found.corners
+        read = found.paid, found.log_lambda, found.cpi, found.drift, interest, found.corners
         return Piece(self.span, points, values, *read, *worst)
 
     @np.errstate(all="ignore")

@@ -1,22 +1,16 @@
-"""What risk does to prices and to welfare, against an economy without it."""
+"""What risk does to prices, against those of safe bonds."""
 
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from growth.economy.model import Model
-from growth.economy.risk import long_run_shares, safe_payment, switching
-from growth.solvers.dates import announcements
-from growth.solvers.risk.equations import Problem
+from growth.economy.risk import safe_payment, switching
 from growth.solvers.risk.forward import Distribution
 from growth.solvers.risk.plans import Plan
 
 _GAUSS = np.polynomial.legendre.leggauss(10)
 _FORGOTTEN = 30  # time constants of discounting
-# The effects whose average is an economy too. A market that is half open is not.
-_MULTIPLIED = ("endowment", "productivity", "requirement", "unit_cost", "world_price", "quota")
-_ADDED = ("tax", "fixed_charge", "foreign_saving", "has_quota")
 
 
 class Premia(NamedTuple):
@@ -43,7 +37,8 @@ def premia(plan: Plan, distribution: Distribution) -> Premia:
         widths.append(np.outer(np.diff(breaks) / 2, _GAUSS[1]).ravel())
     cells, risky, safe = distribution.cells, [], []
     for piece, times in zip(plan.pieces, dates, strict=True):
-        weights, lambda_ = distribution.at(times), np.exp(piece.log_lambda)[..., None]
+        # The safe bond pays in consumer prices, so that no premium depends on the numeraire.
+        weights, lambda_ = distribution.at(times), (np.exp(piece.log_lambda) * piece.cpi)[..., None]
         paid, dividend, expected_lambda = (
             np.einsum("dsn,dsna->da", weights, piece.span.interpolate(each, times))
             for each in (piece.paid, piece.paid / lambda_, lambda_)
@@ -59,40 +54,3 @@ def premia(plan: Plan, distribution: Distribution) -> Premia:
             each = flows * np.exp(-times[:, None] * spread)
             spread = spread + np.log(each.sum(0) / price) * each.sum(0) / (times @ each)
     return Premia(price, flows.sum(0), spread)
-
-
-def average_economy(problem: Problem) -> tuple[Model, np.ndarray] | None:
-    """The economy that has for certain what the regimes give on average, and their shares of time.
-
-    It is None where there is no such average: the odds or the regimes' own shocks have dates, a
-    shock is a surprise, a market opens in some regimes only, or the first regime does not recur.
-    """
-    model, risk, _ = problem
-    schedule: Any = model.schedule
-    in_force = schedule.intensity != 0
-    differs = in_force & (np.ptp(risk.holds, axis=0) > 0)
-
-    def has_dates(effects: Any, rows: np.ndarray) -> bool:
-        return bool(np.ptp(effects.level[rows], axis=1).any() or effects.slope[rows].any())
-
-    shares = long_run_shares(switching(model, risk, np.zeros(1), 0.0)[0])
-    if has_dates(risk.hazards, in_force[risk.hazards.shock]) or len(announcements(model)) > 1:
-        return None
-    if not 1e-9 < shares[0] < 1 - 1e-9:
-        return None
-    averaged = {}
-    for name, effects in schedule.effects.items():
-        rows, weight = np.flatnonzero(differs[effects.shock]), effects.weight.copy()
-        holds = risk.holds[:, effects.shock[rows]]
-        if len(rows) and name in _ADDED:
-            weight[rows] *= (shares @ holds)[:, None]
-        elif len(rows):
-            if name not in _MULTIPLIED or has_dates(effects, rows):
-                return None
-            level = effects.level[rows, :1]
-            mean = shares @ (1 + holds[..., None] * level * weight[rows]).prod(1)
-            carrier = np.abs(level).argmax()  # one row carries the average of them all
-            weight[rows] = 0
-            weight[rows[carrier]] = (mean - 1) / (level[carrier, 0] or 1.0)
-        averaged[name] = effects._replace(weight=weight)
-    return model.with_schedule(effects=averaged), shares

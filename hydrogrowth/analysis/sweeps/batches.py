@@ -13,12 +13,12 @@ import numpy as np
 from calibration.keys import find_key, set_inputs
 from growth import SolveError
 from growth.numerics.mesh import NODES
+from hydrogrowth.analysis.function import StudyFunction
 from hydrogrowth.analysis.risk import study_function
 from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
 
 OK = "ok"
-_FEW_SOLVES, _MANY_PRODUCERS = 600, 60
 _STATIC_VARIABLES = (
     "output",
     "factor_price",
@@ -49,16 +49,15 @@ class Task:
         return replace(self, study=replace(self.study))  # without the study's cached structure
 
 
-def usual_batch_size(study: LinkedStudy, draws: int, on_gpu: bool) -> int:
+def usual_batch_size(function: StudyFunction, draws: int, on_gpu: bool) -> int:
     """Some tens of milliseconds of a core's work, or a fair part of a GPU's memory.
 
-    It is 0 where compiling would take longer than it saves: for few solves, and for a large
-    model, whose sparse Jacobians a core solves faster than the compiled dense ones.
+    It is 0 where compiling would take longer than it saves.
     """
-    producers, nodes = len(study.structure.sets.producers), 1 if study.is_static else NODES
-    worth_it = draws * len(study.scenarios) > _FEW_SOLVES * (2 if study.is_static else 1)
-    if not on_gpu and (not worth_it or producers > _MANY_PRODUCERS):
+    if not (on_gpu or function.gains_by_compiling(draws)):
         return 0
+    study = function.study
+    producers, nodes = len(study.structure.sets.producers), 1 if study.is_static else NODES
     jacobians = (2 * producers) ** 2 * nodes
     return int(np.clip((2e7 if on_gpu else 5e5) // jacobians, 1, 4096 if on_gpu else 32))
 
@@ -66,9 +65,9 @@ def usual_batch_size(study: LinkedStudy, draws: int, on_gpu: bool) -> int:
 class Solver:
     """Compiles once, for batches of one size. Safe to call from several threads."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, function: StudyFunction | None = None) -> None:
         self.task, study = task, task.study
-        self.function = study_function(study)
+        self.function = function or study_function(study)
         self.keys = [find_key(study.structure, name) for name in task.keys]
         rows = self.function.rows
         for name in task.variables:

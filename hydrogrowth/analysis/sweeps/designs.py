@@ -43,8 +43,6 @@ class Distribution:
                 return stats.norm(first, second)
         return stats.lognorm(second, scale=first)
 
-    distribution = scipy  # its name in release 0.1.0
-
 
 def parse_distribution(key: str, given: Any) -> Distribution:
     """A distribution from `LOW:HIGH` or `NAME:NUMBER:...`, or from a tuple of the same."""

@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 import re
+import shlex
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -29,10 +30,9 @@ _RELEASED = [
 ]
 
 
-def in_saved_order(vary: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """The keys in the order of the saved sweep, since the draws depend on their order."""
-    saved = [str(each).rpartition("=")[0] for each in (saved_plan(folder) or {}).get("laws", ())]
-    return {key: vary[key] for key in (saved if sorted(saved) == sorted(vary) else vary)}
+def saved_keys(folder: Path) -> list[str]:
+    """The keys that the saved sweep varies, in its order."""
+    return [str(each).rpartition("=")[0] for each in (saved_plan(folder) or {}).get("laws", ())]
 
 
 def open_store(
@@ -78,10 +78,17 @@ def open_store(
 
 def _resume(store: Store, saved: dict[str, Any], plan: Mapping[str, Any], solver: Solver) -> bool:
     """Whether the saved batches can be read. Raises `InputError` if they are another sweep's."""
+    study = solver.task.study
     try:
-        if changed := _differences(saved, plan, solver.task.study):
+        needed = _earlier_closure(saved["settings"], plan["settings"], study)
+        if changed := _differences(saved, plan, study):
             raise InputError(
                 f"{store.folder} holds a sweep with other {' and '.join(changed)}. {CURE}"
+            )
+        if needed:
+            raise InputError(
+                f"{store.folder} holds a sweep that was saved under another closure. To resume it, "
+                f"add {' '.join(needed)}. Otherwise: {CURE}"
             )
         if "results" not in saved:
             return store.resume(saved | {"results": _released_labels(saved, solver.rows)})
@@ -92,6 +99,31 @@ def _resume(store: Store, saved: dict[str, Any], plan: Mapping[str, Any], solver
     except (ValueError, LookupError, TypeError, AttributeError, FileNotFoundError) as error:
         raise store.damaged() from error
     return True
+
+
+def _earlier_closure(saved: dict[str, Any], now: Mapping[str, Any], study: StudyData) -> list[str]:
+    """The options that would give this study the closure of a saved sweep, where that matters.
+
+    A plan without a numeraire is from a release in which an open economy's was its exchange rate.
+    The three keys whose defaults have changed since are settled here, and copied into `saved`.
+    """
+    was, closure, sets = saved["closure"], now["closure"], study.structure.sets
+    floats = sets.partners and (sets.grows or was["foreign"] != "fixed-exchange-rate")
+    was.setdefault("numeraire", sets.partners[0] if floats else "cpi")
+    saving = "investment-driven" if sets.is_investment_driven else "saving-driven"
+    named = [sets.accounts.matching(each["numeraire"]) or ["cpi"] for each in (was, closure)]
+    differs = {
+        "numeraire": named[0] != named[1] and not {*named[0], *named[1]} <= {*sets.partners},
+        "saving": study.is_static
+        and sets.active("investment")
+        and was["saving"] not in (saving, closure["saving"]),
+        "government": study.is_static
+        and sets.active("government")
+        and was["government"] != closure["government"],
+    }
+    options = [f"--set closure.{key}={shlex.quote(was[key])}" for key in differs if differs[key]]
+    was |= {key: closure[key] for key in differs}
+    return options
 
 
 def _differences(saved: Mapping[str, Any], plan: Mapping[str, Any], study: StudyData) -> list[str]:

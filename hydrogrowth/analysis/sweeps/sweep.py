@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 from growth import SolveError
-from hydrogrowth.analysis.derivatives import jacobian
+from hydrogrowth.analysis.derivatives import jacobian, single_valued
+from hydrogrowth.analysis.risk import study_function
 from hydrogrowth.analysis.sweeps import designs, indices, resuming, workers
 from hydrogrowth.analysis.sweeps.batches import OK, Solver, Task, find_devices, usual_batch_size
 from hydrogrowth.analysis.sweeps.store import Store
@@ -30,6 +31,8 @@ CHEBYSHEV = np.sqrt(10)  # standard deviations that hold at least 90% of any dis
 MOST_WRITTEN = 2_000_000  # rows of outcomes.csv
 _BLOCK = 8_000_000  # numbers held in memory at once
 _SAVED_TOGETHER = 256
+_MOST_FAILED = 0.01  # the share of draws that statistics may leave out
+_UNBOUNDED = "present values are infinite|would grow faster than the trend|grows without limit"
 
 
 def sweep(
@@ -52,8 +55,11 @@ def sweep(
         raise InputError("Name at least one key to vary, such as elasticities.value_added=0.5:1.5.")
     if any(each is not None and each < 1 for each in (batch_size, threads)):
         raise InputError("The batch size and the number of threads must be at least 1.")
-    if out is not None and not restart:
-        vary = resuming.in_saved_order(vary, Path(out) / BATCHES)
+    saved = [] if out is None or restart else resuming.saved_keys(Path(out) / BATCHES)
+    if sorted(saved) == sorted(vary):
+        vary = {key: vary[key] for key in saved}  # the draws depend on the keys' order
+    else:
+        single_valued(study, list(vary))
     distributions = {key: designs.parse_distribution(key, given) for key, given in vary.items()}
     values = designs.draw(distributions, design, draws, seed)
     on_gpu = find_devices(device if scheduler is None else None)[0].platform != "cpu"
@@ -66,10 +72,10 @@ def sweep(
         "variables": sorted(keep),
         "versions": record["versions"]["hydrogrowth"],
     }
-    size = batch_size or usual_batch_size(study, len(values), on_gpu)
-    size *= not (study.structure.sets.separates_households or study.file.has_risk)  # not compiled
+    function = study_function(study)
+    size = (batch_size or usual_batch_size(function, len(values), on_gpu)) * function.compiles
     name = hashlib.sha256(json.dumps([plan, size, device]).encode()).hexdigest()
-    solver = Solver(Task(name, study, tuple(distributions), tuple(keep), size, device))
+    solver = Solver(Task(name, study, tuple(distributions), tuple(keep), size, device), function)
     if len({(*key.places, key.direction is None or key.name) for key in solver.keys}) < len(
         distributions
     ):
@@ -115,9 +121,27 @@ def sweep(
     return result
 
 
+def _quantile_bounds(block: np.ndarray) -> pd.DataFrame:
+    """Each column's quantiles, if its missing draws were all the lowest or all the highest."""
+    ordered, missing = np.sort(block, 0), np.isnan(block).sum(0)  # NaN sorts last
+    columns, last, found = np.arange(block.shape[1]), len(block) - 1 - missing, {}
+    for name, share in QUANTILES.items():
+        rank = share * (len(block) - 1)
+        for end, place, beyond in (
+            ("low", rank - missing, -np.inf),
+            ("high", rank + 0 * last, np.inf),
+        ):
+            below, above = (np.clip(f(place), 0, last).astype(int) for f in (np.floor, np.ceil))
+            between = (1 - place % 1) * ordered[below, columns] + place % 1 * ordered[
+                above, columns
+            ]
+            found[f"{name}_{end}"] = np.where((place >= 0) & (place <= last), between, beyond)
+    return pd.DataFrame(found)
+
+
 @dataclass(frozen=True, eq=False)
 class SweepTables:
-    """Statistics cover the draws whose `status` is `ok`."""
+    """Statistics cover the draws whose `status` is `ok`, if those can stand for them all."""
 
     study: LinkedStudy
     distributions: Mapping[str, designs.Distribution]
@@ -131,6 +155,13 @@ class SweepTables:
     def solved(self) -> np.ndarray:
         """Whether each draw solved."""
         return (self.draws["status"] == OK).to_numpy()
+
+    @cached_property
+    def has_statistics(self) -> bool:
+        """Whether at most 1 draw in 100 failed, and none of them because values are infinite."""
+        failed = self.draws["status"][~self.solved]
+        most = 0 if self.design == "stroud" else _MOST_FAILED * len(self.draws)
+        return len(failed) <= most and not failed.str.contains(_UNBOUNDED).any()
 
     @property
     def notes(self) -> list[str]:
@@ -173,6 +204,7 @@ class SweepTables:
                 a[self._solver.kept[self._store.stored]]
                 for a in jacobian(centre, self._solver.keys)
             )
+            slopes = slopes * (np.nan if centre.is_on_kink else 1.0)  # no one line fits a kink
         except SolveError:
             values = np.full(len(self._solver.kept[self._store.stored]), np.nan)
             slopes = values[:, None]
@@ -180,25 +212,31 @@ class SweepTables:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """Each result's mean, spread and band, beside the delta method's mean and spread."""
+        """Each result's mean, spread and band, beside the delta method's mean and spread.
+
+        `failed` counts the draws without that result. If any failed, each quantile also has bounds
+        that hold whatever they would have given. Unless `has_statistics`, only those are given.
+        """
         parts, exact = [], self.design in ("stroud", "grid") or self.solved.sum() == 1
         for block in self._blocks(np.arange(len(self._rows))):
-            block = np.ascontiguousarray(block[self.solved].T)
-            found = {"mean": block.mean(1), "sd": block.std(1, ddof=0 if exact else 1)}
+            block = np.ascontiguousarray(block.T)
+            solved = block[:, self.solved]
+            found = {"mean": solved.mean(1), "sd": solved.std(1, ddof=0 if exact else 1)}
             if self.design == "stroud":
-                if not self.solved.all():  # the rule needs all of its points
-                    found = {name: each * np.nan for name, each in found.items()}
-                found |= {
-                    n: found["mean"] + s * CHEBYSHEV * found["sd"]
-                    for n, s in (("low", -1), ("high", 1))
-                }
+                spread = CHEBYSHEV * found["sd"]
+                found |= {"low": found["mean"] - spread, "high": found["mean"] + spread}
             else:
-                found |= dict(
-                    zip(QUANTILES, np.quantile(block, list(QUANTILES.values()), 1), strict=True)
-                )
-            parts.append(pd.DataFrame(found))
-        table = self._rows.join(pd.concat(parts, ignore_index=True))
-        return table.assign(delta_mean=self._linear[0], delta_sd=np.sqrt(self._linear[1].sum(1)))
+                points = np.quantile(solved, list(QUANTILES.values()), 1)
+                found |= dict(zip(QUANTILES, points, strict=True))
+            parts.append(pd.DataFrame(found).assign(failed=np.isnan(block).sum(1)))
+        table = pd.concat(parts, ignore_index=True)
+        failed = table.pop("failed")
+        table = table.assign(delta_mean=self._linear[0], delta_sd=np.sqrt(self._linear[1].sum(1)))
+        table = (table if self.has_statistics else table * np.nan).assign(failed=failed)
+        if failed.any() and self.design != "stroud":
+            blocks = self._blocks(np.arange(len(self._rows)))
+            table = table.join(pd.concat(map(_quantile_bounds, blocks), ignore_index=True))
+        return self._rows.join(table)
 
     @cached_property
     def indices(self) -> pd.DataFrame:

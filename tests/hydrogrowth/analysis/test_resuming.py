@@ -8,10 +8,11 @@ import pytest
 
 from hydrogrowth import InputError, load_study
 from hydrogrowth.analysis.sweeps import batches
-from tests.economies import close
+from tests.economies import close, valley
 
 pytestmark = pytest.mark.usefixtures("released")
 VARY = {"scenarios.mild.change": "-0.2:-0.05", "elasticities.value_added": "0.5:1.5"}
+SAVED = {"closure.saving": "saving-driven"}  # the default when the batches were saved
 LABELS = ["draw", "scenario", "year", "resource", "variable", "account"]
 PLAN, RESULTS = Path("sweep/batches/plan.json"), Path("sweep/batches/results.f64")
 
@@ -19,7 +20,7 @@ PLAN, RESULTS = Path("sweep/batches/plan.json"), Path("sweep/batches/results.f64
 def sweep(out, study=None, vary=VARY, **options):
     """The sweep, and how many of its draws were taken from the saved batches."""
     seen = []
-    found = (study or load_study("study")).sweep(
+    found = (study or load_study("study", SAVED)).sweep(
         vary, 16, out=out, progress=lambda done, _: seen.append(done), **options
     )
     return found, seen[0]
@@ -32,7 +33,7 @@ def same(found, fresh):
 
 def reversed_scenarios():
     scenarios = load_study("study").contents["scenarios"]
-    return load_study("study", {"scenarios": dict(reversed(scenarios.items()))})
+    return load_study("study", SAVED | {"scenarios": dict(reversed(scenarios.items()))})
 
 
 @pytest.mark.parametrize("study", [lambda: None, reversed_scenarios])
@@ -41,6 +42,27 @@ def test_a_half_finished_sweep_of_the_release_resumes(study):
     assert (reused, len(found.outcomes())) == (8, RESULTS.stat().st_size // 8)
     same(found, sweep(None)[0])
     assert sweep("sweep")[1] == 16
+
+
+def test_batches_of_another_closure_are_kept_and_the_options_that_resume_them_are_named():
+    saved = {path: path.read_bytes() for path in PLAN.parent.iterdir()}
+    with pytest.raises(InputError, match=r"add --set closure.saving=saving-driven\. "):
+        sweep("sweep", load_study("study"))
+    assert {path: path.read_bytes() for path in PLAN.parent.iterdir()} == saved
+
+
+def test_an_open_economy_saved_without_a_numeraire_had_the_exchange_rate():
+    vary, world = {"elasticities.value_added": "0.5:1.5"}, valley(report__years=[2020])
+    world.sweep(vary, 2, out="open")
+    plan = json.loads(Path("open/batches/plan.json").read_text())
+    del plan["settings"]["closure"]["numeraire"]
+    plan["settings"]["closure"] |= {"saving": "saving-driven", "government": "consumption"}
+    Path("open/batches/plan.json").write_text(json.dumps(plan))
+    with pytest.raises(InputError, match=r"add --set closure.numeraire=world\. "):
+        world.with_settings({"closure.numeraire": "cpi"}).sweep(vary, 2, out="open")
+    seen = []
+    world.sweep(vary, 2, out="open", progress=lambda done, _: seen.append(done))
+    assert seen == [2]
 
 
 def test_the_order_of_scenarios_keys_and_kept_variables_does_not_matter():

@@ -53,9 +53,12 @@ def test_a_calibrated_saving_rate_stays_put():
     close(pick(table, "derivative", variable="saving_rate"), [0, 1], 0, 1e-9)
 
 
-def test_a_cut_that_ends_between_two_classes_is_flagged():
+def test_a_cut_that_ends_between_two_classes_has_two_derivatives():
     study = load_study(CASE, {"scenarios": {}, "risk.shocks.2.change": -0.4})
-    assert any("one side only" in note for note in study.derivatives("risk.shocks.2.change").notes)
+    table = study.derivatives("risk.shocks.2.change").table
+    kinked = table[table["derivative"].isna()]
+    assert len(kinked) and kinked["variable"].str.startswith("price_").all()
+    assert (np.abs(kinked["derivative_above"] - kinked["derivative_below"]) > 1e-3).all()
 
 
 def test_a_sweep_solves_each_draw_as_a_run_does(tmp_path):

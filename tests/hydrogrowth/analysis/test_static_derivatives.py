@@ -59,5 +59,5 @@ def test_a_derivative_on_a_kink_says_so():
         found = valley({"cap": [cap]}, static=True).derivatives("scenarios.cap.change")
         return " ".join(found.notes)
 
-    assert "only just true that the quota on the output of rice_north binds" in notes(0.0)
+    assert "have a kink at scenarios.cap.change = 0" in notes(0.0)
     assert "kink" not in notes(-0.1)

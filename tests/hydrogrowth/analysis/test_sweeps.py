@@ -39,7 +39,7 @@ def test_a_growth_sweep_with_scenarios_gives_what_single_runs_give(cli, tmp_path
     assert infinite.any()
     assert draws["status"][infinite].str.contains("present values are infinite").all()
     assert (draws["status"][~infinite] == "ok").all()
-    assert f"{infinite.sum()} of 16 draws were refused" in (tmp_path / "report.html").read_text()
+    assert f"of 16 draws. {infinite.sum()} failed" in (tmp_path / "report.html").read_text()
 
     from hydrogrowth import load_study
 
@@ -50,7 +50,8 @@ def test_a_growth_sweep_with_scenarios_gives_what_single_runs_give(cli, tmp_path
         close(gains, run.welfare["share_of_consumption"], 0, 1e-8)
     summary = pd.read_csv(tmp_path / "summary.csv")
     labels = {"scenario": "drought", "year": 2035, "variable": "real_gdp"}
-    close(pick(summary, "mean", **labels), np.nanmean(pick(outcomes, **labels)), 1e-10)
+    assert np.isnan(pick(summary, "mean", **labels)).all()
+    assert pick(summary, "failed", **labels) == infinite.sum()
 
 
 def test_results_do_not_depend_on_batch_size_threads_or_interruption(static, reference, tmp_path):

@@ -40,7 +40,7 @@ def test_a_summary_has_the_numbers_and_the_caveats_and_escapes_the_users_text(va
     price = valley.resources.query("resource == 'water'")["price"].iloc[0]
     cells = re.findall(r'<td class="n">([\d.]+)</td>', html)
     assert any(float(cell) == pytest.approx(price, rel=1e-3) for cell in cells)
-    assert "the model saves" in html and len(html) < 10_000
+    assert "The interest rate is" in html and len(html) < 10_000
 
 
 def test_a_figure_draws_the_tables_numbers_and_can_be_changed_and_saved(valley, tmp_path):

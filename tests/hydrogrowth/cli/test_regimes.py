@@ -50,6 +50,15 @@ def saved(folder, lines):
         monthly(lambda y, m, f: f"01/{m:02}/{y};{f:.2f}".replace(".", ","), "Data;FLOW"),
         monthly(lambda y, m, f: f"{y};{MONTHS[m - 1]};{f:.2f}", "Ano;Mês;flow"),
         monthly(lambda y, m, f: f"{MOIS.split()[m - 1]} {y},{f}", "date,flow"),
+        monthly(lambda y, m, f: f"{MONTHS[m - 1]}-{y % 100:02},{f}", "date,flow"),
+        monthly(lambda y, m, f: f"{y}.0,{m}.0,{f}", "year,month,flow"),
+        monthly(lambda y, m, f: f"{y},{m},{f}", "year,month,flow\n,,m3/s"),
+        [*monthly(lambda y, m, f: f"{y},{m},{f}", "year,month,flow"), "Mean,,150"],
+        [*yearly(lambda y, f: f"{y % 100:02},{f}"), "Mean 1981-2020,150", "Maximum,400"],
+        yearly(
+            lambda y, f: ",".join(map(str, [y, *(f * SEASON).round(3), f])),
+            ",".join(["Ano", *MONTHS, "Anual"]),
+        ),
     ],
 )
 def test_ordinary_spellings_give_the_same_years(tmp_path, lines):
@@ -67,10 +76,63 @@ def test_a_year_with_a_gap_is_left_out_and_hides_its_switches(tmp_path, gap):
 
 
 @pytest.mark.parametrize("code", ["999", "9999", "99999.99"])
-def test_a_flow_that_looks_like_a_code_for_a_gap_is_pointed_out(tmp_path, code):
-    _, notes = read_flows(saved(tmp_path, [*yearly(), f"2021,{code}"]), "flow")
-    assert len(notes) == 1
-    assert f"{code} on line 42" in notes[0]
+def test_a_flow_that_looks_like_a_code_for_a_gap_is_refused(tmp_path, code):
+    with pytest.raises(InputError, match=f"line 42: the flow is {code}, which looks like a code"):
+        read_flows(saved(tmp_path, [*yearly(), f"2021,{code}"]), "flow")
+
+
+def test_nines_among_like_flows_are_a_flow(tmp_path):
+    assert read_flows(saved(tmp_path, [*yearly(), "2021,99.9"]), "flow")[0][2021] == 99.9
+
+
+DAYS = pd.date_range("1981-01-01", "1984-12-31")
+RDB = ["# U.S. Geological Survey", "agency_cd\tdatetime\tflow\tflow_cd", "5s\t20d\t14n\t10s"]
+GRDC = ["# Title: GRDC; missing values are -999.000", "# DATA", "YYYY-MM-DD;hh:mm; Flow"]
+
+
+@pytest.mark.parametrize(
+    ("header", "line", "gap"),
+    [
+        (["date,flow"], "{0:%Y-%m-%d},{1}", ""),
+        (["Data;flow"], "{0:%d/%m/%Y};{1}", "-"),
+        (["date,flow"], "{0:%m/%d/%y},{1}", "NA"),
+        (["date,flow"], "{0:%d-%b-%y},{1}", "NA"),
+        (["year,month,day,flow"], "{0.year},{0.month},{0.day},{1}", ""),
+        (RDB, "USGS\t{0:%Y-%m-%d}\t{1}\tA", "Ice"),
+        (GRDC, "{0:%Y-%m-%d};--:--;  {1}.000", "-999"),
+    ],
+)
+def test_days_are_averaged(tmp_path, header, line, gap):
+    lines = [line.format(d, gap if f"{d:%F}" == "1982-05-20" else d.day_of_year) for d in DAYS]
+    flows, notes = read_flows(saved(tmp_path, [*header, *lines]), "flow")
+    assert flows.to_dict() == {1981: 183, 1983: 183, 1984: 183.5}
+    assert notes == ["These years lack at least one day, and are left out: 1982."]
+
+
+def test_a_gauge_of_the_usgs(public):
+    path = next((public / "usgs-daily-flow").glob("*.txt"))
+    flows, _ = read_flows(path, "51588_00060_00003", first_month=10)
+    days = pd.read_csv(path, sep="\t", comment="#").iloc[1:].set_index("datetime")
+    year = days.loc["1987-10-01":"1988-09-30", "51588_00060_00003"].astype(float)
+    close(flows[1988], year.mean(), 1e-12)
+
+
+@pytest.mark.parametrize("label", ["year", "Water year"])
+@pytest.mark.parametrize("layout", ["long", "backwards", "spans", "wide"])
+def test_months_labelled_by_water_year_are_not_shifted_again(tmp_path, label, layout):
+    order = [10, 11, 12, *range(1, 10)]
+    rows = [(y, m, f * SEASON[m - 1]) for y, f in zip(YEARS, FLOWS, strict=True) for m in order]
+    lines = [
+        f"{y - 1}/{y},{m},{f:f}" if layout == "spans" else f"{y},{m},{f:f}" for y, m, f in rows
+    ]
+    lines = [f"{label},month,flow", *(lines[::-1] if layout == "backwards" else lines)]
+    if layout == "wide":
+        table = pd.DataFrame(np.outer(FLOWS, SEASON)[:, np.subtract(order, 1)], YEARS)
+        table.columns = [MONTHS[m - 1] for m in order]
+        lines = table.rename_axis(label).to_csv().splitlines()
+    flows, _ = read_flows(saved(tmp_path, lines), "flow", first_month=10)
+    assert flows.index.tolist() == YEARS.tolist()
+    close(flows, FLOWS, 1e-12)
 
 
 def test_a_water_year_is_named_for_its_end(tmp_path):
@@ -85,8 +147,8 @@ def test_a_water_year_is_named_for_its_end(tmp_path):
         (yearly()[:9], "8 complete years"),
         ([*yearly(), "2021,-999"], "line 42: the flow is -999"),
         ([*yearly(), "2021,M"], "leave the cell empty if it is missing"),
-        ([*yearly(), "2020,100"], "line 42: '2020' falls in a month or year that has a flow"),
-        ([*yearly(), "mean,100"], "line 42: 'mean' is not a year"),
+        ([*yearly(), "2020,100"], "line 42: '2020' falls in a day, month or year that has a flow"),
+        ([*yearly(), "mean,100", "2021,90"], "line 42: 'mean' is not a year"),
         (yearly(header="when,flow"), "--date, from: when"),
         (yearly(header="year,discharge"), "no column 'flow'"),
         (yearly(lambda y, f: f"{y},7"), "no year falls in the regime 'normal'"),

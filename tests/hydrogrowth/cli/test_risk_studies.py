@@ -21,7 +21,7 @@ def test_a_run_writes_prices_by_regime_and_by_class(tmp_path, cli):
     for name, header in headers.items():
         assert ",".join(pd.read_csv(tmp_path / f"{name}.csv").columns) == header
     printed, page = done.out, (tmp_path / "report.html").read_text("utf-8")
-    for text in ("price, severe", "reliability", "later ones are expectations"):
+    for text in ("price, severe", "reliability"):
         assert text in printed
     for text in ("Rights by seniority", "Price, severe", "simulated histories", "are expectations"):
         assert text in page
@@ -62,10 +62,8 @@ def test_regimes_need_a_risk_section(shock):
 
 def test_what_would_ignore_risk_is_refused(tmp_path, cli):
     study = load_study(CASE)
-    targets = pd.DataFrame({"variable": ["gdp"], "value": [1000.0]})
-    for call in (study.model, study.function, lambda: study.fit("growth.inverse_eis", targets)):
-        with pytest.raises(InputError, match=r"cannot take \[risk\] into account"):
-            call()
+    with pytest.raises(InputError, match=r"cannot take \[risk\] into account"):
+        study.model()
     done = cli("export", CASE, "--out", tmp_path)
     assert done.status == 2
     assert "export cannot take [risk]" in done.err

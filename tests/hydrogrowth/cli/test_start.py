@@ -67,8 +67,62 @@ def test_a_large_change_needs_the_option_that_the_refusal_names(start):
     Path("typo.csv").write_text(PLAIN.replace("25,35", "45,35"))
     refused = start("typo.csv")
     assert refused.status == 2 and not Path("study").exists()
-    assert "20% of GDP" in refused.err
+    assert "row 'a2', column 'households', which is 45 and would balance at 25" in refused.err
     assert start("typo.csv", *re.search(r"--max-change \d+", refused.err)[0].split()).status == 0
+
+
+# Factor income, GDP at market prices, and the percent by which the example moves real GDP.
+TOTALS = {
+    "export-tax-paid-by-world": (230, 250, None),
+    "gtap-imports-and-freight": (235, 235, None),
+    "leisure-bought-by-households": (179, 193, None),
+    "no-value-added": (70, 70, None),
+    "pass-through-accounts": (193, 218, None),
+    "payroll-tax": (185, 206, None),
+    "supply-layer": (510, 510, -5.26),
+    "tax-rebated-to-households": (144, 158, None),
+    "travel-account": (225, 225, None),
+}
+
+
+@pytest.mark.parametrize("name", TOTALS)
+def test_unusual_layouts_run_to_their_own_gdp(start, cases, name):
+    assert start(cases / "sams" / f"{name}.csv").status == 0
+    economy = load_study("study", static=True).run().economy
+    income, market, percent = TOTALS[name]
+    totals = [pick(economy, variable=v)[0] for v in ("gdp", "market_gdp", "expenditure_gdp")]
+    close(totals, [income, market, market], 1e-9)
+    before, after = pick(economy, variable="real_gdp")
+    assert percent is None or 100 * (after / before - 1) == pytest.approx(percent, abs=0.005)
+
+
+def test_a_draft_in_doubt_stops_with_roles_to_check(start):
+    Path("codes.csv").write_text(PLAIN.replace("labour", "f1").replace("capital", "f2"))
+    stopped = start("codes.csv")
+    assert stopped.status == 2 and not Path("study/study.toml").exists()
+    assert "'f1', 'f2' are labour, capital or land" in stopped.err
+    option = re.search(r"--accounts (\S+)", stopped.err)
+    table = pd.read_csv(option[1], index_col="account", dtype=str)
+    table.loc[["f1", "f2"], ["role", "name"]] = [["capital", "Machines"], ["labour", "Work"]]
+    table.to_csv(option[1])
+    assert start("codes.csv").status == 2  # which leaves the edits alone
+    assert start("codes.csv", *option[0].split()).status == 0
+    written = pd.read_csv("study/accounts.csv", index_col="account")
+    assert written.loc["f1", ["role", "name"]].tolist() == ["capital", "Machines"]
+
+
+def test_reading_and_repairs_leave_one_note_at_most(start, cases):
+    def notes():
+        return tomllib.loads(Path("study/study.toml").read_text())["notes"]
+
+    start(cases / "sams/travel-account.csv")
+    assert "visitors" in Path("study/data-changes.txt").read_text()
+    assert not [note for note in notes() if "data-changes" in note]
+    count = len(notes())
+    Path("rough.csv").write_text(PLAIN.replace("25,35", "26,35").replace("capital", "f2"))
+    start("rough.csv")
+    assert len(notes()) == count + 1
+    assert "f2 (capital)" in notes()[-1] and "1% of GDP" in notes()[-1]
 
 
 def test_rows_that_pay_are_turned(start):
@@ -76,6 +130,12 @@ def test_rows_that_pay_are_turned(start):
     sam.write_sam(matrix.after("", matrix.flows.T), "turned.csv")
     assert "Exchanged rows and columns" in start("turned.csv").out
     assert (sam.read_sam("study/sam.csv").flows == matrix.flows).all()
+
+
+def test_rows_that_pay_are_turned_even_where_the_flows_fit_either_way(start):
+    rows = ",a,b,CAP,LAB,HOH\na,,,5,10,\nb,,,20,15,\nCAP,,,,,25\nLAB,,,,,25\nHOH,15,35,,,\n"
+    Path("turned.csv").write_text(rows)
+    assert "Exchanged rows and columns" in start("turned.csv").out
 
 
 def test_a_sam_without_investment_gives_a_static_study(start):
@@ -87,18 +147,18 @@ def test_a_sam_without_investment_gives_a_static_study(start):
 def test_one_table_gives_land_and_water_and_names_reach_the_report(start, cli):
     assert "capital_share" in start("plain.csv").out
     with Path("study/resources.csv").open("a") as table:
-        table.write("land,a1,200.000,ha,5,\nwater,a1,4000,m3,2,\n")
+        table.write("land,a1,200,ha,5,\nwater,a1,4000,m3,2,\n")
     accounts = pd.read_csv("study/accounts.csv")
     accounts["name"] = accounts["account"].map({"a1": "Maize & beans"})
     accounts.to_csv("study/accounts.csv", index=False)
     done = cli("run", "study", "--static", "--out", "out")
+    assert done.status == 0, done.err
     held = pd.read_csv("out/resources.csv")
     base = held[held["scenario"] == "baseline"]
     close(pick(base, "rent", resource="land"), 5 / 200, 1e-9)
     close(pick(base, "rent", resource="water"), 2 / 4000, 1e-9)
     report = Path("out/report.html").read_text()
     for shown in (done.out, report):
-        assert shown.count("was read as 200, but it is 200000") == 1
         assert "estimate, taken out of capital" in shown
     figures = [base64.b64decode(each).decode() for each in re.findall('base64,([^"]+)', report)]
     assert "Maize &amp; beans" in report and ">a1<" not in report
@@ -131,12 +191,11 @@ def test_wrong_rents_are_refused(start, line, message):
     assert refused.status == 2 and message in refused.err
 
 
-def test_other_commands_show_a_two_way_number(start, cli):
+def test_other_commands_refuse_a_two_way_number(start, cli):
     Path("rents.csv").write_text("account,rent\na1,8.000\n")
-    assert "it is 8000" in cli("sam", "land-rent", "rents.csv", "--out", "split.csv").out
+    assert "8000" in cli("sam", "land-rent", "rents.csv", "--out", "split.csv").err
     Path("jobs.csv").write_text("resource,account,quantity\njobs,a1,1.500\n")
-    assert "it is 1500" in cli("io", "plain.csv", "--resources", "jobs.csv", "--out", "io").out
-    assert "it is 1500" in Path("io/report.html").read_text()
+    assert "1500" in cli("io", "plain.csv", "--resources", "jobs.csv", "--out", "io").err
 
 
 def test_names_do_not_part_a_study_from_its_saved_sweeps():

@@ -123,7 +123,7 @@ def test_a_negative_factor_payment_is_refused(cli, folder):
     ("settings", "reason"),
     [
         (["foreign=fixed-exchange-rate", "numeraire=world"], "nothing sets foreign saving"),
-        (["foreign=residual"], "would both be free"),
+        (["foreign=residual", "saving=saving-driven"], "would both be free"),
         (["government=income-tax"], "no household pays income tax"),
         (["supply={'*'='fixed-real-return'}"], "is supplied freely"),
         (["supply.labour=wage-curve"], "closure.unemployment"),
@@ -170,7 +170,6 @@ def test_no_solution_exits_with_3_and_leaves_earlier_results_and_labels_stay_tex
         "--set",
         "scenarios.drought.2.change=-0.95",
     )
-    edit(folder / "study.toml", "[report]", "[closure]\nnumeraire = 'world'\n[report]")
     done = cli(*run, *impossible)
     assert done.status == 3
     assert all(

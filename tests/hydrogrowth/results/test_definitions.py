@@ -115,9 +115,13 @@ def test_the_discount_factor_reproduces_a_price_that_jumps_when_foreseen(path):
     noted(path, "'cheap'", "jump", "2030", "discount_factor")
 
 
-def test_negative_investment_is_noted_though_no_reported_year_has_it(path):
+def test_investment_stops_at_zero_though_no_reported_year_shows_it(path):
     assert (pick(path.economy, scenario="slump", variable="investment") > 0).all()
-    noted(path, "'slump'", "investment spending is negative between 2031 and 2033")
+    during = path.at([2031.5, 2032.5], ["slump"])[1]
+    close(pick(during, variable="investment"), 0, 0, 1e-9)
+    capital = pick(during, variable="capital")
+    close(capital[1] / capital[0], np.exp(-0.05), 1e-8)  # it only wears out
+    assert "nothing is invested in capital" in pick(path.corners, "corner", scenario="slump")
 
 
 def test_a_physical_account_shares_a_trend_in_productivity(path):
@@ -255,8 +259,9 @@ def test_the_first_year_is_shown_beside_the_sam(cli, tmp_path):
     ran = cli("run", CASES / "first-year", "--out", tmp_path)
     table = pd.read_csv(tmp_path / "first_year.csv").set_index("variable")
     close(table.loc["rent", ["sam", "model"]].astype(float), [10, 13.59], 0, 0.005)
-    for text in (ran.out, (tmp_path / "report.html").read_text(encoding="utf-8")):
-        assert "where the SAM has 35.00%" in text and "land rent of farm is 13.59" in text
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "where the SAM has 35.00%" in page and "land rent of farm is 13.59" in page
+    assert "where the SAM has 35.0%" in ran.out and "13.59" in ran.out
 
 
 def test_with_neither_rate_the_first_year_is_the_sam():
@@ -299,17 +304,16 @@ def spoilt(results, scenario, part, name):
     ],
 )
 def test_each_check_of_a_period_can_fail(path, part, name, message):
-    (failure,) = spoilt(path, "capped", part, name).failed_checks
+    failure = spoilt(path, "capped", part, name).failed_check("capped", [2020])
     assert "'capped'" in failure and f"in 2020, {message}" in failure
 
 
-def test_a_baseline_that_is_not_the_sam_heads_the_report(static):
+def test_a_baseline_that_is_not_the_sam_fails_its_check(static):
     assert static.failed_checks == []
     wrong = replace(
         static, solutions=static.solutions | {"baseline": static.solutions["trading"]}, _periods={}
     )
-    assert noted(wrong, "the baseline is not the SAM") == report(wrong).blocks[0]["text"]
-    assert wrong.record()["failed_checks"] == wrong.notes[-1:]
+    assert "the baseline is not the SAM" in wrong.failed_check("baseline", [2020])
 
 
 def test_purchases_that_the_closure_fixes_show_no_change_when_their_mix_moves():
