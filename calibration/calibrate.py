@@ -118,6 +118,7 @@ def _calibrate(calibration_map: CalibrationMap, inputs: Float[Array, " input"]) 
             price_level=value["price_level"],
             smoothing=xp.zeros(()),
             tilt=xp.zeros(()),
+            extra=xp.zeros(len(layout.uses)),
         ),
         dynamics=dynamics,
         base_year=xp.asarray(fixed["base_year"]),

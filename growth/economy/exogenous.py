@@ -123,8 +123,9 @@ def exogenous_at(model: Model, time: Scalar, side: Scalar) -> Exogenous:
         quota = jnp.where(on_use & gather(alone, quota_use * on_use), _NO_QUOTA, quota)
 
     return Exogenous(
-        endowment=endowment,
-        available=available,
+        endowment=endowment + schedule.extra,
+        # A holding that a quota caps, and that cannot be sold, has no use for more.
+        available=available + jnp.where(available < endowment, 0.0, schedule.extra),
         productivity=multiplied("productivity")
         / multiplied("requirement")
         * jnp.exp(-added("slowdown")),

@@ -152,6 +152,7 @@ class Schedule(NamedTuple):
     price_level: Scalar  # of the numeraire
     smoothing: Scalar  # rounds corners off on the way to a solution, and is zero at it
     tilt: Scalar  # moves rent among specific factors in fixed proportions, to see if it can; else 0
+    extra: Float[Array, " use"]  # added to each endowment, to find its social price; else 0
 
 
 @jax.tree_util.register_dataclass
