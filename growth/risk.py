@@ -9,7 +9,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from growth.economy.risk import in_regime
+from growth.economy import valuation
+from growth.economy.model import Model
+from growth.economy.risk import expectation, in_regime
 from growth.errors import SolveError
 from growth.numerics.cells import Cells
 from growth.numerics.factors import Factors
@@ -17,9 +19,15 @@ from growth.numerics.newton import RESIDUAL_TOLERANCE
 from growth.solvers.paths import check_unique
 from growth.solvers.period import Snapshot
 from growth.solvers.risk.dates import changing_dates
-from growth.solvers.risk.equations import Collocation, Piece, Problem, Regimes
+from growth.solvers.risk.equations import Collocation, Regimes, RiskProblem, SolvedSpan
 from growth.solvers.risk.forward import Distribution, histories
-from growth.solvers.risk.plans import Plan, Plans, as_known, has_kinks, solve_plans
+from growth.solvers.risk.plans import (
+    ContingentPlan,
+    ContingentPlans,
+    as_known,
+    has_kinks,
+    solve_plans,
+)
 from growth.solvers.risk.premia import Premia, premia
 from growth.solvers.risk.stationary import in_equilibrium
 from growth.solvers.steady import SteadyState
@@ -33,8 +41,8 @@ ROUGHEST = 5e-3  # an estimated error beyond this is no solution, even at a kink
 class RiskSolution:
     """A solved model under risk, made by `solve_risk`. Times are years from the base year."""
 
-    problem: Problem
-    solved: Plans
+    problem: RiskProblem
+    solved: ContingentPlans
     tolerance: float
     caveats = alternatives = ()  # as a `Solution` has them; under risk, they are refused
     _states: dict[Any, tuple[Snapshot, np.ndarray]] = field(default_factory=dict, init=False)
@@ -42,6 +50,11 @@ class RiskSolution:
 
     def __repr__(self) -> str:
         return f"<RiskSolution in the regimes {', '.join(self.problem.risk.regimes)}>"
+
+    @property
+    def model(self) -> Model:
+        """The scenario's model, with the shocks of every regime."""
+        return self.problem.model
 
     @property
     def error(self) -> float:
@@ -108,7 +121,9 @@ class RiskSolution:
         cells = Cells(own.edges, own.count + 3)
         moved = own.weights(cells.nodes).T
         plans = [
-            Plan(problem, tuple(each._replace(drift=each.drift @ moved) for each in pieces))
+            ContingentPlan(
+                problem, tuple(each._replace(drift=each.drift @ moved) for each in pieces)
+            )
             for problem, pieces in self.solved.plans
         ]
         return Distribution(cells, plans)
@@ -130,7 +145,7 @@ class RiskSolution:
         """The regime and the log capital of `count` simulated histories, by date and history."""
         return histories(*self.solved[:2], np.asarray(times, float), count, seed)
 
-    def plan_at(self, time: float) -> Plan:
+    def plan_at(self, time: float) -> ContingentPlan:
         """The plan that people follow at `time`."""
         return [plan for plan in self.solved.plans if plan.start <= time][-1]
 
@@ -155,7 +170,7 @@ class RiskSolution:
         return jax.tree.map(lambda *each: np.concatenate(np.concatenate(each)), *found)
 
     def _settled(
-        self, problem: Problem, piece: Piece, time: float, capital: np.ndarray
+        self, problem: RiskProblem, piece: SolvedSpan, time: float, capital: np.ndarray
     ) -> tuple[Snapshot, np.ndarray]:
         """Each period is solved afresh at the interpolated marginal utility."""
         span, weights = piece.span, self.solved.cells.weights(capital)
@@ -186,31 +201,49 @@ class RiskSolution:
         found = jax.tree.map(lambda each: each[regime, 0], self.states(time, [capital])[0])
         return found._replace(time=time)
 
+    def before_surprises(self) -> "RiskSolution":
+        """The solution that people expect in the base year."""
+        first = self.solved.plans[0]
+        return replace(self, problem=first.problem, solved=self.solved._replace(plans=(first,)))
+
+    def utility(self, values: np.ndarray) -> np.ndarray:
+        """Among the `values` of a span, the utility of each household, or of all if they pool."""
+        layout = self.model.layout
+        sizes = valuation.assets(layout)
+        name = "household_utility" if layout.has_separate_households else "utility"
+        return values[..., np.flatnonzero(np.repeat([n == name for n in sizes], [*sizes.values()]))]
+
+    @property
+    def expected_utility(self) -> np.ndarray:
+        """The base year's `utility`. Each surprise revises what was expected."""
+        first = self.solved.cells.weights(0.0)[0] @ self.solved.pieces[0].values[0, 0]
+        utility = self.utility(first)
+        for planned, replanned in pairwise(self.solved.plans):
+            date = replanned.start
+            old, new = (
+                self.utility(piece.span.interpolate(piece.values, date))
+                for piece in (planned.piece_at(date), replanned.pieces[0])
+            )
+            revision = expectation(self.weights(date), new - old)
+            utility = utility + np.exp(-self.model.growth.net_discount * date) * revision
+        return utility
+
     @cached_property
     def lifetime_consumption(self) -> Any:
         """The sure and constant real consumption, against the base year's, that is as good.
 
-        Each surprise revises the utility that was expected.
+        It is an array by household if they have their own budgets.
         """
-        growth, utility = self.problem.model.growth, self.at().assets["utility"][0]
-        place = -1 - len(self.problem.classes.share)
-        for planned, replanned in pairwise(self.solved.plans):
-            date = replanned.start
-            old, new = (
-                piece.span.interpolate(piece.values[..., place], date)
-                for piece in (planned.piece_at(date), replanned.pieces[0])
-            )
-            revision = (self.weights(date) * (new - old)).sum()
-            utility = utility + np.exp(-growth.net_discount * date) * revision
-        return steady_equivalent(growth, utility).item()
+        found = steady_equivalent(self.model.growth, self.expected_utility)
+        return found if self.model.layout.has_separate_households else found.item()
 
 
-def _real(problem: Problem) -> Problem:
+def _real(problem: RiskProblem) -> RiskProblem:
     return jax.tree.map(lambda a: a.real if np.iscomplexobj(a) else a, problem)
 
 
 def solve_risk(
-    problem: Problem, tolerance: float = TOLERANCE, guess: RiskSolution | None = None
+    problem: RiskProblem, tolerance: float = TOLERANCE, guess: RiskSolution | None = None
 ) -> RiskSolution:
     """Solve a model with one capital stock in every regime, over the infinite horizon.
 
@@ -238,7 +271,7 @@ def solve_risk(
     return found
 
 
-def complex_step(solution: RiskSolution, moved: Sequence[Problem]) -> list[RiskSolution]:
+def complex_step(solution: RiskSolution, moved: Sequence[RiskProblem]) -> list[RiskSolution]:
     """The solutions of problems whose numbers differ from this one's by tiny imaginary parts.
 
     Their own imaginary parts are derivatives: each takes one linear solve for each piece.
@@ -255,7 +288,9 @@ def complex_step(solution: RiskSolution, moved: Sequence[Problem]) -> list[RiskS
                 collocation = Collocation(problem, cells, piece.span, pieces[0])
                 change = inverse(collocation.equations.residual(piece.points).imag)
                 pieces.insert(0, collocation.valued(piece.points - 1j * change))
-        plans.append([Plan(each, tuple(p[:-1])) for each, p in zip(known, found, strict=True)])
+        plans.append(
+            [ContingentPlan(each, tuple(p[:-1])) for each, p in zip(known, found, strict=True)]
+        )
     return [
         replace(solution, problem=problem, solved=solution.solved._replace(plans=own))
         for problem, own in zip(moved, zip(*plans, strict=True), strict=True)

@@ -211,9 +211,8 @@ def check_pair(names, folder, seed=0):
         ],
         "more": [*shocks, more_land],
     }
-    if "risk" not in names:
-        better = shock("productivity", factor="water", change=TINY)
-        scenarios["tiny"] = [shock("project", cost=TINY * 100, end=2022), more_land, better]
+    better = shock("productivity", factor="water", change=TINY)
+    scenarios["tiny"] = [shock("project", cost=TINY * 100, end=2022), more_land, better]
     try:
         first = write(folder / "first", cells, sections | {"scenarios": scenarios}).run()
     except InputError as error:
@@ -320,13 +319,9 @@ def small_changes_are_worth_their_prices(results, names):
     )
     gain = np.sum((after.lifetime_consumption / before.lifetime_consumption - 1) * spent)
     rice = "scenario == 'both' and resource == 'land' and account == 'rice'"
-    # A price is blind to later surprises, and under risk there are no social prices.
-    if not {"surprises", "risk"} & set(names):
+    if "surprises" not in names:  # a price is blind to later ones
         worth = results.social_prices.query(rice)["social_value"].item()
         np.testing.assert_allclose(gain, TINY * worth, 2e-4, err_msg="the social price of land")
-    elif "surprises" not in names and not is_taxed:
-        worth = results.resources.query(f"{rice} and year == 2020")["value"].item()
-        np.testing.assert_allclose(gain, TINY * worth, 0.1, err_msg="the value of land")
-    if "risk" not in names and not is_taxed:
+    if not is_taxed:
         tiny = results._appraisals["tiny"].table()[["costs", "benefits"]].to_numpy()
         np.testing.assert_allclose(*tiny, 0.03, err_msg="the two appraisals of a tiny project")

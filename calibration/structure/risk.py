@@ -39,11 +39,6 @@ def _obstacles(sets: IndexSets) -> Iterator[str]:
         yield "an aquifer. Remove [aquifers]"
     if sets.separates_households:
         yield 'separate households. Set growth.households = "pooled"'
-    for _, key, shock in sets.assumptions.every_shock:
-        if shock.kind == "project":
-            yield f"a project. Remove {key}"
-        if shock.kind == "market" and shock.cost is not None and not shock.indexed:
-            yield f"a cost of trading that does not grow with the economy. Set {key}.indexed = true"
 
 
 def holds_in(sets: IndexSets, shock: Dated, key: str) -> list[bool]:

@@ -5,6 +5,8 @@ import numpy as np
 from growth.economy.model import Model
 
 MOST_DATES = 300
+LAST_REPORTED = 1000  # years
+FORGOTTEN = 30  # time constants of discounting or of decay, after which 1e-13 is left
 
 
 def shock_dates(model: Model, start: float) -> list[float]:

@@ -17,7 +17,7 @@ from growth.numerics.collocation import Nodes, Path
 from growth.numerics.mesh import FAR_FUTURE, Mesh, basis, lagrange
 from growth.numerics.newton import Equations, Root, newton
 from growth.solvers import diagnosis, steady
-from growth.solvers.dates import shock_dates
+from growth.solvers.dates import FORGOTTEN, LAST_REPORTED, shock_dates
 from growth.solvers.period import Survey, path_error
 from growth.solvers.programs import Periods
 from growth.solvers.search import search
@@ -25,8 +25,6 @@ from growth.solvers.steady import TAIL_SLOWNESS, ZERO_ROOT, SteadyState
 from growth.solvers.uniqueness import Alternatives, Conditions, describe, find_alternatives
 
 _SLOWEST_AQUIFER = 2e-3  # a year; one that settles more slowly is followed for a long time instead
-_LAST_REPORTED = 1000  # years
-_FORGOTTEN = 30  # time constants of discounting, after which a payment is worth 1e-13
 
 
 def residual_tolerance(tolerance: float) -> float:
@@ -164,7 +162,7 @@ def _long_mesh(model: Model, dates: list[float]) -> Mesh:
     At or below safe yield, an aquifer without a discharge has no steady state to aim for.
     """
     tail = steady.rough_tail(model)
-    horizon = max(_LAST_REPORTED - dates[-1], 0) + _FORGOTTEN / model.growth.net_discount
+    horizon = max(LAST_REPORTED - dates[-1], 0) + FORGOTTEN / model.growth.net_discount
     later = np.geomspace(tail / 4, horizon, max(int(np.log2(4 * horizon / tail)) + 1, 2))
     return Mesh(np.append(dates, dates[-1] + later), tail, states(model.layout).where(name="water"))
 

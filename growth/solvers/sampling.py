@@ -1,41 +1,59 @@
-"""Solved paths at the dates of one quadrature rule, for present values that compare them."""
+"""Two solutions at the dates of one quadrature rule, for present values that compare them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
 
+from growth.solvers.dates import FORGOTTEN
 from growth.solvers.programs import Periods
 
 if TYPE_CHECKING:
     from growth.solution import Solution
 
 _POINTS = 10  # in each stretch of time
-_FORGOTTEN = 28  # time constants of discounting, after which a payment is worth 1e-12
-_FIRST_STRETCH = 4.0  # years
+FIRST_STRETCH = 4.0  # years
 
 
-def dates_and_weights(*solutions: "Solution") -> tuple[np.ndarray, np.ndarray]:
-    """Gauss-Legendre rules between all the dates at which any of these paths may jump or bend.
+class Comparison(NamedTuple):
+    """A baseline and a scenario, with a row for each date or, under risk, each date and regime."""
 
-    The weights include the discounting of amounts that are per effective worker and in utility.
-    """
-    rate = float(solutions[0].model.growth.net_discount)
-    horizon = _FORGOTTEN / rate
-    breaks = np.concatenate([path.mesh.breaks for each in solutions for path in each.paths])
+    times: np.ndarray
+    discount: np.ndarray  # the baseline's present value of money per effective worker in each row
+    before: Any  # snapshots, stacked
+    after: Any
+    intensity: np.ndarray  # by row and shock: those that hold in the scenario alone
+
+
+def dates_and_weights(
+    rate: float, breaks: np.ndarray, first: float = FIRST_STRETCH
+) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre rules between the `breaks`, with weights that discount at `rate`."""
+    horizon = FORGOTTEN / rate
     # Paths move fastest just after a break, so stretches start short and lengthen from there.
     edges = [0.0]
     for end in [*np.unique(breaks[(breaks > 0) & (breaks < horizon)]), horizon]:
         start = edges[-1]
         while edges[-1] < end:
-            edges.append(min(edges[-1] + _FIRST_STRETCH + edges[-1] - start, end))
+            edges.append(min(edges[-1] + first + edges[-1] - start, end))
     nodes, weights = np.polynomial.legendre.leggauss(_POINTS)
     half = np.diff(edges)[:, None] / 2
     times = (np.array(edges[:-1])[:, None] + half * (1 + nodes)).ravel()
     return times, (half * weights).ravel() * np.exp(-rate * times)
 
 
-def sample(solution: "Solution", times: np.ndarray) -> Any:
+def compare_paths(baseline: "Solution", solution: "Solution") -> Comparison:
+    """Both at dates between all those at which either may jump or bend."""
+    breaks = np.concatenate([path.mesh.breaks for path in (*baseline.paths, *solution.paths)])
+    times, weights = dates_and_weights(float(baseline.model.growth.net_discount), breaks)
+    before, after = _sample(baseline, times), _sample(solution, times)
+    first = baseline.at(0).period.log_marginal_utility
+    discount = weights * np.exp(before.period.log_marginal_utility - first)
+    own = solution.model.schedule.intensity - baseline.model.schedule.intensity
+    return Comparison(times, discount, before, after, np.tile(own, (len(times), 1)))
+
+
+def _sample(solution: "Solution", times: np.ndarray) -> Any:
     """The snapshots that come to pass at these increasing dates, stacked.
 
     Each is read from the path's polynomials, and is not solved afresh as `Solution.at` does.

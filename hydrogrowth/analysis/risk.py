@@ -17,7 +17,7 @@ from hydrogrowth.results.risk import RiskTables
 from hydrogrowth.results.risk_caveats import accuracy_notes, expectations_note
 from hydrogrowth.results.tables import result_vector
 from hydrogrowth.run.linked import LinkedStudy
-from hydrogrowth.run.risk import Outlook, risk_problem
+from hydrogrowth.run.risk import Expectations, risk_problem
 from hydrogrowth.run.solving import saving_target
 
 
@@ -103,8 +103,8 @@ class RiskFunction(StudyFunction):
         vectors, prices = [], []
         for each in solutions:
             each.prepare(times)
-            outlook = Outlook(measures, each, scale)
-            vectors.append([result_vector(measures, outlook.expected(t)[1]) for t in times])
+            expectations = Expectations(measures, each, scale)
+            vectors.append([result_vector(measures, expectations.expected(t)[1]) for t in times])
             unit = per_unit(measures, model, scale)[each.problem.classes.holding]
             prices.append(unit * each.states(0, [0.0])[1][0, 0])
         assets = {name: [each] for name, each in solutions[0].at().assets.items()}

@@ -7,7 +7,7 @@ from hydrogrowth.report import charts
 from hydrogrowth.report.page import COLOURS, Page
 from hydrogrowth.results.appraisal import SOCIAL_PRICE
 from hydrogrowth.results.gains import HOW_IT_IS_SPLIT, PARTS
-from hydrogrowth.results.projects import HOW_IT_IS_APPRAISED, project_notes, readable
+from hydrogrowth.results.projects import HOW_IT_IS_APPRAISED, UNDER_RISK, project_notes, readable
 from hydrogrowth.results.results import ResultTables
 from hydrogrowth.results.welfare import gift_notes
 
@@ -23,6 +23,7 @@ def add_appraisal(page: Page, results: ResultTables) -> None:
         page.section("Projects")
         page.notes([*results.study.notes, *project_notes(results.projects)])
         caption = f"Present values in {data.base_year}, in {unit}. {HOW_IT_IS_APPRAISED}"
+        caption += f" {UNDER_RISK}" * results.study.file.has_risk
         page.table(readable(results.projects).rename(columns=str.capitalize), caption)
     if len(results.households):
         _households(page, results, unit)
@@ -44,10 +45,11 @@ def _households(page: Page, results: ResultTables, unit: str) -> None:
         if gains["equivalent_variation"].isna().any():
             continue
         shares = gains[["equivalent_variation", *PARTS]].div(worth, axis=0)
-        if (shares.abs() < noise).all(axis=None):
+        if not (shares.abs() >= noise).any(axis=None):
             page.text(f"In scenario '{name}', no household gains or loses.")
             continue
-        _winners_and_losers(page, name, 100 * shares)
+        if shares.notna().all(axis=None):
+            _winners_and_losers(page, name, 100 * shares)
         caption = f"Scenario '{name}': gains as present values in {unit}"
         page.table(
             _in_money(gains, "Household", noise * worth.min()), caption, folded=len(gains) > 10

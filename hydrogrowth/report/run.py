@@ -39,6 +39,7 @@ def _run_report(results: ResultTables) -> Page:
     elif isinstance(results, RiskTables):
         risk.add_baseline(page, results)
         scenarios.add_scenarios(page, results)
+        add_appraisal(page, results)
     else:
         transition.add_baseline(page, results)
         risk.add_rights(page, results)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from growth.social import social_prices
 from hydrogrowth.results import gains, projects
+from hydrogrowth.results.comparison import social_prices
 from hydrogrowth.results.periods import SolvedPeriods
 from hydrogrowth.results.projects import Appraisal
 from hydrogrowth.run.solving import naming, one_blas_thread
@@ -122,12 +122,12 @@ class AppraisalTables(SolvedPeriods):
         social price, in SAM units, and is given for a holding without a quantity too.
 
         Raises:
-            InputError: If the study is static or has risk.
+            InputError: If the study is static.
         """
-        if self.study.is_static or self.study.file.has_risk:
+        if self.study.is_static:
             raise InputError(
-                f"{self.study.path}: social prices need a path through time without risk. Give the "
-                "study a [growth] section and no [risk], and run it without --static."
+                f"{self.study.path}: social prices need a path through time. Give the study a "
+                "[growth] section, and run it without --static."
             )
         base, data = self.study.file.data.base_year, self.study.file.data
         table = self.at([base])[0][["scenario", "resource", "account", "region", "unit", "price"]]

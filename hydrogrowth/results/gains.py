@@ -8,7 +8,7 @@ import pandas as pd
 from calibration.structure.institutions import buyers
 from growth import Solution
 from growth.economy.households import SOURCES, capital_held, spending_shares
-from growth.solvers.sampling import dates_and_weights, sample
+from hydrogrowth.results.comparison import changes_odds, compare
 from hydrogrowth.run.measures import Measures
 
 PARTS = ("land", "water", "wages", "capital", "transfers", "prices")
@@ -21,11 +21,13 @@ HOW_IT_IS_SPLIT = (
 
 
 def gain_parts(baseline: Solution, solution: Solution, gain: np.ndarray) -> dict[str, np.ndarray]:
-    """Each household's equivalent variation, `gain`, in the model's money and by `PARTS`."""
-    times, weights = dates_and_weights(baseline, solution)
-    before, after = sample(baseline, times), sample(solution, times)
-    first = baseline.at(0).period.log_marginal_utility
-    discount = weights * np.exp(before.period.log_marginal_utility - first)
+    """Each household's equivalent variation, `gain`, in the model's money and by `PARTS`.
+
+    A change in the odds of the regimes is no change in any income, so its gain has no parts.
+    """
+    if changes_odds(baseline, solution):
+        return dict.fromkeys(PARTS, np.full(len(gain), np.nan))
+    _, discount, before, after, _ = compare(baseline, solution)
     deflator = (before.period.core.prices.cpi / after.period.core.prices.cpi)[:, None]
     parts = {
         name: discount @ (deflator * after.incomes[name] - before.incomes[name]) for name in SOURCES
@@ -76,7 +78,7 @@ def by_region(gains: pd.DataFrame, consumption: pd.Series) -> pd.DataFrame:
     """Gains added up by region. `consumption` is each household's, as a baseline present value."""
     table = gains.assign(consumption=gains["account"].map(consumption))
     money = ["equivalent_variation", *PARTS, "consumption"]
-    table = table.groupby(["scenario", "region"], sort=False)[money].sum().reset_index()
+    table = table.groupby(["scenario", "region"], sort=False)[money].sum(min_count=1).reset_index()
     table.insert(
         2, "share_of_consumption", table["equivalent_variation"] / table.pop("consumption")
     )

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from calibration.structure.build import ModelStructure
-from growth import Model, Solution, SolveError, solve
+from growth import Model, Solution, SolveError
 from growth.arrays import segment_sum
-from growth.solvers.sampling import dates_and_weights, sample
+from growth.risk_appraisal import worth_of_odds
+from hydrogrowth.results.comparison import changes_odds, compare, solve_near
 from hydrogrowth.results.welfare import dynasty_welfare
 
 COLUMNS = ["method", "cost", "costs", "benefits", "net_benefit", "ratio", "break_even_cost"]
@@ -22,6 +23,10 @@ HOW_IT_IS_APPRAISED = (
     "and interest rates. Households' gains are added up, whoever gets them. The break-even cost "
     "leaves upkeep as it is. Financing is what a change in foreign saving adds, and is no benefit."
 )
+UNDER_RISK = (
+    "Under risk, all are expected present values. At baseline prices, each switch of regime that "
+    "the scenario prevents is worth what households would pay in the baseline to avoid it."
+)
 _MOST_SOLVES = 8  # in the search for a break-even cost
 
 
@@ -29,19 +34,20 @@ def stated_costs(structure: ModelStructure) -> dict[str, float]:
     """For each scenario that builds something, what its projects cost, in SAM units."""
     found: dict[str, float] = {}
     for entry in structure.shocks:
-        if any(effect.name == "construction" for effect in entry.effects):
+        builds = any(effect.name == "construction" for effect in entry.effects)
+        if builds and entry.scenario != "baseline":
             found[entry.scenario] = found.get(entry.scenario, 0.0) + entry.shock.cost
     return found
 
 
-def _scaled(model: Model, **factors: float) -> Model:
-    effects: Any = model.schedule.effects
-    moved = {
-        name: effects[name]._replace(weight=factor * effects[name].weight)
-        for name, factor in factors.items()
-        if name in effects
-    }
-    return model.with_schedule(effects=effects | moved)
+def _scaled(model: Model, own: Any, **factors: float) -> Model:
+    """With these multiples of some effects, for the shocks that `own` marks."""
+    effects: Any = dict(model.schedule.effects)
+    for name in factors.keys() & effects.keys():
+        each = effects[name]
+        factor = np.where(own[each.shock], factors[name], 1.0)
+        effects[name] = each._replace(weight=factor[:, None] * each.weight)
+    return model.with_schedule(effects=effects)
 
 
 class Appraisal:
@@ -54,8 +60,10 @@ class Appraisal:
         self.baseline, self.cost, self.scale = baseline, cost, scale
         self.unfinanced: Solution | None = solution
         inflow = solution.model.schedule.effects.get("foreign_saving")
-        self.model = _scaled(solution.model, foreign_saving=0.0)
-        if inflow and solution.model.schedule.intensity[inflow.shock].any():
+        # Under risk the baseline has shocks too, and they are no part of the project.
+        self.own = solution.model.schedule.intensity != baseline.model.schedule.intensity
+        self.model = _scaled(solution.model, self.own, foreign_saving=0.0)
+        if inflow and self.own[inflow.shock].any():
             self.unfinanced = self._solve(solution)
         self.net = self._gain(self.unfinanced)
         self.financing = self._gain(solution) - self.net
@@ -66,7 +74,7 @@ class Appraisal:
 
     def _solve(self, near: Solution, **factors: float) -> Solution | None:
         try:
-            return solve(_scaled(self.model, **factors), tolerance=near.tolerance, guess=near)
+            return solve_near(_scaled(self.model, self.own, **factors), near)
         except SolveError:
             return None
 
@@ -122,22 +130,19 @@ class Appraisal:
         return np.nan
 
 
-def _at_baseline_prices(baseline: Solution, solution: Solution) -> list[float]:
+def _at_baseline_prices(baseline: Any, solution: Any) -> list[float]:
     """The present values of a scenario's benefits, construction, upkeep and foreign saving.
 
     The last result is the multiple of its construction that equals the baseline's investment.
     """
-    times, weights = dates_and_weights(baseline, solution)
-    planned, after = sample(baseline, times), sample(solution, times).period
-    before = planned.period
-    first = baseline.at(0).period.log_marginal_utility
-    discount = weights * np.exp(before.log_marginal_utility - first)
+    times, discount, planned, scenario, intensity = compare(baseline, solution)
+    before, after = planned.period, scenario.period
     schedule, trend = solution.model.schedule, solution.model.growth.trend
     knot = np.searchsorted(schedule.knots, times, "right") - 1
 
     def paid(name: Any) -> np.ndarray:
         each = schedule.effects[name]
-        goods = (schedule.intensity[each.shock] * each.weight[:, 0]) @ each.level[:, knot]
+        goods = (intensity[:, each.shock] * each.level[:, knot].T) @ each.weight[:, 0]
         return before.capital_price * goods * np.exp(-trend * times)
 
     borrowed = after.core.exogenous.foreign_saving - before.core.exogenous.foreign_saving
@@ -145,7 +150,10 @@ def _at_baseline_prices(baseline: Solution, solution: Solution) -> list[float]:
     flows.append(before.core.prices.exchange_rate * borrowed)
     while_building = discount * (flows[1] > 0)
     room = while_building @ planned.indicators.investment / (discount @ flows[1] or np.inf)
-    return [*(float(discount @ each) for each in flows), float(room)]
+    worth = [float(discount @ each) for each in flows]
+    if changes_odds(baseline, solution):
+        worth[0] += worth_of_odds(baseline, solution)
+    return [*worth, float(room)]
 
 
 def _benefits(model: Model, before: Any, after: Any) -> Iterator[np.ndarray]:

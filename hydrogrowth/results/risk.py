@@ -22,7 +22,7 @@ from hydrogrowth.results import (
 )
 from hydrogrowth.results.results import TRADE_COLUMNS, ResultTables
 from hydrogrowth.run.measures import Measured
-from hydrogrowth.run.risk import Outlook
+from hydrogrowth.run.risk import Expectations
 from hydrogrowth.run.solving import naming, refuse_risk
 from sam import SAM, InputError
 
@@ -33,14 +33,16 @@ class RiskTables(ResultTables):
     """Each solution is a `growth.risk.RiskSolution`. Later years are seen from the base year."""
 
     @cached_property
-    def _outlooks(self) -> dict[str, Outlook]:
+    def _expected(self) -> dict[str, Expectations]:
         return {}
 
-    def _outlook(self, scenario: str) -> Outlook:
-        if scenario not in self._outlooks:
+    def _expectations(self, scenario: str) -> Expectations:
+        if scenario not in self._expected:
             self.study.structure.intensity(scenario)  # refuses an unknown name
-            self._outlooks[scenario] = Outlook(self.measures, self.solutions[scenario], self._scale)
-        return self._outlooks[scenario]
+            self._expected[scenario] = Expectations(
+                self.measures, self.solutions[scenario], self._scale
+            )
+        return self._expected[scenario]
 
     def _times(self, years: Iterable[float]) -> list[float]:
         base = self.study.file.data.base_year
@@ -51,9 +53,9 @@ class RiskTables(ResultTables):
     def _period(self, scenario: str, year: float) -> tuple[Any, Measured]:
         if (scenario, year) not in self._periods:
             with naming(scenario):
-                outlook, (time,) = self._outlook(scenario), self._times([year])
-                solved, measured = outlook.expected(time)
-            measured.economy["discount_factor"] = np.array([outlook.discount_factor(time)])
+                expectations, (time,) = self._expectations(scenario), self._times([year])
+                solved, measured = expectations.expected(time)
+            measured.economy["discount_factor"] = np.array([expectations.discount_factor(time)])
             self._periods[scenario, year] = solved, measured
         return self._periods[scenario, year]
 
@@ -74,8 +76,8 @@ class RiskTables(ResultTables):
         refuse_risk(self.study, "A year's SAM")
         return super().sam(scenario, year)
 
-    def _by_scenario(self, table: Callable[[Outlook], pd.DataFrame]) -> pd.DataFrame:
-        parts = [table(self._outlook(name)).assign(scenario=name) for name in self.solutions]
+    def _by_scenario(self, table: Callable[[Expectations], pd.DataFrame]) -> pd.DataFrame:
+        parts = [table(self._expectations(name)).assign(scenario=name) for name in self.solutions]
         found = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
         return found[["scenario", *found.columns.drop("scenario")]]
 
@@ -123,9 +125,9 @@ class RiskTables(ResultTables):
     def risk_cost(self) -> pd.DataFrame:
         """The welfare cost of risk, against the regimes' average for certain, if there is one."""
 
-        def cost(outlook: Outlook) -> pd.DataFrame:
+        def cost(expectations: Expectations) -> pd.DataFrame:
             with suppress(SolveError):
-                return risk_tables.risk_cost(outlook)
+                return risk_tables.risk_cost(expectations)
             return pd.DataFrame(columns=list(welfare.MEASURES), dtype=float)
 
         return self._by_scenario(cost)
@@ -134,14 +136,14 @@ class RiskTables(ResultTables):
         """Quantiles over simulated histories of one `scenario`, in any `years`."""
         self._times(years)
         risk: Any = self.study.file.risk
-        return risk_tables.quantiles(self._outlook(scenario), years, risk.histories, risk.seed)
+        return risk_tables.quantiles(self._expectations(scenario), years, risk.histories, risk.seed)
 
     @cached_property
     def quantiles(self) -> pd.DataFrame:
         """Quantiles of rents, prices, values and real totals over simulated histories."""
         risk: Any = self.study.file.risk
         drawn = self.study.years, risk.histories, risk.seed
-        return self._by_scenario(lambda outlook: risk_tables.quantiles(outlook, *drawn))
+        return self._by_scenario(lambda expectations: risk_tables.quantiles(expectations, *drawn))
 
     @cached_property
     def trades(self) -> pd.DataFrame:
@@ -150,8 +152,10 @@ class RiskTables(ResultTables):
         def rows(name: str, year: float, _: Any) -> list[dict]:
             if not any(market.rank for market in self.study.structure.order.markets):
                 return []
-            outlook = self._outlook(name)
-            return risk_tables.expected_trades(outlook, self._times([year])[0], self._money(year))
+            expectations = self._expectations(name)
+            return risk_tables.expected_trades(
+                expectations, self._times([year])[0], self._money(year)
+            )
 
         return self._each_period(rows, TRADE_COLUMNS)
 
@@ -163,7 +167,9 @@ class RiskTables(ResultTables):
         )
         return sum(
             chance * physical.physical_amounts(self.measures, solved, holds[regime])
-            for regime, chance, solved, _ in self._outlook(scenario).by_regime(*self._times([year]))
+            for regime, chance, solved, _ in self._expectations(scenario).by_regime(
+                *self._times([year])
+            )
         )  # type: ignore[return-value]
 
     @cached_property
@@ -221,8 +227,8 @@ class RiskTables(ResultTables):
             max(tolerance, 100 * self.solutions[scenario].error),
             self._times([year]),
         )
-        outlook = self._outlook(scenario)
-        return risk_caveats.failed_checks(outlook, time, self._money(year), tolerance)
+        expectations = self._expectations(scenario)
+        return risk_caveats.failed_checks(expectations, time, self._money(year), tolerance)
 
     @cached_property
     def long_run(self) -> paths.LongRun:

@@ -12,7 +12,7 @@ from growth.numerics.refine import AT_CORNER
 from growth.risk import RiskSolution
 from growth.solvers.diagnosis import insolvent
 from hydrogrowth.results import checks
-from hydrogrowth.run.risk import Outlook
+from hydrogrowth.run.risk import Expectations
 
 _UNLIKELY = 1e-4  # a chance
 
@@ -74,24 +74,26 @@ def expectation_error(solution: RiskSolution, times: Sequence[float]) -> float:
     return worst
 
 
-def likely_states(outlook: Outlook, time: float) -> Iterator[tuple[str, float, Any, Any]]:
+def likely_states(expectations: Expectations, time: float) -> Iterator[tuple[str, float, Any, Any]]:
     """For each regime, its chance at `time`, and its period and results at the likeliest node."""
-    weights, states, table = outlook.outcomes(time)
-    for regime, name in enumerate(outlook.solution.problem.risk.regimes):
+    weights, states, table = expectations.outcomes(time)
+    for regime, name in enumerate(expectations.solution.problem.risk.regimes):
         place = regime, weights[regime].argmax()
         period = jax.tree.map(lambda each, place=place: each[place], states)
-        yield name, weights[regime].sum(), period, outlook.named(table[place])
+        yield name, weights[regime].sum(), period, expectations.named(table[place])
 
 
-def failed_checks(outlook: Outlook, time: float, money: float, tolerance: float) -> Iterator[str]:
+def failed_checks(
+    expectations: Expectations, time: float, money: float, tolerance: float
+) -> Iterator[str]:
     """The checks of any period, in each regime. The chances of the regimes must add up too."""
     total = 0.0
-    for regime, chance, solved, measured in likely_states(outlook, time):
+    for regime, chance, solved, measured in likely_states(expectations, time):
         total += chance
-        model, flows = outlook.solution.problem.model, solved.period.core.flows
+        model, flows = expectations.solution.problem.model, solved.period.core.flows
         if (time == 0 or chance > _UNLIKELY) and sells_back(model, flows).any():
             yield f"in the regime '{regime}': {insolvent(model, flows, time).removesuffix('.')}"
-        for text in checks.check_period(outlook.measures, solved, measured, money, tolerance):
+        for text in checks.check_period(expectations.measures, solved, measured, money, tolerance):
             yield f"in the regime '{regime}', {text}"
     if not abs(total - 1) <= tolerance:
         yield f"the chances of the regimes add up to {total:.8g}"

@@ -14,7 +14,7 @@ from growth.trajectory import steady_equivalent
 from hydrogrowth.results import trades
 from hydrogrowth.results.rights import class_labels, per_unit, rights_rows
 from hydrogrowth.results.welfare import dynasty_welfare
-from hydrogrowth.run.risk import Outlook
+from hydrogrowth.run.risk import Expectations
 
 QUANTILES = {"p5": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 _TOTALS = ("real_gdp", "real_consumption", "capital")
@@ -22,10 +22,10 @@ _FULL = 1 - 1e-9  # a delivery
 _LEVELS = 200  # of capital, between which simulated results are interpolated
 
 
-def by_regime(outlook: Outlook) -> pd.DataFrame:
+def by_regime(expectations: Expectations) -> pd.DataFrame:
     """Each holding in each regime, at the base year's capital."""
-    measures, names = outlook.measures, outlook.solution.problem.risk.regimes
-    held = outlook.named(outlook.table(0.0, [0.0])[:, 0]).resources
+    measures, names = expectations.measures, expectations.solution.problem.risk.regimes
+    held = expectations.named(expectations.table(0.0, [0.0])[:, 0]).resources
     table = pd.DataFrame({"regime": names}).merge(
         measures.holdings[["resource", "account"]], how="cross"
     )
@@ -34,12 +34,15 @@ def by_regime(outlook: Outlook) -> pd.DataFrame:
     return table
 
 
-def by_class(outlook: Outlook) -> pd.DataFrame:
+def by_class(expectations: Expectations) -> pd.DataFrame:
     """Each class of rights in each regime, at the base year's capital."""
-    (model, risk, _), (states, prices) = outlook.solution.problem, outlook.solution.states(0, [0.0])
+    (model, risk, _), (states, prices) = (
+        expectations.solution.problem,
+        expectations.solution.states(0, [0.0]),
+    )
     available = states.period.core.exogenous.available[:, 0]
     parts = [
-        rights_rows(outlook.measures, model, outlook.scale, *own).assign(regime=name)
+        rights_rows(expectations.measures, model, expectations.scale, *own).assign(regime=name)
         for name, *own in zip(risk.regimes, available, prices[:, 0], strict=True)
     ]
     return pd.concat(parts, ignore_index=True)
@@ -53,35 +56,37 @@ def _long_run(solution: RiskSolution) -> tuple[float, np.ndarray, np.ndarray]:
     return span.start, generator, long_run_shares(generator, solution.weights(span.start).sum(1))
 
 
-def spells(outlook: Outlook) -> pd.DataFrame:
+def spells(expectations: Expectations) -> pd.DataFrame:
     """Each regime's share of time and mean spell in years, once dated shocks have run out."""
-    _, generator, shares = _long_run(outlook.solution)
+    _, generator, shares = _long_run(expectations.solution)
     leaving = np.where(generator.diagonal() < 0, -generator.diagonal(), np.nan)
     columns = {"share_of_time": shares.round(12) + 0.0, "mean_spell": 1 / leaving}
-    return pd.DataFrame({"regime": outlook.solution.problem.risk.regimes} | columns)
+    return pd.DataFrame({"regime": expectations.solution.problem.risk.regimes} | columns)
 
 
-def reliability(outlook: Outlook) -> pd.DataFrame:
+def reliability(expectations: Expectations) -> pd.DataFrame:
     """In the long run, the share of time in which each class is served in full, and its mean."""
-    solution = outlook.solution
+    solution = expectations.solution
     (model, _, classes), (date, _, shares) = solution.problem, _long_run(solution)
     served = delivery(
         model, classes, solution.states(date)[0].period.core.exogenous.available[:, 0]
     )
-    return class_labels(outlook.measures).assign(
+    return class_labels(expectations.measures).assign(
         reliability=(shares @ (served >= _FULL)).round(12),
         mean_delivery=(shares @ served).round(12),
     )
 
 
-def risk_premia(outlook: Outlook) -> pd.DataFrame:
+def risk_premia(expectations: Expectations) -> pd.DataFrame:
     """Each price in the first regime, beside its expected rents discounted at the safe rate."""
-    measures, solution = outlook.measures, outlook.solution
+    measures, solution = expectations.measures, expectations.solution
     (model, _, classes), count = solution.problem, len(measures.holdings)
     found = solution.premia()
     assets = np.append(np.arange(count), np.arange(-len(classes.share), 0))
-    unit = per_unit(measures, model, outlook.scale)[np.append(np.arange(count), classes.holding)]
-    price = np.append(outlook.first.assets["price"], solution.states(0, [0.0])[1][0, 0])
+    unit = per_unit(measures, model, expectations.scale)[
+        np.append(np.arange(count), classes.holding)
+    ]
+    price = np.append(expectations.first.assets["price"], solution.states(0, [0.0])[1][0, 0])
     price = np.maximum(price, 0)
     # The quadrature's own price differs a little from the solved one, and its error cancels here.
     safe = price + found.at_safe_rate[assets] - found.price[assets]
@@ -94,29 +99,29 @@ def risk_premia(outlook: Outlook) -> pd.DataFrame:
     return table.dropna(subset="price")
 
 
-def risk_cost(outlook: Outlook) -> pd.DataFrame:
+def risk_cost(expectations: Expectations) -> pd.DataFrame:
     """What people would give up to have the regimes' average for certain, if there is one.
 
     They choose before they know the first regime, which is drawn from the long-run shares of time.
     """
-    solution, columns = outlook.solution, ["share_of_consumption", "equivalent_variation"]
+    solution, columns = expectations.solution, ["share_of_consumption", "equivalent_variation"]
     if (average := average_economy(solution)) is None:
         return pd.DataFrame(columns=columns, dtype=float)
     model, shares = average
     sure = growth.solve(model, tolerance=max(solution.tolerance, solution.error))
     utility = shares @ solution.states(0, [0.0])[0].assets["utility"][:, 0, 0]
     risky = steady_equivalent(model.growth, utility)
-    gains = dynasty_welfare(sure.at(0).assets, sure.lifetime_consumption, risky, outlook.scale)
+    gains = dynasty_welfare(sure.at(0).assets, sure.lifetime_consumption, risky, expectations.scale)
     return pd.DataFrame([-np.ravel(gains)], columns=columns)
 
 
-def expected_trades(outlook: Outlook, time: float, money: float) -> list[dict[str, Any]]:
+def expected_trades(expectations: Expectations, time: float, money: float) -> list[dict[str, Any]]:
     """Each regime's trades times its chance. Rents are averages over what is traded."""
-    measures = outlook.measures
+    measures = expectations.measures
     sums: dict[tuple, dict[str, float]] = {}
     labels, amounts = trades.COLUMNS[:5], trades.COLUMNS[5:]
     per = {"rent": "quantity", "seller_rent": "sent"}
-    for _, chance, solved, measured in outlook.by_regime(time):
+    for _, chance, solved, measured in expectations.by_regime(time):
         core, held = solved.period.core, measures.holdings.assign(**measured.resources)
         for row in trades.trades(measures, held, np.round(core.exogenous.is_member), core, money):
             total = sums.setdefault(tuple(row[n] for n in labels), dict.fromkeys(amounts, 0.0))
@@ -128,11 +133,13 @@ def expected_trades(outlook: Outlook, time: float, money: float) -> list[dict[st
     ]
 
 
-def quantiles(outlook: Outlook, years: Sequence[float], count: int, seed: int) -> pd.DataFrame:
+def quantiles(
+    expectations: Expectations, years: Sequence[float], count: int, seed: int
+) -> pd.DataFrame:
     """Quantiles of rents, prices, values and real totals over `count` simulated histories."""
-    measures, solution = outlook.measures, outlook.solution
+    measures, solution = expectations.measures, expectations.solution
     times = np.subtract(years, measures.sets.accounts.base_year).astype(float)
-    places = outlook.named(np.arange(outlook.table(0.0, [0.0]).shape[-1]))
+    places = expectations.named(np.arange(expectations.table(0.0, [0.0]).shape[-1]))
     rows: list[tuple[str, str, str, Any]] = [
         (resource, account, name, place)
         for name in ("rent", "price", "value")
@@ -151,9 +158,9 @@ def quantiles(outlook: Outlook, years: Sequence[float], count: int, seed: int) -
     to_levels = solution.solved.cells.weights(levels)
     for time, regime, capital in zip(times, *solution.histories(times, count, seed), strict=True):
         if time == 0:
-            values = outlook.table(0.0, [0.0])[0][:, chosen]
+            values = expectations.table(0.0, [0.0])[0][:, chosen]
         else:
-            table = np.maximum(to_levels @ outlook.table(time)[..., chosen], 0)
+            table = np.maximum(to_levels @ expectations.table(time)[..., chosen], 0)
             place = np.clip(np.interp(capital, levels, np.arange(_LEVELS)), 0, _LEVELS - 1.001)
             below, above = (table[regime, place.astype(int) + step] for step in (0, 1))
             values = below + (place % 1)[:, None] * (above - below)

@@ -13,12 +13,12 @@ from growth import Model
 from growth.economy.risk import expectation
 from growth.risk import RiskSolution, solve_risk
 from growth.solvers.period import Snapshot
-from growth.solvers.risk.equations import Problem
+from growth.solvers.risk.equations import RiskProblem
 from hydrogrowth.run.measures import Measured, Measures
 
 
-def risk_problem(structure: ModelStructure, model: Model, inputs: np.ndarray) -> Problem:
-    return Problem(model, calibrate_risk(structure, inputs), calibrate_classes(structure))
+def risk_problem(structure: ModelStructure, model: Model, inputs: np.ndarray) -> RiskProblem:
+    return RiskProblem(model, calibrate_risk(structure, inputs), calibrate_classes(structure))
 
 
 def risk_solver(structure: ModelStructure, inputs: np.ndarray) -> Callable[..., RiskSolution]:
@@ -26,7 +26,7 @@ def risk_solver(structure: ModelStructure, inputs: np.ndarray) -> Callable[..., 
     return lambda model, **options: solve_risk(risk_problem(structure, model, inputs), **options)
 
 
-class Outlook:
+class Expectations:
     """The results of a solution in the user's units. Times are years from the base year.
 
     Each result is measured in every regime and at every node before it is averaged, since most are

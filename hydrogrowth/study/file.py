@@ -114,14 +114,6 @@ class StudyFile(Assumptions):
                 raise ValueError(f"scenarios.{name} has {count} basin shocks. Keep one")
         return self
 
-    @model_validator(mode="after")
-    def _social_prices_without_risk(self) -> Self:
-        if self.report.social_prices and self.has_risk:
-            raise ValueError(
-                "report.social_prices cannot be given under [risk]. Remove one of them"
-            )
-        return self
-
     @property
     def basin_shocks(self) -> dict[str, tuple[str, BasinShock]]:
         """By scenario, the key of its basin shock and the shock."""

@@ -113,20 +113,6 @@ def test_bad_terms_are_refused(shocks, message):
         valley({"bad": shocks}).run()
 
 
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        ({"growth.households": "separate"}, "separate households"),
-        ({"report.social_prices": True}, "report.social_prices"),
-        ({"scenarios": {"canal": [PROJECT]}}, "a project. Remove scenarios.canal.1"),
-        ({"scenarios": {"m": [WATER | {"cost": 0.01}]}}, "scenarios.m.1.indexed = true"),
-    ],
-)
-def test_what_cannot_be_combined_with_risk_is_refused(settings, message):
-    with pytest.raises(InputError, match=message):
-        _ = load_study(CASES / "valley-risk", settings).structure
-
-
 def test_frictions_and_owners_under_risk(tmp_path):
     folder = shutil.copytree(CASES / "valley-risk", tmp_path / "risk")
     owner = load_study(folder).tables.of("household")[0]

@@ -2,27 +2,26 @@
 
 import numpy as np
 
+from growth.economy.exogenous import FADING
 from growth.economy.risk import in_regime
-from growth.solvers.dates import shock_dates
+from growth.solvers.dates import FORGOTTEN, LAST_REPORTED, shock_dates
 from growth.solvers.rights import with_rationing_dates
-from growth.solvers.risk.equations import Problem
-
-_LAST_REPORTED = 1000  # years
-_FORGOTTEN = 25  # time constants, after which 1e-11 is left
+from growth.solvers.risk.equations import RiskProblem
 
 
-def changing_dates(problem: Problem, start: float) -> list[float]:
+def changing_dates(problem: RiskProblem, start: float) -> list[float]:
     """`start`, and each later date at which something changes. After the last, nothing does."""
     model, risk, classes = problem
     hazards = model.with_schedule(knots=risk.knots, effects={"hazard": risk.hazards})
     dates = sorted({*shock_dates(model, start), *shock_dates(hazards, start)})
     for regime in range(len(risk.regimes)):
         dates = with_rationing_dates(in_regime(model, risk, regime), classes, dates)
-    fading = model.schedule.effects.get("fixed_charge")
-    if fading is not None and (trend := float(model.growth.trend)) > 0:
-        lasting = np.asarray(model.schedule.intensity)[fading.shock] * fading.level[:, -1]
-        # A charge that is not indexed to growth fades for ever, so follow it while it matters.
-        if lasting.any():
-            unseen = _LAST_REPORTED + _FORGOTTEN / float(model.growth.net_discount)
-            dates.append(dates[-1] + min(_FORGOTTEN / trend, unseen))
+    # What is not indexed to growth fades for ever, so follow it while it matters. Without
+    # growth it is constant, but its derivative in the rate of growth is not.
+    schedule, trend = model.schedule, float(model.growth.trend)
+    fading = (schedule.effects[name] for name in FADING if name in schedule.effects)
+    intensity = np.asarray(schedule.intensity)
+    if trend >= 0 and any((intensity[each.shock] * each.level[:, -1]).any() for each in fading):
+        unseen = LAST_REPORTED + FORGOTTEN / float(model.growth.net_discount)
+        dates.append(dates[-1] + FORGOTTEN / max(trend, FORGOTTEN / unseen))
     return dates

@@ -22,7 +22,7 @@ from growth.solvers.programs import Periods
 _STATES = 2  # log capital and log marginal utility
 
 
-class Problem(NamedTuple):
+class RiskProblem(NamedTuple):
     """A scenario under risk."""
 
     model: Model
@@ -67,7 +67,7 @@ class Span(NamedTuple):
         return np.tensordot(lagrange(basis(self.dates).nodes, shares), values, 1)
 
 
-class Piece(NamedTuple):
+class SolvedSpan(NamedTuple):
     """A span, solved."""
 
     span: Span
@@ -85,7 +85,7 @@ class Piece(NamedTuple):
     time_error: float = 0.0
 
 
-class Survey(NamedTuple):
+class GridValues(NamedTuple):
     """What the economy gives at each point."""
 
     drift: np.ndarray
@@ -98,7 +98,7 @@ class Survey(NamedTuple):
     walras: np.ndarray
 
 
-def value_scale(problem: Problem, values: np.ndarray) -> np.ndarray:
+def value_scale(problem: RiskProblem, values: np.ndarray) -> np.ndarray:
     """What an error in each value is measured against.
 
     As on a path, one near zero has a hundredth of the base year's dividend, and utility is a
@@ -113,7 +113,7 @@ def value_scale(problem: Problem, values: np.ndarray) -> np.ndarray:
 class Regimes:
     """Every regime's economy at some dates, and at some levels of log capital."""
 
-    def __init__(self, problem: Problem, times: np.ndarray, side: float, capital: Any) -> None:
+    def __init__(self, problem: RiskProblem, times: np.ndarray, side: float, capital: Any) -> None:
         model, risk, _ = self.problem = problem
         self.shape = len(times), len(risk.regimes), len(capital)
         self.generator = economy.switching(model, risk, times, side)
@@ -140,14 +140,14 @@ class Regimes:
     def snapshots(self, points: np.ndarray, *values: np.ndarray) -> Any:
         return jax.tree.map(self.stacked, *self.each("snapshots", points, *values))
 
-    def survey(self, points: np.ndarray) -> Survey:
+    def survey(self, points: np.ndarray) -> GridValues:
         model, _, classes = self.problem
         found = jax.tree.map(self.stacked, *self.each("survey", points))
         periods = [each.period for each in self.each("snapshots", points)]
         available = self.stacked(*(each.core.exogenous.available for each in periods))
         by_class = economy.delivery(model, classes, available) * found.paid[..., classes.holding]
         drift, required = np.moveaxis(found.time_derivative, -1, 0)
-        return Survey(
+        return GridValues(
             drift,
             required,
             found.residual,
@@ -162,7 +162,9 @@ class Regimes:
 class Collocation:
     """Equation 27 and the periods' conditions at every node. `after` is the piece that follows."""
 
-    def __init__(self, problem: Problem, cells: Cells, span: Span, after: Piece | None) -> None:
+    def __init__(
+        self, problem: RiskProblem, cells: Cells, span: Span, after: SolvedSpan | None
+    ) -> None:
         self.problem, self.cells, self.span, self.after = problem, cells, span, after
         self.regimes = Regimes(problem, span.times, span.side, cells.nodes)
         # In a very short span, rounding errors would swamp the slopes in time.
@@ -231,7 +233,7 @@ class Collocation:
 
         return inverse
 
-    def valued(self, points: np.ndarray) -> Piece:
+    def valued(self, points: np.ndarray) -> SolvedSpan:
         """The piece through these points, with the values of its assets."""
         model, generator = self.problem.model, self.regimes.generator
         found = self.regimes.survey(points)
@@ -247,10 +249,10 @@ class Collocation:
         )
         worst = (float(np.abs(each).max()) for each in (found.residual, found.walras))
         read = found.paid, found.log_lambda, found.cpi, found.drift, interest, found.corners
-        return Piece(self.span, points, values, *read, *worst)
+        return SolvedSpan(self.span, points, values, *read, *worst)
 
     @np.errstate(all="ignore")
-    def with_errors(self, piece: Piece) -> Piece:
+    def with_errors(self, piece: SolvedSpan) -> SolvedSpan:
         """Estimate relative errors from how the equations fail between the nodes and the dates.
 
         A defect counts for as long as the economy can stay near it.
@@ -269,7 +271,9 @@ class Collocation:
         error = np.nan_to_num(defect * years, nan=np.inf)
         return piece._replace(cell_error=by_cell, time_error=float(error.max()))
 
-    def _defects(self, piece: Piece, times: np.ndarray, capital: np.ndarray) -> tuple[Any, Any]:
+    def _defects(
+        self, piece: SolvedSpan, times: np.ndarray, capital: np.ndarray
+    ) -> tuple[Any, Any]:
         """The largest relative defect a year at each date, regime and level, and the drift."""
         span, model = self.span, self.problem.model
         regimes, rate = Regimes(self.problem, times, span.side, capital), model.growth.net_discount

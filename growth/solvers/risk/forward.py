@@ -7,8 +7,8 @@ import numpy as np
 
 from growth.economy.risk import expected_change, switching
 from growth.numerics.cells import Cells, carried, coupled
-from growth.solvers.risk.equations import Piece, Span
-from growth.solvers.risk.plans import Plan, kink_moves
+from growth.solvers.risk.equations import SolvedSpan, Span
+from growth.solvers.risk.plans import ContingentPlan, kink_moves
 
 _DATES = 12
 _LONGEST = 25.0  # years in one step, over which capital's drift may change
@@ -16,7 +16,7 @@ _STEP = 0.25  # years, in a simulated history
 _TABULATED = 400  # levels of capital
 
 
-def in_force(plans: Sequence[Plan]) -> Iterator[tuple[Plan, Piece, float]]:
+def in_force(plans: Sequence[ContingentPlan]) -> Iterator[tuple[ContingentPlan, SolvedSpan, float]]:
     """Each piece that people live through, with its plan and the date at which it gives way."""
     for plan, end in zip(plans, [*(plan.start for plan in plans[1:]), np.inf], strict=True):
         for piece in plan.pieces:
@@ -31,7 +31,7 @@ class Distribution:
     interpolation, so some are negative.
     """
 
-    def __init__(self, cells: Cells, plans: Sequence[Plan]) -> None:
+    def __init__(self, cells: Cells, plans: Sequence[ContingentPlan]) -> None:
         self.cells, self._ahead = cells, self._steps(plans)
         first = np.zeros(plans[0].pieces[0].drift.shape[1:])
         first[0] = cells.weights(0.0)[0]
@@ -39,7 +39,7 @@ class Distribution:
         # Each step's end, its span, its first weights, and then its generator or all its weights.
         self._done: list[tuple[float, Span, np.ndarray, np.ndarray]] = []
 
-    def _steps(self, plans: Sequence[Plan]) -> Iterator[tuple[float, Span, np.ndarray]]:
+    def _steps(self, plans: Sequence[ContingentPlan]) -> Iterator[tuple[float, Span, np.ndarray]]:
         for plan, piece, end in in_force(plans):
             model, risk, _ = plan.problem
             span = piece.span
@@ -93,7 +93,7 @@ class Distribution:
 
 
 def histories(
-    cells: Cells, plans: Sequence[Plan], times: np.ndarray, count: int, seed: int
+    cells: Cells, plans: Sequence[ContingentPlan], times: np.ndarray, count: int, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The regime and the log capital of `count` histories, by date and history.
 
@@ -107,7 +107,7 @@ def histories(
     ends, odds = [end for *_, end in stretches], {}
     dates = np.union1d(np.arange(0, times.max(), _STEP), [*times, *ends])
 
-    def drifted(piece: Piece, time: float, years: float) -> np.ndarray:
+    def drifted(piece: SolvedSpan, time: float, years: float) -> np.ndarray:
         """By the midpoint rule, with the drift read from a table."""
         table = (piece.span.interpolate(piece.drift, time + years / 2) @ to_levels).ravel()
 

@@ -8,7 +8,7 @@ from growth.errors import SolveError
 from growth.numerics.cells import Cells
 from growth.numerics.mesh import lagrange
 from growth.numerics.refine import AT_CORNER
-from growth.solvers.risk.equations import Piece
+from growth.solvers.risk.equations import SolvedSpan
 
 NARROWEST = 1e-5  # cell
 _FARTHEST = 9.0  # from the base year's capital
@@ -61,7 +61,9 @@ def _decay(generator: np.ndarray, outward: np.ndarray) -> np.ndarray:
     return (_DECAYS * is_bounded).max(-1).min(0)
 
 
-def finer(cells: Cells, pieces: Sequence[Piece], tolerance: float, most: int) -> np.ndarray | None:
+def finer(
+    cells: Cells, pieces: Sequence[SolvedSpan], tolerance: float, most: int
+) -> np.ndarray | None:
     """Edges that split the worst cells, at a kink where there is one. None if there is no need."""
     error = np.max([np.asarray(piece.cell_error) for piece in pieces], 0)
     is_wide = np.diff(cells.edges) > 4 * NARROWEST

@@ -21,7 +21,7 @@ from growth.solvers.dates import announcements
 from growth.solvers.paths import residual_tolerance
 from growth.solvers.risk import stationary
 from growth.solvers.risk.dates import changing_dates
-from growth.solvers.risk.equations import Collocation, Piece, Problem, Span, value_scale
+from growth.solvers.risk.equations import Collocation, RiskProblem, SolvedSpan, Span, value_scale
 from growth.solvers.risk.grid import NARROWEST, finer, wider
 from growth.solvers.risk.stationary import LAST
 from growth.solvers.steady import SteadyState
@@ -34,28 +34,28 @@ _SHORTEST = 1e-4  # span, in years
 _MOVING_KINK = 1e-4  # a kink that moves through the cells is not followed beyond this error
 
 
-class Plan(NamedTuple):
+class ContingentPlan(NamedTuple):
     """What is planned from one announcement on, until the next comes as a surprise."""
 
-    problem: Problem  # as it is known then
-    pieces: tuple[Piece, ...]  # in the order of time
+    problem: RiskProblem  # as it is known then
+    pieces: tuple[SolvedSpan, ...]  # in the order of time
 
     @property
     def start(self) -> float:
         return self.pieces[0].span.start
 
-    def piece_at(self, time: float) -> Piece:
+    def piece_at(self, time: float) -> SolvedSpan:
         return [piece for piece in self.pieces if piece.span.start <= time][-1]
 
 
-class Plans(NamedTuple):
+class ContingentPlans(NamedTuple):
     cells: Cells  # of log capital
-    plans: tuple[Plan, ...]
+    plans: tuple[ContingentPlan, ...]
     steady: SteadyState  # of the most common regime, if it lasted for ever
     compared: float = np.inf  # the gap to a solution on fewer cells, if one was needed
 
     @property
-    def pieces(self) -> list[Piece]:
+    def pieces(self) -> list[SolvedSpan]:
         return [piece for plan in self.plans for piece in plan.pieces]
 
     @property
@@ -71,11 +71,13 @@ class _DriftsOut(Exception):
         self.edges = edges
 
 
-def as_known(problem: Problem, date: float) -> Problem:
+def as_known(problem: RiskProblem, date: float) -> RiskProblem:
     return problem._replace(model=known_at(problem.model, date))
 
 
-def solve_plans(problem: Problem, tolerance: float, near: Plans | None = None) -> Plans:
+def solve_plans(
+    problem: RiskProblem, tolerance: float, near: ContingentPlans | None = None
+) -> ContingentPlans:
     """Every plan on one set of cells. Where there are kinks, the error may miss `tolerance`."""
     dates, goal = announcements(problem.model), residual_tolerance(tolerance)
     known = [as_known(problem, date) for date in dates]
@@ -87,17 +89,19 @@ def solve_plans(problem: Problem, tolerance: float, near: Plans | None = None) -
     if len(cells.edges) > _MOST_DATED_CELLS + 1 and any(len(each) > 1 for each in breaks):
         cells = Cells(cells.edges, _NODES // 2)
 
-    def plan(own: Problem, last: Plans, dates: list[float]) -> Plan:
+    def plan(own: RiskProblem, last: ContingentPlans, dates: list[float]) -> ContingentPlan:
         points = stationary.moved(own, last.cells, last.pieces[0].points, cells, goal)
         pieces = [_piece(own, cells, Span(dates[-1]), None, points)]
         for start, _ in reversed(list(pairwise(dates))):
             pieces += _back_to(start, own, cells, pieces[-1], tolerance)
-        return Plan(own, tuple(pieces[::-1]))
+        return ContingentPlan(own, tuple(pieces[::-1]))
 
-    rounds: list[Plans] = []
+    rounds: list[ContingentPlans] = []
     while len(rounds) < _MOST_DATED_ROUNDS:
         try:
-            found = Plans(cells, tuple(map(plan, known, settled, breaks)), settled[-1].steady)
+            found = ContingentPlans(
+                cells, tuple(map(plan, known, settled, breaks)), settled[-1].steady
+            )
         except _DriftsOut as out:
             cells = Cells(out.edges, cells.count)
             continue
@@ -117,7 +121,7 @@ def solve_plans(problem: Problem, tolerance: float, near: Plans | None = None) -
     return min(rounds, key=lambda each: each.error)
 
 
-def _difference(coarse: Plans, fine: Plans) -> float:
+def _difference(coarse: ContingentPlans, fine: ContingentPlans) -> float:
     """The largest relative gap in values between two solutions, which bounds the finer's error.
 
     Where a kink moves through the cells, defects between the nodes overstate errors many times.
@@ -141,8 +145,8 @@ def _common(several: Sequence[Cells]) -> Cells:
 
 
 def _piece(
-    problem: Problem, cells: Cells, span: Span, after: Piece | None, points: np.ndarray
-) -> Piece:
+    problem: RiskProblem, cells: Cells, span: Span, after: SolvedSpan | None, points: np.ndarray
+) -> SolvedSpan:
     """The valued piece with its errors. Capital must not be able to leave the cells."""
     collocation = Collocation(problem, cells, span, after)
     piece = collocation.valued(points)
@@ -152,7 +156,9 @@ def _piece(
     return collocation.with_errors(piece)
 
 
-def _long_run(problem: Problem, tolerance: float, near: Plans | None) -> Plans:
+def _long_run(
+    problem: RiskProblem, tolerance: float, near: ContingentPlans | None
+) -> ContingentPlans:
     """The plan once nothing depends on the date, on cells that suit it."""
     goal, (regime, steady) = residual_tolerance(tolerance), stationary.anchor(problem)
     if near is not None and len(near.cells.edges) == 2:
@@ -166,14 +172,16 @@ def _long_run(problem: Problem, tolerance: float, near: Plans | None) -> Plans:
 
 
 def _refined(
-    problem: Problem, cells: Cells, points: np.ndarray, steady: SteadyState, tolerance: float
-) -> Plans:
+    problem: RiskProblem, cells: Cells, points: np.ndarray, steady: SteadyState, tolerance: float
+) -> ContingentPlans:
     """Widen the cells until capital cannot leave them, and split them to meet the tolerance."""
     best, edges = None, None
     for _ in range(_MOST_ROUNDS):
         try:
-            found = Plans(
-                cells, (Plan(problem, (_piece(problem, cells, LAST, None, points),)),), steady
+            found = ContingentPlans(
+                cells,
+                (ContingentPlan(problem, (_piece(problem, cells, LAST, None, points),)),),
+                steady,
             )
         except _DriftsOut as out:
             new = Cells(out.edges, cells.count)
@@ -198,8 +206,8 @@ def _refined(
 
 
 def _back_to(
-    start: float, problem: Problem, cells: Cells, after: Piece, tolerance: float
-) -> Iterator[Piece]:
+    start: float, problem: RiskProblem, cells: Cells, after: SolvedSpan, tolerance: float
+) -> Iterator[SolvedSpan]:
     """Pieces from `after` back to `start`, each as long as its error allows."""
     goal, count = residual_tolerance(tolerance), _DATES if len(cells.edges) < 4 else _DATES - 3
     fastest = np.abs(Collocation(problem, cells, LAST, None).regimes.generator).max()
@@ -233,13 +241,13 @@ def _back_to(
         after, guess, end, length = piece, points[:1], span.start, length * scale
 
 
-def kink_moves(piece: Piece) -> bool:
+def kink_moves(piece: SolvedSpan) -> bool:
     """Whether, at some node, a regime enters or leaves a corner as time passes."""
     inside = piece.corners < AT_CORNER
     return bool((inside != inside[0]).any())
 
 
-def has_kinks(piece: Piece) -> bool:
+def has_kinks(piece: SolvedSpan) -> bool:
     """Whether some regime enters or leaves a corner within the piece."""
     inside = piece.corners < AT_CORNER
     return bool((inside != inside[:1, :, :1]).any())

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from growth.economy.risk import safe_payment, switching
+from growth.solvers.dates import FORGOTTEN
 from growth.solvers.risk.forward import Distribution
-from growth.solvers.risk.plans import Plan
+from growth.solvers.risk.plans import ContingentPlan
 
 _GAUSS = np.polynomial.legendre.leggauss(10)
-_FORGOTTEN = 30  # time constants of discounting
 
 
 class Premia(NamedTuple):
@@ -21,7 +21,7 @@ class Premia(NamedTuple):
     spread: np.ndarray  # a year, over the safe rate
 
 
-def premia(plan: Plan, distribution: Distribution) -> Premia:
+def premia(plan: ContingentPlan, distribution: Distribution) -> Premia:
     """Equation 33: each price beside its expected dividends, discounted as safe bonds are.
 
     `distribution` is the one that people expect under `plan`, with no later surprise.
@@ -30,7 +30,7 @@ def premia(plan: Plan, distribution: Distribution) -> Premia:
     rate, dates, widths = float(model.growth.net_discount), [], []
     for span in (piece.span for piece in plan.pieces):
         fastest = np.abs(switching(model, risk, span.times, span.side)).max()
-        length = min(span.end - span.start, _FORGOTTEN / rate)
+        length = min(span.end - span.start, FORGOTTEN / rate)
         doubling = np.append(0, 2.0 ** np.arange(40) / max(fastest, rate, 0.2))
         breaks = span.start + np.append(doubling[doubling < length], length)
         dates.append(np.ravel([a + (b - a) * (1 + _GAUSS[0]) / 2 for a, b in pairwise(breaks)]))

@@ -14,7 +14,7 @@ from growth.numerics.newton import Equations, Root, newton
 from growth.solvers import diagnosis
 from growth.solvers.paths import find_steady_state
 from growth.solvers.programs import Periods
-from growth.solvers.risk.equations import Collocation, Piece, Problem, Regimes, Span
+from growth.solvers.risk.equations import Collocation, Regimes, RiskProblem, SolvedSpan, Span
 from growth.solvers.search import search
 from growth.solvers.steady import SteadyState, starting_point
 
@@ -24,7 +24,7 @@ _MARGIN = 0.05  # in log capital
 _FAINT = 1e-3  # of a shock, which has already opened its markets
 
 
-def anchor(problem: Problem) -> tuple[int, SteadyState]:
+def anchor(problem: RiskProblem) -> tuple[int, SteadyState]:
     """The most common regime that would have a steady state if it lasted for ever, with that."""
     model, risk, _ = problem
     shares = long_run_shares(switching(model, risk, LAST.times, FAR_FUTURE)[0])
@@ -38,7 +38,7 @@ def anchor(problem: Problem) -> tuple[int, SteadyState]:
 
 
 def first_solution(
-    problem: Problem, regime: int, steady: SteadyState, goal: float
+    problem: RiskProblem, regime: int, steady: SteadyState, goal: float
 ) -> tuple[Cells, np.ndarray]:
     """A rough solution from the base year's capital to the steady state of one regime."""
     model, risk, _ = problem
@@ -62,7 +62,7 @@ def first_solution(
 
     def on_the_way(done: float) -> Equations:
         holds = risk.holds[regime] + max(done, _FAINT) * (risk.holds - risk.holds[regime])
-        easier = Problem(_smoothed(model), risk._replace(holds=holds), problem.classes)
+        easier = RiskProblem(_smoothed(model), risk._replace(holds=holds), problem.classes)
         between = Cells(near + done * (ends - near), _FEW_NODES)
         return Collocation(easier, between, LAST, None).equations
 
@@ -77,7 +77,12 @@ def _smoothed(model: Model) -> Model:
 
 
 def solved(
-    problem: Problem, cells: Cells, span: Span, after: Piece | None, guess: np.ndarray, goal: float
+    problem: RiskProblem,
+    cells: Cells,
+    span: Span,
+    after: SolvedSpan | None,
+    guess: np.ndarray,
+    goal: float,
 ) -> np.ndarray:
     """The points of a span from a guess that is near, or a `SolveError` that names an equation."""
 
@@ -93,7 +98,9 @@ def solved(
     return root.value
 
 
-def moved(problem: Problem, old: Cells, points: np.ndarray, new: Cells, goal: float) -> np.ndarray:
+def moved(
+    problem: RiskProblem, old: Cells, points: np.ndarray, new: Cells, goal: float
+) -> np.ndarray:
     """The solution on other cells. If need be, their ends are drawn out little by little."""
     guess = old.extending(new.nodes) @ points
     try:
@@ -114,7 +121,7 @@ def moved(problem: Problem, old: Cells, points: np.ndarray, new: Cells, goal: fl
 
 
 def in_equilibrium(
-    problem: Problem, times: np.ndarray, side: float, capital: np.ndarray, points: np.ndarray
+    problem: RiskProblem, times: np.ndarray, side: float, capital: np.ndarray, points: np.ndarray
 ) -> np.ndarray:
     """These points with each period solved at its capital and its marginal utility."""
     regimes, found = Regimes(problem, times, side, capital), points.copy()
@@ -138,7 +145,7 @@ def _given(state: np.ndarray, times: np.ndarray, side: float) -> Callable[[Model
 
 
 def _failure(
-    problem: Problem, times: np.ndarray, capital: np.ndarray, root: Root, place: tuple[int, ...]
+    problem: RiskProblem, times: np.ndarray, capital: np.ndarray, root: Root, place: tuple[int, ...]
 ) -> SolveError:
     (date, regime, node), model = place, problem.model
     when = "the long run" if times[date] >= FAR_FUTURE else diagnosis.year(model, times[date])
