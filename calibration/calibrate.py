@@ -22,6 +22,7 @@ from growth.economy.model import (
     Model,
     Production,
     Regional,
+    Saving,
     Schedule,
     Trade,
 )
@@ -59,6 +60,7 @@ class CalibrationMap:
     layers: tuple[tuple[np.ndarray, np.ndarray], ...]
     fixed: dict[str, np.ndarray]  # numbers that no parameter moves
     effects: dict[EffectName, EffectMap]
+    parameters: dict[str, np.ndarray]  # the place of each that a user's stock or rule has
 
 
 def money_scale(calibration_map: CalibrationMap, inputs: Any) -> Any:
@@ -114,6 +116,7 @@ def _calibrate(calibration_map: CalibrationMap, inputs: Float[Array, " input"]) 
             knots=xp.asarray(fixed["knots"]),
             effects={name: effects(each) for name, each in calibration_map.effects.items()},
             intensity=xp.zeros_like(fixed["announced"]),
+            baseline=xp.asarray(fixed["baseline"]),
             announced=xp.asarray(fixed["announced"]),
             price_level=value["price_level"],
             smoothing=xp.zeros(()),
@@ -123,6 +126,7 @@ def _calibrate(calibration_map: CalibrationMap, inputs: Float[Array, " input"]) 
         dynamics=dynamics,
         base_year=xp.asarray(fixed["base_year"]),
         regional=_regional(value) if layout.closure.regional else None,
+        parameters={name: amounts[place] for name, place in calibration_map.parameters.items()},
     )
 
 
@@ -241,4 +245,5 @@ def _dynamics(layout: Layout, value: dict, fixed: dict) -> Dynamics:
     )
     none = xp.zeros(layout.is_household.sum())
     households = Households(1 + none, none) if layout.has_separate_households else None
-    return Dynamics(*rates, value["adjustment_cost"], capital, aquifers, households)  # type: ignore[call-arg,arg-type]
+    saving = Saving(xp.zeros(()), xp.zeros(())) if "saving_rate" in value else None
+    return Dynamics(*rates, value["adjustment_cost"], capital, aquifers, households, saving)  # type: ignore[call-arg,arg-type]

@@ -10,7 +10,6 @@ import numpy as np
 from growth import Model, SolveError, evaluate, solve, solve_path
 from growth.arrays import Scalar, void_unless
 from growth.economy.states import states
-from growth.solution import Solution, complex_step
 from growth.solvers.plans import Plan
 from growth.solvers.programs import Periods
 from growth.solvers.steady import starting_point
@@ -97,24 +96,8 @@ def _secant(
     return margin, missed
 
 
-def keep_saving_rate(
-    baseline: Solution, moved: list[Model], targets: list[Any], step: float
-) -> list[Model]:
-    """Models with a tiny imaginary change, each given the discount rate that meets its target."""
-    rate = baseline.model.growth.discount_rate
-    trials = [each.with_growth(discount_rate=rate) for each in moved]
-    trials.append(baseline.model.with_growth(discount_rate=rate + 1j * step))
-    *rises, slope = (
-        each.at(0).indicators.saving_rate.imag for each in complex_step(baseline, trials)
-    )
-    return [
-        each.with_growth(discount_rate=rate + 1j * step * (target.imag - rise) / slope)
-        for each, target, rise in zip(moved, targets, rises, strict=True)
-    ]
-
-
 def meet_saving_rate(model: Model, saving_rate: Scalar, plan: Plan, tolerance: float) -> Model:
-    """The same, from the model's own rate and as a pure function. The rate is NaN on failure."""
+    """The model with that rate, found from its own as a pure function. It is NaN on failure."""
     import optimistix as optx
 
     def excess(discount_rate: Scalar, data: tuple[Model, Scalar]) -> Scalar:

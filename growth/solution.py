@@ -9,18 +9,22 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from growth.arrays import split
+from growth.economy import whole_path
 from growth.economy.equilibrium import corner_labels
 from growth.economy.exogenous import FADING, known_at
-from growth.economy.model import Households, Model
+from growth.economy.model import Dynamics, Households, Model
 from growth.economy.states import states
+from growth.economy.valuation import assets
 from growth.errors import InputError, SolveError
 from growth.numerics.collocation import Path
 from growth.numerics.mesh import Mesh
 from growth.numerics.newton import Root
-from growth.solvers import budgets, diagnosis
+from growth.solvers import diagnosis
 from growth.solvers.dates import MOST_DATES, announcements, shock_dates
 from growth.solvers.history import earlier_start
 from growth.solvers.paths import (
+    as_solved,
     check_path_unique,
     equations_on,
     guess_on,
@@ -56,14 +60,19 @@ class Solution:
     steady_state: SteadyState
     method: str
     tolerance: float
-    households: tuple[Households, ...] = ()  # for each path, if they have their own budgets
+    dynamics: tuple[Dynamics, ...]  # for each path, with the unknowns of the whole path
     _past: dict[float, "Solution"] = field(default_factory=dict, init=False, repr=False)
     _dates: dict[float, Snapshot] = field(default_factory=dict, init=False, repr=False)
 
     def planned(self, stage: int) -> Model:
         """The model that one of `paths`, at the place `stage`, solves: without later surprises."""
         model = known_at(self.model, self.paths[stage].mesh.start)
-        return model.with_growth(households=self.households[stage]) if self.households else model
+        return replace(model, dynamics=self.dynamics[stage])
+
+    @property
+    def households(self) -> tuple[Households, ...]:
+        """Their weights and shares of capital on each path, if they have their own budgets."""
+        return tuple(each.households for each in self.dynamics if each.households)
 
     def plan(self, depth: int = 2) -> Plan:
         """Meshes and guesses with which `solve_path` can solve this model and those near it.
@@ -182,13 +191,17 @@ class Solution:
     def _from_before(self, years: float) -> tuple[float, "Solution"]:
         if enough := [lead for lead in self._past if lead >= years]:
             return enough[0], self._past[enough[0]]
+        if not all(each.has_history for each in self.model.layout.mechanisms):
+            raise InputError(
+                "Stocks and rules of your own start in the base year. Report no earlier."
+            )
         calm = self.model.with_schedule(intensity=0 * np.asarray(self.model.schedule.intensity))
         table = states(calm.layout)
         first = np.asarray(self.paths[0].nodes.state[0, 0, table.stocks])
 
         def reach(start: np.ndarray) -> tuple[np.ndarray, Solution]:
-            path, steady = solve_stage(calm, 0.0, start, self.paths[0], self.tolerance)
-            early = Solution(calm, (path,), steady, METHODS[0], self.tolerance, self.households[:1])
+            _, path, steady = solve_stage(calm, 0.0, start, self.paths[0], self.tolerance, True)
+            early = Solution(calm, (path,), steady, METHODS[0], self.tolerance, self.dynamics[:1])
             return _stocks_at(calm, path, years), early
 
         steady = reach(first)[1].steady_state
@@ -241,69 +254,43 @@ def solve(
         from growth.solvers.manifold import follow_manifold  # diffrax is slow to import
 
         path, steady = follow_manifold(model, method, start, tolerance)
-        return Solution(model, (path,), steady, method, tolerance)
+        return Solution(model, (path,), steady, method, tolerance, (model.growth,))
+    return _relax(model, tolerance, start, guess)
 
-    if model.layout.has_separate_households:
-        return _with_budgets(model, tolerance, start, guess)
+
+def _relax(model: Model, tolerance: float, start: np.ndarray, guess: Solution | None) -> Solution:
+    if is_baseline(model):
+        model = whole_path.as_baseline(model)
+    elif not whole_path.is_calibrated(model):
+        baseline = _relax(whole_path.as_baseline(model), tolerance, start, guess)
+        model, guess = whole_path.taken_from(model, baseline.model), guess or baseline
     paths: list[Path] = []
-    for date in announcements(model):
-        near = guess.paths[0] if guess else None
-        if paths:
-            near, start = paths[-1], _stocks_at(model, paths[-1], date)
-        path, steady = solve_stage(known_at(model, date), date, start, near, tolerance)
-        paths.append(path)
-    return Solution(model, tuple(paths), steady, method, tolerance)
-
-
-def _with_budgets(
-    model: Model, tolerance: float, start: np.ndarray, guess: Solution | None
-) -> Solution:
-    """The paths on which each household meets its own lifetime budget."""
-    if _is_baseline(model):
-        model = _as_baseline(model)
-    elif not budgets.has_capital_shares(model):
-        baseline = _with_budgets(_as_baseline(model), tolerance, start, guess)
-        model, guess = with_capital_shares(model, baseline), guess or baseline
-    if guess and guess.households:
-        model = budgets.with_households(model, weight=guess.households[0].weight)
-    paths: list[Path] = []
-    found: list[Households] = []
+    solved: list[Model] = []
     for date in announcements(model):
         near, known = guess.paths[0] if guess else None, known_at(model, date)
         if paths:
             near, start = paths[-1], _stocks_at(model, paths[-1], date)
-            known = _after_surprise(known, found[-1].weight, near, date)
-        known, path, steady = budgets.solve_stage(known, date, start, near, tolerance)
+            known = _handed_over(whole_path.taken_from(known, solved[-1]), near, date)
+        known, path, steady = solve_stage(known, date, start, near, tolerance)
         paths.append(path)
-        found.append(known.growth.households)  # type: ignore[arg-type]
-    model = model.with_growth(households=found[0])
-    return Solution(model, tuple(paths), steady, METHODS[0], tolerance, tuple(found))
+        solved.append(_calibrated(known, path))
+    dynamics = tuple(each.growth for each in solved)
+    model = replace(model, dynamics=dynamics[0])
+    return Solution(model, tuple(paths), steady, METHODS[0], tolerance, dynamics)
 
 
-def _is_baseline(model: Model) -> bool:
-    return not np.any(model.schedule.intensity)
+def is_baseline(model: Model) -> bool:
+    return np.array_equal(model.schedule.intensity, model.schedule.baseline)
 
 
-def _as_baseline(model: Model) -> Model:
-    """Without shocks, and without the shares of capital that its solution is to give."""
-    model = model.with_schedule(intensity=0 * model.schedule.intensity)
-    return budgets.with_households(model, capital_share=np.zeros(model.layout.is_household.sum()))
+def _handed_over(model: Model, planned: Path, date: Any) -> Model:
+    values = planned.mesh.interpolate(planned.values, date, np.inf)
+    return whole_path.hand_over(model, split(values, assets(model.layout)))
 
 
-def with_capital_shares(model: Model, baseline: Any) -> Model:
-    """`model` with the households' constants of its solved `baseline`, if it has such constants.
-
-    That spares each scenario a solve of the baseline.
-    """
-    if not model.layout.has_separate_households:
-        return model
-    return model.with_growth(households=baseline.households[0])
-
-
-def _after_surprise(model: Model, weight: Any, planned: Path, date: Any) -> Model:
-    """Each household keeps its land and water, and holds the rest of its wealth as capital."""
-    shares = budgets.capital_shares(model, planned.mesh.interpolate(planned.values, date, np.inf))
-    return model.with_growth(households=Households(weight, shares))
+def _calibrated(model: Model, path: Path) -> Model:
+    """A baseline with what its path gives to its scenarios. Any other model keeps its own."""
+    return model if whole_path.is_calibrated(model) else _handed_over(model, path, path.mesh.start)
 
 
 def _first_stocks(model: Model, method: str, stocks: ArrayLike | None) -> np.ndarray:
@@ -321,7 +308,7 @@ def _first_stocks(model: Model, method: str, stocks: ArrayLike | None) -> np.nda
         raise InputError(f"A scenario may have at most {MOST_DATES} shock dates.")
     table, levels = states(model.layout), np.ravel(1.0 if stocks is None else stocks).astype(float)
     if len(levels) not in (1, len(table.stocks)) or not (np.isfinite(levels) & (levels > 0)).all():
-        names = ", ".join([*model.layout.stocks, *model.layout.aquifers])
+        names = ", ".join(table.stock_names)
         raise InputError(f"stocks must be one positive number, or one for each of: {names}.")
     return table.stocks_from_levels(levels * np.ones(len(table.stocks)))
 
@@ -337,37 +324,41 @@ def complex_step(solution: Solution, moved: list[Model], depth: int = 2) -> list
     linear solve with the same factors. Derivatives die out more slowly than the path does, so each
     mesh gets `depth` more pieces.
     """
-    if solution.households and _is_baseline(solution.model):
-        moved = list(map(_as_baseline, moved))
-    elif solution.households and not all(map(budgets.has_capital_shares, moved)):
+    if is_baseline(solution.model):
+        moved = list(map(whole_path.as_baseline, moved))
+    elif not all(map(whole_path.is_calibrated, moved)):
         start = _stocks_at(solution.model, solution.paths[0], 0.0)
-        baseline = _with_budgets(_as_baseline(solution.model), solution.tolerance, start, solution)
-        moved = list(map(with_capital_shares, moved, complex_step(baseline, moved, depth)))
+        baseline = whole_path.as_baseline(solution.model)
+        stepped = complex_step(_relax(baseline, solution.tolerance, start, solution), moved, depth)
+        moved = [whole_path.taken_from(m, s.model) for m, s in zip(moved, stepped, strict=True)]
     found: list[list[Path]] = [[] for _ in moved]
-    constants: list[list[Any]] = [[] for _ in moved]
+    solved: list[list[Model]] = [[] for _ in moved]
     for stage in range(len(solution.paths)):
-        mesh, stocks, root = on_deeper_mesh(solution, stage, depth)
-        date = mesh.start
-        inverse = equations_on(mesh, stocks, solution.planned(stage)).factorise(root.value)
-        for each, paths, earlier in zip(moved, found, constants, strict=True):
-            known = known_at(each, date)
-            start = _stocks_at(each, paths[-1], date) if paths else stocks
-            step = partial(_linear_step, partial(equations_on, mesh, start), inverse, root.value)
-            if solution.households:
-                weight = solution.households[stage].weight
-                known = _after_surprise(known, weight, paths[-1], date) if paths else known
-                known = budgets.complex_step(known, mesh, step, weight)
-            paths.append(valued(known, mesh, root._replace(value=step(known))))
-            if solution.households:
-                earlier.append(budgets.with_shares_found(known, paths[-1]).growth.households)
+        (mesh, stocks, root), inverse = on_deeper_mesh(solution, stage, depth), None
+        for each, paths, earlier in zip(moved, found, solved, strict=True):
+            known, start = known_at(each, mesh.start), stocks
+            if paths:
+                known = _handed_over(
+                    whole_path.taken_from(known, earlier[-1]), paths[-1], mesh.start
+                )
+                start = _stocks_at(each, paths[-1], mesh.start)
+            if inverse is None:  # of the moved model, which says what is free
+                real = jax.tree.map(np.real, known)
+                inverse = equations_on(mesh, stocks, real).factorise(root.value)
+            value = root.value - 1j * inverse(
+                equations_on(mesh, start, known).residual(root.value).imag
+            )
+            paths.append(valued(known, mesh, root._replace(value=value)))
+            earlier.append(_calibrated(as_solved(known, value), paths[-1]))
     return [
-        replace(solution, model=each, paths=tuple(paths), households=tuple(households))
-        for each, paths, households in zip(moved, found, constants, strict=True)
+        replace(
+            solution,
+            model=replace(each, dynamics=models[0].growth),
+            paths=tuple(paths),
+            dynamics=tuple(model.growth for model in models),
+        )
+        for each, paths, models in zip(moved, found, solved, strict=True)
     ]
-
-
-def _linear_step(equations: Any, inverse: Any, value: np.ndarray, model: Model) -> np.ndarray:
-    return value - 1j * inverse(equations(model).residual(value).imag)
 
 
 def on_deeper_mesh(solution: Solution, stage: int, depth: int) -> tuple[Mesh, np.ndarray, Root]:
@@ -388,7 +379,7 @@ def manifold_obstacle(model: Model) -> str:
     fading = (schedule.effects[name] for name in FADING if name in schedule.effects)
     if model.layout.has_separate_households:
         return "separate households"
-    if len(model.layout.stocks) + len(model.layout.aquifers) > 1:
+    if len(states(model.layout).stocks) > 1:
         return "several stocks"
     if len(shock_dates(model, 0.0)) > 1 or len(announcements(model)) > 1:
         return "dated shocks"

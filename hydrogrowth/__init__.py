@@ -13,12 +13,24 @@ if TYPE_CHECKING:
     from growth import SolveError
     from hydrogrowth.api.results import Results
     from hydrogrowth.api.study import Study, load_study
+    from hydrogrowth.study.parts import Rule, Stock
     from sam import SAM, InputError, read_sam
 
-__all__ = ["SAM", "InputError", "Results", "SolveError", "Study", "load_study", "read_sam"]
+__all__ = [
+    "SAM",
+    "InputError",
+    "Results",
+    "Rule",
+    "SolveError",
+    "Stock",
+    "Study",
+    "load_study",
+    "read_sam",
+]
 _MODULES = {
     **dict.fromkeys(["SAM", "InputError", "read_sam"], "sam"),
     **dict.fromkeys(["Study", "load_study"], "hydrogrowth.api.study"),
+    **dict.fromkeys(["Rule", "Stock"], "hydrogrowth.study.parts"),
     **{"Results": "hydrogrowth.api.results", "SolveError": "growth"},
 }
 

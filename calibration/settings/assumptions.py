@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from calibration.settings.presets import with_preset
 from calibration.settings.risk import Rights, Risk
@@ -166,6 +166,16 @@ class Assumptions(Section):
     risk: Risk | None = None
     rights: dict[str, Rights] = Field(default_factory=dict)  # by factor
     scenarios: dict[str, list[Any]] = Field(default_factory=dict)  # of `settings.shocks.Shock`
+    _rules: dict[str, Any] = PrivateAttr(default_factory=dict)  # which no file can hold
+
+    def with_rules(self, shocks: dict[str, Any]) -> Self:
+        """With these shocks of the baseline, by key, whose sizes are unknowns of the model."""
+        extended = self.model_copy()
+        extended._rules = shocks
+        return extended
+
+    def is_rule(self, key: str) -> bool:
+        return key in self._rules
 
     @model_validator(mode="after")
     def _baseline_is_taken(self) -> Self:
@@ -180,10 +190,10 @@ class Assumptions(Section):
 
     @property
     def every_shock(self) -> list[tuple[str, str, Any]]:
-        """Each shock after its scenario and its key. Those of `[risk]` are the baseline's."""
+        """Each shock after its scenario and its key. Rules and `[risk]`'s are the baseline's."""
         lists = [("baseline", "risk.shocks", self.risk.shocks)] if self.risk and self.growth else []
         lists += [(name, f"scenarios.{name}", each) for name, each in self.scenarios.items()]
-        return [
+        return [("baseline", key, shock) for key, shock in self._rules.items()] + [
             (scenario, f"{key}.{number}", shock)
             for scenario, key, shocks in lists
             for number, shock in enumerate(shocks, 1)

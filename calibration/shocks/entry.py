@@ -1,7 +1,7 @@
 """One shock of one scenario, with the tools that its kind uses to state its effects."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from calibration.accounts import CAPITAL_ACCOUNTS, FACTORS, INSTITUTIONS, RESOURCES
@@ -15,6 +15,9 @@ from sam.errors import suggest
 
 if TYPE_CHECKING:
     from growth.economy.exogenous import EffectName
+
+
+_RULED = Amount(ONE.terms)  # a rule's size, until the model multiplies it by an unknown
 
 
 class Weight(NamedTuple):
@@ -69,11 +72,28 @@ class Entry:
     def size(self, account: str | None = None) -> Amount:
         """The shock's size as a parameter. That of a series is a scale, which is 1."""
         numbers, name = self.sets.numbers, f"{self.key}.{self.shock.size_key}"
+        if self.sets.assumptions.is_rule(self.key):
+            return _RULED
         if self.shock.series:
             return numbers.parameter(f"{self.key}.scale", 1.0)
         if account is None:
             return numbers.parameter(name, self.shock.size)
         return numbers.by_account(name, self.shock.size, account)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The least size that the shock can have, and the one that it must stay below."""
+        items = (item for effect in self.effects for item in effect.weights)
+        on_income = any(isinstance(item, Levy) and item.base == "income" for item in items)
+        return -1 + 1e-9 if self.shock.is_signed else 0.0, 1.0 if on_income else float("inf")
+
+    def apart(self) -> list["Entry"]:
+        """A rule as two entries: the effects that its size multiplies, and any others."""
+        sized = [e for e in self.effects if any(w.size is _RULED for w in e.weights.values())]
+        fixed = [effect for effect in self.effects if all(effect is not each for each in sized)]
+        return (
+            [replace(self, effects=each) for each in (sized, fixed)] if sized and fixed else [self]
+        )
 
     def sizes(self, items: Iterable[Any]) -> dict[Any, Weight]:
         """The shock's size for the account of each item."""

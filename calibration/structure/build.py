@@ -1,5 +1,6 @@
 """A study's data and assumptions, read once into everything that calibration needs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,7 +66,10 @@ class ModelStructure:
         return np.array([entry.scenario in (scenario, BASELINE) for entry in self.shocks], float)
 
 
-def build_structure(accounts: Accounts, assumptions: Assumptions) -> ModelStructure:
+def build_structure(
+    accounts: Accounts, assumptions: Assumptions, parameters: Mapping[str, float] | None = None
+) -> ModelStructure:
+    """`parameters` are those of a user's stocks and rules, by key. Raises `InputError`."""
     if (cells := np.count_nonzero(accounts.sam.flows)) > MOST_CELLS:
         raise InputError(
             f"{accounts.sam.name} has {cells:,} non-zero cells, and a model can read "
@@ -94,7 +98,7 @@ def build_structure(accounts: Accounts, assumptions: Assumptions) -> ModelStruct
     shocks = read_scenarios(sets)
     refuse_mixed_sources(sets)
     order = Numbering(sets)
-    calibration_map = build_calibration_map(order, shocks)
+    calibration_map = build_calibration_map(order, shocks, parameters or {})
     _note_assumptions(sets)
     return ModelStructure(sets, order, calibration_map, np.array(sets.numbers.values), shocks)
 

@@ -1,6 +1,6 @@
 """Writing down, for every array of the model, which amounts it is calibrated from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,9 @@ from growth.economy.layout import Layout
 from sam import InputError
 
 
-def build_calibration_map(order: Numbering, shocks: list[Entry]) -> CalibrationMap:
+def build_calibration_map(
+    order: Numbering, shocks: list[Entry], parameters: Mapping[str, float]
+) -> CalibrationMap:
     """Where each array of the model finds its amounts among the SAM's cells and the parameters."""
     sets, numbers, layout = order.sets, order.sets.numbers, order.layout()
     closure = sets.assumptions.closure
@@ -72,9 +74,11 @@ def build_calibration_map(order: Numbering, shocks: list[Entry]) -> CalibrationM
     dates = {date for effect in effects for stretch in effect.profile for date in stretch[:2]}
     fixed["knots"] = knots = np.array(sorted({0.0, *dates} - {np.inf}), float)
     fixed["announced"] = np.array([entry.timing.announced * sets.grows for entry in shocks], float)
+    fixed["baseline"] = np.array([entry.scenario == "baseline" for entry in shocks], float)
     names = dict.fromkeys(effect.name for effect in effects)
     effect_maps = {name: _effects(order, name, shocks, knots) for name in names}
 
+    named = {key: numbers.index(numbers.parameter(key, value)) for key, value in parameters.items()}
     term_amount, term_input, term_weight, count = numbers.sums()
     position = np.arange(len(numbers.values))
     return CalibrationMap(
@@ -89,6 +93,7 @@ def build_calibration_map(order: Numbering, shocks: list[Entry]) -> CalibrationM
         layers=layers,
         fixed={name: np.asarray(each) for name, each in fixed.items()},
         effects=effect_maps,
+        parameters=named,
     )
 
 
@@ -180,7 +185,7 @@ def _growth(sets: IndexSets, amounts: dict[str, Any], fixed: dict[str, Any]) -> 
     assert growth is not None
     given = growth.model_dump()
     if growth.discount_rate is None:
-        add_saving_rate(sets, growth.saving_rate)
+        amounts["saving_rate"] = add_saving_rate(sets, growth.saving_rate)
         given["discount_rate"] = growth.lowest_discount_rate + 0.05  # where the search starts
     amounts["growth"] = [numbers.parameter(f"growth.{key}", given[key]) for key in GROWTH_KEYS]
     amounts["adjustment_cost"] = (

@@ -1,7 +1,7 @@
 """Numbering the index sets of an economy, which gives the model's layout."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,12 @@ from calibration.accounts import CAPITAL_ACCOUNTS, FACTORS, INSTITUTIONS, RESOUR
 from calibration.structure.closure import read_closure
 from calibration.structure.markets import nodes
 from calibration.structure.sets import Good, IndexSets, Input, Node, Producer, Use
+from growth.economy.aquifers import Groundwater
+from growth.economy.capital import Capital
+from growth.economy.households import SeparateBudgets
 from growth.economy.layout import TAX_BASES, Layout
+from growth.economy.mechanism import Mechanism
+from growth.economy.saving import SavingRate
 
 _NARROW = 6  # nests with more inputs get their own layer when padding would be costly
 
@@ -106,6 +111,7 @@ class Numbering:
             pools=tuple(pool.name for pool in self.pools),
             stocks=tuple(sets.stocks),
             aquifers=tuple(sets.assumptions.aquifers) if sets.grows else (),
+            mechanisms=tuple(_mechanisms(sets)),
             closure=read_closure(sets, number, self.agents, self.levies),
             home_goods=self.home_goods,
             intermediates=indices(self.intermediates),
@@ -225,3 +231,14 @@ def _layers(every: list[Node]) -> list[list[Node]]:
     for node in every:
         layers[height(node), is_large and len(node.inputs) > _NARROW].append(node)
     return [layers[key] for key in sorted(layers)]
+
+
+def _mechanisms(sets: IndexSets) -> Iterator[Mechanism]:
+    if growth := sets.assumptions.growth:
+        yield Capital()
+        if sets.assumptions.aquifers:
+            yield Groundwater()
+        if sets.separates_households:
+            yield SeparateBudgets()
+        if growth.discount_rate is None:
+            yield SavingRate()

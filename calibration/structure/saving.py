@@ -31,7 +31,7 @@ def sam_saving_rate(sets: IndexSets, inputs: Any = None) -> Any:
     return value(investment - foreign_saving(sets)) / value(gdp)
 
 
-def add_saving_rate(sets: IndexSets, rate: float | None) -> None:
+def add_saving_rate(sets: IndexSets, rate: float | None) -> Amount:
     """Make the first year's saving rate a parameter: `rate`, or else the SAM's."""
     if rate is None:
         rate = sam_saving_rate(sets)
@@ -39,7 +39,7 @@ def add_saving_rate(sets: IndexSets, rate: float | None) -> None:
             "[growth] gives neither discount_rate nor saving_rate, so the discount rate is "
             f"calibrated to the SAM's saving rate of {rate:.2%}."
         )
-    sets.numbers.parameter(KEY, rate)
+    return sets.numbers.parameter(KEY, rate)
 
 
 def saving_target(sets: IndexSets, inputs: Any) -> Any | None:

@@ -29,7 +29,7 @@ def read_scenarios(sets: IndexSets) -> list[Entry]:
             ]
             entry.shock.apply(entry)
             shared.append(entry)
-    return entries
+    return [part for entry in entries for part in entry.apart()]
 
 
 def _at_one_date(sets: IndexSets, entries: list[Entry]) -> list[Entry]:

@@ -1,94 +1,93 @@
 """The growth model: the shared conditions, with saving set by a forward-looking household."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, Scalar, gather, join, segment_sum, smooth_max, split, static_where
-from growth.economy import equilibrium, incomes
+from growth.arrays import Scalar, gather, join, segment_sum, split, static_where
+from growth.economy import equilibrium, incomes, mechanism
 from growth.economy.equilibrium import Equilibrium
-from growth.economy.exogenous import Exogenous
+from growth.economy.exogenous import exogenous_at
+from growth.economy.indicators import Indicators, indicators, saving_from_abroad
 from growth.economy.layout import Layout
-from growth.economy.model import Dynamics, Model
+from growth.economy.model import Model
 from growth.economy.prices import Prices, price_system
 from growth.economy.quantities import Flows, allocate, basket_size, price_of_capital, produce
 from growth.economy.states import states
-
-
-class Groundwater(NamedTuple):
-    """Each aquifer at one date, in the units of `Aquifers`."""
-
-    stock: Float[Array, " aquifer"]
-    pumped: Float[Array, " aquifer"]
-    extra_cost: Float[Array, " aquifer"]  # of a unit, above the base year's, in capital goods
-    value: Float[Array, " aquifer"]  # of a unit left in the ground
-    price: Float[Array, " aquifer"]  # what a user pays for a unit
 
 
 class GrowthPeriod(NamedTuple):
     """One date of the growth model, per effective worker."""
 
     core: Equilibrium
-    time_derivative: Float[Array, " state"]
     log_marginal_utility: Scalar  # of money: lambda
     log_consumption: Scalar  # real, against the base year
-    capital: Float[Array, " stock"]
     capital_price: Scalar
-    tobins_q: Float[Array, " stock"]
-    investment_margin: Float[Array, " stock"]  # negative while nothing is invested in it
-    capital_income: Scalar  # after income taxes
     income_tax: Float[Array, " use"]  # the share of its owners' income that is taxed away
-    groundwater: Groundwater
+    variables: dict[str, Any]  # of the mechanisms, by name
+    time_derivative: Any = None  # by state
+    corners: Any = None  # the distance from each of `corner_labels`
+
+    @property
+    def capital(self) -> Float[Array, " stock"]:
+        return self.variables["capital"]
+
+    @property
+    def tobins_q(self) -> Float[Array, " stock"]:
+        return self.variables["tobins_q"]
 
 
 def unknowns(layout: Layout) -> dict[str, int]:
-    """How many within-period unknowns there are of each kind, in their order."""
-    return equilibrium.unknowns(layout) | {"accumulation": 1, "groundwater": len(layout.aquifers)}
+    """How many within-period unknowns there are of each kind, in their order.
+
+    Saving has no condition within the period, which leaves one for the growth of capital.
+    """
+    added = {name: len(labels) for name, labels in mechanism.declared(layout, "unknowns").items()}
+    return equilibrium.unknowns(layout) | {"accumulation": 1} | added
+
+
+def point_sizes(layout: Layout) -> dict[str, int]:
+    """A point holds a date's states and then its unknowns."""
+    return states(layout).sizes | unknowns(layout)
 
 
 def equations(layout: Layout) -> dict[str, list[str]]:
     """A label for each within-period condition, in the order of the residuals."""
-    return equilibrium.equations(layout) | {
-        "groundwater": [f"the price of water from {name}" for name in layout.aquifers]
-    }
+    return equilibrium.equations(layout) | mechanism.declared(layout, "unknowns")
 
 
-def evaluate(
-    model: Model, exogenous: Exogenous, state_vector: Array, vector: Float[Array, " unknown"]
-) -> GrowthPeriod:
-    """The economy at these states and unknowns, with its residuals and time derivatives."""
-    layout, growth = model.layout, model.growth
-    unknown, state = split(vector, unknowns(layout)), split(state_vector, states(layout).sizes)
-    accumulated = jnp.exp(state["capital"])
-    capital = growth.capital * accumulated
-    services = gather(accumulated, np.maximum(layout.use_stock, 0))
-    available = exogenous.available * static_where(layout.use_stock >= 0, services, 1)
-    exogenous = exogenous._replace(available=available)
+def evaluate(model: Model, time: Scalar, side: Scalar, point: Array) -> GrowthPeriod:
+    """The economy at this point, with its residuals and time derivatives.
 
-    prices = price_system(model, exogenous, unknown)
-    output = produce(model, prices, unknown)
+    At a jump in the shocks, `side` picks the side.
+    """
+    layout, values = model.layout, split(point, point_sizes(model.layout))
+    own, model = model, mechanism.adjusted(model, values)
+    given = mechanism.Given(exogenous_at(model, time, side))
+    for each in layout.mechanisms:
+        given = each.before(model, given, values)
+    exogenous = given.exogenous
+
+    prices = price_system(model, exogenous, values)
+    output = produce(model, prices, values)
     size = basket_size(model, prices)
     invested, consumed = size * layout.is_investor, size * layout.is_household
     capital_price = price_of_capital(model, prices)
     log_baskets = jnp.log(prices.basket)
     log_consumer_price = consumed @ log_baskets / consumed.sum()
-
-    tobins_q, stock_growth, margin = capital_growth(model, state["mu"], unknown["accumulation"])
-    investment = capital @ investment_rate(growth, stock_growth)
+    investment = given.investment
     if exogenous.project is not None:  # equation 40
         investment += exogenous.project
 
     # Equation 16 fixes spending, of which each household has a fixed share.
-    log_lambda = state["mu"][0] - jnp.log(capital_price * tobins_q[0])
-    log_consumption = -(log_lambda + log_consumer_price) / growth.inverse_eis
-    if growth.households is None:
+    log_lambda = given.log_capital_value - jnp.log(capital_price)
+    log_consumption = -(log_lambda + log_consumer_price) / model.growth.inverse_eis
+    if given.weights is None:
         household = jnp.exp(log_consumption + log_consumer_price - log_baskets)
     else:  # equation 34: each follows the price of its own basket
-        weight = gather(growth.households.weight, np.maximum(np.cumsum(layout.is_household) - 1, 0))
-        household = weight * jnp.exp(-(log_lambda + log_baskets) / growth.inverse_eis)
+        household = given.weights * jnp.exp(-(log_lambda + log_baskets) / model.growth.inverse_eis)
 
     def take(capital_goods: Scalar) -> Flows:
         other = static_where(layout.is_investor, capital_goods / invested.sum(), 1.0)
@@ -96,83 +95,52 @@ def evaluate(
         return allocate(model, exogenous, prices, output, basket)
 
     flows = take(investment)
-    water, water_change, value_change = _groundwater(
-        model, exogenous, state, flows, capital_price, jnp.exp(log_lambda)
-    )
     pumping = managed = jnp.zeros(len(layout.uses))
-    if layout.aquifers:
+    if extraction := exogenous.extraction:
         # Pumping uses up capital goods, which are bought with investment's but are an input.
-        flows = take(investment + water.extra_cost @ water.pumped)
-        unit_cost = capital_price * gather(water.extra_cost, np.maximum(layout.use_aquifer, 0))
-        pumping = unit_cost * _drawn(model, flows)
-        fee = gather(
-            water.price - capital_price * water.extra_cost, np.maximum(layout.use_aquifer, 0)
-        )
-        managed = static_where(layout.use_manager >= 0, fee * _drawn(model, flows), 0.0)
-
+        flows = take(investment + extraction.goods @ taken(model, flows))
+        pumping = capital_price * extraction.goods * taken(model, flows)
+        fees = extraction.price * taken(model, flows) - pumping
+        managed = static_where(layout.use_manager >= 0, fees, 0.0)
     earnings = incomes.factor_earnings(model, prices, flows) - pumping - managed
-    income_tax = _income_tax(model, prices)
-    capital_income = segment_sum(earnings * (1 - income_tax), layout.use_stock, len(layout.stocks))
-    mu_change = euler(growth, capital_income / (capital * capital_price), stock_growth, tobins_q)
 
     # Income taxes only move money within the dynasty's budget, so no income is needed here.
     revenue = incomes.tax_revenue(model, prices, flows, jnp.zeros(layout.earners))
     revenue += segment_sum(managed, layout.use_manager, len(revenue))
     foreign = incomes.foreign_transfers(model, prices, exogenous.foreign_saving)
     inflow = incomes.net_inflow(model, foreign, revenue)
-    residual = equilibrium.residuals(model, exogenous, unknown, prices, flows, earnings, inflow)
-    residual["groundwater"] = unknown["groundwater"] - water.price
+    residual = equilibrium.residuals(model, exogenous, values, prices, flows, earnings, inflow)
     walras = earnings.sum() + revenue.sum() + inflow - (flows.spending.sum() - pumping.sum())
-
-    stacked = join(residual, equations(layout))
     remitted = incomes.remittances(model, exogenous, prices, flows)
+    unstacked = jnp.zeros(0)
     core = Equilibrium(
-        exogenous, prices, flows, earnings, remitted, pumping, revenue, inflow, stacked, walras
+        exogenous, prices, flows, earnings, remitted, pumping, revenue, inflow, unstacked, walras
     )
-    return GrowthPeriod(
-        core=core,
-        time_derivative=jnp.concatenate([stock_growth, water_change, mu_change, value_change]),
-        log_marginal_utility=log_lambda,
-        log_consumption=log_consumption,
-        capital=capital,
-        capital_price=capital_price,
-        tobins_q=tobins_q,
-        investment_margin=margin,
-        capital_income=capital_income.sum(),
-        income_tax=income_tax,
-        groundwater=water,
+    taxed = _income_tax(model, prices)
+    period = GrowthPeriod(core, log_lambda, log_consumption, capital_price, taxed, {})
+    period, added, margins = mechanism.concluded(own, model, period, values)
+    return period._replace(
+        core=core._replace(residual=join(residual | added, equations(layout))),
+        time_derivative=join(added, states(layout).sizes),
+        corners=jnp.concatenate([equilibrium.corner_margins(model, values, core), *margins]),
     )
 
 
-def capital_growth(model: Model, log_mu: Array, first: Array) -> tuple[Array, Array, Array]:
-    """Equation 19: each stock's Tobin's q, its growth beyond the trend, and its gross investment.
-
-    The unknown `first` is the growth that the first stock would choose. A stock cannot be sold
-    back, so where the last result is negative it only wears out, and its q falls instead.
-    """
-    growth, smoothing = model.growth, model.schedule.smoothing
-    wear, slope = growth.trend + growth.depreciation, growth.adjustment_cost
-    margin = first + wear
-    gross = smooth_max(margin, smoothing)
-    tobins_q = (1 + slope * (gross - wear)) * jnp.exp(margin - gross)
-    if len(log_mu) > 1:
-        tobins_q = tobins_q * jnp.exp(log_mu - log_mu[0])
-        margin = jnp.append(margin, (tobins_q[1:] - 1) / slope + wear)
-        gross = smooth_max(margin, smoothing)
-    return tobins_q, gross - wear, margin
+def investing_as_in_sam(model: Model) -> Model:
+    """The model whose base year, with every unknown at 0, is the SAM: capital wears out so fast."""
+    growth, invested = model.growth, model.demand.spending @ model.layout.is_investor
+    return model.with_growth(depreciation=invested / growth.capital.sum() - growth.trend)
 
 
-def investment_rate(growth: Dynamics, stock_growth: Array) -> Float[Array, " stock"]:
-    """Equation 17: the capital goods that a unit of each stock takes to grow at this rate."""
-    adjustment = growth.adjustment_cost / 2 * stock_growth**2
-    return stock_growth + growth.trend + growth.depreciation + adjustment
+def taken(model: Model, flows: Flows) -> Float[Array, " use"]:
+    """What each use takes at its source, with what is lost on the way, at base-year rents."""
+    return model.factors.payment * (flows.use + flows.trades.lost if flows.trades else flows.use)
 
 
-def euler(growth: Dynamics, rental: Array, stock_growth: Array, tobins_q: Array) -> Array:
-    """Equation 18: the growth of each stock's marginal utility, with `rental` as `rk / pk`."""
-    replacement = growth.trend + growth.depreciation
-    saved_cost = growth.adjustment_cost * stock_growth * (replacement + stock_growth / 2)
-    return growth.interest_rate + growth.depreciation - (rental + saved_cost) / tobins_q
+def national_accounts(model: Model, period: GrowthPeriod) -> Indicators:
+    core = period.core
+    foreign = incomes.foreign_transfers(model, core.prices, core.exogenous.foreign_saving)
+    return indicators(model, core, saving_from_abroad(model, foreign))
 
 
 def disposable_income(model: Model, period: GrowthPeriod) -> Scalar:
@@ -218,35 +186,3 @@ def _income_tax(model: Model, prices: Prices) -> Float[Array, " use"]:
     is_owned, first = layout.use_transfer >= 0, gather(prices.tax["income"], layout.use_agent)
     owners = gather(rates, layout.payee[layout.use_transfer] * is_owned)
     return jnp.where(is_owned, first + (1 - first) * owners, shared)
-
-
-def _drawn(model: Model, flows: Flows) -> Float[Array, " use"]:
-    """The water that each use takes from its aquifer, with what is lost on the way to it."""
-    taken = flows.use + flows.trades.lost if flows.trades else flows.use
-    return model.growth.aquifers.weight * model.factors.payment * taken
-
-
-def _groundwater(
-    model: Model, exogenous: Exogenous, state: Blocks, flows: Flows, pk: Scalar, lambda_: Scalar
-) -> tuple[Groundwater, Array, Array]:
-    """Equations 20 to 22: an aquifer, and the time derivatives of its stock and its value.
-
-    Pumping costs more as the stock falls. Under management, users also pay for what they take.
-    Like rents, the cost of lifting a cubic metre grows at `x + n`, which gives a balanced path.
-    """
-    layout, aquifer = model.layout, model.growth.aquifers
-    stock = jnp.exp(state["water"])
-    pumped = segment_sum(_drawn(model, flows), layout.use_aquifer, len(layout.aquifers))
-    cost = aquifer.pumping_cost * stock**-aquifer.cost_elasticity
-    extra_cost = cost - aquifer.pumping_cost
-    value = state["water_value"] / lambda_
-    lost = 1 - aquifer.return_flow
-    price = pk * extra_cost + exogenous.managed * lost * value
-
-    withdrawal = aquifer.turnover * pumped
-    net_recharge = aquifer.recharge * exogenous.recharge - lost * withdrawal
-    stock_change = net_recharge / stock - aquifer.discharge
-    # Equation 21: a unit left in the ground saves pumping costs.
-    saving = lambda_ * pk * aquifer.cost_elasticity * cost * withdrawal / stock
-    value_change = (model.growth.net_discount + aquifer.discharge) * state["water_value"] - saving
-    return Groundwater(stock, pumped, extra_cost, value, price), stock_change, value_change

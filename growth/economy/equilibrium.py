@@ -181,12 +181,12 @@ def corner_labels(layout: Layout) -> list[str]:
         *(f"{layout.uses[use]} is partly idle" for use in np.flatnonzero(layout.specific_to >= 0)),
         *(f"the quota on {quota} binds" for quota in layout.quotas),
         *pools.corner_labels(layout),
-        *(f"nothing is invested in {stock}" for stock in layout.stocks),
+        *(label for each in layout.mechanisms for label in each.declare(layout).corners),
     ]
 
 
 def corner_margins(model: Model, unknown: Blocks, period: Equilibrium) -> Float[Array, " corner"]:
-    """The distance from each of `corner_labels` but investment's. It is negative in a corner."""
+    """The distance from each of `corner_labels` but the mechanisms'. It is negative in a corner."""
     factors = period.prices.factors
     return jnp.concatenate(
         [

@@ -38,6 +38,13 @@ class Frictions(NamedTuple):
     elasticity: Float[Array, " pool"]  # of transformation
 
 
+class Extraction(NamedTuple):
+    """What it takes to lift a unit of each use, beyond what it took in the base year."""
+
+    price: Float[Array, " use"]  # what its user pays, over the base year's rent
+    goods: Float[Array, " use"]  # the capital goods that are used up
+
+
 class Exogenous(NamedTuple):
     """Quantities and prices are multiples of the base year's, per effective worker."""
 
@@ -54,6 +61,7 @@ class Exogenous(NamedTuple):
     managed: Float[Array, " aquifer"]
     frictions: Frictions | None = None
     project: Scalar | None = None  # the capital goods that projects take, if the study has any
+    extraction: Extraction | None = None
 
 
 def known_at(model: Model, time: Scalar | float) -> Model:

@@ -55,9 +55,8 @@ def factor_prices(
     layout, smoothing = model.layout, model.schedule.smoothing
     uses = len(layout.uses)
     groundwater = jnp.zeros(uses)
-    if layout.aquifers:
-        by_aquifer = gather(unknown["groundwater"], np.maximum(layout.use_aquifer, 0))
-        groundwater = model.growth.aquifers.weight * by_aquifer
+    if exogenous.extraction is not None:
+        groundwater = exogenous.extraction.price
         charge += groundwater
     to_user = tax_wedge / exogenous.productivity
 

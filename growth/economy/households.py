@@ -4,26 +4,120 @@ Its budget counts capital as wealth, and so leaves out the income that capital p
 pays on that income is its own, whatever the others pay.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, Index, Mask, Scalar, gather, segment_sum
+from growth.arrays import Blocks, Index, Mask, Scalar, gather, segment_sum, xp
 from growth.economy import incomes
 from growth.economy.ces import expm1_over
 from growth.economy.dynasty import GrowthPeriod, disposable_income
 from growth.economy.layout import Layout
+from growth.economy.mechanism import Declaration, Given, Outcome
 from growth.economy.model import Model
 from growth.economy.prices import Prices
+from growth.economy.whole_path import WholePath
 
 SOURCES = ("land", "water", "wages", "transfers")  # of income other than capital
 _MOST_ROUNDS = 8
-_SPENDING = ("consumption", "discretionary")
-# Each is an asset with an entry for each household. The last is not in money.
-ASSETS = tuple(f"household_{each}" for each in (*SOURCES, "capital_tax", *_SPENDING, "utility"))
+_DESTITUTE = 1e-7  # a weight, which is about 1 in the base year
+_ASSETS = (*SOURCES, "capital_tax", "consumption", "discretionary", "utility")
+_CURE = 'Try a smaller shock, or set growth.households = "pooled".'
+
+
+@dataclass(frozen=True)
+class SeparateBudgets(WholePath):
+    """The unknowns are the households' weights, less 1.
+
+    In the baseline they give each its share of the SAM's spending at first, which shows what share
+    of capital it must hold. In a scenario they meet its lifetime budget with that share.
+    """
+
+    name = "weight"
+    fields = ("households",)
+
+    def declare(self, layout: Layout) -> Declaration:
+        names = np.array(layout.buyers)[layout.is_household]
+        return Declaration(
+            unknowns={self.name: [f"the lifetime budget of {name}" for name in names]},
+            assets={f"household_{each}": len(names) for each in _ASSETS},
+        )
+
+    def guess(self, model: Model) -> Blocks:
+        return {self.name: _constants(model).weight - 1}
+
+    def adjust(self, model: Model, values: Blocks) -> Model:
+        return _with_constants(model, weight=1 + values[self.name])
+
+    def before(self, model: Model, given: Given, values: Blocks) -> Given:
+        place = np.maximum(np.cumsum(model.layout.is_household) - 1, 0)
+        return given._replace(weights=gather(_constants(model).weight, place))
+
+    def after(self, model: Model, period: GrowthPeriod, values: Blocks) -> Outcome:
+        return Outcome({}, {self.name: values[self.name], "incomes": _incomes(model, period)})
+
+    def dividends(self, model: Model, period: GrowthPeriod) -> Blocks:
+        core, households = period.core, np.flatnonzero(model.layout.is_household)
+        spent = gather(core.flows.spending, households)
+        log_real = jnp.log(gather(core.flows.basket, households))
+        paid = period.variables["incomes"] | {
+            "consumption": spent,
+            "discretionary": spent - gather(core.prices.committed, households),
+            "utility": log_real * expm1_over((1 - model.growth.inverse_eis) * log_real),
+        }
+        return {f"household_{each}": paid[each] for each in _ASSETS}
+
+    def conditions(self, model: Model, period: GrowthPeriod) -> Any:
+        paid, share = self.dividends(model, period), _constants(model).capital_share
+        held, spent, own = capital_held(paid), paid["household_consumption"], spending_shares(model)
+        budget = jnp.exp(period.log_marginal_utility) * (held - share * held.sum())
+        gap = jnp.where((share != 0).any(), budget, spent - own * spent.sum())
+        # The gaps add up to 0, and the marginal utility of money takes up a common factor in the
+        # weights. So fix their average too. The scale keeps rounding errors below any tolerance.
+        size = gather(model.demand.baskets.size, np.flatnonzero(model.layout.is_household))
+        return 0.1 * (gap / (own + 1e-3) + size @ period.variables[self.name] / size.sum())
+
+    def is_valued(self, model: Model) -> bool:
+        return self.is_calibrated(model)
+
+    def is_calibrated(self, model: Model) -> bool:
+        return bool(np.any(_constants(model).capital_share))
+
+    def as_baseline(self, model: Model) -> Model:
+        return _with_constants(model, capital_share=np.zeros(model.layout.is_household.sum()))
+
+    def hand_over(self, model: Model, assets: Blocks) -> Model:
+        """Each household keeps its land and water, and holds the rest of its wealth as capital."""
+        held = capital_held(assets)
+        return _with_constants(model, capital_share=held / xp.sum(held))
+
+    def objection(self, model: Model, year: str) -> str:
+        return _destitute(model, year, _DESTITUTE)
+
+    def failure(self, model: Model, gaps: np.ndarray, year: str) -> str:
+        unmet = f"No shares of spending were found that meet every household's budget. {_CURE}"
+        return _destitute(model, year, 0.05) or unmet
+
+
+def _constants(model: Model) -> Any:
+    return model.growth.households
+
+
+def _with_constants(model: Model, **changes: Any) -> Model:
+    return model.with_growth(households=_constants(model)._replace(**changes))
+
+
+def _destitute(model: Model, year: str, least: float) -> str:
+    """A sentence that names the households whose weights are below `least`, if any is."""
+    names = np.array(model.layout.buyers)[model.layout.is_household]
+    poor = names[_constants(model).weight < least]
+    return bool(len(poor)) * (
+        f"From {year}, the wealth of {' and of '.join(poor[:6])} does not cover "
+        f"its taxes, its transfers and its subsistence. {_CURE}"
+    )
 
 
 def spending_shares(model: Model) -> Float[Array, " household"]:
@@ -38,18 +132,7 @@ def capital_held(assets: Blocks) -> Any:
     return spent - sum(assets[f"household_{each}"] for each in SOURCES)
 
 
-def dividends(model: Model, period: GrowthPeriod) -> tuple[Array, Float[Array, " household"]]:
-    """What `ASSETS` pay in a year: all those in money, and then utility."""
-    core, households = period.core, np.flatnonzero(model.layout.is_household)
-    income, spent = household_incomes(model, period), gather(core.flows.spending, households)
-    discretionary = spent - gather(core.prices.committed, households)
-    log_real = jnp.log(gather(core.flows.basket, households))
-    utility = log_real * expm1_over((1 - model.growth.inverse_eis) * log_real)
-    paid = [income[name] for name in (*SOURCES, "capital_tax")]
-    return jnp.concatenate([*paid, spent, discretionary]), utility
-
-
-def household_incomes(model: Model, period: GrowthPeriod) -> Blocks:
+def _incomes(model: Model, period: GrowthPeriod) -> Blocks:
     """Each household's income after tax from `SOURCES` and from capital, and its tax on the last.
 
     Capital income is shared as in the SAM.

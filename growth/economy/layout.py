@@ -121,6 +121,7 @@ class Layout:
     is_foreign_saving: Mask
     is_unowned: Mask  # what is left of an income that no household owns
     has_separate_households: bool  # each has its own lifetime budget
+    mechanisms: tuple[Any, ...]  # each is a `Mechanism`
 
     @property
     def has_charges(self) -> bool:
@@ -190,4 +191,4 @@ def _describe(value: Any) -> bytes:
         return b"(" + b",".join(map(_describe, value)) + b")"
     if isinstance(value, np.ndarray):
         return repr(value.shape).encode() + value.tobytes()
-    return repr(value).encode()
+    return repr(getattr(value, "identity", value)).encode()

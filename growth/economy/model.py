@@ -104,6 +104,13 @@ class Households(NamedTuple):
     capital_share: Any  # all zero until the baseline has given them
 
 
+class Saving(NamedTuple):
+    """The first year's saving rate, to which the discount rate is calibrated."""
+
+    rate: Any
+    is_sought: Any  # 1 until the baseline has given the discount rate, and then 0
+
+
 class Dynamics(NamedTuple):
     """The growth model's parameters. Rates are continuous, per year."""
 
@@ -116,6 +123,7 @@ class Dynamics(NamedTuple):
     capital: Float[Array, " stock"]  # in the base year
     aquifers: Aquifers
     households: Households | None = None  # None if they pool their incomes
+    saving: Saving | None = None  # None if the study states its discount rate
 
     @property
     def trend(self) -> Scalar:
@@ -148,6 +156,7 @@ class Schedule(NamedTuple):
     knots: Float[Array, " knot"]  # years from the base year; the first is 0
     effects: dict[str, Effects]
     intensity: Float[Array, " shock"]
+    baseline: Float[Array, " shock"]  # the intensities of the baseline
     announced: Float[Array, " shock"]
     price_level: Scalar  # of the numeraire
     smoothing: Scalar  # rounds corners off on the way to a solution, and is zero at it
@@ -170,6 +179,7 @@ class Model:
     dynamics: Dynamics | None
     base_year: Scalar
     regional: Regional | None = None
+    parameters: dict[str, Array] = field(default_factory=dict)  # of a user's own stocks and rules
 
     @property
     def growth(self) -> Dynamics:

@@ -16,7 +16,9 @@ class State(NamedTuple):
     items: tuple[str, ...]
     tied_at: Literal["start", "end"]  # history gives a stock; its shadow value looks forward
     scale: Literal["log", "level"]
-    law_of_motion: str  # its name in messages, with the item in place of {}
+    law_of_motion: str = "the change in {}"  # its name in messages, with the item in place of {}
+    # For a stock that may have no steady state, the caveat if it still moves after so many years.
+    unsettled: str = ""
 
 
 @dataclass(frozen=True)
@@ -47,25 +49,27 @@ class StateTable:
         """The places of the predetermined states."""
         return np.flatnonzero(self.where(tied_at="start"))
 
+    @property
+    def stock_names(self) -> list[str]:
+        return [item for row in self.rows if row.tied_at == "start" for item in row.items]
+
+    @property
+    def may_drift(self) -> Mask:
+        """Which entries may have no steady state."""
+        return ~self.where(unsettled="")
+
     def stock_levels(self, stocks: Any) -> Any:
-        """The predetermined states as multiples of the base year's."""
+        """The predetermined states as indices that are 1 in the base year."""
         is_log = self.where(scale="log")[self.stocks]
-        return is_log * np.e**stocks + ~is_log * stocks
+        return is_log * np.e ** (is_log * stocks) + ~is_log * (1 + stocks)
 
     def stocks_from_levels(self, levels: Any, log: Any = np.log) -> Any:
         """The inverse of `stock_levels`. Under JAX, pass its own `log`."""
         is_log = self.where(scale="log")[self.stocks]
-        return is_log * log(is_log * levels + ~is_log) + ~is_log * levels
+        return is_log * log(is_log * levels + ~is_log) + ~is_log * (levels - 1)
 
 
 def states(layout: Layout) -> StateTable:
-    """The states of a model with this layout."""
-    return StateTable(
-        (
-            State("capital", layout.stocks, "start", "log", "the accumulation of {}"),
-            State("water", layout.aquifers, "start", "log", "the water balance of {}"),
-            # The marginal utilities of capital and of water left in the ground.
-            State("mu", layout.stocks, "end", "log", "the Euler equation of {}"),
-            State("water_value", layout.aquifers, "end", "level", "the value of water in {}"),
-        )
-    )
+    """The states that a layout's mechanisms declare: the stocks, and then their shadow values."""
+    rows = [row for each in layout.mechanisms for row in each.declare(layout).states]
+    return StateTable(tuple(sorted(rows, key=lambda row: row.tied_at == "end")))

@@ -1,15 +1,15 @@
 """The static model: the shared conditions, with saving set by a closure."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from growth.arrays import Blocks, Scalar, gather, join, segment_sum, split, static_where
-from growth.economy import equilibrium, incomes, regional
+from growth.economy import equilibrium, incomes, mechanism, regional
 from growth.economy.equilibrium import Equilibrium
-from growth.economy.exogenous import Exogenous
+from growth.economy.exogenous import Exogenous, exogenous_at
 from growth.economy.layout import Layout
 from growth.economy.model import Model
 from growth.economy.prices import Prices, price_system
@@ -23,6 +23,7 @@ class StaticPeriod(NamedTuple):
     income: Float[Array, " earner"]
     transfers: Float[Array, " transfer"]
     real_federal_government: Scalar  # its purchases at base prices, if the closure has one
+    variables: dict[str, Any]  # of the mechanisms, by name
 
 
 def unknowns(layout: Layout) -> dict[str, int]:
@@ -36,6 +37,7 @@ def unknowns(layout: Layout) -> dict[str, int]:
         "saving_rate": int(closure.saving_rate),
         "income_tax": int(closure.income_tax),
         **regional.unknowns(layout),
+        **{name: len(labels) for name, labels in mechanism.declared(layout, "unknowns").items()},
     }
 
 
@@ -45,13 +47,16 @@ def equations(layout: Layout) -> dict[str, list[str]]:
         "income": [f"the income of {layout.agents[agent]}" for agent in _budgets(layout)],
         "government": ["the government's budget"] * layout.closure.income_tax,
         **regional.equations(layout),
+        **mechanism.declared(layout, "unknowns"),
     }
 
 
-def evaluate(model: Model, exogenous: Exogenous, vector: Float[Array, " unknown"]) -> StaticPeriod:
+def evaluate(model: Model, vector: Float[Array, " unknown"]) -> StaticPeriod:
     """The economy at these unknowns. It is an equilibrium where `core.residual` is zero."""
     layout = model.layout
-    unknown = split(vector, unknowns(layout))
+    unknown, now = split(vector, unknowns(layout)), jnp.zeros(())
+    own, model = model, mechanism.adjusted(model, unknown)
+    exogenous = exogenous_at(model, now, now)
     exogenous, residents = regional.after_migration(layout, exogenous, unknown)
     prices = price_system(model, exogenous, unknown)
     prices = prices._replace(committed=prices.committed * residents)
@@ -85,13 +90,14 @@ def evaluate(model: Model, exogenous: Exogenous, vector: Float[Array, " unknown"
         walras = (received - spent) @ layout.is_capital_account
     else:
         walras = shortfall[_first_household(layout)]
-    stacked = join(residual, equations(layout))
-    no_pumping = jnp.zeros(len(layout.uses))
+    no_pumping, unstacked = jnp.zeros(len(layout.uses)), jnp.zeros(0)
     core = Equilibrium(
-        exogenous, prices, flows, earnings, remitted, no_pumping, revenue, inflow, stacked, walras
+        exogenous, prices, flows, earnings, remitted, no_pumping, revenue, inflow, unstacked, walras
     )
     federal = regional.federal_purchases(model, prices, flows, revenue)
-    return StaticPeriod(core, income, paid.transfers, federal)
+    period = StaticPeriod(core, income, paid.transfers, federal, {})
+    period, added, _ = mechanism.concluded(own, model, period, unknown)
+    return period._replace(core=core._replace(residual=join(residual | added, equations(layout))))
 
 
 def _baskets(

@@ -11,19 +11,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, gather, split, static_where, xp
-from growth.economy import households
+from growth.arrays import Blocks, gather, join, split, static_where, xp
 from growth.economy.ces import expm1_over
 from growth.economy.dynasty import GrowthPeriod, disposable_income
 from growth.economy.factors import reported_rent
 from growth.economy.incomes import amount_paid_for, owners_income, with_quota_rents
 from growth.economy.layout import Layout
+from growth.economy.mechanism import declared
 from growth.economy.model import Dynamics, Model
 
 
 def assets(layout: Layout) -> dict[str, int]:
     """How many assets there are of each kind, in their order. Utility is the last."""
-    each = households.ASSETS if layout.has_separate_households else ()
     return {
         "price": len(layout.resources),  # one unit of each holding of land or water
         "holding": len(layout.resources),  # its whole path of endowments and quota rents
@@ -33,7 +32,7 @@ def assets(layout: Layout) -> dict[str, int]:
         "transfers": 1,
         "consumption": 1,
         "discretionary": 1,  # consumption beyond subsistence
-        **dict.fromkeys(each, int(layout.is_household.sum())),
+        **declared(layout, "assets"),
         "utility": 1,
     }
 
@@ -57,23 +56,29 @@ def dividends(model: Model, period: GrowthPeriod) -> Float[Array, " asset"]:
     else:
         income = kept * with_quota_rents(model, core.prices, core.flows, core.earnings)
     wages = income @ is_labour
-    capital_quotas = income @ (layout.use_stock >= 0) - period.capital_income
+    capital_quotas = income @ (layout.use_stock >= 0) - period.variables["capital_income"]
 
     # Transfers in equation 25 are all else: taxes handed back, and what comes from abroad.
     transfers = disposable_income(model, period) - income.sum() - scarcity
 
     consumption = core.flows.spending @ layout.is_household
     discretionary = consumption - core.prices.committed @ layout.is_household
-    incomes = jnp.stack([scarcity, capital_quotas, wages, transfers, consumption, discretionary])
-    money = jnp.concatenate(
-        [gather(rent, layout.resources), gather(holding, layout.resources), incomes]
-    )
     log_real = period.log_consumption
-    utility = log_real * expm1_over((1 - model.growth.inverse_eis) * log_real)
-    if layout.has_separate_households:
-        own_money, own_utility = households.dividends(model, period)
-        money, utility = jnp.append(money, own_money), jnp.append(own_utility, utility)
-    return jnp.append(jnp.exp(period.log_marginal_utility) * money, utility)
+    paid = {
+        "price": gather(rent, layout.resources),
+        "holding": gather(holding, layout.resources),
+        "groundwater": scarcity,
+        "capital_quotas": capital_quotas,
+        "wages": wages,
+        "transfers": transfers,
+        "consumption": consumption,
+        "discretionary": discretionary,
+        "utility": log_real * expm1_over((1 - model.growth.inverse_eis) * log_real),
+    }
+    for each in layout.mechanisms:
+        paid |= each.dividends(model, period)
+    lambda_ = jnp.exp(period.log_marginal_utility)
+    return join({n: v if "utility" in n else lambda_ * v for n, v in paid.items()}, assets(layout))
 
 
 def discount_factor(growth: Dynamics, time: Any, period: GrowthPeriod, first: GrowthPeriod) -> Any:

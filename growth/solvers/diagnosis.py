@@ -167,17 +167,15 @@ def inaccurate(model: Model, path: Path, tolerance: float) -> str:
 
 
 def unsettled(model: Model, path: Path) -> list[str]:
-    """A caveat for each aquifer that is still filling where its path is cut off."""
+    """A caveat for each stock that is still moving where its path is cut off."""
     if path.mesh.held is None:
         return []
-    stock = np.asarray(path.nodes.state)[-2][:, path.mesh.held]
-    years = round(float(path.mesh.breaks[-2]), -2)
+    named = [(row, item) for row in states(model.layout).rows for item in row.items]
+    state, years = np.asarray(path.nodes.state)[-2], round(float(path.mesh.breaks[-2]), -2)
     return [
-        f"The aquifer '{name}' is still filling after {years:,.0f} years, because its users take "
-        "out less than its recharge, so pumping comes to cost almost nothing. If it has a natural "
-        "capacity, give it a discharge that matches."
-        for name, first, last in zip(model.layout.aquifers, stock[0], stock[-1], strict=True)
-        if last - first > 0.01
+        row.unsettled.format(name=name, years=years)
+        for (row, name), change in zip(named, state[-1] - state[0], strict=True)
+        if row.unsettled and (change if row.scale == "log" else abs(change)) > 0.01
     ]
 
 

@@ -12,9 +12,6 @@ from growth.arrays import Blocks, Scalar, split, xp
 from growth.economy import dynasty, static, valuation
 from growth.economy.dynasty import GrowthPeriod
 from growth.economy.equilibrium import corner_margins
-from growth.economy.exogenous import exogenous_at
-from growth.economy.households import household_incomes
-from growth.economy.incomes import foreign_transfers
 from growth.economy.indicators import Indicators, indicators, saving_from_abroad
 from growth.economy.model import Model
 from growth.economy.quantities import sells_back
@@ -66,7 +63,11 @@ class Snapshot(NamedTuple):
     interest_rate: Scalar
     unknown: Float[Array, " unknown"]
     residual: Scalar
-    incomes: Blocks | None = None  # by source and household, if they have their own budgets
+
+    @property
+    def incomes(self) -> Blocks:
+        """By source and household, if they have their own budgets."""
+        return self.period.variables["incomes"]
 
 
 class Survey(NamedTuple):
@@ -80,8 +81,7 @@ class Survey(NamedTuple):
 
 
 def static_period(model: Model, unknown: Array) -> StaticPeriod:
-    now = jnp.zeros(())
-    return static.evaluate(model, exogenous_at(model, now, now), unknown)
+    return static.evaluate(model, unknown)
 
 
 def static_solution(model: Model, unknown: Array, period: StaticPeriod) -> StaticSolution:
@@ -97,8 +97,7 @@ def static_solution(model: Model, unknown: Array, period: StaticPeriod) -> Stati
 
 def period_at(model: Model, side: Scalar, point: Array, time: Scalar) -> GrowthPeriod:
     """`point` is a state followed by the period's unknowns. At a jump, `side` picks the side."""
-    size = states(model.layout).size
-    return dynasty.evaluate(model, exogenous_at(model, time, side), point[:size], point[size:])
+    return dynasty.evaluate(model, time, side, point)
 
 
 def equations(model: Model, side: Scalar, point: Array, time: Scalar) -> Float[Array, " point"]:
@@ -108,11 +107,8 @@ def equations(model: Model, side: Scalar, point: Array, time: Scalar) -> Float[A
 
 
 def survey(model: Model, point: Array, period: GrowthPeriod) -> Survey:
-    core, layout = period.core, model.layout
-    unknown = split(point[states(layout).size :], dynasty.unknowns(layout))
-    paid, corners = valuation.dividends(model, period), corner_margins(model, unknown, core)
-    corners = jnp.append(corners, period.investment_margin)
-    return Survey(period.time_derivative, core.residual, paid, corners, core.walras)
+    core, paid = period.core, valuation.dividends(model, period)
+    return Survey(period.time_derivative, core.residual, paid, period.corners, core.walras)
 
 
 def snapshot(
@@ -120,16 +116,14 @@ def snapshot(
 ) -> Snapshot:
     """Its interest rate is the steady state's. The caller takes off the growth of `lambda`."""
     core = period.core
-    foreign = foreign_transfers(model, core.prices, core.exogenous.foreign_saving)
     return Snapshot(
         time=time,
         period=period,
-        indicators=indicators(model, core, saving_from_abroad(model, foreign)),
+        indicators=dynasty.national_accounts(model, period),
         assets=valuation.in_money(model, period, values),
         interest_rate=model.growth.interest_rate,
         unknown=point[states(model.layout).size :],
         residual=jnp.where(jnp.isnan(core.residual), jnp.inf, jnp.abs(core.residual)).max(),
-        incomes=household_incomes(model, period) if model.layout.has_separate_households else None,
     )
 
 

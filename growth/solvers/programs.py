@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array
 
 from growth.arrays import Scalar
-from growth.economy import dynasty, static, valuation
+from growth.economy import dynasty, static, valuation, whole_path
 from growth.economy.layout import Layout
 from growth.economy.model import Effects, Model
 from growth.economy.states import states
@@ -31,7 +31,7 @@ def _growth(
     time, point = dated[0], dated[1:]
     found = period.period_at(model, side, point, time)
     vector = [found.time_derivative, found.core.residual, found.log_marginal_utility[None]]
-    return jnp.concatenate(vector), {
+    return jnp.concatenate([*vector, whole_path.conditions(model, found)]), {
         "survey": period.survey(model, point, found),
         "snapshot": period.snapshot(model, time, point, found, values),
     }
@@ -109,13 +109,21 @@ class Periods:
 
     def equations(self, points: np.ndarray) -> np.ndarray:
         """The states' time derivatives, and then the periods' residuals."""
-        return self._program.equations(*self._arguments(points))[:, :-1]
+        return self.with_conditions(points)[:, : self.size]
+
+    def with_conditions(self, points: np.ndarray) -> np.ndarray:
+        """As `equations`, then the log marginal utility of money, then `whole_path.conditions`."""
+        return self._program.equations(*self._arguments(points))
 
     def jacobians(self, points: np.ndarray) -> Jacobians:
-        return self.dated_jacobians(points).block(slice(-1), slice(1, None))
+        return self.all_jacobians(points).block(slice(self.size), slice(1, None))
 
     def dated_jacobians(self, points: np.ndarray) -> Jacobians:
         """With a first column for time, and a last row for the log marginal utility of money."""
+        return self.all_jacobians(points).block(slice(self.size + 1), slice(None))
+
+    def all_jacobians(self, points: np.ndarray) -> Jacobians:
+        """Those of `with_conditions`, with a first column for time."""
         return self._program.jacobians(*self._arguments(points))
 
     def survey(self, points: np.ndarray) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from growth.arrays import Index, segment_sum, void_unless, xp
-from growth.economy import dynasty
+from growth.economy import dynasty, mechanism
 from growth.economy.model import Model
 from growth.economy.states import states
 from growth.errors import InputError
@@ -56,17 +56,9 @@ class SteadyState(NamedTuple):
 
 
 def starting_point(model: Model) -> Any:
-    """States and unknowns for Newton's method: the base year, but for groundwater.
-
-    While users pump all that they may, nothing pulls an aquifer towards a steady state. So each
-    starts at the stock where lifting costs a little more than water earned in the base year.
-    """
-    aquifer = model.growth.aquifers
-    sizes = states(model.layout).sizes | dynasty.unknowns(model.layout)
-    point: dict[str, Any] = {name: np.zeros(size) for name, size in sizes.items()}
-    point["groundwater"] += 1.1
-    point["water"] = -xp.log1p(1.1 / aquifer.pumping_cost) / aquifer.cost_elasticity
-    return xp.concatenate(list(point.values()))
+    """States and unknowns for Newton's method: the base year, but for the mechanisms' guesses."""
+    zeros = {name: np.zeros(size) for name, size in dynasty.point_sizes(model.layout).items()}
+    return xp.concatenate(list((zeros | mechanism.guesses(model)).values()))
 
 
 def rough_tail(model: Model) -> Any:

@@ -53,7 +53,7 @@ def _may_bend(function: SolvedStudy, key: Key) -> bool:
     has_limits = structure.sets.quotas or (
         structure.sets.assumptions.rights and function.is_for_risk
     )
-    is_shock = key.name.casefold().startswith(("scenarios.", "risk.shocks."))
+    is_shock = key.name.casefold().startswith(("scenarios.", "risk.shocks.", "rules."))
     return function.is_on_kink or bool(has_limits and is_shock)
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from calibration.calibrate import calibrate, money_scale
-from calibration.targets import keep_saving_rate, meet_saving_rate
+from calibration.targets import meet_saving_rate
 from growth import Model, SolveError, evaluate, solve_path
 from growth import solution as paths
 from growth.arrays import void_unless
@@ -37,9 +37,11 @@ from hydrogrowth.run.measures import Measured, Measures
 from hydrogrowth.run.solving import (
     baseline_model,
     check_scenarios,
+    for_scenarios,
     naming,
     saving_target,
     solve_scenario,
+    uncalibrated_model,
 )
 from sam import InputError
 from sam.errors import suggest
@@ -173,7 +175,7 @@ class SolvedStudy:
 
         `near` has a solution for each scenario to start from. Raises `SolveError` if one fails.
         """
-        model = baseline_model(self.study, inputs)
+        model = baseline_model(self.study, inputs, near[0] if near else None)
         solutions: list[Any] = []
         check_scenarios(self.study, model, "relaxation")
         for place, (name, intensity) in enumerate(zip(self._solved, self._intensity, strict=True)):
@@ -181,7 +183,7 @@ class SolvedStudy:
             with naming(name):
                 shocked = model.with_schedule(intensity=intensity)
                 solutions.append(solve_scenario(self.study, shocked, near=guess, inputs=inputs))
-            model = paths.with_capital_shares(model, solutions[0])
+            model = for_scenarios(model, solutions[0])
         return model, solutions
 
     def solve_adaptively(self, inputs: np.ndarray) -> np.ndarray:
@@ -196,10 +198,7 @@ class SolvedStudy:
         """
         model, solutions = self._own
         moved = list(self.centre + 1j * _COMPLEX_STEP * directions)
-        models = [calibrate(self.study.structure.calibration_map, each) for each in moved]
-        if saving_target(self.study.structure, self.centre) is not None:
-            targets = [saving_target(self.study.structure, each) for each in moved]
-            models = keep_saving_rate(solutions[0], models, targets, _COMPLEX_STEP)
+        models = [uncalibrated_model(self.study.structure, each) for each in moved]
         found = []
         for solution, intensity in zip(solutions, self._intensity, strict=True):
             shocked = [each.with_schedule(intensity=intensity) for each in models]
@@ -208,7 +207,7 @@ class SolvedStudy:
                 found.append(static.complex_step(own, solution, shocked))
             else:
                 found.append(paths.complex_step(solution, shocked, DEPTH))
-                models = list(map(paths.with_capital_shares, models, found[0]))
+                models = list(map(for_scenarios, models, found[0]))
         vectors = np.array(list(map(self._vector, moved, models, zip(*found, strict=True))))
         unknown = self._unknown(model, solutions)
         return vectors[0].real + unknown, vectors.imag.T / _COMPLEX_STEP + unknown[:, None]

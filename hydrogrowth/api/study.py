@@ -1,6 +1,7 @@
 """`load_study`, and the ways to solve the study that it returns."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from hydrogrowth.api.arguments import checked_years
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.study.loading import read_study
+from hydrogrowth.study.parts import Rule, Stock
 
 if TYPE_CHECKING:  # JAX loads only when a model is needed
     from growth import Model
@@ -54,6 +56,36 @@ class Study(LinkedStudy):
         from hydrogrowth.report.summary import study_summary
 
         return study_summary(self).render("notebook.html")
+
+    def extend(self, *parts: Stock | Rule) -> "Study":
+        """This study with stocks and rules of your own, for runs, derivatives and sweeps.
+
+        Each function is read once, now. What it should vary with belongs in its `parameters`.
+
+        Args:
+            *parts: Each is a `Stock` or a `Rule`.
+
+        Returns:
+            A new study that has them, beside any that this one has.
+
+        Raises:
+            InputError: A function asks for something that the study lacks, a rule's shock is
+                wrong, or a stock is added to a study with risk.
+
+        Example:
+            >>> from hydrogrowth import Rule
+            >>> dearer = Rule(
+            ...     {"kind": "charge"}, lambda now: now.parameter("rate") * now.index("gdp"),
+            ...     name="fee", parameters={"rate": 0.01},
+            ... )
+            >>> load_study("aquifer").extend(dearer).value("rules.fee.rate")
+            0.01
+        """
+        from hydrogrowth.run.extending import traced
+
+        study = replace(self, parts=traced(self.parts, parts))
+        _ = study.structure  # which checks them
+        return study
 
     def model(self, values: Mapping[str, Any] | None = None, scenario: str = "baseline") -> "Model":
         """The calibrated model of a scenario, for the functions of `growth`.

@@ -11,6 +11,7 @@ from hydrogrowth.report.summary import basis
 from hydrogrowth.results.checks import checks_passed
 from hydrogrowth.results.results import ResultTables
 from hydrogrowth.results.risk import RiskTables
+from hydrogrowth.study.parts import Rule, numbers_of
 from sam.errors import some
 
 _ERRORS = dict.fromkeys(
@@ -38,11 +39,13 @@ def _run_report(results: ResultTables) -> Page:
         static.add_results(page, results)
     elif isinstance(results, RiskTables):
         risk.add_baseline(page, results)
+        scenarios.add_own_parts(page, results)
         scenarios.add_scenarios(page, results)
         add_appraisal(page, results)
     else:
         transition.add_baseline(page, results)
         risk.add_rights(page, results)
+        scenarios.add_own_parts(page, results)
         scenarios.add_scenarios(page, results)
         add_appraisal(page, results)
     if results.basin:
@@ -116,11 +119,14 @@ def _assumptions(page: Page, results: ResultTables) -> None:
     rows = [
         (f"{s}.{key}", _text(value)) for s in sections for key, value in given.get(s, {}).items()
     ]
+    rows += [(key, _text(value)) for key, value in numbers_of(study.parts).items()]
     page.table(pd.DataFrame(rows, columns=["Key", "Value"]), "Parameters and closure")
     shocks = [
         (name, shock.kind, _text(shock.model_dump(exclude_unset=True, exclude={"kind"})))
         for name, _, shock in study.file.every_shock
     ]
+    rules = [part for part in study.parts if isinstance(part, Rule)]
+    shocks += [("all", f"rule {rule.name}", _text(dict(rule.shock))) for rule in rules]
     if shocks:
         page.table(pd.DataFrame(shocks, columns=["Scenario", "Shock", "Settings"]), "Shocks")
     page.text(f"Data: {', '.join(path.name for path in study.inputs)}.")

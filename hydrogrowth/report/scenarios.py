@@ -153,3 +153,22 @@ def _aquifers(page: Page, results: ResultTables) -> None:
                 table = wide(economy, variable, "scenario")
                 charts.lines(axis, table / np.where("million" in title, 1e6, 1), title)
             charts.legend(figure, axes, "outside lower center", ncols=4)
+
+
+def add_own_parts(page: Page, results: ResultTables) -> None:
+    """The path of each stock that the user added, and of each rule's size."""
+    own = [(name, each) for name, accounts in results.measures.own.items() for each in accounts]
+    if not own:
+        return
+    page.section("Your stocks and rules")
+    scenarios = results.study.scenarios[: charts.MOST_LINES]
+    years = sorted({year for name in scenarios for year in results.drawn_years(name)})
+    economy = results.at(years, scenarios)[1]
+    for first in range(0, min(len(own), _MOST_DRAWN), 3):
+        with page.figure("Each stock in its own unit, and each rule's change or rate.") as figure:
+            axes = charts.panels(figure, len(own[first : first + 3]))
+            for axis, (variable, account) in zip(axes, own[first:], strict=False):
+                table = wide(economy[economy["account"] == account], variable, "scenario")
+                title = f"Size of rule {account}" if variable == "rule_size" else variable
+                charts.lines(axis, table, title)
+            charts.legend(figure, axes, "outside lower center", ncols=4)

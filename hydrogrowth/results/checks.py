@@ -12,10 +12,9 @@ from calibration.accounts import RESOURCES
 from calibration.structure.sets import Use
 from growth import Model
 from growth.arrays import segment_sum
-from growth.economy import dynasty
+from growth.economy import dynasty, equilibrium
 from growth.economy.pools import traders
 from growth.solvers import diagnosis
-from growth.solvers.budgets import with_households
 from growth.solvers.programs import Periods
 from hydrogrowth.run.measures import Measured, Measures
 from sam import SAM
@@ -46,16 +45,12 @@ def baseline_is_the_sam(given: SAM, solved: SAM, price_level: float) -> Iterator
 
 def sam_is_an_equilibrium(model: Model) -> Iterator[str]:
     """A growth model that is made to invest what the SAM does meets every condition of a period."""
-    layout, growth = model.layout, model.growth
-    invested = model.demand.spending @ layout.is_investor / growth.capital.sum()
-    model = model.with_growth(depreciation=np.float64(invested - growth.trend))
-    if growth.households is not None:
-        model = with_households(model, weight=np.ones(layout.is_household.sum()))
+    layout, model = model.layout, dynasty.investing_as_in_sam(model)
     calm = model.with_schedule(intensity=0 * model.schedule.intensity, price_level=np.float64(1))
     periods = Periods(calm, 0.0, 0.0)
-    residual = periods.equations(np.zeros((1, periods.size)))[0, periods.states :]
+    labels = diagnosis.flat(equilibrium.equations(layout))
+    residual = periods.equations(np.zeros((1, periods.size)))[0, periods.states :][: len(labels)]
     if not np.abs(residual).max() <= _CELL_TOLERANCE:
-        labels = diagnosis.flat(dynasty.equations(layout))
         yield f"the SAM is no equilibrium of the model: {diagnosis.worst(labels, residual)}"
 
 

@@ -169,8 +169,10 @@ class SolvedPeriods:
     def _broken_identities(self, scenario: str, years: Iterable[float]) -> list[str]:
         file = self.study.file
         if scenario == "baseline" and self.study.is_static:
-            level = file.closure.numeraire_price
-            if found := [*checks.baseline_is_the_sam(self.study.sam, self.sam(), level)]:
+            level, is_moved = file.closure.numeraire_price, np.any(self.model.schedule.baseline)
+            if not is_moved and (
+                found := [*checks.baseline_is_the_sam(self.study.sam, self.sam(), level)]
+            ):
                 return found
         elif scenario == "baseline" and (found := [*checks.sam_is_an_equilibrium(self.model)]):
             return found

@@ -186,7 +186,7 @@ def _benefits(model: Model, before: Any, after: Any) -> Iterator[np.ndarray]:
     yield (base.flows.trade_balance * (new.world_price / old.world_price - 1)).sum(1)
     aquifers = model.growth.aquifers
     recharge = (new.recharge - old.recharge) * aquifers.recharge / aquifers.turnover
-    yield (recharge * before.groundwater.value).sum(1)
+    yield (recharge * before.variables["groundwater"].value).sum(1)
 
 
 def project_notes(projects: pd.DataFrame) -> Iterator[str]:

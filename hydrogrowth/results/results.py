@@ -11,6 +11,7 @@ import pandas as pd
 
 from growth import SolveError
 from growth.economy.equilibrium import corner_labels
+from growth.economy.states import states
 from hydrogrowth.files.output import long_form
 from hydrogrowth.results import (
     caveats,
@@ -207,6 +208,7 @@ class ResultTables(AppraisalTables):
         return pd.DataFrame(rows, columns=["scenario", "corner", "start", "end", "error"])
 
     def _static_results(self, intensity: np.ndarray) -> np.ndarray:
+        intensity = np.maximum(intensity, self.model.schedule.baseline)  # rules always hold
         known = [
             n
             for n in self.solutions
@@ -371,7 +373,7 @@ class ResultTables(AppraisalTables):
             record["discount_rate"] = float(self.model.growth.discount_rate)
             for name, solved in self.solutions.items():
                 steady = solved.steady_state
-                stocks = [*self.model.layout.stocks, *self.model.layout.aquifers]
+                stocks = states(self.model.layout).stock_names
                 scenarios[name]["steady_state"] = {
                     "stocks": dict(zip(stocks, steady.capital.tolist(), strict=True)),
                     "roots": steady.roots.real.tolist(),

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 from hydrogrowth.study.data import StudyData, naming_the_file
+from hydrogrowth.study.file import StudyFile
 from sam import InputError
 
 if TYPE_CHECKING:  # JAX loads only when a model is needed
@@ -65,6 +66,14 @@ class LinkedStudy(StudyData):
         for note in link.notes if link else ():
             structure.sets.caveat(note)
         return structure
+
+    def _structure_of(self, file: StudyFile) -> "ModelStructure":
+        if not self.parts:
+            return super()._structure_of(file)
+        from hydrogrowth.run.extending import extended_structure
+
+        with naming_the_file(self.path):
+            return extended_structure(self, file)
 
     def require_fixed_allocation(self, scenarios: Sequence[str]) -> None:
         """Raise `InputError` if the basin responds to the economy in one of these `scenarios`.

@@ -18,6 +18,7 @@ from calibration.structure.numbering import indices
 from calibration.structure.regional import capital_built, has_federal_part
 from growth import Model
 from growth.economy.households import capital_held
+from growth.economy.mechanism import declared
 from growth.solvers.period import Snapshot, StaticSolution
 
 RESOURCE_MEASURES = ("quantity", "use", "rent", "price", "value")
@@ -40,6 +41,10 @@ class _View:
         sources = (self.solved.indicators, self.solved, self.solved.period, self.solved.period.core)
         return next(getattr(source, name) for source in sources if hasattr(source, name))
 
+    @property
+    def groundwater(self) -> Any:
+        return self.solved.period.variables["groundwater"]
+
     def growth(self, rate: Any) -> Any:
         return math.e ** (rate * self.solved.time) if isinstance(self.solved, Snapshot) else 1.0
 
@@ -54,6 +59,19 @@ class _View:
 
 class Measures:
     """The results that a study has, and how each is read from a period."""
+
+    RESERVED = (
+        *RESOURCE_MEASURES,
+        "groundwater",
+        "incomes",
+        "weight",
+        "discount",
+        "tobins_q",
+        "capital_income",
+        "discount_factor",
+        "equivalent_variation",
+        "share_of_consumption",
+    )
 
     def __init__(self, structure: ModelStructure) -> None:
         self.structure, self.sets, self.number = structure, structure.sets, structure.order.number
@@ -78,10 +96,18 @@ class Measures:
             self._households()
         else:
             self._regional_rules()
+        self.own = declared(structure.calibration_map.layout, "reported")
+        for name, accounts in self.own.items():
+            self._add(name, accounts, lambda view, name=name: view.period.variables[name])  # type: ignore[misc]
 
     def __call__(self, model: Model, solved: Snapshot | StaticSolution, scale: Any) -> Measured:
         view = _View(model, solved, scale)
         return Measured(self._resources(view), {n: read(view) for n, read in self._readers.items()})
+
+    def read(self, variable: str, account: str, model: Model, solved: Any) -> Any:
+        """One result of a period without a date, per effective worker, in the model's money."""
+        place = self.accounts[variable].index(account)
+        return self._readers[variable](_View(model, solved, 1.0))[place]
 
     def is_given(self, measure: str) -> np.ndarray:
         """Which holdings have this measure: most need a quantity, and prices need time."""
@@ -300,8 +326,7 @@ class Measures:
             return view.money * currency / volume(view)
 
         def cost(view: _View) -> Any:
-            whole = view.groundwater.extra_cost + view.model.growth.aquifers.pumping_cost
-            return view.capital_price * whole * per_unit(view)
+            return view.capital_price * view.groundwater.cost * per_unit(view)
 
         self._add(
             "aquifer_stock",

@@ -2,19 +2,22 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 import jax
 
 from growth import Model, SolveError
-from growth.solution import with_capital_shares
+from hydrogrowth.run.extending import blame
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.run.solving import (
     baseline_model,
     check_scenarios,
+    for_scenarios,
     naming,
     one_blas_thread,
     solve_scenario,
+    uncalibrated_model,
 )
 
 
@@ -25,8 +28,16 @@ def solve_scenarios(
 
     Raises `SolveError` if the baseline has no solution, since the others are measured against it.
     """
+
+    def explained(error: SolveError, model: Model) -> str:
+        return f"{error}{blame(study.structure, model, partial(solve_scenario, study))}"
+
     progress("Calibrating")
-    model = jax.device_get(baseline_model(study, study.structure.inputs))
+    try:
+        model = jax.device_get(baseline_model(study, study.structure.inputs))
+    except SolveError as error:
+        model = uncalibrated_model(study.structure, study.structure.inputs)
+        raise SolveError(explained(error, model)) from None
     check_scenarios(study, model, method)
     solutions: dict[str, Any] = {}
     failures = {}
@@ -38,7 +49,7 @@ def solve_scenarios(
                 solutions[name] = solve_scenario(study, shocked, method, solutions.get("baseline"))
         except SolveError as error:
             if name == "baseline":
-                raise
-            failures[name] = str(error)
-        model = with_capital_shares(model, solutions["baseline"])
+                raise SolveError(explained(error, shocked)) from None
+            failures[name] = explained(error, shocked)
+        model = for_scenarios(model, solutions["baseline"])
     return model, solutions, failures

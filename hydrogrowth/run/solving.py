@@ -15,6 +15,8 @@ from calibration.structure import saving
 from calibration.structure.build import ModelStructure
 from calibration.targets import find_discount_rate
 from growth import Model, SolveError
+from growth.economy import whole_path
+from growth.economy.model import Saving
 from growth.numerics import tape
 from growth.solution import METHODS, manifold_obstacle
 from growth.solvers.dates import MOST_DATES, shock_dates
@@ -31,15 +33,36 @@ def saving_target(structure: ModelStructure, inputs: Any) -> Any | None:
     return saving.saving_target(structure.sets, inputs)
 
 
+def uncalibrated_model(structure: ModelStructure, inputs: Any) -> Model:
+    """The baseline, whose solution is still to give any discount rate that meets a saving rate."""
+    model = calibrate(structure.calibration_map, inputs)
+    if (target := saving_target(structure, inputs)) is not None:
+        model = model.with_growth(saving=Saving(target, np.ones(())))
+    return model.with_schedule(intensity=model.schedule.baseline)
+
+
 def baseline_model(study: StudyData, inputs: np.ndarray, near: Any = None) -> Model:
-    """The calibrated baseline. `near` is the solution of a similar one, to start from."""
-    model = calibrate(study.structure.calibration_map, inputs)
-    model = model.with_schedule(intensity=study.structure.intensity("baseline"))
-    if (target := saving_target(study.structure, inputs)) is not None:
-        solver = risk_solver(study.structure, inputs) if study.file.has_risk else growth.solve
+    """The baseline with its discount rate, where that can be had only by solving it.
+
+    `near` is the solution of a similar one, to start from.
+    """
+    model = uncalibrated_model(study.structure, inputs)
+    if (target := saving_target(study.structure, inputs)) is None:
+        return model
+    if study.file.has_risk:
+        model = model.with_growth(saving=Saving(target, np.zeros(())))
+        solver = risk_solver(study.structure, inputs)
         rate = find_discount_rate(model, float(target), study.file.solver.tolerance, solver, near)
-        model = model.with_growth(discount_rate=np.float64(rate))
-    return model
+        return model.with_growth(discount_rate=np.float64(rate))
+    with one_blas_thread():
+        return solve_scenario(study, model, near=near, inputs=inputs).model
+
+
+def for_scenarios(model: Model, baseline: Any) -> Model:
+    """`model` with what its solved `baseline` has found, which spares each scenario that solve."""
+    if not whole_path.mechanisms(model.layout):
+        return model
+    return whole_path.taken_from(model, getattr(baseline, "problem", baseline).model)
 
 
 def refuse_risk(study: StudyData, what: str) -> None:

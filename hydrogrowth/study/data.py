@@ -17,6 +17,7 @@ from calibration.accounts import Accounts
 from calibration.settings.shocks import Sized
 from hydrogrowth.files.inputs import Inputs, sha256
 from hydrogrowth.study.file import StudyFile, validate, with_settings
+from hydrogrowth.study.parts import is_own_key, with_numbers
 from sam import SAM, InputError, read_table
 
 if TYPE_CHECKING:  # JAX loads only when a model is needed
@@ -84,6 +85,7 @@ class StudyData:
     water_users: "Users | None" = None  # those that the `[basin]` serves, with its network
     hashes: dict[Path, str] = field(default_factory=dict)  # of the inputs, as they were read
     left_out: tuple[str, ...] = ()  # scenarios that have no solution, and so no results
+    parts: tuple[Any, ...] = ()  # the stocks and rules that `Study.extend` has added
 
     def __repr__(self) -> str:
         return f"<Study '{self.title}', {'static' if self.is_static else 'growth'}>"
@@ -168,7 +170,9 @@ class StudyData:
         Raises:
             InputError: A key or a value is wrong, or it changes what `[data]` or `[basin]` reads.
         """
-        contents = with_settings(self.contents, settings)
+        own = {key: value for key, value in settings.items() if is_own_key(key)}
+        parts = with_numbers(self.parts, own)
+        contents = with_settings(self.contents, {k: v for k, v in settings.items() if k not in own})
         file = validate(contents, f"{self.path} with the given settings")
         if file.data != self.file.data:
             raise InputError("To change [data], pass the settings to load_study.")
@@ -182,7 +186,12 @@ class StudyData:
             file = file.model_copy(update={"growth": None})
         settings = {**self.settings, **deepcopy(dict(settings))}
         changed = replace(
-            self, file=file, contents=contents, settings=settings, hashes=dict(self.hashes)
+            self,
+            file=file,
+            contents=contents,
+            settings=settings,
+            hashes=dict(self.hashes),
+            parts=parts,
         )
         if _series_files(file) == _series_files(self.file):
             return changed

@@ -216,7 +216,7 @@ def test_a_wrong_owner_is_refused(tmp_path, owner, message):
 
 def test_a_household_that_cannot_subsist_is_named():
     ruin = {"kind": "endowment", "factor": "water", "change": -0.95}
-    with pytest.raises(SolveError, match="the wealth of ranchers does not cover"):
+    with pytest.raises(SolveError, match=r"the wealth of .*ranchers does not cover"):
         valley({"ruin": [ruin]}, **{"elasticities.frisch": -30.0}).run()
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from calibration.keys import find_key, set_inputs
 from growth import SolveError
+from growth.economy.mechanism import declared
 from growth.numerics.mesh import NODES
 from hydrogrowth.analysis.function import StudyFunction
 from hydrogrowth.analysis.risk import study_function
@@ -72,8 +73,9 @@ class Solver:
         rows = self.function.rows
         for name in task.variables:
             self.function.locate({"variable": name})
+        own = declared(study.structure.calibration_map.layout, "reported")
         usual = rows["variable"].isin(
-            [*_VARIABLES, *task.variables, *_STATIC_VARIABLES * study.is_static]
+            [*_VARIABLES, *own, *task.variables, *_STATIC_VARIABLES * study.is_static]
         )
         held = (rows["resource"] != "") & (
             (rows["variable"] != "use") | (rows["scenario"] != "baseline")

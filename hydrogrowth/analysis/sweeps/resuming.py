@@ -15,6 +15,7 @@ import pandas as pd
 from hydrogrowth.analysis.sweeps.batches import OK, Solver
 from hydrogrowth.analysis.sweeps.store import CURE, FORMAT, Store, saved_plan
 from hydrogrowth.analysis.sweeps.workers import Finished
+from hydrogrowth.results.record import own_settings
 from hydrogrowth.study.data import StudyData
 from sam import InputError
 
@@ -128,6 +129,7 @@ def _earlier_closure(saved: dict[str, Any], now: Mapping[str, Any], study: Study
 
 def _differences(saved: Mapping[str, Any], plan: Mapping[str, Any], study: StudyData) -> list[str]:
     chosen = study.file.model_dump(mode="json", exclude_none=True, exclude_defaults=True)
+    chosen |= own_settings(study)
     same = {
         "format": saved["format"] == FORMAT,
         "settings": _same_settings(saved["settings"], plan["settings"], chosen),

@@ -7,6 +7,7 @@ import numpy as np
 
 from calibration.calibrate import calibrate, money_scale
 from growth import Model, SolveError
+from growth.economy import whole_path
 from growth.economy.exogenous import known_at
 from growth.economy.valuation import discount_factor
 from hydrogrowth.run.coupling.agreement import Response
@@ -103,7 +104,7 @@ class WateredEconomy:
         inputs[self.places] = change
         model = jax.device_get(calibrate(structure.calibration_map, inputs))
         if not self.study.is_static:  # the discount rate may have been calibrated
-            model = model.with_growth(discount_rate=self.baseline.growth.discount_rate)
+            model = whole_path.taken_from(model, self.baseline)
         # A plan is made in ignorance of later surprises.
         model = model.with_schedule(intensity=self.intensity)
         return jax.device_get(known_at(model, self.timings[self.own][0].announced))
