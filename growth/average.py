@@ -25,7 +25,8 @@ def average_economy(solution: RiskSolution) -> tuple[Model, np.ndarray] | None:
 
     It is None where there is no such average: the odds or the regimes' own shocks have dates, a
     shock is a surprise, the first regime does not recur, or only some regimes have a market or a
-    quota that earns a rent.
+    quota that earns a rent. Nor is there one for separate households, whose wealth depends on
+    the first regime.
     """
     model, risk, _ = solution.problem
     schedule: Any = model.schedule
@@ -38,7 +39,8 @@ def average_economy(solution: RiskSolution) -> tuple[Model, np.ndarray] | None:
         return any(_has_dates(schedule.effects[n], shocks) for n in names if n in schedule.effects)
 
     if (
-        _has_dates(risk.hazards, in_force)
+        model.layout.has_separate_households
+        or _has_dates(risk.hazards, in_force)
         or len(announcements(model)) > 1
         or not 1e-9 < shares[0] < 1 - 1e-9
         or varying - {*_MULTIPLIED, *_ADDED, *_QUOTAS}

@@ -9,17 +9,18 @@ from typing import Any
 import jax
 import numpy as np
 
-from growth.economy import valuation
+from growth.economy import valuation, whole_path
 from growth.economy.model import Model
 from growth.economy.risk import expectation, in_regime
-from growth.errors import SolveError
+from growth.economy.states import states
+from growth.errors import InputError, SolveError
 from growth.numerics.cells import Cells
-from growth.numerics.factors import Factors
-from growth.numerics.newton import RESIDUAL_TOLERANCE
+from growth.solution import is_baseline
 from growth.solvers.paths import check_unique
 from growth.solvers.period import Snapshot
 from growth.solvers.risk.dates import changing_dates
-from growth.solvers.risk.equations import Collocation, Regimes, RiskProblem, SolvedSpan
+from growth.solvers.risk.derivatives import stepped
+from growth.solvers.risk.equations import RiskProblem, SolvedSpan
 from growth.solvers.risk.forward import Distribution, histories
 from growth.solvers.risk.plans import (
     ContingentPlan,
@@ -29,7 +30,8 @@ from growth.solvers.risk.plans import (
     solve_plans,
 )
 from growth.solvers.risk.premia import Premia, premia
-from growth.solvers.risk.stationary import in_equilibrium
+from growth.solvers.risk.stationary import settled
+from growth.solvers.risk.whole_path import jacobian, solve_free, stepped_free
 from growth.solvers.steady import SteadyState
 from growth.solvers.uniqueness import describe
 from growth.trajectory import TOLERANCE, steady_equivalent
@@ -173,23 +175,11 @@ class RiskSolution:
         self, problem: RiskProblem, piece: SolvedSpan, time: float, capital: np.ndarray
     ) -> tuple[Snapshot, np.ndarray]:
         """Each period is solved afresh at the interpolated marginal utility."""
-        span, weights = piece.span, self.solved.cells.weights(capital)
-        points, values, interest = (
-            weights @ span.interpolate(each, [time])
-            for each in (piece.points, piece.values, piece.interest[..., None])
+        regimes, points = settled(problem, self.solved.cells, piece, time, capital)
+        values, interest = (
+            self.solved.cells.weights(capital) @ piece.span.interpolate(each, [time])
+            for each in (piece.values, piece.interest[..., None])
         )
-        times = span.times if span.is_last else np.array([time])
-        regimes = Regimes(problem, times, span.side, capital)
-        residual = regimes.equations(points)[..., 2:]
-        if not np.abs(residual.real).max() <= 10 * RESIDUAL_TOLERANCE:
-            points.real = in_equilibrium(_real(problem), times, span.side, capital, points.real)
-            residual = regimes.equations(points)[..., 2:]
-        if np.iscomplexobj(points):  # one Newton step carries the derivatives
-            for regime, jacobian in enumerate(regimes.each("jacobians", points.real)):
-                within = jacobian.block(slice(2, None), slice(2, None))
-                factors = Factors(within._replace(data=within.data.real))
-                change = factors.solve(residual[0, regime].imag[..., None])[..., 0]
-                points[0, regime, :, 1:] -= 1j * change
         assets = values.shape[-1] - len(problem.classes.share)
         found = regimes.snapshots(points, values[..., :assets])
         found = found._replace(time=np.full(regimes.shape, time), interest_rate=interest[..., 0])
@@ -201,9 +191,16 @@ class RiskSolution:
         found = jax.tree.map(lambda each: each[regime, 0], self.states(time, [capital])[0])
         return found._replace(time=time)
 
+    @cached_property
+    def _jacobian(self) -> np.ndarray:
+        """That of a scenario's conditions of the whole path, which its neighbours can share."""
+        return jacobian(self.solved, self.problem)
+
     def before_surprises(self) -> "RiskSolution":
         """The solution that people expect in the base year."""
-        first = self.solved.plans[0]
+        first, *later = self.solved.plans
+        if not later:
+            return self
         return replace(self, problem=first.problem, solved=self.solved._replace(plans=(first,)))
 
     def utility(self, values: np.ndarray) -> np.ndarray:
@@ -238,10 +235,6 @@ class RiskSolution:
         return found if self.model.layout.has_separate_households else found.item()
 
 
-def _real(problem: RiskProblem) -> RiskProblem:
-    return jax.tree.map(lambda a: a.real if np.iscomplexobj(a) else a, problem)
-
-
 def solve_risk(
     problem: RiskProblem, tolerance: float = TOLERANCE, guess: RiskSolution | None = None
 ) -> RiskSolution:
@@ -253,14 +246,35 @@ def solve_risk(
             missed, and the solution's `error` says what was reached.
         guess: A solution of a similar model, to start from.
 
+    Returns:
+        The solution. As with `solve`, its `model` holds the unknowns of the whole path, and a
+        scenario whose baseline has not yet given its part has that baseline solved first.
+
     Raises:
+        InputError: If the model has several stocks, or lifetime budgets and a surprise.
         SolveError: If some regime has no equilibrium at a stock that capital can reach, or the
             error stays too large.
     """
     problem = problem._replace(model=jax.device_get(problem.model))
-    found = RiskSolution(
-        problem, solve_plans(problem, tolerance, guess.solved if guess else None), tolerance
-    )
+    _require_one_stock(problem.model)
+    if is_baseline(problem.model):
+        problem = _as_baseline(problem)
+    elif not whole_path.is_calibrated(problem.model):
+        baseline = solve_risk(_as_baseline(problem), tolerance, guess)
+        problem, guess = _taken_from(problem, baseline), guess or baseline
+    near = guess.solved if guess else None
+    if whole_path.where(problem.model, "is_free").any():
+        shares = guess is not None and whole_path.is_calibrated(problem.model)
+        first = (lambda: guess._jacobian) if guess and shares else None
+        problem, solved = solve_free(problem, tolerance, near, first)
+    else:
+        solved = solve_plans(problem, tolerance, near)
+    found = _calibrated(RiskSolution(problem, solved, tolerance))
+    if len(solved.plans) > 1 and whole_path.where(found.model, "is_valued").any():
+        raise InputError(
+            "Under risk, lifetime budgets cannot be solved together with a surprise: what each "
+            "household holds when it comes is undetermined."
+        )
     found.require_unique()
     if not found.error <= max(tolerance, ROUGHEST):
         raise SolveError(
@@ -271,27 +285,58 @@ def solve_risk(
     return found
 
 
+def _require_one_stock(model: Model) -> None:
+    table = states(model.layout)
+    if len(table.stocks) != 1 or table.size != 2 * len(table.stocks):
+        names = ", ".join(dict.fromkeys(item for row in table.rows for item in row.items))
+        raise InputError(
+            f"Risk is solved on a grid of one stock and its shadow value. This model has: {names}."
+        )
+
+
+def _as_baseline(problem: RiskProblem) -> RiskProblem:
+    return problem._replace(model=whole_path.as_baseline(problem.model))
+
+
+def _taken_from(problem: RiskProblem, solved: RiskSolution) -> RiskProblem:
+    return problem._replace(model=whole_path.taken_from(problem.model, solved.model))
+
+
+def _calibrated(solution: RiskSolution) -> RiskSolution:
+    """A baseline with what it gives to its scenarios. Any other solution keeps its own."""
+    if whole_path.is_calibrated(solution.model):
+        return solution
+    model = whole_path.hand_over(solution.model, solution.at().assets)
+    problem = solution.problem._replace(model=model)
+    plans = tuple(p._replace(problem=as_known(problem, p.start)) for p in solution.solved.plans)
+    return replace(solution, problem=problem, solved=solution.solved._replace(plans=plans))
+
+
 def complex_step(solution: RiskSolution, moved: Sequence[RiskProblem]) -> list[RiskSolution]:
     """The solutions of problems whose numbers differ from this one's by tiny imaginary parts.
 
-    Their own imaginary parts are derivatives: each takes one linear solve for each piece.
+    Their own imaginary parts are derivatives, by the implicit function theorem.
     """
-    cells, plans = solution.solved.cells, []
-    for plan in solution.solved.plans:
-        known = [as_known(each, plan.start) for each in moved]
-        found: list[list[Any]] = [[None] for _ in moved]
-        for piece, after in reversed(list(pairwise([*plan.pieces, None]))):
-            assert piece is not None
-            own = Collocation(plan.problem, cells, piece.span, after)
-            inverse = own.equations.factorise(piece.points)
-            for problem, pieces in zip(known, found, strict=True):
-                collocation = Collocation(problem, cells, piece.span, pieces[0])
-                change = inverse(collocation.equations.residual(piece.points).imag)
-                pieces.insert(0, collocation.valued(piece.points - 1j * change))
-        plans.append(
-            [ContingentPlan(each, tuple(p[:-1])) for each, p in zip(known, found, strict=True)]
-        )
+    if is_baseline(solution.model):
+        moved = list(map(_as_baseline, moved))
+    elif not all(whole_path.is_calibrated(each.model) for each in moved):
+        baseline = solve_risk(_as_baseline(solution.problem), solution.tolerance, solution)
+        moved = list(map(_taken_from, moved, complex_step(baseline, moved)))
+    return responses(solution, moved)
+
+
+def responses(solution: RiskSolution, moved: Sequence[RiskProblem]) -> list[RiskSolution]:
+    """As `complex_step`, but the `moved` models say what is free, even in a baseline."""
+    if moved and whole_path.where(moved[0].model, "is_free").any():
+        values = whole_path.values(solution.model)
+        moved = [each._replace(model=whole_path.with_values(each.model, values)) for each in moved]
+        if whole_path.is_calibrated(moved[0].model):
+            slopes = solution._jacobian
+        else:
+            real = jax.tree.map(np.real, moved[0].model)
+            slopes = jacobian(solution.solved, solution.problem._replace(model=real))
+        moved = stepped_free(solution.solved, moved, slopes)
     return [
-        replace(solution, problem=problem, solved=solution.solved._replace(plans=own))
-        for problem, own in zip(moved, zip(*plans, strict=True), strict=True)
+        _calibrated(replace(solution, problem=problem, solved=solved))
+        for problem, solved in zip(moved, stepped(solution.solved, moved), strict=True)
     ]

@@ -9,13 +9,13 @@ import numpy as np
 
 from growth.economy import valuation
 from growth.economy.risk import switching
-from growth.risk import RiskSolution, complex_step
+from growth.risk import RiskSolution, responses
+from growth.solvers.risk.derivatives import STEP
 from growth.solvers.risk.equations import Regimes, RiskProblem, SolvedSpan
 from growth.solvers.risk.forward import in_force
 from growth.solvers.sampling import FIRST_STRETCH, Comparison, dates_and_weights
 
 _IMPOSSIBLE = 1e-12  # a chance
-_STEP = 1e-100
 
 
 def compare_regimes(baseline: RiskSolution, solution: RiskSolution) -> Comparison:
@@ -63,9 +63,9 @@ def social_prices(solution: RiskSolution) -> np.ndarray:
     model = solution.model
     held, unit = model.layout.resources, np.eye(len(model.layout.uses))
     first = solution.before_surprises()
-    more = [first.model.with_schedule(extra=1j * _STEP * unit[use]) for use in held]
-    moved = complex_step(first, [first.problem._replace(model=each) for each in more])
-    gains = np.array([each.expected_utility.imag / _STEP for each in moved])
+    more = [first.model.with_schedule(extra=1j * STEP * unit[use]) for use in held]
+    moved = responses(first, [first.problem._replace(model=each) for each in more])
+    gains = np.array([each.expected_utility.imag / STEP for each in moved])
     return gains @ _money_for_utility(solution) / model.factors.payment[held]
 
 

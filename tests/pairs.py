@@ -220,7 +220,7 @@ def check_pair(names, folder, seed=0):
 
     sections["closure"] |= {"numeraire": "south_labour", "numeraire_price": 2.0}
     # A surprise moves wealth at a date, which costs its losers more than its winners gain.
-    if not {"risk", "surprises"} & set(names):
+    if "surprises" not in names:
         sections["growth"] |= {"households": "separate"}
     cells = split(cells, "services", "more_services", 0.3)
     second = write(

@@ -1,6 +1,7 @@
 """Reading `[risk]` and `[rights]`, and refusing what cannot be solved together with risk."""
 
 from collections.abc import Iterator
+from math import inf
 
 from calibration.accounts import RESOURCES
 from calibration.shocks.base import Dated
@@ -37,8 +38,12 @@ def _obstacles(sets: IndexSets) -> Iterator[str]:
         yield "several capital stocks. Remove capital.by and capital.groups"
     if sets.assumptions.aquifers:
         yield "an aquifer. Remove [aquifers]"
-    if sets.separates_households:
-        yield 'separate households. Set growth.households = "pooled"'
+    for _, key, shock in sets.assumptions.every_shock if sets.separates_households else ():
+        if (shock.announced or -inf) > sets.accounts.base_year:
+            yield (
+                "separate households and a surprise, since what each would hold when it comes is "
+                f'undetermined. Remove {key}.announced, set growth.households = "pooled"'
+            )
 
 
 def holds_in(sets: IndexSets, shock: Dated, key: str) -> list[bool]:

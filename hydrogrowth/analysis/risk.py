@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calibration.calibrate import calibrate, money_scale
+from calibration.calibrate import money_scale
 from growth import Model
 from growth.risk import complex_step
 from hydrogrowth.analysis.function import StudyFunction
 from hydrogrowth.analysis.solved import _COMPLEX_STEP
 from hydrogrowth.results.rights import class_labels, per_unit
 from hydrogrowth.results.risk import RiskTables
-from hydrogrowth.results.risk_caveats import accuracy_notes, expectations_note
+from hydrogrowth.results.risk_caveats import COMPLETE_MARKETS, accuracy_notes, expectations_note
 from hydrogrowth.results.tables import result_vector
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.run.risk import Expectations, risk_problem
-from hydrogrowth.run.solving import saving_target
+from hydrogrowth.run.solving import for_scenarios, uncalibrated_model
 
 
 def study_function(
@@ -52,6 +52,7 @@ class RiskFunction(StudyFunction):
         solutions = self._own[1]
         first = solutions[0].problem.risk.regimes[0]
         own = [expectations_note(first, self.study.file.data.base_year)]
+        own += [COMPLETE_MARKETS] * self.study.structure.sets.separates_households
         for name, solution in zip(self._solved, solutions, strict=True):
             own += accuracy_notes(name, solution, 0.0)
             if solution.has_kinks:
@@ -65,9 +66,7 @@ class RiskFunction(StudyFunction):
         """The results at `centre`, and a column of their derivatives for each of `directions`."""
         structure, solutions = self.study.structure, self._own[1]
         moved = list(self.centre + 1j * _COMPLEX_STEP * directions)
-        models = [calibrate(structure.calibration_map, each) for each in moved]
-        if saving_target(structure, self.centre) is not None:
-            models = self._keeping_the_saving_rate(moved, models)
+        models = [uncalibrated_model(structure, each) for each in moved]
         found = []
         for solution, intensity in zip(solutions, self._intensity, strict=True):
             problems = [
@@ -75,26 +74,9 @@ class RiskFunction(StudyFunction):
                 for model, inputs in zip(models, moved, strict=True)
             ]
             found.append(complex_step(solution, problems))
+            models = list(map(for_scenarios, models, found[0]))
         vectors = np.array(list(map(self._vector, moved, models, zip(*found, strict=True))))
         return vectors[0].real, vectors.imag.T / _COMPLEX_STEP
-
-    def _keeping_the_saving_rate(self, moved: list[np.ndarray], models: list[Model]) -> list[Model]:
-        structure, baseline = self.study.structure, self._own[1][0]
-        rate, own = baseline.problem.model.growth.discount_rate, self._intensity[0]
-        trials = [
-            risk_problem(
-                structure, m.with_growth(discount_rate=rate).with_schedule(intensity=own), x
-            )
-            for m, x in zip(models, moved, strict=True)
-        ]
-        patient = baseline.problem.model.with_growth(discount_rate=rate + 1j * _COMPLEX_STEP)
-        trials.append(baseline.problem._replace(model=patient))
-        *rises, slope = (s.at().indicators.saving_rate.imag for s in complex_step(baseline, trials))
-        gaps = [saving_target(structure, x).imag - r for x, r in zip(moved, rises, strict=True)]  # type: ignore[union-attr]
-        return [
-            model.with_growth(discount_rate=rate + 1j * _COMPLEX_STEP * gap / slope)
-            for model, gap in zip(models, gaps, strict=True)
-        ]
 
     def _vector(self, inputs: np.ndarray, model: Model, solutions: Sequence[Any]) -> np.ndarray:
         measures = self._measures

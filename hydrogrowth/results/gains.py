@@ -48,13 +48,13 @@ def gain_parts(baseline: Solution, solution: Solution, gain: np.ndarray) -> dict
     return {name: parts[name] for name in PARTS}
 
 
-def household_table(measures: Measures, baseline: Solution) -> pd.DataFrame:
+def household_table(measures: Measures, baseline: Any) -> pd.DataFrame:
     """Each household's share of spending and of capital, beside its share of the SAM's rentals."""
     first: Any = baseline.at(0)
     sets, rentals = measures.sets, first.incomes["capital"]
     names = [buyer.account for buyer in buyers(sets, "household")]
     regions = [sets.accounts.region[name] for name in names]
-    shares = spending_shares(baseline.model), baseline.households[0].capital_share
+    shares = spending_shares(baseline.model), baseline.model.growth.households.capital_share
     columns = names, regions, *shares, rentals / rentals.sum()
     return pd.DataFrame(dict(zip(HOUSEHOLD_COLUMNS, columns, strict=True)))
 

@@ -20,6 +20,7 @@ from hydrogrowth.results import (
     tables,
     welfare,
 )
+from hydrogrowth.results.comparison import changes_odds
 from hydrogrowth.results.results import TRADE_COLUMNS, ResultTables
 from hydrogrowth.run.measures import Measured
 from hydrogrowth.run.risk import Expectations
@@ -209,10 +210,11 @@ class RiskTables(ResultTables):
         unpriced = [repr(n) for n in self.solutions if n not in set(self.risk_cost["scenario"])]
         no_cost = (
             f"No cost of risk is given for {', '.join(unpriced)}. It needs an average economy to "
-            "compare with: odds and regimes without dates, no surprise, no market or binding "
-            "quota on trade in some regimes only, and a first regime that ends and comes back."
+            "compare with: pooled households, odds and regimes without dates, no surprise, no "
+            "market or binding quota on trade in some regimes only, and a first regime that ends "
+            "and comes back."
         )
-        return {
+        found = {
             "run": run,
             "expectations": [risk_caveats.expectations_note(first, base)],
             "first_year": [first_year.first_year_note(measures, self.first_year)],
@@ -221,6 +223,15 @@ class RiskTables(ResultTables):
             "physical": [*physical.trend_notes(measures, self.model.growth)],
             "risk": [no_cost] * bool(unpriced),
         } | self._appraisal_caveats()
+        if self._separates:
+            found["welfare"].append(risk_caveats.COMPLETE_MARKETS)
+            baseline = self.solutions["baseline"]
+            found["households"] += [
+                f"The gains in '{name}' are not split, since it changes the odds of the regimes."
+                for name, solved in self.solutions.items()
+                if changes_odds(baseline, solved)
+            ]
+        return found
 
     def _check_year(self, scenario: str, year: float, tolerance: float) -> Iterable[str]:
         tolerance, (time,) = (

@@ -25,6 +25,13 @@ def expectations_note(regime: str, year: int) -> str:
     )
 
 
+COMPLETE_MARKETS = (
+    "Households insure each other against every switch of regime, at fair prices, so each meets "
+    "its budget only in expected present value. That understates what droughts cost one that "
+    "cannot insure. A later year's capital_share includes the worth of that insurance."
+)
+
+
 def corners(solution: RiskSolution) -> Iterator[tuple[str, float, float, float]]:
     """Each corner that a regime has at some stock, with its first and last date and the error."""
     model, risk, _ = solution.problem

@@ -1,6 +1,5 @@
 """A scenario under risk: its problem, and its results by regime and in expectation."""
 
-from collections.abc import Callable
 from operator import itemgetter
 from typing import Any
 
@@ -11,7 +10,7 @@ from calibration.risk import calibrate_classes, calibrate_risk
 from calibration.structure.build import ModelStructure
 from growth import Model
 from growth.economy.risk import expectation
-from growth.risk import RiskSolution, solve_risk
+from growth.risk import RiskSolution
 from growth.solvers.period import Snapshot
 from growth.solvers.risk.equations import RiskProblem
 from hydrogrowth.run.measures import Measured, Measures
@@ -19,11 +18,6 @@ from hydrogrowth.run.measures import Measured, Measures
 
 def risk_problem(structure: ModelStructure, model: Model, inputs: np.ndarray) -> RiskProblem:
     return RiskProblem(model, calibrate_risk(structure, inputs), calibrate_classes(structure))
-
-
-def risk_solver(structure: ModelStructure, inputs: np.ndarray) -> Callable[..., RiskSolution]:
-    """What takes the place of `growth.solve`, for the models that have these inputs."""
-    return lambda model, **options: solve_risk(risk_problem(structure, model, inputs), **options)
 
 
 class Expectations:

@@ -13,15 +13,15 @@ from calibration.calibrate import calibrate
 from calibration.keys import find_key, set_inputs
 from calibration.structure import saving
 from calibration.structure.build import ModelStructure
-from calibration.targets import find_discount_rate
 from growth import Model, SolveError
 from growth.economy import whole_path
 from growth.economy.model import Saving
 from growth.numerics import tape
+from growth.risk import solve_risk
 from growth.solution import METHODS, manifold_obstacle
 from growth.solvers.dates import MOST_DATES, shock_dates
 from hydrogrowth.files.cache import DiskCache
-from hydrogrowth.run.risk import risk_solver
+from hydrogrowth.run.risk import risk_problem
 from hydrogrowth.study.data import StudyData
 from sam import InputError
 from sam.errors import suggest
@@ -47,13 +47,8 @@ def baseline_model(study: StudyData, inputs: np.ndarray, near: Any = None) -> Mo
     `near` is the solution of a similar one, to start from.
     """
     model = uncalibrated_model(study.structure, inputs)
-    if (target := saving_target(study.structure, inputs)) is None:
+    if saving_target(study.structure, inputs) is None:
         return model
-    if study.file.has_risk:
-        model = model.with_growth(saving=Saving(target, np.zeros(())))
-        solver = risk_solver(study.structure, inputs)
-        rate = find_discount_rate(model, float(target), study.file.solver.tolerance, solver, near)
-        return model.with_growth(discount_rate=np.float64(rate))
     with one_blas_thread():
         return solve_scenario(study, model, near=near, inputs=inputs).model
 
@@ -62,7 +57,7 @@ def for_scenarios(model: Model, baseline: Any) -> Model:
     """`model` with what its solved `baseline` has found, which spares each scenario that solve."""
     if not whole_path.mechanisms(model.layout):
         return model
-    return whole_path.taken_from(model, getattr(baseline, "problem", baseline).model)
+    return whole_path.taken_from(model, baseline.model)
 
 
 def refuse_risk(study: StudyData, what: str) -> None:
@@ -142,8 +137,9 @@ def solve_scenario(
     `near` is a solution to start from. `inputs` are the model's, if they are not the study's own.
     """
     if study.file.has_risk:
-        solve = risk_solver(study.structure, study.structure.inputs if inputs is None else inputs)
-        return solve(model, tolerance=study.file.solver.tolerance, guess=near)
+        own = study.structure.inputs if inputs is None else inputs
+        problem = risk_problem(study.structure, model, own)
+        return solve_risk(problem, study.file.solver.tolerance, near)
     if study.is_static:
         return growth.solve_static(model, near)
     return growth.solve(model, method, study.file.solver.tolerance, guess=near)

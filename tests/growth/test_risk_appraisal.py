@@ -1,9 +1,13 @@
 """Projects, social prices and separate households under risk, against identities."""
 
+import numpy as np
 import pytest
 
-from hydrogrowth import load_study
-from tests.economies import GROWTH, close, pick, taxed, valley
+from growth.economy.households import SOURCES
+from growth.risk_appraisal import compare_regimes
+from hydrogrowth import InputError, SolveError, load_study
+from hydrogrowth.results.gains import PARTS
+from tests.economies import CASES, GROWTH, close, pick, taxed, valley
 
 WATER = {"kind": "endowment", "factor": "water"}
 DRY = WATER | {"change": -0.4, "regimes": ["dry"]}
@@ -51,7 +55,7 @@ def test_a_tiny_project_is_worth_what_baseline_prices_say_though_it_changes_the_
     assert (table["financing"] == 0).all()
 
 
-@pytest.mark.parametrize("households", ["pooled"])
+@pytest.mark.parametrize("households", ["pooled", "separate"])
 def test_the_social_price_matches_differences_of_welfare(households, tmp_path):
     land = {"kind": "endowment", "factor": "land"}
     scenarios = {"more": [land | {"change": TINY}], "less": [land | {"change": -TINY}]}
@@ -73,3 +77,86 @@ def test_a_run_reports_projects_and_social_prices(tmp_path):
     page = (tmp_path / "report.html").read_text("utf-8")
     for text in ("expected present values", "Social over market price"):
         assert text in page
+
+
+def separate(scenarios, risk, **settings):
+    settings = {key.replace("__", "."): value for key, value in settings.items()}
+    settings |= {"scenarios": scenarios} | ({"risk": risk} if risk else {})
+    return load_study(CASES / "valley-households", settings)
+
+
+CUT = WATER | {"accounts": ["rice_north", "fruit_north"], "change": -0.4}
+
+
+def test_regimes_that_are_alike_give_each_household_its_gain_without_risk():
+    scenarios = {"cut": [CUT | {"start": 2026}], "market": [MARKET]}
+    risky, certain = (
+        checked(separate(scenarios, each, growth__saving_rate=0.2)) for each in (regimes(), None)
+    )
+    close(risky.economy["value"], certain.economy["value"], 2e-7, 1e-7)
+    for name, digits in (("households", 1e-8), ("gains", 1e-5), ("social_prices", 0)):
+        ours, theirs = (getattr(each, name).select_dtypes("number") for each in (risky, certain))
+        close(ours, theirs, 1e-6, digits)
+
+
+@pytest.fixture(scope="module")
+def insured():
+    scenarios = {"cut": [CUT], "rarer": [RARER | {"change": -0.5, "start": 2020}]}
+    return checked(separate(scenarios, regimes(DRY)))
+
+
+def test_each_budget_holds_in_expected_present_value(insured):
+    """By adding up expected flows forward in time, which the solver never does."""
+    share = insured.households["capital_share"].to_numpy()
+    for solution in insured.solutions.values():
+        _, discount, flows, *_ = compare_regimes(solution, solution)
+        spent = flows.period.core.flows.spending[:, solution.model.layout.is_household]
+        earned = sum(flows.incomes[name] for name in SOURCES) - flows.incomes["capital_tax"]
+        first = solution.at().period
+        close(discount @ (spent - earned), share * first.capital_price * first.capital, 1e-7)
+    first = insured.solutions["baseline"].at()
+    spent = first.period.core.flows.spending[insured.model.layout.is_household]
+    close(spent / spent.sum(), insured.households["spending_share"], 1e-9)
+    assert any("insure each other" in note for note in insured.main_notes)
+
+
+def test_a_change_in_the_odds_has_gains_but_no_parts(insured, tmp_path):
+    assert np.isfinite(insured.gains["equivalent_variation"]).all()
+    assert np.isnan(pick(insured.gains, list(PARTS), scenario="rarer")).all()
+    cut = insured.gains.query("scenario == 'cut'")
+    close(cut[list(PARTS)].sum(axis=1), cut["equivalent_variation"], 1e-12)
+    assert insured.risk_cost.empty
+    insured.write(tmp_path)
+    assert "are not split" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_derivatives_by_household_equal_differences_of_runs():
+    canal = [PROJECT | {"upkeep": 0.0}, RARER | {"change": -0.5}]
+    study = separate({"canal": canal}, regimes(DRY), growth__saving_rate=0.2)
+    keys = ["risk.shocks.1.change", "scenarios.canal.1.cost", "growth.saving_rate"]
+    function, table = study.function(study.scenarios), study.derivatives(keys).table
+    for key, step in zip(keys, (1e-3, 0.1, 2e-5), strict=True):
+        up, down = (function({key: study.value(key) + each}) for each in (step, -step))
+        for name in ("equivalent_variation", "capital_share", "price"):
+            theirs = ((up - down) / step / 2)[(function.rows["variable"] == name).to_numpy()]
+            ours = pick(table, "derivative", parameter=key, variable=name)
+            close(ours, theirs, 1e-5, 1e-6 * np.abs(theirs).max())
+
+
+def test_a_surprise_is_refused_with_separate_households():
+    study = separate({"cut": [CUT | {"start": 2026, "announced": 2024}]}, regimes(DRY))
+    with pytest.raises(InputError, match=r"households and a surprise.*scenarios.cut.1.announced"):
+        study.run()
+
+
+def test_a_household_that_cannot_subsist_is_named():
+    study = separate({"ruin": [WATER | {"change": -0.95}]}, regimes(), elasticities__frisch=-30.0)
+    with pytest.raises(SolveError, match=r"the wealth of .* does not cover"):
+        study.run()
+
+
+def test_a_saving_rate_that_no_discount_rate_gives_is_named():
+    with pytest.raises(
+        SolveError, match=r"No discount rate gives a first-year saving rate of 0\.7"
+    ):
+        valley(risk=regimes(DRY), growth__saving_rate=0.7).run()

@@ -11,15 +11,15 @@ import jax
 import numpy as np
 
 from growth.economy import risk as economy
+from growth.economy import whole_path
 from growth.economy.model import Model
 from growth.economy.risk import Classes, Risk
+from growth.economy.states import states
 from growth.numerics.cells import Cells, coupled
 from growth.numerics.factors import Factors, Solve
 from growth.numerics.mesh import FAR_FUTURE, basis, lagrange
 from growth.numerics.newton import Equations
 from growth.solvers.programs import Periods
-
-_STATES = 2  # log capital and log marginal utility
 
 
 class RiskProblem(NamedTuple):
@@ -74,6 +74,7 @@ class SolvedSpan(NamedTuple):
     points: np.ndarray
     values: np.ndarray  # in utility: the assets of `valuation.assets`, and then the classes
     paid: np.ndarray  # their dividends
+    conditions: np.ndarray  # the present values of those of the whole path that have one; else 0
     log_lambda: np.ndarray
     cpi: np.ndarray
     drift: np.ndarray  # of log capital
@@ -115,6 +116,10 @@ class Regimes:
 
     def __init__(self, problem: RiskProblem, times: np.ndarray, side: float, capital: Any) -> None:
         model, risk, _ = self.problem = problem
+        table = states(model.layout)
+        # Among a period's equations: the laws of motion, the Euler equations, and all the others.
+        self.laws, self.euler = slice(table.size), slice(len(table.stocks), table.size)
+        self.within = slice(table.size, None)
         self.shape = len(times), len(risk.regimes), len(capital)
         self.generator = economy.switching(model, risk, times, side)
         self.capital = np.tile(capital, len(times))[:, None]
@@ -136,6 +141,10 @@ class Regimes:
 
     def equations(self, points: np.ndarray) -> np.ndarray:
         return self.stacked(*self.each("equations", points))
+
+    def conditions(self, points: np.ndarray) -> np.ndarray:
+        """Those of `whole_path.conditions`."""
+        return self.stacked(*self.each("with_conditions", points))[..., self.periods[0].size + 1 :]
 
     def snapshots(self, points: np.ndarray, *values: np.ndarray) -> Any:
         return jax.tree.map(self.stacked, *self.each("snapshots", points, *values))
@@ -189,7 +198,7 @@ class Collocation:
         gap = self._weight * gap
         if self.after is not None:
             gap = np.concatenate([gap[:-1], logs[-1:] - self.after.points[:1, ..., 0]])
-        return np.concatenate([gap[..., None], found[..., _STATES:]], -1)
+        return np.concatenate([gap[..., None], found[..., self.regimes.within]], -1)
 
     def _solver(self, across: np.ndarray, blocks: np.ndarray) -> Solve:
         """With the last date's rows replaced by its values, which the next piece gives."""
@@ -200,7 +209,7 @@ class Collocation:
     def _factorise(self, points: np.ndarray) -> Solve:
         """Each period's unknowns are eliminated node by node, which leaves marginal utility."""
         regimes, logs = self.regimes, points[..., 0]
-        laws, own, rest = slice(_STATES), slice(1, _STATES), slice(_STATES, None)
+        laws, own, rest = regimes.laws, regimes.euler, regimes.within
         jacobians = regimes.each("jacobians", points)
         factors = [Factors(each.block(rest, rest)) for each in jacobians]
 
@@ -239,17 +248,22 @@ class Collocation:
         found = self.regimes.survey(points)
         motion = found.drift[..., None] * self.cells.upwind(found.drift)
         blocks = economy.valuation_matrix(model, economy.expected_change(generator, motion))
-        paid = found.paid
+        is_valued = whole_path.where(model, "is_valued")
+        unmet = np.zeros((*self.regimes.shape, len(is_valued)))
+        if is_valued.any():
+            unmet = np.where(is_valued, self.regimes.conditions(points), 0.0)
+        paid = np.concatenate([found.paid, unmet], -1)
         if self.after is not None:
-            paid = np.concatenate([paid[:-1], self.after.values[:1]])
-        values = self._solver(-self.span.derivative, blocks.astype(paid.dtype))(paid)
+            paid[-1] = np.concatenate([self.after.values[0], self.after.conditions[0]], -1)
+        worth = self._solver(-self.span.derivative, blocks.astype(paid.dtype))(paid)
+        values, conditions = np.split(worth, [found.paid.shape[-1]], -1)
         growth = self._growth(found.log_lambda, found.drift)
         interest = economy.safe_rate(
             model, growth, economy.relative_jumps(generator, found.log_lambda)
         )
         worst = (float(np.abs(each).max()) for each in (found.residual, found.walras))
-        read = found.paid, found.log_lambda, found.cpi, found.drift, interest, found.corners
-        return SolvedSpan(self.span, points, values, *read, *worst)
+        read = found.log_lambda, found.cpi, found.drift, interest, found.corners
+        return SolvedSpan(self.span, points, values, found.paid, conditions, *read, *worst)
 
     @np.errstate(all="ignore")
     def with_errors(self, piece: SolvedSpan) -> SolvedSpan:

@@ -59,9 +59,13 @@ class ContingentPlans(NamedTuple):
         return [piece for plan in self.plans for piece in plan.pieces]
 
     @property
+    def defect(self) -> float:
+        """The error that the equations' failures between the nodes suggest."""
+        return float(max(max(np.max(each.cell_error), each.time_error) for each in self.pieces))
+
+    @property
     def error(self) -> float:
-        defects = (max(np.max(piece.cell_error), piece.time_error) for piece in self.pieces)
-        return float(min(max(defects), self.compared))
+        return min(self.defect, self.compared)
 
 
 class _DriftsOut(Exception):
@@ -119,6 +123,29 @@ def solve_plans(
             break
         cells = Cells(edges, cells.count)
     return min(rounds, key=lambda each: each.error)
+
+
+def on_same_grid(
+    near: ContingentPlans, problem: RiskProblem, tolerance: float
+) -> ContingentPlans | None:
+    """The plans of a problem with the same dates, on the cells and spans of `near` if they suit."""
+    cells, goal, plans = near.cells, residual_tolerance(tolerance), []
+    for plan in near.plans:
+        known, pieces = as_known(problem, plan.start), list[SolvedSpan]()
+        for old in reversed(plan.pieces):
+            after = pieces[-1] if pieces else None
+            equations = Collocation(known, cells, old.span, after).equations
+            if not (root := newton(equations, old.points, goal, 8)).converged:
+                return None
+            try:
+                pieces.append(_piece(known, cells, old.span, after, root.value))
+            except _DriftsOut:
+                return None
+        plans.append(ContingentPlan(known, tuple(pieces[::-1])))
+    found = near._replace(plans=tuple(plans))
+    if found.defect > (tolerance if near.defect <= tolerance else 1.5 * near.defect):
+        return None
+    return found._replace(steady=stationary.anchor(known)[1])
 
 
 def _difference(coarse: ContingentPlans, fine: ContingentPlans) -> float:

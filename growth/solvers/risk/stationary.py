@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import jax
 import numpy as np
 
 from growth.economy.model import Model
@@ -9,8 +10,9 @@ from growth.economy.risk import in_regime, long_run_shares, switching
 from growth.errors import SolveError
 from growth.numerics.cells import Cells
 from growth.numerics.continuation import follow, from_guess
+from growth.numerics.factors import Factors
 from growth.numerics.mesh import FAR_FUTURE
-from growth.numerics.newton import Equations, Root, newton
+from growth.numerics.newton import RESIDUAL_TOLERANCE, Equations, Root, newton
 from growth.solvers import diagnosis
 from growth.solvers.paths import find_steady_state
 from growth.solvers.programs import Periods
@@ -138,6 +140,28 @@ def in_equilibrium(
             )
         found[:, regime, :, 1:] = root.value.reshape(len(times), len(capital), -1)
     return found
+
+
+def settled(
+    problem: RiskProblem, cells: Cells, piece: SolvedSpan, time: float, capital: np.ndarray
+) -> tuple[Regimes, np.ndarray]:
+    """The points at one date, with each period solved at the interpolated marginal utility."""
+    span = piece.span
+    points = cells.weights(capital) @ span.interpolate(piece.points, [time])
+    times = span.times if span.is_last else np.array([time])
+    regimes = Regimes(problem, times, span.side, capital)
+    residual = regimes.equations(points)[..., regimes.within]
+    if not np.abs(residual.real).max() <= 10 * RESIDUAL_TOLERANCE:
+        real = jax.tree.map(lambda a: a.real if np.iscomplexobj(a) else a, problem)
+        points.real = in_equilibrium(real, times, span.side, capital, points.real)
+        residual = regimes.equations(points)[..., regimes.within]
+    if np.iscomplexobj(points):  # one Newton step carries the derivatives
+        for regime, jacobian in enumerate(regimes.each("jacobians", points.real)):
+            within = jacobian.block(regimes.within, regimes.within)
+            factors = Factors(within._replace(data=within.data.real))
+            change = factors.solve(residual[0, regime].imag[..., None])[..., 0]
+            points[0, regime, :, 1:] -= 1j * change
+    return regimes, points
 
 
 def _given(state: np.ndarray, times: np.ndarray, side: float) -> Callable[[Model], Equations]:

@@ -14,7 +14,7 @@ from tests.pairs import check_pair
 # Between them, these pairs have every mechanism. `benchmarks.pairs` runs them all.
 SOLVED = [("taxes", "households"), ("frictions", "aquifer"), ("regions", "surprises")]
 SOLVED += [("markets", "risk"), ("quotas", "stocks"), ("charges", "basin"), ("markets", "projects")]
-REFUSED = {("households", "risk"): "separate households", ("aquifer", "basin"): "aquifers.plain"}
+REFUSED = {("stocks", "risk"): "several capital stocks", ("aquifer", "basin"): "aquifers.plain"}
 
 
 def run(name, static=False, **settings):
