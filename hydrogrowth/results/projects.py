@@ -184,9 +184,10 @@ def _benefits(model: Model, before: Any, after: Any) -> Iterator[np.ndarray]:
     costs = base.prices.cost * model.production.cost * base.flows.output.level
     yield (costs * (1 - new.unit_inputs / old.unit_inputs)).sum(1)
     yield (base.flows.trade_balance * (new.world_price / old.world_price - 1)).sum(1)
-    aquifers = model.growth.aquifers
-    recharge = (new.recharge - old.recharge) * aquifers.recharge / aquifers.turnover
-    yield (recharge * before.variables["groundwater"].value).sum(1)
+    if layout.aquifers:
+        aquifers = model.growth.aquifers
+        recharge = (new.recharge - old.recharge) * aquifers.recharge / aquifers.turnover
+        yield (recharge * before.variables["groundwater"].value).sum(1)
 
 
 def project_notes(projects: pd.DataFrame) -> Iterator[str]:

@@ -6,6 +6,7 @@ complete markets, in which each lifetime budget holds in expected present value.
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -154,7 +155,7 @@ def _guesses(model: Model, near: ContingentPlans | None) -> Iterator[Model]:
     if near is not None:
         yield whole_path.with_values(model, whole_path.values(near.plans[0].problem.model))
     table = states(model.layout)
-    changes = Periods(model, 0.0, -1.0).equations(starting_point(model)[None])[0, : table.size]
-    others = whole_path.first_guesses(model, split(changes, table.sizes))
+    changes: Any = Periods(model, 0.0, -1.0).equations(starting_point(model)[None])
+    others = whole_path.first_guesses(model, split(changes[0, : table.size], table.sizes))
     if near is None or len(others) > 1:
         yield from others
