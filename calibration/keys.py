@@ -108,7 +108,7 @@ def check_cells(structure: ModelStructure, values: Mapping[str, float]) -> None:
         )
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=1024)
 def _cell_key(structure: ModelStructure, name: str) -> Key:
     """One cell cannot move alone in a balanced SAM, so the others make room for it.
 

@@ -96,12 +96,57 @@ def present_values(mesh: Mesh, rate: Any, paid: np.ndarray) -> np.ndarray:
     return values
 
 
-def quadrature(mesh: Mesh, rate: Any) -> np.ndarray:
-    """By piece and node, the weight of a payment in the present value at the mesh's start."""
+def quadrature(mesh: Mesh, rate: Any, counted: np.ndarray | None = None) -> np.ndarray:
+    """By piece and node, the weight of a payment in the present value at the mesh's start.
+
+    With `counted`, by piece, node and asset, it is the weight in that sum of `present_values`.
+    """
     count = mesh.nodes
+    if counted is None:
+        return quadrature(mesh, rate, np.eye(len(mesh.breaks) * count, 1).reshape(-1, count, 1))[
+            ..., 0
+        ]
     each = np.broadcast_to(np.eye(count), (len(mesh.breaks), count, count))
-    first = np.linalg.solve(*collocation.discounting(mesh.pieces(), count, rate, each))[:, 0]
-    return first[:, :-1] * np.cumprod(np.append(1.0, first[:-1, -1]))[:, None]
+    inverses = np.linalg.solve(*collocation.discounting(mesh.pieces(), count, rate, each))
+    found = inverses.mT @ counted
+    for piece in range(1, len(found)):  # the last row is the weight of the next piece's start
+        found[piece] += inverses[piece, 0, :, None] * found[piece - 1, -1]
+    return found[:, :-1]
+
+
+def transposed(
+    mesh: Mesh, is_stock: Mask, jacobian: Jacobians
+) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
+    """The adjoint of `path_equations`, from the Jacobians of all nodes in one list.
+
+    It takes an objective's derivatives in each node's unknowns, with a column for each objective.
+    It gives them in a shift of each node's equations, and in the first stocks, once the path has
+    adjusted: the Lagrange multipliers.
+    """
+    pieces: Any = mesh.pieces()
+    is_tie, size = np.asarray(collocation.tied(mesh, pieces, is_stock)), len(is_stock)
+    states, rest = slice(size), slice(size, None)
+    prices = Factors(jacobian.block(rest, rest).transpose())
+    through = prices.solve(jacobian.block(states, rest).dense().mT)
+    by_state = jacobian.block(rest, states).dense()
+    dynamics = jacobian.block(states, states).dense() - through.mT @ by_state
+    motion = collocation.motion_jacobian(pieces, is_tie, dynamics.reshape(*is_tie.shape, size))
+    count, within = len(motion), Factors(motion.mT.copy())  # LAPACK would overwrite a view
+    by_ties = Factors(motion).solve((is_tie[..., None] * np.eye(size)).reshape(count, -1, size))
+    joints = Factors(_joints(is_stock, by_ties.reshape(*is_tie.shape, size)).transpose())
+
+    def solve(objective: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        algebraic, columns = prices.solve(objective[:, rest]), objective.shape[-1]
+        right = (objective[:, states] - by_state.mT @ algebraic).reshape(count, -1, columns)
+        ties = joints.solve((by_ties.mT @ right).reshape(1, -1, columns)).reshape(count, size, -1)
+        # A piece's ties are its neighbours' ends.
+        right[:-1, -size:] += ties[1:] * is_stock[:, None]
+        right[1:, :size] += ties[:-1] * ~is_stock[:, None]
+        found = within.solve(right).reshape(-1, size, columns)
+        moving = np.where(is_tie, 0, pieces.weight).reshape(-1, size, 1) * found
+        return np.hstack([moving, -algebraic - through @ moving]), ties[0, is_stock]
+
+    return solve
 
 
 def total_slopes(
@@ -114,38 +159,7 @@ def total_slopes(
     `weight` is from `quadrature`. The result has a row for each payment and a column for each
     constant, and takes one solve with the transposed Jacobian however many constants there are.
     """
-    from scipy.sparse import block_diag, coo_array  # slow to import
-    from scipy.sparse.linalg import splu
-
-    pieces: Any = mesh.pieces()
-    count, nodes, moving = len(mesh.breaks), mesh.nodes, len(is_stock)
-    is_tie = np.asarray(collocation.tied(mesh, pieces, is_stock))
-    states, rest, others = slice(moving), slice(moving, size), slice(size, None)
-
-    # Each node's algebraic unknowns are eliminated from its laws of motion and its payments.
-    def reduced(rows: slice) -> tuple[np.ndarray, np.ndarray]:
-        through = prices.solve(jacobian.block(rows, rest).dense().mT).mT
-        return tuple(  # type: ignore[return-value]
-            jacobian.block(rows, columns).dense() - through @ jacobian.block(rest, columns).dense()
-            for columns in (states, others)
-        )
-
-    within = jacobian.block(rest, rest)
-    prices = Factors(within._replace(row=within.column, column=within.row))
-    (dynamics, forcing), (by_state, direct) = reduced(states), reduced(others)
-
-    motion = collocation.motion_jacobian(
-        pieces, is_tie, dynamics.reshape(count, -1, moving, moving)
-    )
-    place = np.arange(is_tie.size).reshape(is_tie.shape)
-    source: Any = collocation.neighbours(is_stock, np.full(is_stock.sum(), -1), place)
-    source = np.broadcast_to(source[:, None], place.shape)
-    is_joint = is_tie & (source >= 0)
-    joints = coo_array(
-        (np.ones(is_joint.sum()), (place[is_joint], source[is_joint])), (place.size, place.size)
-    )
-    weight = weight.reshape(-1, 1, 1)
-    right = (weight * by_state).mT.reshape(place.size, -1)
-    adjoint = splu((block_diag(list(motion)) - joints).tocsc()).solve(right, "T")
-    adjoint = np.where(is_tie, 0, pieces.weight).reshape(-1, 1) * adjoint
-    return (weight * direct).sum(0) + adjoint.T @ forcing.reshape(count * nodes * moving, -1)
+    own, others = slice(size), slice(size, None)
+    paid = weight.reshape(-1, 1, 1) * jacobian.block(others, slice(None)).dense()
+    multipliers, _ = transposed(mesh, is_stock, jacobian.block(own, own))(paid[..., own].mT)
+    return (paid[..., others] + multipliers.mT @ jacobian.block(own, others).dense()).sum(0)

@@ -1,5 +1,6 @@
 """A model's equations as NumPy functions of many nodes, for the solvers that run outside `jit`."""
 
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from functools import lru_cache
 from typing import Any
@@ -17,6 +18,7 @@ from growth.economy.states import states
 from growth.numerics import tape
 from growth.numerics.newton import Equations, at_each_node
 from growth.numerics.tape import Jacobians, Program
+from growth.numerics.tape.reverse import like
 from growth.solvers import period
 
 
@@ -69,13 +71,36 @@ def _in_force(effects: Effects, intensity: np.ndarray) -> Effects:
     )
 
 
-def model_program(function: Any, model: Model, *shapes: tuple[int, ...]) -> Program:
+def _with_effects_in_force(model: Model) -> Model:
     effects, intensity = model.schedule.effects, np.asarray(model.schedule.intensity)
-    model = model.with_schedule(effects={n: _in_force(e, intensity) for n, e in effects.items()})
+    return model.with_schedule(effects={n: _in_force(e, intensity) for n, e in effects.items()})
+
+
+def model_program(function: Any, model: Model, *shapes: tuple[int, ...]) -> Program:
+    model = _with_effects_in_force(model)
     demand = model.demand  # in these tables a zero comes from the SAM, and no parameter moves it
     sparse: list[Any] = [model.production.intermediates, model.factors.deflator]
     sparse += [demand.follows_consumption, demand.follows_capital, model.incomes.real]
     return tape.program(function, model, shapes, _unlabelled(model.layout), sparse)
+
+
+def pull_back(
+    program: Program, model: Model, group: str, by_node: Sequence[np.ndarray], cotangent: Any
+) -> tuple[Model, list[np.ndarray]]:
+    """From the cotangent of a group of results, those of the model and of the arguments by node."""
+    if program.sweep is None:
+        raise NotImplementedError
+    seeds, intensity = jax.tree.leaves(cotangent), np.asarray(model.schedule.intensity)
+    shared, own = program.sweep(group, by_node, seeds)
+    found = like(_with_effects_in_force(model), shared)
+    effects = dict(found.schedule.effects)
+    for name, whole in model.schedule.effects.items():
+        if len(effects[name].shock) < len(whole.shock):
+            rows, full = np.flatnonzero(intensity[whole.shock]), [np.zeros(a.shape) for a in whole]
+            for array, part in zip(full, effects[name], strict=True):
+                array[rows] = part[: len(rows)]
+            effects[name] = Effects._make(full)
+    return found.with_schedule(effects=effects), own
 
 
 def static_program(model: Model) -> Program:
@@ -131,6 +156,14 @@ class Periods:
 
     def snapshots(self, points: np.ndarray, values: Any = None) -> Any:
         return self._program.extras("snapshot", *self._arguments(points, values))
+
+    def pull_back(
+        self, model: Model, group: str, cotangent: Any, points: np.ndarray, values: Any = None
+    ) -> tuple[Model, np.ndarray, np.ndarray]:
+        """The cotangents of the model, the points and the values."""
+        arguments = self._arguments(points, values)
+        found, (dated, _, values) = pull_back(self._program, model, group, arguments, cotangent)
+        return found, dated[:, 1:], values
 
     def given_states(self, state: np.ndarray) -> Equations:
         """Each date's equilibrium conditions, in its unknowns alone."""

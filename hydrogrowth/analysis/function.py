@@ -4,21 +4,24 @@ They are solved as a run solves them, with error control, so nothing has to be c
 """
 
 from collections.abc import Callable, Mapping
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from calibration.keys import find_key, set_inputs
+from calibration.keys import Key, directions, find_key, set_inputs
+from calibration.structure.build import ModelStructure
 from growth import SolveError
-from growth.numerics.hosted import Hosted
-from hydrogrowth.analysis.kinks import derivatives_by_key
+from growth.numerics.hosted import Hosted, stack
+from hydrogrowth.analysis.adjoint import adjoint
+from hydrogrowth.analysis.kinks import derivatives_by_key, may_bend
 from hydrogrowth.analysis.solved import SolvedStudy
 from hydrogrowth.run.solving import known_values, one_blas_thread
 from sam import InputError
+
+_KEYS_FOR_ADJOINT = 10  # for each gradient; fewer do not repay tracing the calibration and measures
 
 
 class StudyFunction(SolvedStudy):
@@ -78,10 +81,11 @@ def _as_function(function: SolvedStudy, places: np.ndarray) -> Callable[[Mapping
         for name in (name for name in names if values[name].shape):
             raise InputError(f"{name} is an array. Give it one number, and use jax.vmap for more.")
         keys = [find_key(structure, name) for name in names]
+        given = [(find_key(structure, name), value) for name, value in known.items()]
         compiles = function.compiles  # this solves the study itself, and raises as a run would
 
         def inputs(point: Any) -> Any:
-            return set_inputs(structure, known | dict(zip(names, point, strict=True)))
+            return set_inputs(structure, [*given, *zip(keys, point, strict=True)])
 
         @lru_cache(1)  # a derivative is asked for just after its value
         def solved_at(*point: float) -> SolvedStudy:
@@ -89,15 +93,32 @@ def _as_function(function: SolvedStudy, places: np.ndarray) -> Callable[[Mapping
                 study.check_values(known | dict(zip(names, point, strict=True)))
             return function.around(inputs(point))
 
+        @cache
+        def ways() -> np.ndarray:
+            return _directions(structure, [*(key for key, _ in given), *keys])[len(given) :]
+
         def levels(point: np.ndarray) -> np.ndarray:
             return solved_at(*point.tolist()).levels[places]
 
-        def jacobian(point: np.ndarray) -> np.ndarray:
-            moved = [key._replace(value=value) for key, value in zip(keys, point, strict=True)]
-            # Inputs are linear in the values, and this leaves out what a narrower key has set.
-            zero, *ones = (inputs(each) for each in np.eye(len(keys) + 1)[:, 1:])
-            found = derivatives_by_key(solved_at(*point.tolist()), moved, ones - zero)[1]
+        @lru_cache(1)
+        def columns(point: tuple[float, ...], chosen: tuple[int, ...]) -> np.ndarray:
+            moved = [keys[each]._replace(value=point[each]) for each in chosen]
+            found = derivatives_by_key(solved_at(*point), moved, ways()[list(chosen)])[1]
             return np.stack([each["derivative"][places] for each in found], -1)
+
+        def jacobian(point: np.ndarray) -> np.ndarray:
+            return columns(tuple(point.tolist()), tuple(range(len(keys))))
+
+        def gradients(point: np.ndarray, weights: np.ndarray) -> np.ndarray:
+            solved, found = solved_at(*point.tolist()), np.full((len(weights), len(keys)), np.nan)
+            smooth = ~np.array([may_bend(solved, key) for key in keys])
+            if smooth.sum() >= _KEYS_FOR_ADJOINT * len(weights):
+                every = np.zeros((len(weights), len(function.rows)))
+                every[:, places] = weights
+                found[:, smooth] = adjoint(solved, every) @ ways()[smooth].T
+            if len(rest := np.flatnonzero(~np.isfinite(found).all(0))):
+                found[:, rest] = weights @ columns(tuple(point.tolist()), tuple(rest))
+            return found
 
         def compiled(count: int, order: int) -> Callable[[Array], Array] | None:
             # A path's fixed mesh misses how the date of a kink moves, which curvature depends on.
@@ -111,17 +132,26 @@ def _as_function(function: SolvedStudy, places: np.ndarray) -> Callable[[Mapping
             partial(_or_nan, levels, (len(places),)),
             partial(_or_nan, jacobian, (len(places), len(keys))),
             compiled,
+            lambda point, rows: _or_nan(gradients, (len(rows), len(keys)), point, rows),
         )
-        return hosted(jnp.array([values[name] for name in names], float))
+        return hosted(stack([values[name] for name in names]))
 
     return results
 
 
-def _or_nan(
-    find: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...], point: np.ndarray
-) -> np.ndarray:
+def _directions(structure: ModelStructure, keys: list[Key]) -> np.ndarray:
+    """How the inputs move with each key. A wide key leaves alone what a narrower one sets."""
+    found, taken = directions(structure, keys), np.zeros(len(structure.inputs), bool)
+    for row in sorted(range(len(keys)), key=lambda row: -len(keys[row].places))[::-1]:
+        if keys[row].direction is None:
+            found[row, taken] = 0
+            taken[keys[row].places] = True
+    return found
+
+
+def _or_nan(find: Callable[..., np.ndarray], shape: tuple[int, ...], *given: Any) -> np.ndarray:
     try:
         with one_blas_thread():
-            return find(point)
+            return find(*given)
     except (InputError, SolveError):
         return np.full(shape, np.nan)

@@ -25,7 +25,7 @@ def derivatives_by_key(
     found = []
     for key, direction, column in zip(keys, directions, columns.T, strict=True):
         each = {"derivative": column}
-        if _may_bend(function, key):
+        if may_bend(function, key):
             each = _across_kink(function, key, direction, values)
             if not (np.isnan(each["derivative"]) & ~np.isnan(values)).any():  # smooth after all
                 exact = np.isclose(column, each["derivative"], rtol=1e3 * _BESIDE, atol=0)
@@ -44,7 +44,7 @@ def require_finite(derivatives: np.ndarray) -> None:
         )
 
 
-def _may_bend(function: SolvedStudy, key: Key) -> bool:
+def may_bend(function: SolvedStudy, key: Key) -> bool:
     """Whether results may have a kink in this key.
 
     Beside the edges of corners, a shock may exactly meet a quota or the end of a class of rights.

@@ -68,6 +68,7 @@ class SolvedStudy:
         if self.years[0] < base or (study.is_static and self.years != [base]):
             allowed = f"{base} alone" if study.is_static else f"{base} and later years"
             raise InputError(f"Derivatives and sweeps of this study cover {allowed}.")
+        self.times = [float(year - base) for year in self.years]
         # Welfare is measured against the baseline, so that is always solved.
         self._solved = list(dict.fromkeys(["baseline", *scenarios]))
         self._intensity = np.stack([study.structure.intensity(name) for name in self._solved])
@@ -75,6 +76,7 @@ class SolvedStudy:
         self._scenarios = list(scenarios)
         self.centre = study.structure.inputs  # where the meshes and first guesses are taken
         self._near: list[Any] | None = None
+        self._reversed: dict[str, Callable[..., Any]] = {}  # kept for the adjoint method
 
     def around(self, inputs: np.ndarray) -> Self:
         """This function with its meshes and first guesses taken at another vector of `inputs`."""
@@ -233,18 +235,21 @@ class SolvedStudy:
         return np.concatenate([*periods, *welfare * len(MEASURES)])[self._kept]
 
     def _vector(self, inputs: np.ndarray, model: Model, solutions: Sequence[Any]) -> np.ndarray:
-        scale, found = money_scale(self.study.structure.calibration_map, inputs), []
-        times = [0, *np.subtract(self.years, self.study.file.data.base_year)]
+        scale = money_scale(self.study.structure.calibration_map, inputs)
+        return self._assemble(*self._measured(model, solutions, scale), scale, np.concatenate)
+
+    def _measured(self, model: Model, solutions: Sequence[Any], scale: Any) -> tuple[Any, Any]:
+        """By scenario, the results of each year, and what welfare is worked out from."""
+        found = []
         for each in solutions:
             if self.study.is_static:
                 periods, worth = [each], each.indicators.utility
             else:
-                first, *periods = each.snapshots(times)
+                first, *periods = each.snapshots([0, *self.times])
                 worth = each.lifetime_consumption, first.assets
             measured = [self._measures(model, period, scale) for period in periods]
             found.append((np.stack([result_vector(self._measures, m) for m in measured]), worth))
-        vectors, worth = jax.tree.map(lambda *each: np.stack(each), *found)
-        return self._assemble(vectors, worth, scale, np.concatenate)
+        return jax.tree.map(lambda *each: np.stack(each), *found)
 
     def _assemble(self, vectors: Any, worth: Any, scale: Any, join: Callable) -> Any:
         if self.study.is_static:

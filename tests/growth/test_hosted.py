@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from growth.numerics.hosted import Hosted
+from growth.numerics.hosted import Hosted, stack
 from tests.economies import close
 
 POINTS = np.random.default_rng(0).uniform(0.5, 1.5, (2, 4, 2))
@@ -23,7 +23,8 @@ def hosted(compiled=None):
     def values(x):
         return np.array([x[0] ** 3 * x[1], np.exp(x[0] * x[1]), x[1]])
 
-    return Hosted(3, values, jacobian, lambda count, order: compiled)
+    function = Hosted(3, values, jacobian, lambda *_: compiled, lambda x, w: w @ jacobian(x))
+    return lambda x: function(stack(list(x)))
 
 
 def twice_in_a_scan(f):
@@ -39,11 +40,31 @@ def twice_in_a_scan(f):
         (jax.hessian, POINTS[0, 0]),
         (lambda f: jax.vmap(jax.vmap(jax.jacrev(f)), 1), POINTS),
         (lambda f: jax.grad(lambda x: jax.vmap(f, 1)(x).sum()), POINTS[0].T),
+        (lambda f: jax.jacrev(jax.jacrev(f)), POINTS[0, 0]),
+        (lambda f: jax.jacrev(jax.jacfwd(f)), POINTS[0, 0]),
+        (lambda f: jax.jacrev(jax.vmap(f)), POINTS[0]),
+        (lambda f: jax.jacfwd(jax.vmap(f)), POINTS[0]),
+        (lambda f: jax.grad(lambda x: (jax.vjp(f, x)[1](f(x))[0] ** 2).sum()), POINTS[0, 0]),
         (lambda f: jax.hessian(twice_in_a_scan(f)), POINTS[0, 0]),
     ],
 )
 def test_every_transformation_gives_what_jax_does(transform, point, jit):
     close(jit(transform(hosted()))(point), transform(plain)(point), 1e-9, 1e-11)
+
+
+def test_a_gradient_does_without_the_jacobian():
+    asked = []
+
+    def gradients(point, weights):
+        asked.append(weights.shape)
+        return weights @ jax.jacfwd(plain)(point)
+
+    function = Hosted(3, plain, None, lambda *_: None, gradients)
+    found, wanted = (jax.grad(lambda x, f=f: f(x) @ f(x))(POINTS[0, 0]) for f in (function, plain))
+    close(found, wanted, 1e-12)
+    asked.clear()
+    close(jax.jacrev(function)(POINTS[0, 0]), jax.jacfwd(plain)(POINTS[0, 0]), 1e-12)
+    assert asked == [(3, 3)]
 
 
 def test_the_host_fills_in_only_what_compiled_code_leaves_out():

@@ -21,6 +21,7 @@ from growth.arrays import Index
 from growth.numerics.tape import slopes
 from growth.numerics.tape.recorder import Recorder
 from growth.numerics.tape.replay import Output, Tape
+from growth.numerics.tape.reverse import sweep
 from growth.numerics.tape.rules import NoRule, record
 from growth.numerics.tracing import interpret
 
@@ -60,6 +61,9 @@ class Jacobians(NamedTuple):
         shape = (bottom - top, right - left)
         return Jacobians(self.row[kept] - top, self.column[kept] - left, self.data[:, kept], shape)
 
+    def transpose(self) -> "Jacobians":
+        return Jacobians(self.column, self.row, self.data, self.shape[::-1])
+
 
 @dataclass(frozen=True)
 class Program:
@@ -70,6 +74,8 @@ class Program:
     """
 
     run: Callable[[str, Sequence[np.ndarray]], Any]
+    # As `reverse.sweep`, given all but the tape and its start. None if XLA runs the function.
+    sweep: Callable[..., tuple[list[np.ndarray], list[np.ndarray]]] | None = None
 
     def equations(self, *by_node: np.ndarray) -> np.ndarray:
         """The vector."""
@@ -110,7 +116,8 @@ def program(
         tape = _tapes[name]
     if tape is None:
         return compiled_program(function, shared)
-    return Program(partial(_replay, tape, tape.start(leaves)))
+    started = tape.start(leaves)
+    return Program(partial(_replay, tape, started), partial(sweep, tape, started))
 
 
 def compiled_program(function: Callable[..., tuple[Any, Any]], shared: Any) -> Program:
