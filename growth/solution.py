@@ -20,6 +20,7 @@ from growth.errors import InputError, SolveError
 from growth.numerics.collocation import Path
 from growth.numerics.mesh import Mesh
 from growth.numerics.newton import Root
+from growth.numerics.refine import beside_kinks
 from growth.solvers import diagnosis
 from growth.solvers.dates import MOST_DATES, announcements, shock_dates
 from growth.solvers.history import earlier_start
@@ -365,6 +366,7 @@ def on_deeper_mesh(solution: Solution, stage: int, depth: int) -> tuple[Mesh, np
     """One of a solution's paths with `depth` more pieces: its mesh, first stocks and nodes."""
     path, model = solution.paths[stage], solution.planned(stage)
     mesh = deepened(path.mesh, len(path.error) + depth)
+    mesh = replace(mesh, breaks=np.union1d(mesh.breaks, beside_kinks(path)))
     stocks = _stocks_at(model, path, mesh.start)
     equations, guess = partial(equations_on, mesh, stocks), guess_on(model, mesh, path)
     root = search(equations, model, guess, residual_tolerance(solution.tolerance)).root

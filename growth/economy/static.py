@@ -24,6 +24,7 @@ class StaticPeriod(NamedTuple):
     transfers: Float[Array, " transfer"]
     real_federal_government: Scalar  # its purchases at base prices, if the closure has one
     variables: dict[str, Any]  # of the mechanisms, by name
+    corners: Any = None  # the distance from each of `corner_labels`
 
 
 def unknowns(layout: Layout) -> dict[str, int]:
@@ -96,8 +97,11 @@ def evaluate(model: Model, vector: Float[Array, " unknown"]) -> StaticPeriod:
     )
     federal = regional.federal_purchases(model, prices, flows, revenue)
     period = StaticPeriod(core, income, paid.transfers, federal, {})
-    period, added, _ = mechanism.concluded(own, model, period, unknown)
-    return period._replace(core=core._replace(residual=join(residual | added, equations(layout))))
+    period, added, margins = mechanism.concluded(own, model, period, unknown)
+    return period._replace(
+        core=core._replace(residual=join(residual | added, equations(layout))),
+        corners=jnp.concatenate([equilibrium.corner_margins(model, unknown, core), *margins]),
+    )
 
 
 def _baskets(

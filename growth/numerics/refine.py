@@ -10,6 +10,7 @@ from growth.numerics.mesh import Mesh, lagrange
 MOST_PIECES = 512
 _ROUNDS = 30
 _SHORTEST_PIECE = 1e-7  # years
+_BESIDE = 1e-4  # years
 AT_CORNER = 1e-9
 
 
@@ -72,6 +73,20 @@ def switches(path: Path, piece: int) -> list[tuple[float, int]]:
                     break
         found.append((float(date), int(corner)))
     return sorted(found)
+
+
+def beside_kinks(path: Path) -> np.ndarray:
+    """Dates just before and after each one at which a corner is entered or left without a jump.
+
+    Derivatives jump there though levels only bend, so they need a finer mesh than the path does.
+    """
+    margins, breaks = np.asarray(path.corners) - AT_CORNER, np.asarray(path.mesh.breaks)
+    kinks = [date for piece in range(len(breaks)) for date, _ in switches(path, piece)]
+    end, start = margins[:-1, -1], margins[1:, 0]
+    on_break = (end * start < 0) & (np.abs(end - start) < 1e-6)
+    dates = np.append(kinks, breaks[1:][on_break.any(1)])[:, None] + np.array([-_BESIDE, _BESIDE])
+    dates = np.sort(dates[np.abs(dates[..., None] - breaks).min(-1) > _BESIDE / 2])
+    return dates[(np.diff(dates, prepend=-np.inf) > _BESIDE / 2) & (dates > breaks[0])]
 
 
 def _cuts(path: Path, piece: int, tail: float) -> list[float]:

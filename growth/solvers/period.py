@@ -8,10 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from growth.arrays import Blocks, Scalar, split, xp
+from growth.arrays import Blocks, Scalar, xp
 from growth.economy import dynasty, static, valuation
 from growth.economy.dynasty import GrowthPeriod
-from growth.economy.equilibrium import corner_margins
 from growth.economy.indicators import Indicators, indicators, saving_from_abroad
 from growth.economy.model import Model
 from growth.economy.quantities import sells_back
@@ -87,12 +86,11 @@ def static_period(model: Model, unknown: Array) -> StaticPeriod:
 def static_solution(model: Model, unknown: Array, period: StaticPeriod) -> StaticSolution:
     """`converged` says only that no purchase is negative: the caller knows about the residuals."""
     layout = model.layout
-    corners = corner_margins(model, split(unknown, static.unknowns(layout)), period.core)
     # A household that cannot afford its subsistence has no demand, though the equations hold.
     solvent = ((period.core.flows.basket > 0) | ~layout.is_household).all()
     solvent &= ~sells_back(model, period.core.flows).any()
     measured = indicators(model, period.core, saving_from_abroad(model, period.transfers))
-    return StaticSolution(period, measured, unknown, corners, jnp.zeros((), int), solvent)
+    return StaticSolution(period, measured, unknown, period.corners, jnp.zeros((), int), solvent)
 
 
 def period_at(model: Model, side: Scalar, point: Array, time: Scalar) -> GrowthPeriod:

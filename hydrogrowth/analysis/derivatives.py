@@ -10,6 +10,7 @@ from calibration.keys import Key, directions, single_key
 from hydrogrowth.analysis.function import StudyFunction
 from hydrogrowth.analysis.kinks import SIDES, derivatives_by_key, require_finite
 from hydrogrowth.analysis.risk import study_function
+from hydrogrowth.run.extending import require_continuous
 from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
 
@@ -21,6 +22,7 @@ def single_valued(study: LinkedStudy, names: Sequence[str]) -> list[Key]:
     keys = [single_key(study.structure, name) for name in dict.fromkeys(names)]
     if not keys:
         raise InputError("Name at least one key, such as elasticities.value_added.")
+    require_continuous(study.structure, "its derivatives")
     return keys
 
 

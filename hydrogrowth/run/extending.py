@@ -13,6 +13,8 @@ from calibration.settings.section import kind_of
 from calibration.settings.shocks import KINDS, Sized
 from calibration.structure.build import ModelStructure, build_structure
 from growth import Model, SolveError
+from growth.economy import dynasty, static
+from growth.economy.layout import Layout
 from growth.economy.mechanism import Mechanism
 from growth.economy.states import states
 from hydrogrowth.run.formula import Formula
@@ -60,6 +62,7 @@ def extended_structure(study: StudyData, file: StudyFile) -> ModelStructure:
         others.insert(0, StocksAndRules(stocks, rules, Measures(structure)))
     layout = structure.calibration_map.layout
     layout = replace(layout, mechanisms=(*layout.mechanisms, *others))
+    _check_names(layout, study.is_static)
     if file.has_risk and len(names := states(layout).stock_names) > 1:
         raise InputError(
             f"risk: it cannot be solved together with the stock '{names[-1]}'. Remove one of them."
@@ -72,6 +75,17 @@ def extended_structure(study: StudyData, file: StudyFile) -> ModelStructure:
     if file.report.social_prices and not study.is_static:
         require_continuous(structure, "report.social_prices")
     return structure
+
+
+def _check_names(layout: Layout, is_static: bool) -> None:
+    declared = [each.declare(layout) for each in layout.mechanisms]
+    names = [row.name for each in declared for row in each.states]
+    if is_static and names:
+        raise InputError(f"A static study has no states, such as '{names[0]}'. Add [growth].")
+    names += [name for each in declared for name in each.unknowns]
+    names += (static if is_static else dynasty).unknowns(replace(layout, mechanisms=()))
+    for name in (name for name, count in Counter(names).items() if count > 1):
+        raise InputError(f"The model has a state or an unknown '{name}' already. Rename yours.")
 
 
 def _shock(study: StudyData, rule: Rule) -> Any:
@@ -105,8 +119,8 @@ def require_continuous(structure: ModelStructure, what: str) -> None:
     """A derivative at given dates would miss how the date of a jump moves."""
     for key in may_jump(structure):
         raise InputError(
-            f"{key}: its function compares or rounds values, so it may jump, and {what} would be "
-            "wrong across a jump. Write it with jnp.maximum, jnp.minimum, jnp.clip or jnp.tanh."
+            f"{key}: its function compares, rounds or sorts values, so it may jump, and {what} "
+            "would be wrong across a jump. Write it with jnp.maximum, jnp.clip or jnp.tanh."
         )
 
 

@@ -1,7 +1,8 @@
 """A user's function of `now`, traced once, so that nothing can change it afterwards."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -9,12 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import jaxpr_as_fun
 
-import growth  # noqa: F401 - for double precision
+from growth.arrays import is_jax
+from growth.numerics.tracing import bind, interpret
 from sam import InputError
 
-# JAX's names for the operations whose result can jump, and for calls that hold some but never do.
-_JUMPS = {"lt", "le", "gt", "ge", "sign", "floor", "ceil", "round", "rem", "argmax", "argmin"}
-_CONTINUOUS = {"_interp", "softplus", "logaddexp", "relu"}
+# JAX's names for the operations that make a function bend, and for those that may make it jump.
+_BENDS, _COMPARISONS = {"max", "min", "abs"}, {"lt", "le", "gt", "ge"}
+_JUMPS = _COMPARISONS | {"sign", "floor", "ceil", "round", "rem", "argmax", "argmin"}
+_JUMPS |= {"cond", "while", "scan", "sort", "reduce_max", "reduce_min"}  # whose bends are not seen
 
 
 class Read(NamedTuple):
@@ -61,7 +64,7 @@ class Formula:
 
         try:
             jax.eval_shape(lambda one: result(lambda read: asked.setdefault(read, one)), 1.0)
-            self._traced = jax.make_jaxpr(of_values)(ones := list(np.ones(len(asked))))
+            traced = jax.make_jaxpr(of_values)(ones := list(np.ones(len(asked))))
         except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
             raise InputError(
                 f"{key}: its function treats a value of `now` as a plain number. Use jax.numpy in "
@@ -73,6 +76,9 @@ class Formula:
                 f"{type(error).__name__}: {error}"
             ) from error
         self.reads: tuple[Read, ...] = tuple(asked)
+        self.may_jump = False  # whether it compares or rounds, so that it may be discontinuous
+        self._traced = jax.make_jaxpr(partial(self._with_margins, traced))(ones)
+        self.thresholds: int = self._traced.out_avals[1].shape[0]  # type: ignore[attr-defined]
         program = jax.jit(lambda values: self(values), keep_unused=True).lower(ones).as_text()
         constants = [np.asarray(each).tobytes() for each in self._traced.consts]
         self.digest = hashlib.sha256(repr([self.reads, program, constants]).encode()).hexdigest()
@@ -82,23 +88,24 @@ class Formula:
                 "has another version here. Give what varies as `parameters`, and extend afresh."
             )
 
-    def __call__(self, values: Sequence[Any]) -> Any:
-        return jaxpr_as_fun(self._traced)(*(jnp.asarray(each, float) for each in values))[0]
+    def _with_margins(self, traced: Any, values: Sequence[Any]) -> tuple[Any, Any]:
+        margins = [jnp.zeros(0)]
+
+        def step(equation: Any, given: list[Any]) -> list[Any]:
+            name = equation.primitive.name
+            operands = [np.array(a) if isinstance(a, np.ndarray) else a for a in given]  # copies
+            is_rounded = np.dtype(equation.params.get("new_dtype", float)).kind in "iu"
+            self.may_jump |= name in _JUMPS or is_rounded
+            if name in _BENDS | _COMPARISONS:
+                moving, threshold = sorted([*operands, 0.0][:2], key=lambda a: not is_jax(a))
+                margins.append(jnp.ravel(1.0 * moving - threshold))
+            return operands if name == "stop_gradient" else bind(equation, operands)
+
+        return interpret(step, traced, values)[0], jnp.concatenate(margins)
+
+    def __call__(self, values: Sequence[Any]) -> list[Any]:
+        """Its value, and how far it is above each of its `thresholds`."""
+        return jaxpr_as_fun(self._traced)(*(jnp.asarray(each, float) for each in values))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Formula, (self._function, self._key, self.digest)  # a worker traces it for itself
-
-    @property
-    def may_jump(self) -> bool:
-        """Whether it compares or rounds, so that it may be discontinuous."""
-        return not _JUMPS.isdisjoint(_operations(self._traced))
-
-
-def _operations(traced: Any) -> Iterator[str]:
-    for step in getattr(traced, "jaxpr", traced).eqns:
-        is_rounded = np.dtype(step.params.get("new_dtype", float)).kind in "iu"
-        yield "floor" if is_rounded else step.primitive.name
-        if step.params.get("name") not in _CONTINUOUS:
-            for inner in jax.tree.leaves(step.params):
-                if hasattr(getattr(inner, "jaxpr", inner), "eqns"):
-                    yield from _operations(inner)

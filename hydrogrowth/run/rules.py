@@ -80,7 +80,7 @@ class StocksAndRules(Mechanism):
         given = {"stock": starts, "parameter": stock.parameters}
         in_sam = np.array([given.get(r.source, {}).get(r.name, 1.0) for r in formula.reads], float)
         moves = np.diag([0.1 * (read.source == "index") for read in formula.reads])
-        changes = [float(formula(list(each))) for each in (in_sam, *(in_sam + moves))]
+        changes = [float(formula(list(each))[0]) for each in (in_sam, *(in_sam + moves))]
         if not np.isfinite(changes[0]):
             raise InputError(f"{stock.key}: its change is {changes[0]} in the base year.")
         size = max(abs(stock.start), 10 * np.nanmax(np.abs(changes)))
@@ -108,6 +108,12 @@ class StocksAndRules(Mechanism):
                 State(s.key, (s.name,), "start", "level", law, _UNSETTLED) for s in self._moving
             ],
             unknowns={SIZE: labels},
+            # The mesh is split where a corner starts or ends, and so where a function bends.
+            corners=[
+                f"{key} is below its threshold {number + 1}"
+                for key, formula in self._formulas.items()
+                for number in range(formula.thresholds)
+            ],
             reported=reported | {SIZE: [rule.name for rule in self.rules]},
         )
 
@@ -140,17 +146,17 @@ class StocksAndRules(Mechanism):
 
         found = {k: f([value(k, read) for read in f.reads]) for k, f in self._formulas.items()}
         equations = {
-            stock.key: found[stock.key] / self._scales[stock.name] for stock in self._moving
+            stock.key: found[stock.key][0] / self._scales[stock.name] for stock in self._moving
         }
         sizes = []
         for rule, (place, entry) in self._each_rule:
-            size, (least, most) = found[rule.key], entry.limits
+            size, (least, most) = found[rule.key][0], entry.limits
             size = jnp.where((size >= least) & (size < most), size, jnp.nan)
             sizes.append(jnp.where(model.schedule.intensity[place] != 0, size, 0.0))
-        variables = {stock.name: levels[stock.name][None] for stock in self._moving}
-        return Outcome(
-            equations | {SIZE: values[SIZE] - jnp.array(sizes)}, variables | {SIZE: values[SIZE]}
-        )
+        variables = {stock.name: _tidy(levels[stock.name][None]) for stock in self._moving}
+        margins = [margin for _, margin in found.values()]
+        equations[SIZE] = values[SIZE] - jnp.array(sizes)
+        return Outcome(equations, variables | {SIZE: _tidy(values[SIZE])}, margins)
 
     def in_sam(self, model: Model) -> dict[Read, Any]:
         """The value in the SAM of each variable that is read as an index."""
@@ -159,8 +165,9 @@ class StocksAndRules(Mechanism):
         others = model.layout.mechanisms[: model.layout.mechanisms.index(self)]
         model = replace(model, layout=replace(model.layout, mechanisms=others))
         model = model.with_schedule(price_level=jnp.ones(()), smoothing=jnp.zeros(()))
-        # No shock holds, and so none of this depends on a rule's size.
-        effects = jax.lax.stop_gradient(model.schedule.effects)
+        # No shock holds. Without the rules' effects, none of this has to be worked out by date.
+        sized = {effect.name for _, entry in self._sized for effect in entry.effects}
+        effects = {name: each for name, each in model.schedule.effects.items() if name not in sized}
         model = model.with_schedule(intensity=0 * model.schedule.baseline, effects=effects)
         if model.dynamics is None:
             zeros = jnp.zeros(sum(static.unknowns(model.layout).values()))
@@ -181,3 +188,8 @@ class StocksAndRules(Mechanism):
             accounts = dynasty.national_accounts(model, period)
         solved = SimpleNamespace(period=period, indicators=accounts)
         return {r: self._measures.read(r.name, r.account, model, solved) for r in self._indices}
+
+
+def _tidy(values: Any) -> Any:
+    """With 0 for what is left of it by rounding. Derivatives stay as they are."""
+    return values - jax.lax.stop_gradient(jnp.where(jnp.abs(values) < 1e-20, values, 0.0))
