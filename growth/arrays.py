@@ -102,7 +102,7 @@ def smooth_max(value: Array, smoothing: ArrayLike) -> Array:
     return 0.5 * (value + jnp.sqrt(value**2 + 4 * smoothing + 1e-100))
 
 
-def split(vector: Array, sizes: Mapping[str, int]) -> Blocks:
+def split(vector: Any, sizes: Mapping[str, int]) -> dict[str, Any]:
     ends = np.cumsum(list(sizes.values()))
     return {name: vector[end - sizes[name] : end] for name, end in zip(sizes, ends, strict=True)}
 

@@ -204,8 +204,8 @@ def _first_solution(
 ) -> tuple[Mesh, Root, SteadyState]:
     """A solution on a coarse mesh, whatever its error between the nodes."""
     held = partial(equations_on, stocks=stocks, model=model, is_held=True)
-    if found := _at_once(model, dates, near, held, goal):
-        return found
+    if unaided := _at_once(model, dates, near, held, goal):
+        return unaided
 
     if states(model.layout).may_drift.any():
         mesh = _long_mesh(model, dates)

@@ -18,6 +18,7 @@ from growth.numerics.hosted import Hosted, stack
 from hydrogrowth.analysis.adjoint import adjoint
 from hydrogrowth.analysis.kinks import derivatives_by_key, may_bend
 from hydrogrowth.analysis.solved import SolvedStudy
+from hydrogrowth.run.extending import may_jump, require_continuous
 from hydrogrowth.run.solving import known_values, one_blas_thread
 from sam import InputError
 
@@ -107,9 +108,11 @@ def _as_function(function: SolvedStudy, places: np.ndarray) -> Callable[[Mapping
             return np.stack([each["derivative"][places] for each in found], -1)
 
         def jacobian(point: np.ndarray) -> np.ndarray:
+            require_continuous(structure, "its derivatives")
             return columns(tuple(point.tolist()), tuple(range(len(keys))))
 
         def gradients(point: np.ndarray, weights: np.ndarray) -> np.ndarray:
+            require_continuous(structure, "its derivatives")
             solved, found = solved_at(*point.tolist()), np.full((len(weights), len(keys)), np.nan)
             smooth = ~np.array([may_bend(solved, key) for key in keys])
             if smooth.sum() >= _KEYS_FOR_ADJOINT * len(weights):
@@ -123,7 +126,7 @@ def _as_function(function: SolvedStudy, places: np.ndarray) -> Callable[[Mapping
         def compiled(count: int, order: int) -> Callable[[Array], Array] | None:
             # A path's fixed mesh misses how the date of a kink moves, which curvature depends on.
             wanted = study.is_static if order > 1 else function.gains_by_compiling(count)
-            if not (compiles and wanted):
+            if not (compiles and wanted) or (order and may_jump(structure)):
                 return None
             return lambda point: from_inputs(inputs(point), function.usual_start)[places]
 

@@ -52,10 +52,9 @@ def traced(earlier: Sequence[Any], parts: Sequence[Any]) -> tuple[Any, ...]:
 
 def extended_structure(study: StudyData, file: StudyFile) -> ModelStructure:
     """The structure of the study's model, with its parts. Raises `InputError`."""
-    stocks, rules, others = (
-        [part for part in study.parts if isinstance(part, kind)]
-        for kind in (Stock, Rule, Mechanism)
-    )
+    stocks = [part for part in study.parts if isinstance(part, Stock)]
+    rules = [part for part in study.parts if isinstance(part, Rule)]
+    others = [part for part in study.parts if isinstance(part, Mechanism)]
     shocks = {rule.key: _shock(study, rule) for rule in rules}
     structure = build_structure(study.tables, file.with_rules(shocks), numbers_of(study.parts))
     if stocks or rules:

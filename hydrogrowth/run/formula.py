@@ -54,7 +54,8 @@ class Formula:
     """It takes a value for each of `reads`. Equal `digest`s mean equal arithmetic."""
 
     def __init__(self, function: Callable[[Now], Any], key: str, digest: str = "") -> None:
-        self._function, self._key, asked = function, key, {}
+        self._function, self._key = function, key
+        asked: dict[Read, Any] = {}
 
         def result(value: Callable[[Read], Any]) -> Any:
             return jnp.asarray(function(Now(value)), float).reshape(())

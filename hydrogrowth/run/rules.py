@@ -47,7 +47,8 @@ class StocksAndRules(Mechanism):
         for stock in stocks:
             if stock.name.casefold() in (*measures.accounts, *measures.RESERVED, SIZE):
                 raise InputError(f"{stock.key}: the tables have such a variable. Rename the stock.")
-        for part in (*stocks, *rules):
+        parts: list[Stock | Rule] = [*stocks, *rules]
+        for part in parts:
             for read in self._formulas[part.key].reads:
                 self._check(part, read)
         self._scales = {stock.name: self._scale(stock) for stock in stocks}

@@ -21,6 +21,7 @@ from hydrogrowth.analysis.sweeps import designs, indices, resuming, workers
 from hydrogrowth.analysis.sweeps.batches import OK, Solver, Task, find_devices, usual_batch_size
 from hydrogrowth.analysis.sweeps.store import Store
 from hydrogrowth.results.record import study_record
+from hydrogrowth.run.extending import may_jump
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.run.solving import one_blas_thread
 from sam import InputError
@@ -204,7 +205,8 @@ class SweepTables:
                 a[self._solver.kept[self._store.stored]]
                 for a in jacobian(centre, self._solver.keys)
             )
-            slopes = slopes * (np.nan if centre.is_on_kink else 1.0)  # no one line fits a kink
+            if centre.is_on_kink or may_jump(self.study.structure):  # no one line fits there
+                slopes = slopes * np.nan
         except SolveError:
             values = np.full(len(self._solver.kept[self._store.stored]), np.nan)
             slopes = values[:, None]

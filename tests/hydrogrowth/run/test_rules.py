@@ -155,11 +155,17 @@ def test_a_bend_has_derivatives_and_a_jump_has_none():
 
     bent = study(lambda now: -0.5 * jnp.maximum(now.stock("salt") - now.parameter("at"), 0))
     price = bent.function().result("price", "rice_north", resource="land")
-    difference = (price({"rules.1.at": 0.2001}) - price({"rules.1.at": 0.1999})) / 2e-4
-    close(jax.grad(price)({"rules.1.at": 0.2})["rules.1.at"], difference, 1e-5)
+    near, far = (
+        price({"rules.1.at": 0.2 + h}) - price({"rules.1.at": 0.2 - h}) for h in (1e-3, 2e-3)
+    )
+    close(jax.grad(price)({"rules.1.at": 0.2})["rules.1.at"], (8 * near - far) / 12e-3, 2e-6)
     broken = study(lambda now: jnp.where(now.stock("salt") > now.parameter("at"), -0.1, 0.0))
     with pytest.raises(InputError, match=r"rules\.1: .* may jump"):
         broken.derivatives(["rules.1.at"])
+    price = broken.function().result("price", "rice_north", resource="land")
+    value, gradient = jax.value_and_grad(price)({"rules.1.at": 0.2})
+    assert np.isfinite(value)
+    assert np.isnan(gradient["rules.1.at"])
 
 
 @pytest.mark.parametrize(
