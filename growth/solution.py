@@ -30,13 +30,13 @@ from growth.solvers.paths import (
     equations_on,
     guess_on,
     residual_tolerance,
-    solve_stage,
     valued,
 )
 from growth.solvers.period import Snapshot
 from growth.solvers.plans import Plan, common_plan, deepened
 from growth.solvers.search import search
 from growth.solvers.snapshots import settle
+from growth.solvers.stage import solve_stage
 from growth.solvers.steady import SteadyState
 from growth.solvers.uniqueness import Alternatives, describe
 from growth.trajectory import TOLERANCE, lifetime_consumption

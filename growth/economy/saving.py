@@ -62,7 +62,7 @@ class SavingRate(WholePath):
     def failure(self, model: Model, gaps: np.ndarray, year: str) -> str:
         target = float(_saving(model).rate)
         return (
-            f"No discount rate gives a first-year saving rate of {target:g}. The nearest is "
+            f"No discount rate gives a first-year saving rate of {target:g}. The nearest found is "
             f"{target + gaps[0]:.4g}, at a rate of {model.growth.discount_rate:.4g}. Change "
             "growth.saving_rate or growth.capital_output_ratio."
         )

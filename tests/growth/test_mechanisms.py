@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import growth
+from benchmarks.hard import write_problem
 from growth.economy.mechanism import Declaration, Mechanism, Outcome
 from growth.economy.states import State
-from hydrogrowth import InputError, Rule, SolveError, Stock
+from hydrogrowth import InputError, Rule, SolveError, Stock, load_study
 from tests.economies import close, pick, valley
 
 DROUGHT = {"kind": "endowment", "factor": "water", "change": -0.3, "start": 2030}
@@ -77,5 +78,11 @@ def test_the_discount_rate_and_the_weights_are_solved_with_the_path(households):
 
 
 def test_a_saving_rate_out_of_reach_is_refused_with_the_nearest():
-    with pytest.raises(SolveError, match=r"saving rate of 0\.9\. The nearest is 0\.[3-8]"):
+    with pytest.raises(SolveError, match=r"saving rate of 0\.9\. The nearest found is 0\.[3-8]"):
         valley(growth__saving_rate=0.9).run()
+
+
+def test_a_discount_rate_far_from_its_first_guess_is_found_on_new_meshes(tmp_path):
+    write_problem(49, tmp_path)
+    study = load_study(tmp_path, {"growth.saving_rate": 0.24, "scenarios": {}})
+    close(growth.solve(study.model()).at(0).indicators.saving_rate, 0.24, 1e-7)
