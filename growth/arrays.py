@@ -13,6 +13,7 @@ Index = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Scalar = Float[Array, ""]
 Blocks = dict[str, Array]
+Numbers = Any  # a NumPy or a JAX array
 
 _DENSE_CELLS = 2_000_000
 

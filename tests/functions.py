@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from growth.arrays import at_least, gather, segment_sum, static_where
+from growth.numerics.tape import traced
 
 SIZE = 6
 
@@ -49,5 +50,14 @@ def random_function(seed):
     return function
 
 
-def with_jax(function, points, times):
-    return jax.vmap(function)(points, times), jax.vmap(jax.jacfwd(function))(points, times)
+def with_jax(function, points, times, data):
+    values = jax.vmap(function, (0, 0, None))(points, times, data)
+    return values, jax.vmap(jax.jacfwd(function), (0, 0, None))(points, times, data)
+
+
+def with_tape(function, points, times, data):
+    def recorded(data, point, time):
+        return function(point, time, data), {}
+
+    values, jacobians = traced.evaluate(recorded, ("equations", "jacobians"), data, points, times)
+    return values, jacobians.dense()

@@ -1,16 +1,19 @@
-"""The collocation equations of a whole path for Newton's method in NumPy.
+"""The collocation equations of a whole path, their Newton step, and present values along it.
 
 A step eliminates each node's algebraic unknowns and each piece's nodes, and then joins the pieces.
+All but `quadrature` and `total_slopes` serve NumPy and JAX alike.
 """
 
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
 
-from growth.arrays import Mask
+from growth.arrays import Index, Mask, Numbers, is_jax, xp
 from growth.numerics import collocation
 from growth.numerics.factors import Factors, Solve
+from growth.numerics.linear import NO_INDEX, product, solver
 from growth.numerics.mesh import Mesh
 from growth.numerics.newton import Equations
 from growth.numerics.tape import Jacobians
@@ -32,49 +35,63 @@ def path_equations(
     `equations` gives the states' time derivatives and then the algebraic residuals, for the nodes
     of all pieces in one list.
     """
-    pieces: Any = mesh.pieces()
-    size = len(is_stock)
-    is_tie = np.asarray(collocation.tied(mesh, pieces, is_stock))
-    states, rest = slice(size), slice(size, None)
 
     def residual(value: np.ndarray) -> np.ndarray:
-        found = equations(value.reshape(-1, value.shape[-1])).reshape(value.shape)
-        state = value[..., states]
-        ties = collocation.neighbours(is_stock, stocks, state)
-        motion = collocation.collocate(pieces, is_tie, ties, state, found[..., states])
-        return np.concatenate([motion, found[..., rest]], -1)
+        found = equations(value.reshape(-1, value.shape[-1]))
+        return residuals(mesh, is_stock, stocks, value, found.reshape(value.shape))
 
     def factorise(value: np.ndarray) -> Solve:
-        jacobian, count = jacobians(value.reshape(-1, value.shape[-1])), len(value)
-        prices, forcing = Factors(jacobian.block(rest, rest)), jacobian.block(states, rest).dense()
-        by_state = -prices.solve(jacobian.block(rest, states).dense())
-        dynamics = jacobian.block(states, states).dense() + forcing @ by_state
-        dynamics = dynamics.reshape(count, -1, size, size)
-        motion = Factors(collocation.motion_jacobian(pieces, is_tie, dynamics))
-        by_ties = motion.solve((is_tie[..., None] * np.eye(size)).reshape(count, -1, size))
-        by_ties = by_ties.reshape(dynamics.shape)
-        joints = Factors(_joints(is_stock, by_ties)) if count > 1 else None
-
-        def solve(right: np.ndarray) -> np.ndarray:
-            algebraic = prices.solve(right[..., rest].reshape(len(forcing), -1, 1))
-            forced = np.where(
-                is_tie, 0, pieces.weight * (forcing @ algebraic).reshape(is_tie.shape)
-            )
-            state = motion.solve((right[..., states] + forced).reshape(count, -1, 1))
-            state = state.reshape(is_tie.shape)
-            if joints:
-                passed: Any = collocation.neighbours(is_stock, 0 * stocks.real, state)
-                ties = joints.solve(passed.reshape(1, -1, 1)).reshape(count, 1, size, 1)
-                state = state + (by_ties @ ties)[..., 0]
-            algebraic = algebraic + by_state @ state.reshape(-1, size, 1)
-            return np.concatenate([state, algebraic.reshape(count, mesh.nodes, -1)], -1)
-
-        return solve
+        return eliminate(mesh, is_stock, jacobians(value.reshape(-1, value.shape[-1])))
 
     return Equations(residual, factorise, FIRST_RISE)
 
 
-def _joints(is_stock: Mask, by_ties: np.ndarray) -> Jacobians:
+def residuals(
+    mesh: Mesh, is_stock: Mask, stocks: Numbers, value: Numbers, found: Numbers
+) -> Numbers:
+    """The path's residuals at `value`, given what each node's `equations` are `found` to be."""
+    pieces, size = mesh.pieces(), len(is_stock)
+    is_tie, state = collocation.tied(mesh, pieces, is_stock), value[..., :size]
+    ties = collocation.neighbours(is_stock, stocks, state)
+    motion = collocation.collocate(pieces, is_tie, ties, state, found[..., :size])
+    return xp.concatenate([motion, found[..., size:]], -1)
+
+
+def eliminate(mesh: Mesh, is_stock: Mask, jacobian: Jacobians, diagonal: Index = NO_INDEX) -> Solve:
+    """The inverse Jacobian of `residuals`, from the Jacobians of all nodes in one list.
+
+    `diagonal` lists algebraic unknowns that, among their own equations, move one each.
+    """
+    pieces, count, size = mesh.pieces(), len(mesh.breaks), len(is_stock)
+    is_tie = collocation.tied(mesh, pieces, is_stock)
+    states, rest = slice(size), slice(size, None)
+    prices = solver(jacobian.block(rest, rest), diagonal)
+    forcing = jacobian.block(states, rest).dense()
+    by_state = -prices(jacobian.block(rest, states).dense())
+    dynamics = jacobian.block(states, states).dense() + product(forcing, by_state)
+    dynamics = dynamics.reshape(count, -1, size, size)
+    motion = solver(collocation.motion_jacobian(pieces, is_tie, dynamics))
+    if count > 1:
+        by_ties = motion((is_tie[..., None] * np.eye(size)).reshape(count, -1, size))
+        by_ties = by_ties.reshape(dynamics.shape)
+        joints = solver(_joints(is_stock, by_ties))
+
+    def solve(right: Numbers) -> Numbers:
+        algebraic = prices(right[..., rest].reshape(len(forcing), -1, 1))
+        forced = pieces.weight * product(forcing, algebraic).reshape(is_tie.shape)
+        state = motion((right[..., states] + xp.where(is_tie, 0, forced)).reshape(count, -1, 1))
+        state = state.reshape(is_tie.shape)
+        if count > 1:
+            passed = collocation.neighbours(is_stock, np.zeros(is_stock.sum()), state)
+            ties = joints(passed.reshape(1, -1, 1)).reshape(count, 1, size, 1)
+            state = state + product(by_ties, ties)[..., 0]
+        algebraic = algebraic + product(by_state, state.reshape(-1, size, 1))
+        return xp.concatenate([state, algebraic.reshape(count, mesh.nodes, -1)], -1)
+
+    return solve
+
+
+def _joints(is_stock: Mask, by_ties: Numbers) -> Jacobians:
     """Each piece's ties equal its neighbours' ends, which move with the neighbours' own ties."""
     count, size = len(by_ties), len(is_stock)
     piece, state, tie = np.indices((count, size, size))
@@ -84,16 +101,30 @@ def _joints(is_stock: Mask, by_ties: np.ndarray) -> Jacobians:
     moved = by_ties[other, np.where(is_stock[state], -1, 0), state, tie]
     every = np.arange(count * size)
     row, column = np.append(every, piece * size + state), np.append(every, other * size + tie)
-    return Jacobians(row, column, np.append(every >= 0, -moved)[None], (len(every), len(every)))
+    return Jacobians(
+        row, column, xp.append(np.ones(len(every)), -moved)[None], (len(every), len(every))
+    )
 
 
-def present_values(mesh: Mesh, rate: Any, paid: np.ndarray) -> np.ndarray:
+def present_values(mesh: Mesh, rate: Any, paid: Numbers) -> Numbers:
     """The value at each node of all later payments, out to infinity."""
-    found = np.linalg.solve(*collocation.discounting(mesh.pieces(), mesh.nodes, rate, paid))
-    values, discount = found[..., :-1], found[..., -1:]
-    for piece in reversed(range(len(values) - 1)):
-        values[piece] += discount[piece] * values[piece + 1, 0]
-    return values
+    matrices, right = collocation.discounting(mesh.pieces(), mesh.nodes, rate, paid)
+    found = (
+        solver(matrices)(right) if is_jax((matrices, right)) else np.linalg.solve(matrices, right)
+    )
+
+    def earlier(later: Numbers, piece: Numbers) -> tuple[Numbers, Numbers]:
+        values = piece[:, :-1] + piece[:, -1:] * later
+        return values[0], values
+
+    if len(found) == 1:
+        return found[..., :-1]
+    later = np.zeros(paid.shape[-1])
+    if is_jax(found):
+        return jax.lax.scan(earlier, later, found, reverse=True)[1]
+    for piece in found[::-1]:
+        later, piece[:, :-1] = earlier(later, piece)
+    return found[..., :-1]
 
 
 def quadrature(mesh: Mesh, rate: Any, counted: np.ndarray | None = None) -> np.ndarray:

@@ -50,7 +50,7 @@ def tied(mesh: Mesh, piece: Piece, is_stock: Mask) -> Bool[Array, "*piece node s
 
 
 def collocate(piece: Piece, is_tie: Any, ties: Any, state: Any, time_derivative: Any) -> Any:
-    """How far the slopes of the states' polynomials are from their laws of motion."""
+    """How far the derivatives of the states' polynomials are from their laws of motion."""
     grid = basis(state.shape[-2])
     # Differences from the first node keep rounding errors small in a very short piece.
     slope = (grid.derivative[..., None] * (state - state[..., :1, :])[..., None, :, :]).sum(-2)

@@ -17,11 +17,10 @@ Tree = Any
 _REUSE_ABOVE = 100  # unknowns, beyond which a Jacobian costs far more than a residual
 
 
-class Step(NamedTuple):
+class Linearised(NamedTuple):
     residual: Tree
-    change: Tree  # the Newton step that removes it
-    again: Callable[[Tree], Tree] | None  # the step for another residual, from the same factors
-    cost: int  # of new factors, in steps with the old ones
+    solve: Callable[[Tree], Tree]  # with the Jacobian
+    cost: int  # of new factors, in steps with the old ones; at 0 they serve for one step alone
 
 
 class System(NamedTuple):
@@ -29,12 +28,14 @@ class System(NamedTuple):
 
     # The residuals, and whatever else is worth keeping from working them out.
     evaluate: Callable[[Tree, Tree], tuple[Tree, Tree]]
-    # Also takes a residual to remove in place of the equations' own, or None.
-    step: Callable[[Tree, Tree, Tree | None], Step]
+    # Also takes whether to keep every digit: Newton's method wins them back, but not a derivative.
+    linearise: Callable[[Tree, Tree, bool], Linearised]
     first_rise: float = 1.0  # how many times larger the first step may leave the residuals
 
 
-class Root(NamedTuple):
+class Iterate(NamedTuple):
+    """Where Newton's method stands. It is a root if `converged`."""
+
     value: Tree
     residual: Tree
     extra: Tree
@@ -45,7 +46,7 @@ class Root(NamedTuple):
 class _Search(NamedTuple):
     """Trying `start + length * change`, until the Jacobian has nothing more to give."""
 
-    root: Root
+    root: Iterate
     start: Tree
     change: Tree
     length: Scalar
@@ -57,31 +58,34 @@ class _Search(NamedTuple):
 def dense(evaluate: Callable[[Tree, Array], tuple[Array, Tree]]) -> System:
     """A system whose unknowns are one vector, stepped with its whole Jacobian."""
 
-    def step(data: Tree, value: Array, instead: Array | None) -> Step:
+    def linearised(data: Tree, value: Array, _: bool) -> Linearised:
         residual, jacobian = linearise(lambda v: evaluate(data, v)[0], value)
-        target, solve = residual if instead is None else instead, factorise(jacobian).solve
-        again = None if value.size < _REUSE_ABOVE else lambda left: -solve(left)
-        return Step(target, -solve(target), again, cost=30)
+        return Linearised(residual, factorise(jacobian).solve, 30 * (value.size >= _REUSE_ABOVE))
 
-    return System(evaluate, step)
+    return System(evaluate, linearised)
 
 
 def find_root(
     system: System, data: Tree, guess: Tree, tolerance: Scalar | float = RESIDUAL_TOLERANCE
-) -> Root:
+) -> Iterate:
     """A root near `guess`. Its derivatives come from the implicit function theorem."""
     root = _iterate(system, *jax.lax.stop_gradient((data, guess)), tolerance)
     value, extra = attach_derivatives(partial(_response, system), data, (root.value, root.extra))
     return root._replace(value=value, extra=extra)
 
 
-def _iterate(system: System, data: Tree, guess: Tree, tolerance: Scalar | float) -> Root:
+def _iterate(system: System, data: Tree, guess: Tree, tolerance: Scalar | float) -> Iterate:
     shapes = jax.eval_shape(system.evaluate, data, guess)
     blank, extra = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
     yes, no = jnp.array(True), jnp.array(False)
 
-    def advance(last: Root) -> tuple[Root, Array]:
-        before, change, again, cost = system.step(data, last.value, None)
+    def advance(last: Iterate) -> tuple[Iterate, Array]:
+        before, solve, cost = system.linearise(data, last.value, False)
+
+        def step(residual: Tree) -> Tree:
+            return jax.tree.map(jnp.negative, solve(residual))
+
+        change = step(before)
         # An unknown may move by 2, or double, in one step: most are logs.
         reach = largest(jax.tree.map(lambda s, v: s / (2 + jnp.abs(v)), change, last.value))
         moves = jnp.isfinite(reach)
@@ -95,17 +99,17 @@ def _iterate(system: System, data: Tree, guess: Tree, tolerance: Scalar | float)
             )
             residual, extra = system.evaluate(data, value)
             size, worst = _norm(residual), largest(residual)
-            root = Root(value, residual, extra, last.steps + 1, worst <= tolerance)
+            root = Iterate(value, residual, extra, last.steps + 1, worst <= tolerance)
             better = size < (1 - 1e-4 * length) * search.merit
             # A short step is taken even uphill, since it may cross a corner.
             done = root.converged | better | (length <= SHORTEST_STEP * full)
             shorter = jnp.where(search.reused, 0.0, length / 2)  # a stale step is undone
             search = search._replace(root=root, length=shorter, done=done)
-            if again is None:
+            if cost == 0:
                 return search
 
             def onward() -> _Search:
-                return _Search(root, value, again(residual), length, size, yes, no)
+                return _Search(root, value, step(residual), length, size, yes, no)
 
             rate = size / jnp.where(search.reused, search.merit, _norm(before))
             # Keep the Jacobian if, at this rate, it finishes for less than a new one would cost.
@@ -117,7 +121,7 @@ def _iterate(system: System, data: Tree, guess: Tree, tolerance: Scalar | float)
         hopeful = moves & jnp.isfinite(_norm(root.residual))
         return root, ~root.converged & hopeful & (root.steps < MAX_STEPS)
 
-    root = Root(guess, blank, extra, jnp.array(0), no)
+    root = Iterate(guess, blank, extra, jnp.array(0), no)
     return jax.lax.while_loop(lambda s: s[1], lambda s: advance(s[0]), (root, yes))[0]
 
 
@@ -126,14 +130,16 @@ def _response(system: System, build: Callable, moving: tuple[list, list], root: 
     (leaves, change), value = moving, root[0]
     pushed = jax.jvp(lambda each: system.evaluate(build(each), value)[0], (leaves,), (change,))[1]
 
+    solve = system.linearise(build(leaves), value, True).solve
+
     def step(shift: Tree) -> Tree:
-        return system.step(build(leaves), value, shift)[1]
+        return jax.tree.map(jnp.negative, solve(shift))
 
     def extra(each: list, value: Tree) -> Tree:
         return system.evaluate(build(each), value)[1]
 
     # The step is linear in `pushed`. Going through `jvp` tells JAX so, or it could not
-    # transpose the loops over pieces for reverse mode.
+    # transpose a loop over nodes for reverse mode.
     moved = jax.jvp(step, (jax.tree.map(lambda a: jnp.zeros(a.shape), pushed),), (pushed,))[1]
     return moved, jax.jvp(extra, (leaves, value), (change, moved))[1]
 

@@ -6,15 +6,16 @@ from functools import cache
 
 import numpy as np
 
+from growth.arrays import Numbers
 from growth.numerics.tape import Jacobians
 
 _INVERTED_UP_TO = 64  # unknowns; all the nodes are then inverted in one call
 _DENSE_UP_TO = 1200
 _MOST_KEPT = 60_000_000  # numbers in the factors of all nodes; the others are factored again
-# Equations are scaled to have slopes near 1, so an inverse this large is rounding error.
+# Equations are scaled to have derivatives near 1, so an inverse this large is rounding error.
 _SINGULAR = 1e12
 
-Solve = Callable[[np.ndarray], np.ndarray]
+Solve = Callable[[Numbers], Numbers]
 
 
 class Factors:

@@ -6,8 +6,16 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
+from growth.arrays import Index, Numbers, is_jax
+from growth.numerics.factors import Factors, Solve
+from growth.numerics.tape import Jacobians
+
+NO_INDEX = np.zeros(0, int)
+MOST_KEPT = 20_000_000  # numbers in the factors of all nodes; beyond it, each solve factors afresh
+_LOOPED = 10_000  # terms of a matrix product, up to which a loop is faster than a library call
 _COLUMNS_AT_ONCE = 256
 _UNROLLED = 100
 _SMALLEST_PIVOT = 1e-8
@@ -74,8 +82,8 @@ class Condensed(NamedTuple):
         if count == 0:
             return solve_rest(self.rest, columns)
         first = columns[:count] / self.pivot[:, None]
-        rest = solve_rest(self.rest, columns[count:] - product(self.below, first))
-        return jnp.concatenate([first - product(self.beside, rest), rest])
+        rest = solve_rest(self.rest, columns[count:] - _product(self.below, first))
+        return jnp.concatenate([first - _product(self.beside, rest), rest])
 
 
 def condense(matrix: Float[Array, "n n node"], count: int) -> Condensed:
@@ -86,12 +94,44 @@ def condense(matrix: Float[Array, "n n node"], count: int) -> Condensed:
     pivot = matrix.reshape(-1, matrix.shape[-1])[:: len(matrix) + 1][:count]
     pivot = jnp.where(jnp.abs(pivot) < _SMALLEST_PIVOT, _SMALLEST_PIVOT, pivot)
     beside, below = matrix[:count, count:] / pivot[:, None], matrix[count:, :count]
-    rest = matrix[count:, count:] - product(below, beside)
+    rest = matrix[count:, count:] - _product(below, beside)
     return Condensed(pivot, beside, below, jax.vmap(factorise, -1)(rest))
 
 
-def product(left: Float[Array, "i j node"], right: Float[Array, "j k node"]) -> Array:
-    """A matrix product at each node. Small ones are faster as a loop than as library calls."""
-    if left.shape[0] * left.shape[1] * right.shape[1] > 10_000:
+def solver(matrices: Jacobians | Numbers, diagonal: Index = NO_INDEX) -> Solve:
+    """Factor a stack of matrices in NumPy or JAX. Right sides are by matrix, row and column.
+
+    Under JAX the `diagonal` unknowns, whose block of the matrix is diagonal, are condensed.
+    """
+    if not is_jax(matrices):
+        return Factors(matrices).solve
+    if not isinstance(matrices, Jacobians):
+        return partial(jax.vmap(LU.solve), jax.vmap(factorise)(matrices))
+    order = np.append(diagonal, np.setdiff1d(np.arange(matrices.shape[0]), diagonal))
+    place = np.argsort(order)
+    ordered = matrices._replace(row=place[matrices.row], column=place[matrices.column])
+
+    def with_factors(data: Array) -> Solve:
+        factors = condense(ordered._replace(data=data).node_last(), len(diagonal))
+        return lambda right: jnp.moveaxis(
+            factors.solve(jnp.moveaxis(right, 0, -1)[order])[place], -1, 0
+        )
+
+    if len(matrices.data) * len(order) ** 2 <= MOST_KEPT:
+        return with_factors(matrices.data)
+    return lambda right: jax.lax.map(
+        lambda each: with_factors(each[0][None])(each[1][None])[0], (matrices.data, right)
+    )
+
+
+def product(left: Numbers, right: Numbers) -> Numbers:
+    """`left @ right` for stacks of matrices."""
+    if not is_jax((left, right)) or left.shape[-2] * left.shape[-1] * right.shape[-1] > _LOOPED:
+        return left @ right
+    return (left[..., None] * right[..., None, :, :]).sum(-2)
+
+
+def _product(left: Float[Array, "i j node"], right: Float[Array, "j k node"]) -> Array:
+    if left.shape[0] * left.shape[1] * right.shape[1] > _LOOPED:
         return jnp.einsum("ijn,jkn->ikn", left, right)
     return (left[:, :, None] * right).sum(1)

@@ -67,7 +67,7 @@ class Piece(NamedTuple):
 
     @property
     def weight(self) -> Any:
-        """Of a law of motion. In a very short piece, rounding errors would swamp its slopes."""
+        """Of a law of motion. In a very short piece, rounding errors would swamp it."""
         return xp.minimum(self.length, 1)[..., None, None]
 
 

@@ -7,7 +7,8 @@ import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
-_CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
+_CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr"}
+_PACKAGE = __file__.rpartition("numerics")[0]
 
 
 def interpret(
@@ -32,8 +33,8 @@ def interpret(
             live.append(equation)
     for equation in reversed(live):
         operands = [read(name) for name in equation.invars]
-        if inner := _CALLS.get(equation.primitive.name):
-            results = interpret(rule, equation.params[inner], operands)
+        if inner := _called(equation):
+            results = interpret(rule, inner, operands)
         else:
             results = rule(equation, operands)
         known.update(zip(equation.outvars, results, strict=True))
@@ -45,5 +46,17 @@ def bind(equation: JaxprEqn, operands: Sequence[Any]) -> list:
     return list(found) if equation.primitive.multiple_results else [found]
 
 
+def _called(equation: JaxprEqn) -> ClosedJaxpr | None:
+    """The function that an equation calls, if it may be written out in place of the call."""
+    name = equation.primitive.name
+    if name != "custom_jvp_call":
+        return equation.params[_CALLS[name]] if name in _CALLS else None
+    # This package's rules only save work. Others, such as that of `softplus`, mend a derivative
+    # that the function's own steps would get wrong.
+    inner = equation.params["call_jaxpr"]
+    source = inner.jaxpr.debug_info.func_filename
+    return inner if source and source.startswith(_PACKAGE) else None
+
+
 def _constant(value: Any, dtype: Any = None) -> Any:
-    return value if isinstance(value, jax.Array) else np.asarray(value, dtype)
+    return value if isinstance(value, jax.core.Tracer) else np.asarray(value, dtype)

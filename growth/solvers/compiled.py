@@ -1,7 +1,5 @@
 """The solvers as pure JAX functions on a fixed mesh, for `jit`, `vmap`, `grad` and GPUs."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,14 +12,14 @@ from growth.economy.layout import Layout
 from growth.economy.model import Model
 from growth.economy.states import states
 from growth.economy.static import StaticPeriod
-from growth.numerics import elimination, nodewise
-from growth.numerics.boundary import FIRST_RISE
+from growth.numerics import boundary
 from growth.numerics.collocation import Nodes, Path
-from growth.numerics.compiled_newton import Root, Step, System, dense, find_root
-from growth.numerics.linear import LU, factorise
+from growth.numerics.compiled_newton import Iterate, Linearised, System, dense, find_root
+from growth.numerics.linear import MOST_KEPT, NO_INDEX, solver
 from growth.numerics.mesh import Mesh, Piece, basis
+from growth.numerics.tape import Jacobians, traced
 from growth.solvers import period
-from growth.solvers.period import Snapshot, StaticSolution, Survey
+from growth.solvers.period import Snapshot, StaticSolution
 
 _PathData = tuple[Model, Mesh, Array]  # with the first stocks
 
@@ -40,23 +38,58 @@ def _growth_equations(data: tuple[Model, Array], unknown: Array) -> tuple[Array,
     return found.core.residual, found
 
 
-def _problem(model: Model, mesh: Mesh, stocks: Array) -> elimination.Problem:
-    is_stock = states(model.layout).where(tied_at="start")
-    equations = partial(period.equations, model)
-    return elimination.Problem(equations, mesh, is_stock, stocks, specific_supply(model.layout))
+def _on_piece(shared: tuple[Model, Scalar], point: Array, time: Scalar) -> tuple[Array, dict]:
+    """The model comes with a date inside the piece, which picks the side of a jump."""
+    found = period.period_at(*shared, point, time)
+    vector = jnp.concatenate([found.time_derivative, found.core.residual])
+    return vector, {"survey": period.survey(shared[0], point, found)}
+
+
+def _at_date(model: Model, dated: Array, side: Scalar, values: Array) -> tuple[Array, dict]:
+    time, point = dated[0], dated[1:]
+    found = period.period_at(known_at(model, side), side, point, time)
+    vector = jnp.append(found.core.residual, found.log_marginal_utility)
+    return vector, {"snapshot": period.snapshot(model, time, point, found, values)}
+
+
+def _by_piece(model: Model, mesh: Mesh, points: Array, tau: np.ndarray, *groups: str) -> list:
+    """Results by piece and node, but for Jacobians, which have all the nodes in one list."""
+    sparse: list[Jacobians] = []
+
+    def one(piece: Piece, here: Array) -> list:
+        found = traced.evaluate(_on_piece, groups, (model, piece.middle), here, piece.time(tau))
+        sparse.extend(each for each in found if isinstance(each, Jacobians))
+        return [each.data if isinstance(each, Jacobians) else each for each in found]
+
+    return [
+        sparse[0]._replace(data=each.reshape(-1, each.shape[-1])) if group == "jacobians" else each
+        for group, each in zip(groups, mesh.map(one, points), strict=True)
+    ]
 
 
 @jax.jit
-def _path_residuals(data: _PathData, nodes: Nodes) -> tuple[Nodes, tuple]:
-    return elimination.residuals(_problem(*data), nodes), ()
+def _path_residuals(data: _PathData, value: Array) -> tuple[Array, tuple]:
+    model, mesh, stocks = data
+    (found,) = _by_piece(model, mesh, value, basis(mesh.nodes).nodes, "equations")
+    is_stock = states(model.layout).where(tied_at="start")
+    return boundary.residuals(mesh, is_stock, stocks, value, found), ()
 
 
-def _path_step(data: _PathData, nodes: Nodes, instead: Nodes | None) -> Step:
-    return elimination.step(_problem(*data), nodes, instead)
+def _path_linearised(data: _PathData, value: Array, exact: bool) -> Linearised:
+    model, mesh, stocks = data
+    is_stock, tau = states(model.layout).where(tied_at="start"), basis(mesh.nodes).nodes
+    found, jacobian = _by_piece(model, mesh, value, tau, "equations", "jacobians")
+    diagonal = NO_INDEX if exact else specific_supply(model.layout)
+    unknowns = value.shape[-1] - len(is_stock)
+    return Linearised(
+        boundary.residuals(mesh, is_stock, stocks, value, found),
+        boundary.eliminate(mesh, is_stock, jacobian, diagonal),
+        max(3, unknowns // 10) * (len(jacobian.data) * unknowns**2 <= MOST_KEPT),
+    )
 
 
 _STATIC, _GROWTH = dense(_static_equations), dense(_growth_equations)
-_PATH = System(_path_residuals, _path_step, FIRST_RISE)
+_PATH = System(_path_residuals, _path_linearised, boundary.FIRST_RISE)
 
 
 def specific_supply(layout: Layout) -> Index:
@@ -73,7 +106,7 @@ def static_root(model: Model, guess: Array | np.ndarray) -> StaticSolution:
     return found._replace(steps=root.steps, converged=root.converged & found.converged)
 
 
-def growth_root(model: Model, state: Array, guess: Array) -> Root:
+def growth_root(model: Model, state: Array, guess: Array) -> Iterate:
     """The base year's period for the given stocks and shadow values."""
     return find_root(_GROWTH, (model, state), guess)
 
@@ -82,62 +115,24 @@ def relax(
     model: Model, mesh: Mesh, stocks: Float[Array, " stock"], guess: Nodes, tolerance: float
 ) -> Path:
     """The path from `stocks`, with its valuation: Newton's method on all of it at once."""
-    fixed, rate = jax.lax.stop_gradient(mesh), model.growth.net_discount
-    root = find_root(_PATH, (model, fixed, stocks), guess, tolerance)
-    nodes = root.value
-    found, between = fixed.map(partial(_survey, model), nodes)
-    values = elimination.present_values(fixed, rate, found.paid)
-    rate, *checked = jax.lax.stop_gradient((rate, nodes.state, values, between))
-    error = fixed.map(partial(period.path_error, rate, fixed), *checked)
-    walras = jnp.abs(found.walras).max()
-    return Path(
-        mesh, nodes, values, root.residual, found.corners, walras, error, root.steps, root.converged
-    )
-
-
-@jax.jit
-def _survey(model: Model, piece: Piece, here: Nodes) -> tuple[Survey, Survey]:
-    """At a piece's nodes, and halfway between them."""
-    count = len(here.state)
-    grid, points = basis(count), jnp.concatenate(here, 1)
-
-    def one(point: Array, time: Scalar) -> Survey:
-        return period.survey(model, point, period.period_at(model, piece.middle, point, time))
-
-    points = jnp.concatenate([points, grid.to_between @ points])
-    found = nodewise.across(one, points, piece.time(np.append(grid.nodes, grid.between)))
-    return Survey(*(a[:count] for a in found)), Survey(*(a[count:] for a in found))
+    fixed, grid = jax.lax.stop_gradient(mesh), basis(mesh.nodes)
+    root = find_root(_PATH, (model, fixed, stocks), jnp.concatenate(guess, -1), tolerance)
+    points = jnp.concatenate([root.value, grid.to_between @ root.value], 1)
+    (found,) = _by_piece(model, fixed, points, np.append(grid.nodes, grid.between), "survey")
+    return period.valued_path(model, fixed, root, found)._replace(mesh=mesh)
 
 
 def snapshots(
     model: Model, times: Float[Array, " date"], nodes: Nodes, values: Float[Array, "date asset"]
 ) -> Snapshot:
     """One Newton step from each interpolated guess, which makes it an equilibrium between nodes."""
-    size = 1 + nodes.state.shape[1]
-
-    def period_at(dated: Array, side: Scalar) -> GrowthPeriod:
-        return _period_at(known_at(model, side), side, dated[1:], dated[0])
-
-    def equations(dated: Array, side: Scalar) -> Array:
-        found = period_at(dated, side)
-        return jnp.append(found.core.residual, found.log_marginal_utility)
-
-    def measure(dated: Array, value: Array) -> Snapshot:
-        return period.snapshot(model, dated[0], dated[1:], period_at(dated, dated[0]), value)
-
     given = jnp.column_stack([times, nodes.state])
-    residuals, jacobians = nodewise.jacobians(
-        equations, jnp.hstack([given, nodes.algebraic]), times
+    size, dated = given.shape[1], jnp.hstack([given, nodes.algebraic])
+    residuals, jacobian = traced.evaluate(
+        _at_date, ("equations", "jacobians"), model, dated, times, values
     )
-    factors = jax.vmap(factorise)(jacobians[:, :-1, size:])
-    change = jax.vmap(LU.solve)(jax.lax.stop_gradient(factors), residuals[:, :-1])
-    found = nodewise.across(measure, jnp.hstack([given, nodes.algebraic - change]), values)
-
-    # The interest rate is how fast the marginal utility of money falls, so follow the
-    # equilibrium a moment forward.
-    def rise(jacobian: Array, prices: LU, time_derivative: Array) -> Scalar:
-        forward = (jacobian[:, :size] * jnp.append(1.0, time_derivative)).sum(1)
-        return forward[-1] - (jacobian[-1, size:] * prices.solve(forward[:-1])).sum()
-
-    rate = found.interest_rate - jax.vmap(rise)(jacobians, factors, found.period.time_derivative)
-    return found._replace(interest_rate=rate)
+    conditions = jacobian.block(slice(-1), slice(size, None))
+    fixed = solver(conditions._replace(data=jax.lax.stop_gradient(conditions.data)))
+    dated = jnp.hstack([given, nodes.algebraic - fixed(residuals[:, :-1, None])[..., 0]])
+    (found,) = traced.evaluate(_at_date, ("snapshot",), model, dated, times, values)
+    return period.with_interest_rate(found, jacobian, solver(conditions))

@@ -11,12 +11,12 @@ from growth.economy.states import states
 from growth.errors import SolveError
 from growth.numerics import refine
 from growth.numerics.bordered import bordered
-from growth.numerics.boundary import path_equations, present_values, quadrature
+from growth.numerics.boundary import path_equations, quadrature
 from growth.numerics.collocation import Nodes, Path
 from growth.numerics.mesh import FAR_FUTURE, Mesh, basis
 from growth.numerics.newton import Equations, Root, newton
 from growth.solvers import diagnosis, steady
-from growth.solvers.period import Survey, path_error
+from growth.solvers.period import Survey, valued_path
 from growth.solvers.programs import Periods
 from growth.solvers.search import search
 from growth.solvers.steady import ZERO_ROOT, SteadyState
@@ -65,19 +65,12 @@ def as_solved(model: Model, nodes: Nodes | np.ndarray) -> Model:
 def valued(model: Model, mesh: Mesh, root: Root) -> Path:
     """The path through these nodes, with the values of its assets and its estimated error."""
     model = as_solved(model, root.value)
-    grid, pieces, count = basis(mesh.nodes), mesh.pieces(), mesh.nodes
-    size, rate = states(model.layout).size, model.growth.net_discount
+    grid, pieces = basis(mesh.nodes), mesh.pieces()
     points = np.concatenate([root.value, grid.to_between @ root.value], 1)
     times = pieces.time(np.append(grid.nodes, grid.between))
     found = Periods(model, times, pieces.middle[:, None]).survey(points.reshape(times.size, -1))
-    found = [each.reshape(*times.shape, *each.shape[1:]) for each in found]
-    at_nodes, between = (Survey(*(a[:, part] for a in found)) for part in np.s_[:count, count:])
-    nodes, residual = (Nodes(*np.split(a, [size], -1)) for a in (root.value, root.residual))  # type: ignore[arg-type]
-    with np.errstate(all="ignore"):  # a path that has failed may hold anything
-        values: Any = present_values(mesh, rate, at_nodes.paid)  # type: ignore[arg-type]
-        error = path_error(np.real(rate), mesh, pieces, nodes.state, values, between)
-    rest: Any = np.abs(at_nodes.walras).max(), error, np.int64(root.steps), np.bool_(root.converged)
-    return Path(mesh, nodes, values, residual, at_nodes.corners.real, *rest)
+    found = Survey(*(each.reshape(*times.shape, *each.shape[1:]) for each in found))
+    return valued_path(model, mesh, root, found)
 
 
 def guess_on(model: Model, mesh: Mesh, near: Path | None) -> np.ndarray:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from growth.arrays import Blocks, Scalar, xp
+from growth.arrays import Blocks, Scalar, is_jax, xp
 from growth.economy import dynasty, static, valuation
 from growth.economy.dynasty import GrowthPeriod
 from growth.economy.indicators import Indicators, indicators, saving_from_abroad
@@ -16,8 +16,12 @@ from growth.economy.model import Model
 from growth.economy.quantities import sells_back
 from growth.economy.states import states
 from growth.economy.static import StaticPeriod
-from growth.numerics.collocation import defect, error_from
+from growth.numerics.boundary import present_values
+from growth.numerics.collocation import Nodes, Path, defect, error_from
+from growth.numerics.factors import Solve
+from growth.numerics.linear import product
 from growth.numerics.mesh import Mesh, Piece, basis
+from growth.numerics.tape import Jacobians
 
 
 @jax.tree_util.register_static
@@ -123,6 +127,38 @@ def snapshot(
         unknown=point[states(model.layout).size :],
         residual=jnp.where(jnp.isnan(core.residual), jnp.inf, jnp.abs(core.residual)).max(),
     )
+
+
+def with_interest_rate(found: Snapshot, jacobian: Jacobians, prices: Solve) -> Snapshot:
+    """The interest rate is how fast the marginal utility of money falls, a moment forward.
+
+    `jacobian` has rows for the period's conditions and then for log marginal utility, and columns
+    for time, the states and the unknowns. `prices` solves with its conditions and unknowns.
+    """
+    ahead = xp.column_stack([np.ones(len(found.time)), found.period.time_derivative])[..., None]
+    given = slice(ahead.shape[1])
+    moved = -prices(product(jacobian.block(slice(-1), given).dense(), ahead))
+    rise = product(jacobian.block(slice(-1, None), slice(None)).dense(), xp.hstack([ahead, moved]))
+    return found._replace(interest_rate=found.interest_rate - rise[:, 0, 0])
+
+
+@np.errstate(all="ignore")  # a path that has failed may hold anything
+def valued_path(model: Model, mesh: Mesh, root: Any, found: Survey) -> Path:
+    """The path that Newton's method found, with the values of its assets and its estimated error.
+
+    `found` is by piece: at its nodes, and then halfway between them.
+    """
+    count, size, rate = mesh.nodes, states(model.layout).size, model.growth.net_discount
+    at_nodes, between = (Survey(*(a[:, part] for a in found)) for part in np.s_[:count, count:])
+    nodes, residual = (Nodes(a[..., :size], a[..., size:]) for a in (root.value, root.residual))
+    values = present_values(mesh, rate, at_nodes.paid)
+    checked: Any = (xp.real(rate), nodes.state, values, between)
+    rate, state, worth, between = jax.lax.stop_gradient(checked) if is_jax(checked) else checked
+    error = path_error(rate, mesh, mesh.pieces(), state, worth, between)
+    walras = xp.abs(at_nodes.walras).max()
+    steps, converged = xp.asarray(root.steps)[()], xp.asarray(root.converged)[()]
+    corners = at_nodes.corners.real
+    return Path(mesh, nodes, values, residual, corners, walras, error, steps, converged)
 
 
 def path_error(rate: Any, mesh: Mesh, piece: Piece, state: Any, value: Any, between: Survey) -> Any:

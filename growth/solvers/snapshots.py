@@ -12,7 +12,7 @@ from growth.numerics.factors import Factors
 from growth.numerics.newton import RESIDUAL_TOLERANCE
 from growth.numerics.refine import AT_CORNER
 from growth.solvers import diagnosis
-from growth.solvers.period import Snapshot
+from growth.solvers.period import Snapshot, with_interest_rate
 from growth.solvers.programs import Periods
 from growth.solvers.search import search
 
@@ -31,27 +31,20 @@ def settle(model: Model, path: Path, times: np.ndarray) -> Snapshot:
         residual = periods.equations(points)[:, size:]
 
     # On a kink the Jacobian has two sides, and the interest rate is that of the moment after.
-    sloped = points
+    after = points
     if (np.abs(path.corners) < AT_CORNER).any():
         leaving = (np.abs(periods.survey(points).corners) < AT_CORNER).any(1)
         later = np.hstack(path.mesh.interpolate(path.nodes, times + _MOMENT, -np.inf))
-        sloped = np.where(leaving[:, None], later, points)
-    jacobian, given = periods.dated_jacobians(sloped), slice(1 + size)
-    conditions, unknowns, marginal_utility = slice(size, -1), slice(1 + size, None), slice(-1, None)
-    prices = Factors(jacobian.block(conditions, unknowns))
+        after = np.where(leaving[:, None], later, points)
+    jacobian = periods.dated_jacobians(after).block(slice(size, None), slice(None))
+    prices = Factors(jacobian.block(slice(-1), slice(1 + size, None)))
     change = prices.solve(residual[..., None])[..., 0]
     points = points - np.pad(change, ((0, 0), (size, 0)))
     found = periods.snapshots(points, values)
     if (far := ~(found.residual.real <= 10 * RESIDUAL_TOLERANCE)).any():
         _solve_dates(model, times, points, far)
         found = periods.snapshots(points, values)
-
-    # The interest rate is how fast the marginal utility of money falls, so follow the
-    # equilibrium a moment forward.
-    ahead = np.column_stack([np.ones(len(times)), found.period.time_derivative])[..., None]
-    moved = -prices.solve(jacobian.block(conditions, given).dense() @ ahead)
-    rise = jacobian.block(marginal_utility, slice(None)).dense() @ np.hstack([ahead, moved])
-    return found._replace(interest_rate=found.interest_rate - rise[:, 0, 0])
+    return with_interest_rate(found, jacobian, prices.solve)
 
 
 def _solve_dates(model: Model, times: np.ndarray, points: np.ndarray, chosen: np.ndarray) -> None:

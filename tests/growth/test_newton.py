@@ -5,8 +5,11 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from growth.numerics.compiled_newton import Step, System, find_root
+from growth.numerics import boundary, linear
+from growth.numerics.compiled_newton import Linearised, System, find_root
 from growth.numerics.linear import condense
+from growth.numerics.mesh import Mesh
+from growth.numerics.tape import Jacobians
 from tests.economies import close
 
 
@@ -22,12 +25,45 @@ def test_condensing_solves_as_lapack_does(size, count, zero_pivots):
     close(found, expected, 0, (1e-5 if zero_pivots else 1e-10) * np.abs(expected).max())
 
 
-def root_of(function, guess, cost):
-    def step(_, value, instead):
-        slope = jax.grad(function)(value)
-        return Step(function(value), -function(value) / slope, lambda left: -left / slope, cost)
+@pytest.mark.parametrize(("breaks", "most_kept"), [([0.0], 1e9), ([0, 0.5, 3], 1e9), ([0.0, 2], 0)])
+def test_eliminating_inverts_the_paths_whole_jacobian(breaks, most_kept, monkeypatch):
+    monkeypatch.setattr(linear, "MOST_KEPT", most_kept)
+    mesh, is_stock = Mesh(np.array(breaks), 7.0, None, 5), np.array([True, False, True, False])
+    rng, shape = np.random.default_rng(0), (len(breaks), 5, 7)
+    by_node = 0.2 * rng.normal(size=(5 * len(breaks), 7, 7)) + np.diag([-1, 1, -1, 1, 2, 2, 2])
+    by_node[:, [4, 6], [6, 4]] = 0
+    right = rng.normal(size=shape)
 
-    system = System(lambda _, value: (function(value), value), step)
+    def residuals(value):
+        found = (by_node @ value.reshape(-1, 7, 1)).reshape(shape)
+        return boundary.residuals(mesh, is_stock, np.ones(2), value, found)
+
+    def step(matrices, right):
+        return boundary.eliminate(mesh, is_stock, Jacobians.of(matrices), np.array([0, 2]))(right)
+
+    whole = jax.jit(jax.jacfwd(residuals))(right).reshape(right.size, -1)
+    expected = np.linalg.solve(whole, right.ravel()).reshape(shape)
+    close(step(by_node, right), expected, 1e-10, 1e-12)
+    close(jax.jit(step)(by_node, right), expected, 1e-10, 1e-12)
+    # A step is linear, so its gradient solves with the transposed Jacobian.
+    gradient = jax.jit(jax.grad(lambda each: (step(jnp.asarray(by_node), each) * right).sum()))
+    close(gradient(right).ravel(), np.linalg.solve(whole.T, right.ravel()), 1e-10, 1e-12)
+
+
+@pytest.mark.parametrize("breaks", [[0.0], [0, 0.5, 3, 10]])
+@pytest.mark.parametrize("wrap", [lambda function: function, jax.jit])
+def test_a_fading_payment_has_its_present_value(breaks, wrap):
+    mesh = Mesh(np.array(breaks), 20.0)
+    paid = np.exp(-mesh.times[..., None] * np.array([0, 0.1]))
+    close(wrap(boundary.present_values)(mesh, 0.04, paid), paid / [0.04, 0.14], 1e-10, 1e-11)
+
+
+def root_of(function, guess, cost):
+    def linearise(_, value, exact):
+        derivative = jax.grad(function)(value)
+        return Linearised(function(value), lambda right: right / derivative, cost)
+
+    system = System(lambda _, value: (function(value), value), linearise)
     return jax.jit(lambda guess: find_root(system, (), guess))(np.float64(guess))
 
 

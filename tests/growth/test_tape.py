@@ -1,5 +1,7 @@
 """The NumPy tape against plain JAX, on random functions and on economies."""
 
+from contextlib import nullcontext
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +14,7 @@ from growth.solvers import programs
 from growth.solvers.steady import starting_point
 from hydrogrowth import load_study
 from tests.economies import GROWTH, close, taxed
-from tests.functions import SIZE, random_function
+from tests.functions import SIZE, random_function, with_jax, with_tape
 
 
 def recorded(function, shared, shapes, key):
@@ -57,10 +59,90 @@ def test_a_function_that_cannot_be_recorded_is_compiled_and_says_so():
     def function(scale, point):
         return scale * jnp.sort(point), {}
 
-    with pytest.warns(UserWarning, match="no NumPy rule for sort"):
+    with pytest.warns(UserWarning, match="no NumPy rule for"):
         program = tape.program(function, np.float64(2), [(2,)], "")
     close(program.jacobians(np.array([[3.0, 1.0]])).dense(), [[[0, 2], [2, 0]]], 0)
     close(program.equations(np.array([[3 + 1e-100j, 1]])), [[2, 6 + 2e-100j]], 0)
+
+
+GRID = jnp.array([-1.0, 0.0, 0.5, 2.0])
+OUTSIDE = np.array([0, 7])
+
+
+def _squared_solve(matrix, right):
+    return jax.lax.custom_linear_solve(
+        lambda v: matrix @ (matrix @ v), right, lambda _, v: jnp.linalg.solve(matrix @ matrix, v)
+    )
+
+
+RECORDED = {
+    "where": lambda x, a: jnp.where(x > 0, x * a, x**2),
+    "maximum": lambda x, a: jnp.maximum(x * a, 0) + jnp.maximum(x, x[::-1]),
+    "minimum": lambda x, a: jnp.minimum(-x, 0.5) * a,
+    "clip": lambda x, a: jnp.clip(x, -a, 0.5),
+    "abs": lambda x, a: jnp.abs(-x) * a,
+    "tanh": lambda x, a: jnp.tanh(x * a),
+    "power": lambda x, a: (x + 4) ** a + jnp.power(a, x) + x**3 + x**2.0 + (x - 4) ** -2,
+    "sigmoid": lambda x, a: jax.nn.sigmoid(x * a) + jax.nn.sigmoid(-900 * x),
+    "largest": lambda x, a: x * (x * a).max() + jnp.outer(x, a).min(0),
+    "take inside": lambda x, a: jnp.take(x, np.array([2, 0])) * a[0],
+    "take clipped": lambda x, a: jnp.take(x, OUTSIDE, mode="clip"),
+    "add clipped": lambda x, a: x.at[OUTSIDE].add(x[1:], mode="clip"),
+    "look up": lambda x, a: x * GRID[(x[0] > GRID).sum()],
+    "solve": lambda x, a: jnp.linalg.solve(jnp.outer(x, a) + 9 * jnp.eye(3), x),
+    "long sum": lambda x, a: (
+        jnp.append(jnp.sin(x[0] * np.arange(300)).sum(), x * x[1])
+        .at[np.array([2, 3])]
+        .add(jnp.cumsum(x)[1:])
+    ),
+}
+COMPILED = {
+    "interp": lambda x, a: jnp.interp(x, GRID, GRID**2) * a,
+    "softplus": lambda x, a: jax.nn.softplus(x * a),
+    "erf": lambda x, a: jax.scipy.special.erf(x),
+    "cond": lambda x, a: jax.lax.cond(x[0] > 0, lambda: x[:2], lambda: x[1:] * a[0]),
+    "determinant": lambda x, a: x * jnp.linalg.det(jnp.outer(GRID, GRID) * x[0] + 20 * jnp.eye(4)),
+    "own solve": lambda x, a: _squared_solve(jnp.outer(a, a) + jnp.eye(3), x),
+    "take filled": lambda x, a: jnp.take(x, OUTSIDE, mode="fill", fill_value=0),
+    "look up filled": lambda x, a: x * jnp.take(a, 7 * (x[0] > 0), mode="fill", fill_value=0),
+    "add dropped": lambda x, a: x.at[OUTSIDE].add(x[1:]),
+    "set twice": lambda x, a: a.at[np.array([1, 1])].set(a[2]) * x,
+    "unsigned": lambda x, a: x * (x > 0).astype(jnp.uint8),
+}
+
+
+@pytest.mark.parametrize("name", RECORDED | COMPILED)
+def test_a_users_function_is_recorded_exactly_or_left_to_jax(name):
+    """In NumPy and under `jit`. Some points are on kinks, where JAX's convention holds."""
+
+    def plain(point, _, data):
+        return (RECORDED | COMPILED)[name](point, data)
+
+    def function(data, point):
+        return plain(point, None, data), {}
+
+    def expected():
+        return (
+            pytest.warns(UserWarning, match="no NumPy rule") if name in COMPILED else nullcontext()
+        )
+
+    points, data = (
+        np.array([[0.3, -1.2, 2.1], [0, 0.5, 0], [-0.7, 0.1, -2]]),
+        np.array([1.5, 2, 0.7]),
+    )
+    arguments = points, np.zeros(3), data
+    values, jacobians = jax.jit(lambda *a: with_jax(plain, *a))(*arguments)
+    with expected():
+        program = tape.program(function, data, [(3,)], name)
+    close(program.equations(points), values, 1e-12, 1e-14)
+    close(program.jacobians(points).dense(), jacobians, 1e-12, 1e-14)
+    direction = np.array([-1.0, 2.0, 0.5])
+    moved = program.equations(points + 1e-100j * direction)
+    close(moved.imag * 1e100, jacobians @ direction, 1e-11, 1e-13)
+    with expected():
+        found = jax.jit(lambda *a: with_tape(plain, *a))(*arguments)
+    close(found[0], values, 1e-12, 1e-14)
+    close(found[1], jacobians, 1e-12, 1e-14)
 
 
 SHOCKS = [

@@ -3,9 +3,11 @@
 XLA takes seconds to compile an economy that is then solved in milliseconds. So for a few solves,
 JAX only traces and differentiates the function, and the result is written on a tape: a list of
 NumPy operations. A function that cannot be recorded is compiled by XLA instead, with a warning.
+`traced.py` replays a tape under `jit`.
 """
 
 import hashlib
+import math
 import sys
 import threading
 import warnings
@@ -15,17 +17,23 @@ from functools import cache, partial
 from typing import Any, NamedTuple, Protocol
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
-from growth.arrays import Index
-from growth.numerics.tape import slopes
+from growth.arrays import Index, is_jax
+from growth.numerics.tape import derivatives
+from growth.numerics.tape.kernels import take
 from growth.numerics.tape.recorder import Recorder
 from growth.numerics.tape.replay import Output, Tape
 from growth.numerics.tape.reverse import sweep
 from growth.numerics.tape.rules import NoRule, record
 from growth.numerics.tracing import interpret
 
-_MOST_KEPT = 64  # tapes in memory
+MOST_KEPT = 64  # tapes in memory
+_MOST_GATHERED = 100_000  # entries of a matrix; beyond it, a table of their places slows compiling
+
+Function = Callable[..., tuple[Any, Any]]
 
 
 class Cache(Protocol):
@@ -45,13 +53,30 @@ class Jacobians(NamedTuple):
 
     row: Index
     column: Index
-    data: np.ndarray  # by node and entry
+    data: Any  # a NumPy or JAX array, by node and entry
     shape: tuple[int, int]
 
-    def dense(self) -> np.ndarray:
+    @classmethod
+    def of(cls, matrices: Any) -> "Jacobians":
+        row, column = np.indices(matrices.shape[1:]).reshape(2, -1)
+        return cls(row, column, matrices.reshape(len(matrices), -1), matrices.shape[1:])
+
+    def dense(self) -> Any:
+        if is_jax(self.data):
+            return jnp.moveaxis(self.node_last(), -1, 0)
         matrices = np.zeros((len(self.data), *self.shape), self.data.dtype)
         matrices[:, self.row, self.column] = self.data
         return matrices
+
+    def node_last(self) -> Float[Array, "row column node"]:
+        """Under JAX, the dense matrices with the nodes side by side."""
+        nodes, entries = self.data.shape
+        if not entries or math.prod(self.shape) > _MOST_GATHERED:
+            zeros = jnp.zeros((*self.shape, nodes))
+            return zeros.at[self.row, self.column].set(self.data.T, unique_indices=True)
+        table = np.full(self.shape, entries)
+        table[self.row, self.column] = np.arange(entries)
+        return take(jnp.pad(self.data.T, ((0, 1), (0, 0))), table)
 
     def block(self, rows: slice, columns: slice) -> "Jacobians":
         (top, bottom, _), (left, right, _) = map(slice.indices, (rows, columns), self.shape)
@@ -91,7 +116,7 @@ class Program:
 
 
 def program(
-    function: Callable[..., tuple[Any, Any]],
+    function: Function,
     shared: Any,
     shapes: Sequence[tuple[int, ...]],
     key: str,
@@ -110,9 +135,9 @@ def program(
     name = hashlib.sha256(repr(described).encode() + pattern).hexdigest()
     with _recording:
         if name not in _tapes:
-            if len(_tapes) >= _MOST_KEPT:
+            if len(_tapes) >= MOST_KEPT:
                 del _tapes[next(iter(_tapes))]
-            _tapes[name] = _load(name, partial(_record, function, shared, shapes, zeros))
+            _tapes[name] = _load(name, partial(record_function, function, shared, shapes, zeros))
         tape = _tapes[name]
     if tape is None:
         return compiled_program(function, shared)
@@ -120,15 +145,12 @@ def program(
     return Program(partial(_replay, tape, started), partial(sweep, tape, started))
 
 
-def compiled_program(function: Callable[..., tuple[Any, Any]], shared: Any) -> Program:
+def compiled_program(function: Function, shared: Any) -> Program:
     """The same by plain JAX, with dense Jacobians."""
 
     def run(group: str, by_node: Sequence[np.ndarray]) -> Any:
-        found = _with_complex_step(_compiled(function, group), (shared, by_node))
-        if group != "jacobians":
-            return found
-        row, column = np.indices(found.shape[1:]).reshape(2, -1)
-        return Jacobians(row, column, found.reshape(len(found), -1), found.shape[1:])
+        found = _with_complex_step(with_plain_jax(function, group), (shared, by_node))
+        return Jacobians.of(found) if group == "jacobians" else found
 
     return Program(run)
 
@@ -150,7 +172,9 @@ def _with_complex_step(function: Callable[..., Any], arguments: tuple) -> Any:
 
 
 @cache
-def _compiled(function: Callable[..., tuple[Any, Any]], group: str) -> Callable[..., Any]:
+def with_plain_jax(function: Function, group: str) -> Callable[..., Any]:
+    """A group of results by `vmap` and `jacfwd`, given `shared` and the arguments by node."""
+
     def one(shared: Any, arguments: Sequence[Any]) -> Any:
         if group == "jacobians":
             return jax.jacfwd(function, 1, has_aux=True)(shared, *arguments)[0]
@@ -165,23 +189,30 @@ def _outline(shared: Any) -> list:
     return [(path, np.shape(leaf)) for path, leaf in jax.tree.leaves_with_path(shared)]
 
 
-def _load(name: str, make: Callable[[], Tape]) -> Tape | None:
+def _load(name: str, make: Callable[[], Tape | None]) -> Tape | None:
     if caches and (saved := caches[0].load(name)):
         return Tape.from_bytes(saved)
+    tape = make()
+    if caches and tape:
+        caches[0].save(name, tape.to_bytes())
+    return tape
+
+
+def record_function(
+    function: Function, shared: Any, shapes: Sequence[tuple[int, ...]], zeros: list
+) -> Tape | None:
+    """None, with a warning, if the function uses an operation that has no rule."""
     try:
-        tape = make()
+        return _record(function, shared, shapes, zeros)
     except NoRule as error:
         warnings.warn(
             f"There is no NumPy rule for {error}, so XLA compiles the model.", stacklevel=2
         )
         return None
-    if caches:
-        caches[0].save(name, tape.to_bytes())
-    return tape
 
 
 def _record(
-    function: Callable[..., Any], shared: Any, shapes: Sequence[tuple[int, ...]], zeros: list
+    function: Function, shared: Any, shapes: Sequence[tuple[int, ...]], zeros: list
 ) -> Tape:
     def moved(shared: Any, point: Any, others: list, change: Any) -> tuple:
         return jax.jvp(lambda p: function(shared, p, *others), (point,), (change,), has_aux=True)
@@ -193,9 +224,9 @@ def _record(
     recorder = Recorder()
     leaves = zip(jax.tree.leaves(real), zeros, strict=True)
     inputs = [recorder.input(np.shape(leaf), is_zero) for leaf, is_zero in leaves]
-    arguments = [*inputs, *map(recorder.input, shapes), slopes.identity(point.size)]
+    arguments = [*inputs, *map(recorder.input, shapes), derivatives.identity(point.size)]
     vector, change, *extras = interpret(partial(record, recorder), traced, arguments)
-    change = slopes.of(change)
+    change = derivatives.of(change)
     groups = {"equations": [vector], "jacobians": [change.data]}
     for name, tree in jax.tree.unflatten(jax.tree.structure(outline[2]), extras).items():
         groups[name] = jax.tree.leaves(tree)
@@ -212,7 +243,11 @@ def _record(
 
 
 def _replay(tape: Tape, started: list, group: str, by_node: Sequence[np.ndarray]) -> Any:
-    found = tape(group, started, by_node)
+    return results(tape, group, tape(group, started, by_node))
+
+
+def results(tape: Tape, group: str, found: list) -> Any:
+    """A group's outputs, in the form that the function gave them."""
     if group == "jacobians":
         row, column = (tape.constants[step] for step in tape.notes["pattern"])
         return Jacobians(row, column, found[0], tuple(tape.notes["shape"]))

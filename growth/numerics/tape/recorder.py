@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from growth.arrays import Index, Mask
-from growth.numerics.primitives import places
+from growth.numerics.tape.primitives import places
 from growth.numerics.tape.replay import OPERATIONS, Step
 
 

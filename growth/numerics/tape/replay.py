@@ -9,12 +9,10 @@ import io
 import json
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-
-from growth.numerics.primitives import ELEMENTWISE
 
 _NUMBERS_AT_ONCE = 1_000_000  # in the largest array; more would fall out of the processor's cache
 
@@ -29,7 +27,36 @@ def _inverse(entries: np.ndarray) -> np.ndarray:
     return np.linalg.inv(entries.T.reshape(-1, size, size)).reshape(-1, size * size).T
 
 
-OPERATIONS: dict[str, Callable[..., np.ndarray]] = ELEMENTWISE | {
+def _extreme(choose: np.ufunc, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """At a tie, each side has half of the derivative, as it has in JAX."""
+    found = choose(a, b)
+    return np.where(a.real == b.real, (a + b) / 2, found) if np.iscomplexobj(found) else found
+
+
+def _reduce_extreme(choose: np.ufunc, a: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    found = choose.reduceat(a.real, starts)
+    if not np.iscomplexobj(a):
+        return found
+    ties = a.real == found.repeat(np.diff(starts, append=len(a)), 0)
+    return found + 1j * np.add.reduceat(np.where(ties, a.imag, 0), starts) / np.add.reduceat(
+        ties, starts
+    )
+
+
+OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
+    "add": np.add,
+    "add_any": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "neg": np.negative,
+    "pow": np.power,
+    "and": np.bitwise_and,
+    "or": np.bitwise_or,
+    "not": np.invert,
+    **{name: getattr(np, name) for name in ("exp", "expm1", "log", "log1p", "sqrt", "square")},
+    "max": partial(_extreme, np.maximum),
+    "min": partial(_extreme, np.minimum),
     "eq": lambda a, b: a.real == b.real,
     "ne": lambda a, b: a.real != b.real,
     "lt": lambda a, b: a.real < b.real,
@@ -54,8 +81,8 @@ OPERATIONS: dict[str, Callable[..., np.ndarray]] = ELEMENTWISE | {
     # Over the stretches of rows that begin at `starts`.
     "reduce_sum": lambda a, starts: np.add.reduceat(a, starts),
     "reduce_prod": lambda a, starts: np.multiply.reduceat(a, starts),
-    "reduce_min": lambda a, starts: np.minimum.reduceat(a, starts),
-    "reduce_max": lambda a, starts: np.maximum.reduceat(a, starts),
+    "reduce_min": partial(_reduce_extreme, np.minimum),
+    "reduce_max": partial(_reduce_extreme, np.maximum),
     "reduce_or": lambda a, starts: np.logical_or.reduceat(a, starts),
     "reduce_and": lambda a, starts: np.logical_and.reduceat(a, starts),
     # The rows that each row of `table` names, added up. It is quicker where the sums are short.

@@ -1,24 +1,29 @@
-"""How each of JAX's primitives is written on a tape, for values and for slopes.
+"""How each of JAX's primitives is written on a tape, for values and for derivatives.
 
-JAX does the differentiating. What it leaves to do to slopes is linear: moving, adding and scaling.
+JAX does the differentiating. What is left to do is linear: moving, adding and scaling.
 """
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import jax
 import numpy as np
 from jax.extend.core import JaxprEqn
+from jax.lax import GatherScatterMode
 
 from growth.arrays import Index
-from growth.numerics.primitives import REDUCTIONS, pairing, placement, places
-from growth.numerics.tape import slopes
+from growth.numerics.tape import derivatives
+from growth.numerics.tape.derivatives import Derivatives
+from growth.numerics.tape.primitives import REDUCTIONS, pairing, placement, places
 from growth.numerics.tape.recorder import Recorder, Value, View, take
 from growth.numerics.tape.replay import OPERATIONS
-from growth.numerics.tape.slopes import Slopes
+from growth.numerics.tracing import interpret
 
 Shape = tuple[int, ...]
 _CASTS = {"f": "float", "i": "int", "b": "bool"}
+_CLAMPED = (GatherScatterMode.CLIP, GatherScatterMode.PROMISE_IN_BOUNDS)
 
 
 class NoRule(NotImplementedError):
@@ -29,8 +34,14 @@ def record(recorder: Recorder, equation: JaxprEqn, operands: list[Any]) -> list[
     """The results of one traced operation."""
     name, params = equation.primitive.name, equation.params
     results: list[Any] = [each.aval for each in equation.outvars]
-    if name == "lu":  # only `custom_linear_solve` reads the factors, and it takes the matrix
+    if name == "lu":  # `custom_linear_solve` does without the factors, since it takes the matrix
         return [None] * len(results)
+    if name != "custom_linear_solve" and any(each is None for each in operands):
+        raise NoRule("lu")
+    if any(isinstance(each, jax.core.Tracer) for each in operands):
+        raise NoRule("a traced value that is not an argument")
+    if any(getattr(each.dtype, "kind", None) not in _CASTS for each in results):
+        raise NoRule(f"numbers of type {results[0].dtype}")
     if name in ("split", "unstack"):
         ends = np.cumsum(params.get("sizes", [1] * len(results)))[:-1]
         parts = np.split(places(operands[0].shape), ends, params["axis"])
@@ -38,7 +49,7 @@ def record(recorder: Recorder, equation: JaxprEqn, operands: list[Any]) -> list[
             _linear(recorder, operands, part.reshape(each.shape), None, each.shape)
             for part, each in zip(parts, results, strict=True)
         ]
-    if len(results) > 1:
+    if len(results) > 1 or (not operands and name != "iota"):
         raise NoRule(name)
     shape, dtype = results[0].shape, results[0].dtype
     if 0 in shape:
@@ -63,9 +74,11 @@ def _apply(recorder: Recorder, name: str, operands: list, params: dict, shape: S
         return _gather(recorder, name, operands, params, shape)
     if terms := _terms(recorder, name, operands, params, shape):
         return _linear(recorder, *terms, shape)
-    if any(isinstance(each, Slopes) for each in operands):
+    if any(isinstance(each, Derivatives) for each in operands):
+        if name not in ("neg", "add", "add_any", "sub", "mul", "div", "select_n"):
+            raise NoRule(name)
         return _scaled(recorder, name, operands, shape)
-    if name in REDUCTIONS:
+    if name in REDUCTIONS and operands[0].size:
         return _reduce(recorder, name, operands[0], params["axes"], shape)
     if name == "select_n" and len(operands) == 3:
         return recorder.elementwise("where", operands[0], operands[2], operands[1])
@@ -73,9 +86,19 @@ def _apply(recorder: Recorder, name: str, operands: list, params: dict, shape: S
         return recorder.elementwise("square", *operands)
     if name == "integer_pow":
         return recorder.elementwise("pow", *operands, np.array(params["y"]))
+    if name == "logistic":
+        return _logistic(recorder, operands[0])
     if name in OPERATIONS:
         return recorder.elementwise(name, *operands)
     raise NoRule(name)
+
+
+def _logistic(recorder: Recorder, value: Value) -> Value:
+    """In a form that cannot overflow, which would spoil a complex step."""
+    write, one = recorder.elementwise, np.ones(())
+    small = write("exp", write("neg", write("abs", value)))
+    above = write("where", write("lt", value, np.zeros(())), small, one)
+    return write("div", above, write("add", one, small))
 
 
 def _terms(
@@ -95,11 +118,17 @@ def _terms(
         later, earlier = np.tril_indices(len(along))
         return operands, along[earlier], along[later]
     if name in ("scatter", "scatter-add") and isinstance(operands[1], np.ndarray):
-        updates, (window, inserted, axes) = operands[2], params["dimension_numbers"][:3]
+        updates, (window, inserted, axes, batched) = operands[2], params["dimension_numbers"][:4]
+        if batched:
+            raise NoRule("a batched scatter")
         sizes = iter(updates.shape[axis] for axis in window)
         block = tuple(1 if axis in inserted else next(sizes) for axis in range(len(shape)))
         starts = list(map(np.asarray, np.moveaxis(operands[1], -1, 0)))
+        if params["mode"] != GatherScatterMode.CLIP:
+            _require_inside(name, shape, starts, axes, block)
         target = _blocks(recorder, shape, starts, axes, block, inserted, window).ravel()
+        if name == "scatter" and len(np.unique(target)) < len(target):
+            raise NoRule("setting an entry twice")
         kept = every.ravel() if name == "scatter-add" else np.setdiff1d(every, target)
         source = np.append(kept, every.size + np.arange(target.size))
         return [first, updates], source, np.append(kept, target)
@@ -109,10 +138,10 @@ def _terms(
 def _linear(
     recorder: Recorder, sources: list, source: Index, target: Index | None, shape: Shape
 ) -> Any:
-    if any(isinstance(each, Slopes) for each in sources):
+    if any(isinstance(each, Derivatives) for each in sources):
         target = places(shape) if target is None else target
-        joined = slopes.join(recorder, sources)
-        return slopes.combine(recorder, joined, source.ravel(), target.ravel(), shape)
+        joined = derivatives.join(recorder, sources)
+        return derivatives.combine(recorder, joined, source.ravel(), target.ravel(), shape)
     moved = take(sources[0] if len(sources) == 1 else recorder.join(sources), source)
     if target is None:
         return moved
@@ -141,6 +170,14 @@ def _blocks(
     return take(found, np.moveaxis(places(found.shape), range(-inside.ndim, 0), block_axes))
 
 
+def _require_inside(name: str, shape: Shape, starts: list[Any], axes: Shape, block: Shape) -> None:
+    """`_blocks` moves a block that sticks out back inside, where some modes fill it or drop it."""
+    for axis, start in zip(axes, starts, strict=True):
+        last = shape[axis] - block[axis]
+        if not isinstance(start, np.ndarray) or ((start < 0) | (start > last)).any():
+            raise NoRule(f"a {name} whose index may be out of bounds")
+
+
 def _gather(recorder: Recorder, name: str, operands: list, params: dict, shape: Shape) -> Any:
     source, starts = operands[0], operands[1:]
     axes, dropped, block_axes = tuple(range(len(starts))), (), tuple(range(len(shape)))
@@ -150,11 +187,13 @@ def _gather(recorder: Recorder, name: str, operands: list, params: dict, shape: 
             raise NoRule("a batched gather")
         starts = [take(operands[1], each) for each in np.moveaxis(places(starts[0].shape), -1, 0)]
     block = params["slice_sizes"]
+    if name == "gather" and params["mode"] not in _CLAMPED:
+        _require_inside(name, source.shape, starts, axes, block)
     index = _blocks(recorder, source.shape, starts, axes, block, dropped, block_axes)
     if isinstance(index, np.ndarray):
         return _linear(recorder, [source], index, None, shape)
-    if isinstance(source, Slopes):
-        raise NoRule("a slope at an index that is not known in advance")
+    if isinstance(source, Derivatives):
+        raise NoRule("a derivative at an index that is not known in advance")
     return recorder.write("look_up", [recorder.in_order(source), recorder.in_order(index)], shape)
 
 
@@ -177,13 +216,17 @@ def _product(recorder: Recorder, operands: list, params: dict, shape: Shape) -> 
     target = np.broadcast_to(np.expand_dims(places(shape), paired[2]), paired[0].shape)
     kept = np.ones(target.shape, bool)
     for each, index in zip(operands, paired, strict=False):
-        if not isinstance(each, Slopes):
+        if not isinstance(each, Derivatives):
             kept &= recorder.is_nonzero(each).ravel()[index]
     (left, at_left), (right, at_right) = zip(operands, (p[kept] for p in paired[:2]), strict=True)
-    if isinstance(left, Slopes):
-        return slopes.combine(recorder, left, at_left, target[kept], shape, take(right, at_right))
-    if isinstance(right, Slopes):
-        return slopes.combine(recorder, right, at_right, target[kept], shape, take(left, at_left))
+    if isinstance(left, Derivatives):
+        return derivatives.combine(
+            recorder, left, at_left, target[kept], shape, take(right, at_right)
+        )
+    if isinstance(right, Derivatives):
+        return derivatives.combine(
+            recorder, right, at_right, target[kept], shape, take(left, at_left)
+        )
     products = recorder.elementwise("mul", take(left, at_left), take(right, at_right))
     return _linear(recorder, [products], np.arange(products.size), target[kept], shape)
 
@@ -193,13 +236,18 @@ def _solve(recorder: Recorder, operands: list, params: dict, shape: Shape) -> An
     matrix = operands[0]
     if params["const_lengths"].matvec != 1 or matrix.shape != 2 * shape or len(shape) != 1:
         raise NoRule("this linear solve")
+    # A solver of one's own may multiply by something other than the matrix that it holds.
+    trial, vector = (np.random.default_rng(0).random(each) for each in (matrix.shape, shape))
+    (found,) = interpret(partial(record, Recorder()), params["jaxprs"].matvec, [trial, vector])
+    if not (isinstance(found, np.ndarray) and np.allclose(found, trial @ vector, 1e-12, 0)):
+        raise NoRule("this linear solve")
     inverse: View = recorder.write("inverse", [recorder.in_order(matrix)], matrix.shape)
     axes = {"dimension_numbers": (((1,), (0,)), ((), ()))}
     return _product(recorder, [inverse, operands[-1]], axes, shape)
 
 
-def _scaled(recorder: Recorder, name: str, operands: list, shape: Shape) -> Slopes:
-    """The elementwise operations that are linear in their slopes."""
+def _scaled(recorder: Recorder, name: str, operands: list, shape: Shape) -> Derivatives:
+    """The elementwise operations that are linear in their derivatives."""
 
     def spread(operand: Any) -> Any:
         if operand.shape == shape:
@@ -208,27 +256,27 @@ def _scaled(recorder: Recorder, name: str, operands: list, shape: Shape) -> Slop
             recorder, [operand], np.broadcast_to(places(operand.shape), shape), None, shape
         )
 
-    def changed(each: Slopes, operation: str, *arguments: Value) -> Slopes:
+    def changed(each: Derivatives, operation: str, *arguments: Value) -> Derivatives:
         return replace(each, data=recorder.elementwise(operation, *arguments))
 
     first, *rest = map(spread, operands)
     if name == "neg":
         return changed(first, "neg", first.data)
     if name in ("add", "add_any", "sub"):
-        second = slopes.of(rest[0])
+        second = derivatives.of(rest[0])
         second = changed(second, "neg", second.data) if name == "sub" else second
-        return slopes.add(recorder, slopes.of(first), second)
+        return derivatives.add(recorder, derivatives.of(first), second)
     if name in ("mul", "div"):
-        moving, factor = (first, rest[0]) if isinstance(first, Slopes) else (rest[0], first)
+        moving, factor = (first, rest[0]) if isinstance(first, Derivatives) else (rest[0], first)
         moving = moving.only(recorder.is_nonzero(factor).ravel()[moving.entry] | (name == "div"))
         return changed(moving, name, moving.data, take(factor, moving.entry))
     if name == "select_n" and len(rest) == 2:
-        no, yes, zero = slopes.of(rest[0]), slopes.of(rest[1]), np.zeros(())
+        no, yes, zero = derivatives.of(rest[0]), derivatives.of(rest[1]), np.zeros(())
         if np.array_equal(no.key, yes.key):
             return changed(yes, "where", take(first, yes.entry), yes.data, no.data)
-        return slopes.add(
+        return derivatives.add(
             recorder,
             changed(yes, "where", take(first, yes.entry), yes.data, zero),
             changed(no, "where", take(first, no.entry), zero, no.data),
         )
-    raise NoRule(f"the slope of {name}")
+    raise NoRule(f"the derivative of {name}")

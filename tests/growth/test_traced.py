@@ -1,9 +1,8 @@
-"""Values and sparse Jacobians at all nodes at once, against JAX's own `vmap` and `jacfwd`."""
+"""The tape replayed in JAX, against JAX's own `vmap` and `jacfwd`."""
 
 import os
 import subprocess
 import sys
-from functools import partial
 from pathlib import Path
 
 import jax
@@ -14,14 +13,15 @@ import pytest
 from calibration.calibrate import calibrate
 from growth.arrays import gather
 from growth.economy import dynasty
-from growth.numerics import nodewise
+from growth.numerics.tape import traced
+from growth.numerics.tape.replay import OPERATIONS
 from growth.numerics.tracing import interpret
 from growth.solvers.compiled import specific_supply
 from growth.solvers.period import equations
 from growth.solvers.steady import starting_point
 from hydrogrowth import load_study
 from tests.economies import GROWTH, close, taxed, valley
-from tests.functions import SIZE, random_function, with_jax
+from tests.functions import SIZE, random_function, with_jax, with_tape
 
 
 @pytest.mark.parametrize("seed", [*range(4), 242])  # 242 reads rows in place and through `store`
@@ -30,12 +30,9 @@ def test_random_functions_have_jaxs_values_and_jacobians(seed):
 
     @jax.jit
     def both(points, times, data):
-        function = partial(random_function(seed), data=data)
-        ours = nodewise.sparse_jacobians(function, points, times)
-        return nodewise.across(function, points, times), ours, with_jax(function, points, times)
+        return [each(random_function(seed), points, times, data) for each in (with_tape, with_jax)]
 
-    value, ours, theirs = both(rng.normal(size=(5, SIZE)), rng.random(5), rng.normal(size=SIZE))
-    close(value, theirs[0], 1e-12, 1e-14)
+    ours, theirs = both(rng.normal(size=(5, SIZE)), rng.random(5), rng.normal(size=SIZE))
     close(ours[0], theirs[0], 1e-12, 1e-14)
     close(ours[1], theirs[1], 1e-12, 1e-14)
 
@@ -44,69 +41,50 @@ def test_batches_and_derivatives_pass_through_a_sparse_jacobian():
     rng = np.random.default_rng(0)
     points, times = rng.normal(size=(3, SIZE)), rng.random(3)
 
-    def slopes(method):
+    def gradients(method):
         def size(data):
-            found = method(partial(random_function(1), data=data), points * data, times)
+            found = method(random_function(1), points * data, times, data)
             return sum((each**2).sum() for each in found)
 
         return jax.jit(jax.vmap(jax.grad(size)))(np.linspace(0.5, 1, 2 * SIZE).reshape(2, SIZE))
 
-    expected = slopes(with_jax)
+    expected = gradients(with_jax)
     assert np.abs(expected).min() > 1e-3
-    close(slopes(nodewise.sparse_jacobians), expected, 1e-10)
+    close(gradients(with_tape), expected, 1e-10)
 
 
 def test_rows_that_nothing_reads_leave_no_nan_in_a_gradient():
-    def function(point):
-        return jnp.log(gather(point, np.zeros(5, int)))
+    def function(_, point):
+        return jnp.log(gather(point, np.zeros(5, int))), {}
 
-    slopes = jax.jit(jax.grad(lambda points: nodewise.across(function, points).sum()))
-    close(slopes(np.array([[2.0, 0.0], [5.0, 0.0]])), [[2.5, 0], [1, 0]], 1e-14)
+    def total(points):
+        return traced.evaluate(function, ("equations",), (), points)[0].sum()
 
-
-def test_a_function_without_a_sparse_rule_gets_its_whole_jacobian():
-    def function(point, time):
-        return jnp.linalg.solve(jnp.eye(3) + time * jnp.outer(point, point), jnp.cumsum(point))
-
-    points, times = np.arange(12.0).reshape(4, 3) / 10, np.arange(4.0)
-    with pytest.raises(nodewise.NotSparse):
-        nodewise.sparse_jacobians(function, points, times)
-    with pytest.warns(UserWarning, match="dense"):
-        ours = jax.jit(partial(nodewise.jacobians, function))(points, times)
-    close(ours[1], jax.jit(partial(with_jax, function))(points, times)[1], 1e-12, 1e-14)
+    close(jax.jit(jax.grad(total))(np.array([[2.0, 0.0], [5.0, 0.0]])), [[2.5, 0], [1, 0]], 1e-14)
 
 
-def test_the_switch_gives_plain_jax(monkeypatch):
-    function = partial(random_function(0), data=np.ones(SIZE))
-    arguments = np.ones((3, SIZE)), np.ones(3)
+def test_a_zero_of_the_data_has_a_derivative():
+    def total(table):
+        points = np.array([[1.0, 2.0], [3.0, 4.0]])
+        return with_tape(lambda point, _, table: table @ point, points, np.zeros(2), table)[0].sum()
 
-    def uses_own_kernels():
-        return "opaque" in str(
-            jax.make_jaxpr(lambda *a: nodewise.jacobians(function, *a))(*arguments)
-        )
+    close(jax.grad(total)(np.zeros((2, 2))), [[4, 6], [4, 6]], 0)
 
-    assert uses_own_kernels()
-    monkeypatch.setenv(nodewise.SWITCH, "off")
-    assert not uses_own_kernels()
+
+def test_every_operation_is_replayed():
+    assert traced._IN_JAX.keys() == OPERATIONS.keys()
 
 
 def test_with_the_compiler_flags_that_users_get():
     """The other tests turn XLA's optimiser off. `kernels.store` guards against what it does."""
     code = """
 import growth, jax, numpy as np
-import os
-import subprocess
-import sys
-from functools import partial
-from pathlib import Path
-from growth.numerics import nodewise
 from tests.economies import close, valley
-from tests.functions import SIZE, random_function, with_jax
+from tests.functions import SIZE, random_function, with_jax, with_tape
 
 rng = np.random.default_rng(242)
-def both(points, times, data):
-    function = partial(random_function(242), data=data)
-    return nodewise.sparse_jacobians(function, points, times), with_jax(function, points, times)
+def both(*arguments):
+    return [each(random_function(242), *arguments) for each in (with_tape, with_jax)]
 ours, theirs = jax.jit(both)(rng.normal(size=(5, SIZE)), rng.random(5), rng.normal(size=SIZE))
 jax.tree.map(lambda a, b: close(a, b, 1e-12, 1e-14), ours, theirs)
 
@@ -143,8 +121,10 @@ def test_economies_have_sparse_jacobians_with_a_diagonal_block(name, tmp_path):
 
     @jax.jit
     def both(model, points, times):
-        function = partial(equations, model, 25.0)
-        return nodewise.sparse_jacobians(function, points, times), with_jax(function, points, times)
+        def function(point, time, model):
+            return equations(model, 25.0, point, time)
+
+        return with_tape(function, points, times, model), with_jax(function, points, times, model)
 
     ours, theirs = both(model, points, np.linspace(20, 30, 5))
     close(ours[0], theirs[0], 1e-11, 1e-13)
@@ -166,8 +146,8 @@ def compares_with_a_maximum(function, *arguments):
         moved = marked and name in ("reshape", "broadcast_in_dim")
         return [moved or name.endswith(("max", "min"))] * len(equation.outvars)
 
-    traced = jax.make_jaxpr(lambda *each: jax.jvp(function, each, each))(*arguments)
-    interpret(rule, traced, [False] * len(arguments))
+    jaxpr = jax.make_jaxpr(lambda *each: jax.jvp(function, each, each))(*arguments)
+    interpret(rule, jaxpr, [False] * len(arguments))
     return any(found)
 
 

@@ -1,4 +1,4 @@
-"""Sparse derivatives: for each entry of an array, its slopes in the unknowns that can move it."""
+"""Sparse derivatives: those of each entry of an array, in the unknowns that can move it."""
 
 import math
 from collections.abc import Sequence
@@ -14,9 +14,9 @@ _STRIDE = 2**24  # more than there are unknowns
 
 
 @dataclass(frozen=True)
-class Slopes:
+class Derivatives:
     shape: tuple[int, ...]
-    key: Index  # of each slope, in rising order: its entry times `_STRIDE`, plus its unknown
+    key: Index  # of each derivative, in rising order: its entry times `_STRIDE`, plus its unknown
     data: Value
 
     @property
@@ -31,49 +31,52 @@ class Slopes:
     def unknown(self) -> Index:
         return self.key % _STRIDE
 
-    def only(self, kept: np.ndarray) -> "Slopes":
+    def only(self, kept: np.ndarray) -> "Derivatives":
         return replace(self, key=self.key[kept], data=take(self.data, np.flatnonzero(kept)))
 
 
-def identity(size: int) -> Slopes:
-    return Slopes((size,), np.arange(size) * (_STRIDE + 1), np.ones(size))
+def identity(size: int) -> Derivatives:
+    return Derivatives((size,), np.arange(size) * (_STRIDE + 1), np.ones(size))
 
 
-def of(operand: Any) -> Slopes:
-    """What stands beside slopes in a linear operation is zero."""
-    if isinstance(operand, Slopes):
+def of(operand: Any) -> Derivatives:
+    """What stands beside derivatives in a linear operation is zero."""
+    if isinstance(operand, Derivatives):
         return operand
-    return Slopes(operand.shape, np.zeros(0, int), np.zeros(0))
+    return Derivatives(operand.shape, np.zeros(0, int), np.zeros(0))
 
 
-def join(recorder: Recorder, operands: Sequence[Any]) -> Slopes:
+def join(recorder: Recorder, operands: Sequence[Any]) -> Derivatives:
     parts = list(map(of, operands))
     firsts = np.cumsum([0, *(part.size for part in parts)])
     keys = [part.key + _STRIDE * first for part, first in zip(parts, firsts, strict=False)]
     data = parts[0].data if len(parts) == 1 else recorder.join([part.data for part in parts])
-    return Slopes((int(firsts[-1]),), np.concatenate(keys), data)
+    return Derivatives((int(firsts[-1]),), np.concatenate(keys), data)
 
 
 def combine(
     recorder: Recorder,
-    slopes: Slopes,
+    derivatives: Derivatives,
     source: Index,
     target: Index,
     shape: tuple[int, ...],
     factor: Value | None = None,
-) -> Slopes:
-    """The slopes of `result[target] += factor * array[source]`."""
-    starts = np.searchsorted(slopes.key, np.arange(slopes.size + 1) * _STRIDE)
+) -> Derivatives:
+    """The derivatives of `result[target] += factor * array[source]`."""
+    starts = np.searchsorted(derivatives.key, np.arange(derivatives.size + 1) * _STRIDE)
     counts = np.diff(starts)[source]
     term = np.repeat(np.arange(len(source)), counts)
-    slope = np.arange(len(term)) + (starts[source] - np.cumsum(counts) + counts)[term]
-    key, data = target[term] * _STRIDE + slopes.unknown[slope], take(slopes.data, slope)
+    derivative = np.arange(len(term)) + (starts[source] - np.cumsum(counts) + counts)[term]
+    key, data = (
+        target[term] * _STRIDE + derivatives.unknown[derivative],
+        take(derivatives.data, derivative),
+    )
     if factor is not None:
         data = recorder.elementwise("mul", data, take(factor, term))
     return _merged(recorder, shape, key, data)
 
 
-def add(recorder: Recorder, left: Slopes, right: Slopes) -> Slopes:
+def add(recorder: Recorder, left: Derivatives, right: Derivatives) -> Derivatives:
     if not (len(left.key) and len(right.key)):
         return left if len(left.key) else right
     if np.array_equal(left.key, right.key):
@@ -82,8 +85,8 @@ def add(recorder: Recorder, left: Slopes, right: Slopes) -> Slopes:
     return _merged(recorder, left.shape, np.append(left.key, right.key), data)
 
 
-def _merged(recorder: Recorder, shape: tuple[int, ...], key: Index, data: Value) -> Slopes:
+def _merged(recorder: Recorder, shape: tuple[int, ...], key: Index, data: Value) -> Derivatives:
     if (np.diff(key) > 0).all():
-        return Slopes(shape, key, data)
+        return Derivatives(shape, key, data)
     distinct, group = np.unique(key, return_inverse=True)
-    return Slopes(shape, distinct, recorder.sum(data, group, len(distinct)))
+    return Derivatives(shape, distinct, recorder.sum(data, group, len(distinct)))

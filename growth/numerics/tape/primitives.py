@@ -1,44 +1,12 @@
-"""JAX's primitives in NumPy, for whatever can be worked out from a traced function."""
+"""Where JAX's primitives that move, pair or reduce entries put each of them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from growth.arrays import Index
-
-ELEMENTWISE: dict[str, Callable[..., Any]] = {
-    "add": np.add,
-    "add_any": np.add,
-    "sub": np.subtract,
-    "mul": np.multiply,
-    "div": np.divide,
-    "neg": np.negative,
-    "abs": np.abs,
-    "max": np.maximum,
-    "min": np.minimum,
-    "exp": np.exp,
-    "expm1": np.expm1,
-    "log": np.log,
-    "log1p": np.log1p,
-    "sqrt": np.sqrt,
-    "square": np.square,
-    "pow": np.power,
-    "eq": np.equal,
-    "ne": np.not_equal,
-    "lt": np.less,
-    "le": np.less_equal,
-    "gt": np.greater,
-    "ge": np.greater_equal,
-    "and": np.bitwise_and,
-    "or": np.bitwise_or,
-    "not": np.invert,
-    "integer_pow": np.power,
-    "convert_element_type": np.asarray,
-    "stop_gradient": np.asarray,
-    "select_n": lambda which, *cases: np.choose(which.astype(int), cases),
-}
 
 REDUCTIONS: dict[str, Callable[..., Any]] = {
     "reduce_sum": np.sum,
@@ -55,29 +23,8 @@ def places(shape: tuple[int, ...]) -> Index:
     return np.arange(math.prod(shape)).reshape(shape)
 
 
-def fold(name: str, operands: Sequence[Any], params: dict[str, Any]) -> np.ndarray | None:
-    """The result of arithmetic on known numbers. None for anything else."""
-    if not all(isinstance(each, np.ndarray) for each in operands):
-        return None
-    with np.errstate(all="ignore"):
-        if name in REDUCTIONS:
-            return np.asarray(REDUCTIONS[name](operands[0], params["axes"]))
-        if name == "integer_pow":
-            operands = [operands[0], params["y"]]
-        if name in ELEMENTWISE and (name != "div" or operands[0].dtype.kind == "f"):
-            return np.asarray(ELEMENTWISE[name](*operands))
-    return None
-
-
 def placement(name: str, operands: list[Any], params: dict[str, Any]) -> tuple[list, Index] | None:
     """For a primitive that only moves entries: its sources, and the places in those end to end."""
-    if name == "gather":
-        source, index = operands
-        if len(source.shape) > 1 or params["dimension_numbers"].offset_dims:
-            return None
-        if not isinstance(index, np.ndarray) or ((index < 0) | (index >= source.size)).any():
-            return None
-        return [source], index[..., 0].astype(int)
     if name not in _MOVES:
         return None
     firsts = np.cumsum([0, *(each.size for each in operands[:-1])])

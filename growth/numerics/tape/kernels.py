@@ -11,9 +11,11 @@ from jax.extend.core import JaxprEqn, Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Shaped
 
+from growth.arrays import Index
 from growth.numerics.tracing import bind, interpret
 
 _PACKED = (np.int32, np.bool_)
+_WHOLE_ROWS = lax.GatherDimensionNumbers((1,), (0,), (0,))
 
 
 def store(rows: Shaped[Array, "row node"]) -> Shaped[Array, "row node"]:
@@ -29,9 +31,24 @@ def store(rows: Shaped[Array, "row node"]) -> Shaped[Array, "row node"]:
     return lax.rev(_opaque.bind(lax.rev(rows, [0])), [0])
 
 
-def store_joined(parts: list[Shaped[Array, "part node"]]) -> Shaped[Array, "row node"]:
-    """As `store`, for parts that nothing else joins, so that they need no reversing."""
-    return _opaque.bind(lax.concatenate(parts, 0)) if len(parts) > 1 else parts[0]
+def store_joined(rows: Shaped[Array, "row node"]) -> Shaped[Array, "row node"]:
+    """As `store`, for a concatenation that nothing else reads, so that it needs no reversing."""
+    return _opaque.bind(rows)
+
+
+def is_slice(index: Index) -> bool:
+    return bool((np.diff(index.ravel()) == 1).all())
+
+
+def take(rows: Shaped[Array, "row node"], index: Index) -> Shaped[Array, "*index node"]:
+    """`rows[index]`, as a slice where it can be."""
+    flat, nodes = index.ravel(), rows.shape[1]
+    if is_slice(index):
+        found = lax.slice_in_dim(rows, int(flat[0]), int(flat[-1]) + 1)
+    else:
+        starts = flat[:, None].astype(np.int32)
+        found = lax.gather(rows, starts, _WHOLE_ROWS, (1, nodes), mode="promise_in_bounds")
+    return lax.reshape(found, (*index.shape, nodes))
 
 
 def with_packed_constants(run: Callable[[], list[Array]]) -> list[Array]:

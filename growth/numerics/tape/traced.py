@@ -1,0 +1,170 @@
+"""A tape replayed in `jax.numpy`, for `jit`, `vmap` and `grad`.
+
+`vmap` and `jacfwd` give the same numbers several times more slowly. They put the node first, so
+that picking inputs is never vectorised, and carry every unknown through every nest, although
+most prices depend on two or three. No zero of the data is skipped, since it may have a derivative.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from growth.arrays import Index
+from growth.numerics import tape as tapes
+from growth.numerics.tape.kernels import is_slice, store, store_joined, take, with_packed_constants
+from growth.numerics.tape.replay import OPERATIONS, Tape
+
+_LANES = 4  # nodes are filled up to a whole number of the processor's vectors
+
+
+def evaluate(
+    function: tapes.Function, groups: tuple[str, ...], shared: Any, *by_node: Any
+) -> list[Any]:
+    """What a `Program` gives for each of `groups`: `equations`, `jacobians` or an extra's name.
+
+    As under `jit`, the function may depend on nothing but its arguments.
+    """
+    leaves, structure = jax.tree.flatten(shared)
+    kinds = tuple((jnp.shape(leaf), jnp.result_type(leaf)) for leaf in leaves)
+    tape = _recorded(function, structure, kinds, tuple(each.shape[1:] for each in by_node))
+    if tape is None:
+        found = [tapes.with_plain_jax(function, group)(shared, by_node) for group in groups]
+        return [
+            tapes.Jacobians.of(each) if group == "jacobians" else each
+            for group, each in zip(groups, found, strict=True)
+        ]
+    found = _replay(tape, groups, leaves, by_node)
+    return list(map(partial(tapes.results, tape), groups, found))
+
+
+@lru_cache(maxsize=tapes.MOST_KEPT)
+def _recorded(function: tapes.Function, structure: Any, kinds: tuple, shapes: tuple) -> Tape | None:
+    shared = structure.unflatten([np.zeros(*kind) for kind in kinds])
+    return tapes.record_function(function, shared, shapes, [None] * len(kinds))
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _replay(
+    tape: Tape, groups: tuple[str, ...], shared: Sequence[Array], by_node: Sequence[Array]
+) -> list[list[Array]]:
+    found = iter(with_packed_constants(partial(_run, tape, groups, shared, by_node)))
+    return [[next(found) for _ in tape.outputs[group]] for group in groups]
+
+
+def _run(
+    tape: Tape, groups: tuple[str, ...], shared: Sequence[Array], by_node: Sequence[Array]
+) -> list[Array]:
+    nodes = len(by_node[0])
+    filling = ((0, 0), (0, -nodes % _LANES if nodes > 1 else 0))
+    inputs = [each.reshape(-1, 1) for each in shared]
+    inputs += [jnp.pad(each.reshape(nodes, -1).T, filling, "edge") for each in by_node]
+    known: dict[int, Any] = tape.constants | dict(enumerate(inputs))
+
+    needed = {output.step for group in groups for output in tape.outputs[group]}
+    compared: set[int] = set()
+    for place in reversed(range(len(tape.steps))):
+        operation, arguments, _ = tape.steps[place]
+        needed.update(arguments if place in needed else ())
+        if operation.endswith(("max", "min")) or (operation == "take" and place in compared):
+            compared.update(arguments)
+    stored = {place: known[place] for place in tape.constants}
+
+    for place in sorted(needed - stored.keys()):
+        operation, arguments, _ = tape.steps[place]
+        operands = [known[each] for each in arguments]
+        is_gather = operation in ("take", "sum_taken") and not is_slice(operands[1])
+        if is_gather and operands[0].shape[1] > 1:
+            if arguments[0] not in stored:
+                stored[arguments[0]] = store(operands[0])
+            operands[0] = stored[arguments[0]]
+        found = known[place] if operation == "input" else _IN_JAX[operation](*operands)
+        if operation == "concatenate":
+            found = stored[place] = store_joined(found)
+        elif place in compared and found.dtype.kind == "f":
+            # A maximum's derivative asks which operand it equals, and XLA may work an operand
+            # out twice with different rounding.
+            found = stored[place] = store_joined(jnp.concatenate([found, found]))[: len(found)]
+        known[place] = found
+
+    def node_first(step: int, shape: tuple[int, ...]) -> Array:
+        rows = known[step][:, :nodes]
+        return jnp.broadcast_to(rows, (len(rows), nodes)).T.reshape(nodes, *shape)
+
+    return [node_first(*output) for group in groups for output in tape.outputs[group]]
+
+
+def _concatenate(*parts: Any) -> Array:
+    nodes = max(part.shape[1] for part in parts)
+    return jnp.concatenate([jnp.broadcast_to(part, (len(part), nodes)) for part in parts])
+
+
+def _inverse(entries: Any) -> Array:
+    size = round(len(entries) ** 0.5)
+    return jnp.linalg.inv(entries.T.reshape(-1, size, size)).reshape(-1, size * size).T
+
+
+def _power(base: Any, exponent: Any) -> Array:
+    is_whole = isinstance(exponent, np.ndarray) and exponent.dtype.kind == "i"
+    return jnp.power(base, exponent.item() if is_whole and exponent.size == 1 else exponent)
+
+
+def _sum_stretches(rows: Any, starts: Index) -> Array:
+    """Stretches of similar length go together, filled up with zeros, since a scatter is slow."""
+    counts = np.diff(starts, append=len(rows))
+    padded = store(jnp.pad(rows, ((0, 1), (0, 0))))
+    kind, parts = np.searchsorted([1, 2, 4, 16, 64, 256], counts), []
+    for chosen in (np.flatnonzero(kind == each) for each in np.unique(kind)):
+        term = np.arange(counts[chosen].max())[:, None]
+        table = np.where(term < counts[chosen], starts[chosen] + term, len(rows))
+        parts.append(take(padded, table).sum(0))
+    return take(store(jnp.concatenate(parts)), np.argsort(np.argsort(kind, kind="stable")))
+
+
+def _reduce(function: Callable[..., Array], rows: Any, starts: Index) -> Array:
+    """Only sums have stretches of unequal length."""
+    return function(rows.reshape(len(starts), -1, rows.shape[1]), 1)
+
+
+_IN_JAX: dict[str, Callable[..., Any]] = {
+    **{
+        name: getattr(jnp, function.__name__)
+        for name, function in OPERATIONS.items()
+        if isinstance(function, np.ufunc)
+    },
+    "eq": jnp.equal,
+    "ne": jnp.not_equal,
+    "lt": jnp.less,
+    "le": jnp.less_equal,
+    "gt": jnp.greater,
+    "ge": jnp.greater_equal,
+    "max": jnp.maximum,
+    "min": jnp.minimum,
+    "abs": jnp.abs,
+    "sign": jnp.sign,
+    "pow": _power,
+    "one_minus_square": OPERATIONS["one_minus_square"],
+    "rsqrt": lax.rsqrt,
+    "copy": jnp.asarray,
+    "stop_gradient": lax.stop_gradient,
+    "where": jnp.where,
+    "float": lambda a: a.astype(float),
+    "int": lambda a: a.astype(int),
+    "bool": lambda a: a != 0,
+    "take": take,
+    "look_up": lambda a, rows: jnp.take_along_axis(a, rows, 0, mode="promise_in_bounds"),
+    "concatenate": _concatenate,
+    "inverse": _inverse,
+    "reduce_sum": _sum_stretches,
+    "reduce_prod": partial(_reduce, jnp.prod),
+    "reduce_min": partial(_reduce, jnp.min),
+    "reduce_max": partial(_reduce, jnp.max),
+    "reduce_or": partial(_reduce, jnp.any),
+    "reduce_and": partial(_reduce, jnp.all),
+    "sum_taken": lambda a, table: take(a, table).sum(0),
+}
