@@ -96,7 +96,7 @@ def _as_function(function: SolvedStudy, places: np.ndarray) -> Callable[[Mapping
 
         @cache
         def ways() -> np.ndarray:
-            return _directions(structure, [*(key for key, _ in given), *keys])[len(given) :]
+            return directions_together(structure, [*(key for key, _ in given), *keys])[len(given) :]
 
         def levels(point: np.ndarray) -> np.ndarray:
             return solved_at(*point.tolist()).levels[places]
@@ -142,7 +142,7 @@ def _as_function(function: SolvedStudy, places: np.ndarray) -> Callable[[Mapping
     return results
 
 
-def _directions(structure: ModelStructure, keys: list[Key]) -> np.ndarray:
+def directions_together(structure: ModelStructure, keys: list[Key]) -> np.ndarray:
     """How the inputs move with each key. A wide key leaves alone what a narrower one sets."""
     found, taken = directions(structure, keys), np.zeros(len(structure.inputs), bool)
     for row in sorted(range(len(keys)), key=lambda row: -len(keys[row].places))[::-1]:

@@ -66,6 +66,16 @@ def test_a_fit_under_risk_recovers_the_number_that_made_its_target():
     close(study.fit(key, target).values[key], 1.7, 1e-6)
 
 
+def test_a_fit_leaves_a_kink_and_refuses_a_key_that_moves_nothing():
+    quota, key = {"kind": "quota", "factor": "water", "change": 0.0}, "scenarios.it.1.change"
+    study = valley({"it": [quota]}, static=True)
+    gdp = float(study.function("it").result("real_gdp")({key: -0.1}))
+    target = pd.DataFrame([{"scenario": "it", "variable": "real_gdp", "value": gdp}])
+    close(study.fit(key, target).values[key], -0.1, 1e-6)
+    with pytest.raises(InputError, match=f"No target responds to {key} at 0.1"):
+        study.with_settings({key: 0.1}).fit(key, target)
+
+
 def test_a_wide_key_leaves_alone_what_a_narrow_one_has_set():
     rent = valley({"it": [CUT]}, static=True).function("it")
     rent = rent.result("rent", "rice_north", resource="water")
