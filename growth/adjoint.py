@@ -27,7 +27,7 @@ from growth.numerics.tape import Jacobians
 from growth.numerics.tape.reverse import vjp
 from growth.solution import Solution, is_baseline, on_deeper_mesh
 from growth.solvers.paths import as_solved, condition_weights
-from growth.solvers.period import Snapshot, StaticSolution, Survey
+from growth.solvers.period import Snapshot, StaticSolution
 from growth.solvers.programs import Periods, pull_back, static_program
 from growth.trajectory import lifetime_consumption, lifetime_utility, steady_equivalent
 
@@ -133,10 +133,10 @@ def _through_nodes(
         model.growth.net_discount,
     )
     if by_value.any():
-        survey = periods.survey(points)
+        survey: Any = periods.survey(points)
         values = present_values(mesh, rate, survey.paid.reshape(*nodes.shape[:2], -1))
         paid = quadrature(mesh, rate, by_value.reshape(values.shape))
-        survey = Survey._make([0] * len(survey))._replace(paid=paid.reshape(by_value.shape))
+        survey = survey._make([0] * len(survey))._replace(paid=paid.reshape(by_value.shape))
         direct, moved, _ = periods.pull_back(model, "survey", survey, points)
         found, by_point = (
             total(found, direct, _by_rate(model, -(paid * values).sum())),

@@ -1,6 +1,7 @@
 """A study's results as one vector, at any values of its inputs."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from copy import copy
 from functools import cached_property
 from typing import Any, Self
@@ -261,7 +262,10 @@ class SolvedStudy:
 
     @cached_property
     def _own(self) -> tuple[Model, list[Any]]:
-        model, solutions = self.solve(self.centre, self._near)
+        if self._near:
+            with suppress(SolveError):  # a far solution may be a worse guess than a run's own
+                return self.solve(self.centre, self._near)
+        model, solutions = self.solve(self.centre)
         if self.centre is self.study.structure.inputs:
             tables = self._tables(
                 self.study, model, dict(zip(self._solved, solutions, strict=True)), ""

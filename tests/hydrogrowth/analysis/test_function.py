@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from growth import SolveError
 from hydrogrowth import InputError, load_study
 from hydrogrowth.analysis import solved
 from tests.economies import CASES, close, valley
@@ -74,6 +75,19 @@ def test_a_fit_leaves_a_kink_and_refuses_a_key_that_moves_nothing():
     close(study.fit(key, target).values[key], -0.1, 1e-6)
     with pytest.raises(InputError, match=f"No target responds to {key} at 0.1"):
         study.with_settings({key: 0.1}).fit(key, target)
+
+
+def test_a_value_that_fails_from_the_study_s_solution_is_solved_as_a_run_is(monkeypatch):
+    study, usual = valley({"it": [CUT]}, static=True), solved.SolvedStudy.solve
+
+    def only_afresh(self, inputs, near=None):
+        if near:
+            raise SolveError("The guess was too far.")
+        return usual(self, inputs)
+
+    wanted = gain_of(study, ELASTICITY)(0.5)
+    monkeypatch.setattr(solved.SolvedStudy, "solve", only_afresh)
+    close(gain_of(study, ELASTICITY)(0.5), wanted, 1e-9)
 
 
 def test_a_wide_key_leaves_alone_what_a_narrow_one_has_set():
