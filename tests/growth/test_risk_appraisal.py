@@ -160,3 +160,20 @@ def test_a_saving_rate_that_no_discount_rate_gives_is_named():
         SolveError, match=r"No discount rate gives a first-year saving rate of 0\.7"
     ):
         valley(risk=regimes(DRY), growth__saving_rate=0.7).run()
+
+
+def test_upkeep_has_a_derivative_in_growth_where_there_is_none():
+    still = {"growth__productivity_growth": 0.0, "growth__labour_growth": 0.0}
+    study, key = valley({"canal": [PROJECT]}, risk=regimes(), **still), "growth.labour_growth"
+    gain = study.function("canal").result("equivalent_variation")
+    found = pick(study.derivatives([key]).table, "derivative", variable="equivalent_variation")
+    close(found, (4 * gain({key: 1e-4}) - gain({key: 2e-4}) - 3 * gain({})) / 2e-4, 1e-5)
+
+
+def test_a_sweep_gives_each_household_the_gain_of_a_run():
+    study, key = separate({"cut": [CUT]}, regimes(DRY)), "risk.rates.wet.dry"
+    sweep = study.sweep({key: "0.1:0.3"}, 2)
+    last = sweep.draws.iloc[-1]
+    run = study.with_settings({key: float(last[key])}).run()
+    found = pick(sweep.outcomes(variable="equivalent_variation"), draw=last["draw"])
+    close(found, run.welfare["equivalent_variation"], 1e-6)

@@ -16,12 +16,15 @@ def changing_dates(problem: RiskProblem, start: float) -> list[float]:
     dates = sorted({*shock_dates(model, start), *shock_dates(hazards, start)})
     for regime in range(len(risk.regimes)):
         dates = with_rationing_dates(in_regime(model, risk, regime), classes, dates)
-    # What is not indexed to growth fades for ever, so follow it while it matters. Without
-    # growth it is constant, but its derivative in the rate of growth is not.
+    # What is not indexed to growth fades for ever, so follow it while it matters.
     schedule, trend = model.schedule, float(model.growth.trend)
     fading = (schedule.effects[name] for name in FADING if name in schedule.effects)
     intensity = np.asarray(schedule.intensity)
     if trend >= 0 and any((intensity[each.shock] * each.level[:, -1]).any() for each in fading):
         unseen = LAST_REPORTED + FORGOTTEN / float(model.growth.net_discount)
-        dates.append(dates[-1] + FORGOTTEN / max(trend, FORGOTTEN / unseen))
+        # Without growth it is constant, but its derivative in the rate of growth is not. No error
+        # then asks for the spans that this derivative needs, so more dates do.
+        shares = [1.0] if trend else [0.25, 0.5, 0.75, 1.0]
+        years = FORGOTTEN / max(trend, FORGOTTEN / unseen)
+        dates += [dates[-1] + share * years for share in shares]
     return dates
