@@ -1,5 +1,6 @@
 """What a gradient of brazil2005 costs, against a run: `python -m benchmarks.gradient`."""
 
+import json
 import os
 import subprocess
 import sys
@@ -16,25 +17,27 @@ from calibration.keys import find_key
 from hydrogrowth import Study, load_study
 
 FIRST = """
-import jax, hydrogrowth
+import json, sys, jax, hydrogrowth
 study = hydrogrowth.load_study("brazil2005")
 price = study.function(years=[2005]).result("price", "rice_CentroSul", resource="water")
-jax.value_and_grad(price)({"growth.discount_rate": 0.11, "elasticities.value_added": 0.9})
+jax.value_and_grad(price)(json.loads(sys.argv[1]))
 """
 
 
 def main() -> None:
+    study = load_study("brazil2005")
+    values = [(key, 0.99 * study.value(key)) for key in many_keys(study, 100)]
     with tempfile.TemporaryDirectory() as folder:
         run, _ = command(["run", "brazil2005", "--out", f"{folder}/out"], f"{folder}/cache")
-        cold = os.environ | {"HYDROGROWTH_CACHE": "off"}
-        _, first = once(lambda: subprocess.run([sys.executable, "-c", FIRST], env=cold, check=True))
-    print(f"A cold run takes {run:.1f} s, and a first gradient {first:.1f} s: {first / run:.2f}")
+    cold = os.environ | {"HYDROGROWTH_CACHE": "off"}
+    for count in (1, 100):
+        arguments = [sys.executable, "-c", FIRST, json.dumps(dict(values[:count]))]
+        _, first = once(partial(subprocess.run, arguments, env=cold, check=True))
+        print(f"{count} keys, cold: {first:.1f} s, or {first / run:.2f} runs of {run:.1f} s")
 
-    study = load_study("brazil2005")
     price = study.function(years=[2005]).result("price", "rice_CentroSul", resource="water")
-    keys = many_keys(study, 100)
     for count in (1, 10, 100):
-        point = {key: 0.99 * study.value(key) for key in keys[:count]}
+        point = dict(values[:count])
         calls = [jax.value_and_grad(price), price]
         for how, each in (("as it is", calls), ("under jit", list(map(jax.jit, calls)))):
             both, value = in_turn_ms(*(partial(_at_a_new_point, call, point) for call in each))

@@ -65,6 +65,7 @@ def through_path(
     given = whole_path.as_baseline(given) if is_baseline(model) else given
     starts = np.array([path.mesh.start for path in paths])
     found, utility = _through_welfare(solution, cotangent.lifetime_consumption)
+    wanted = {t: c for t, c in cotangent.snapshots.items() if any(map(np.any, jax.tree.leaves(c)))}
     next_stocks, next_values = np.zeros(len(stocks)), 0 * utility
     for stage, path in reversed(list(enumerate(paths))):
         mesh, _, root = on_deeper_mesh(solution, stage, depth)
@@ -76,7 +77,7 @@ def through_path(
         points = np.zeros((len(values), root.value.shape[-1]))
         points[:, stocks] = np.outer(at_ends[:, -1], next_stocks)
 
-        if own := {t: c for t, c in cotangent.snapshots.items() if sum(starts <= t) == stage + 1}:
+        if own := {t: c for t, c in wanted.items() if sum(starts <= t) == stage + 1}:
             direct, by_point, by_value = _through_snapshots(solution, stage, own)
             at_dates, found = _interpolation(mesh, np.array([*own])), total(found, direct)
             points, values = points + at_dates @ by_point, values + at_dates @ by_value

@@ -29,9 +29,9 @@ def adjoint(function: SolvedStudy, weights: np.ndarray) -> np.ndarray:
 
 
 def _gradient(function: SolvedStudy, weights: np.ndarray) -> np.ndarray:
-    study, measures, (model, solutions) = function.study, function._measures, function._own
     if function.is_for_risk:
         raise NotImplementedError
+    study, measures, (model, solutions) = function.study, function._measures, function._own
     calibration = study.structure.calibration_map
     scale, times = money_scale(calibration, function.centre), function.times
 

@@ -85,3 +85,8 @@ def test_a_gradient_in_many_keys_is_nan_at_a_kink_alone(change):
     assert np.isnan(found.pop("scenarios.it.change")) == (change == 0)
     wanted = jax.jacfwd(lambda others: gdp(others | shock))(point)
     close(jax.tree.leaves(found), jax.tree.leaves(wanted), 1e-8, 1e-9)
+
+
+def test_there_is_no_adjoint_under_risk():
+    function = load_study(CASES / "valley-risk", {"scenarios": {}}).function()
+    assert np.isnan(adjoint(function, np.ones((1, len(function.rows))))).all()
