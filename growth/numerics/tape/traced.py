@@ -66,23 +66,24 @@ def _run(
     inputs += [jnp.pad(each.reshape(nodes, -1).T, filling, "edge") for each in by_node]
     known: dict[int, Any] = tape.constants | dict(enumerate(inputs))
 
-    needed = {output.step for group in groups for output in tape.outputs[group]}
-    compared: set[int] = set()
-    for place in reversed(range(len(tape.steps))):
-        operation, arguments, _ = tape.steps[place]
-        needed.update(arguments if place in needed else ())
-        if operation.endswith(("max", "min")) or (operation == "take" and place in compared):
-            compared.update(arguments)
-    stored = {place: known[place] for place in tape.constants}
+    outputs = [output for group in groups for output in tape.outputs[group]]
+    readers, compared = _readers(tape, [output.step for output in outputs])
+    stored: dict[int, Any] = dict(tape.constants)
 
-    for place in sorted(needed - stored.keys()):
+    for place in sorted(readers.keys() - stored.keys()):
         operation, arguments, _ = tape.steps[place]
         operands = [known[each] for each in arguments]
-        is_gather = operation in ("take", "sum_taken") and not is_slice(operands[1])
-        if is_gather and operands[0].shape[1] > 1:
-            if arguments[0] not in stored:
-                stored[arguments[0]] = store(operands[0])
-            operands[0] = stored[arguments[0]]
+        if operation == "concatenate":
+            operands = [a for each in operands for a in (each if type(each) is list else [each])]
+            if readers[place] == ["concatenate"]:  # so one kernel joins the parts of both
+                known[place] = operands
+                continue
+        elif operation in ("take", "sum_taken"):
+            source, (rows, index) = arguments[0], operands
+            if _gains_by_storing(rows, index, len(readers[source])):
+                if source not in stored:
+                    stored[source] = store(rows)
+                operands[0] = stored[source]
         found = known[place] if operation == "input" else _IN_JAX[operation](*operands)
         if operation == "concatenate":
             found = stored[place] = store_joined(found)
@@ -96,7 +97,27 @@ def _run(
         rows = known[step][:, :nodes]
         return jnp.broadcast_to(rows, (len(rows), nodes)).T.reshape(nodes, *shape)
 
-    return [node_first(*output) for group in groups for output in tape.outputs[group]]
+    return [node_first(*output) for output in outputs]
+
+
+def _readers(tape: Tape, outputs: list[int]) -> tuple[dict[int, list[str]], set[int]]:
+    """The operations that read each step behind these outputs, and the operands of extremes."""
+    readers: dict[int, list[str]] = {place: ["output"] for place in outputs}
+    compared: set[int] = set()
+    for place in reversed(range(len(tape.steps))):
+        operation, arguments, _ = tape.steps[place]
+        for each in arguments if place in readers else ():
+            readers.setdefault(each, []).append(operation)
+            if operation.endswith(("max", "min")) or (operation == "take" and place in compared):
+                compared.add(each)
+    return readers, compared
+
+
+def _gains_by_storing(rows: Any, index: Index, readers: int) -> bool:
+    """Whether a gather would work some rows out again, or keep a long sum from being vectorised."""
+    if rows.shape[1] == 1 or is_slice(index):
+        return False
+    return readers > 1 or index.size > len(rows) or (index.ndim > 1 and len(index) > 3)
 
 
 def _concatenate(*parts: Any) -> Array:
