@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hydrogrowth import InputError, load_study
+from hydrogrowth import InputError, Rule, Stock, load_study
 from tests.economies import from_cells, write_study
 
 YEARS = [2020, 2024, 2045]
@@ -29,16 +29,19 @@ def shock(kind, **keys):
 
 
 class Mechanism(NamedTuple):
-    """Its shocks, its sections of the study file, and whether it needs the SAM to have taxes."""
+    """Its shocks, its sections of the study file, whether the SAM has taxes, and its own parts."""
 
     shocks: list = ()
     sections: dict = {}  # noqa: RUF012
     taxed: bool = False
+    parts: tuple = ()
 
 
 DRY = shock("endowment", factor="water", change=-0.3, regimes=["dry"])
 RISK = {"regimes": ["wet", "dry"], "rates": {"wet": {"dry": 0.2}, "dry": {"wet": 0.5}}}
 PLAIN = {"stock": 4e9, "recharge": 5.2e8, "discharge": 0.04, "pumping_cost": 0.01}
+SALT = Stock("salt", 0.0, lambda now: 0.02 * now.index("output", "rice") - 0.1 * now.stock("salt"))
+DAMAGE = Rule(shock("productivity", accounts=["rice"]), lambda now: -0.2 * now.stock("salt"))
 # fmt: off
 MECHANISMS = {
     "taxes": Mechanism([shock("tax", tax="direct", accounts=HOMES[:1], rate=0.15)], taxed=True),
@@ -54,6 +57,7 @@ MECHANISMS = {
     "surprises": Mechanism([shock("world_price", accounts=["fodder"], change=0.08, start=2023, announced=2023)]),  # noqa: E501
     "risk": Mechanism(sections={"risk": RISK | {"shocks": [DRY]}}),
     "basin": Mechanism([shock("basin", mode="quota")], {"basin": {"network": "river", "unit": "hm3"}}),  # noqa: E501
+    "rules": Mechanism(taxed=True, parts=(SALT, DAMAGE)),  # which distort prices, as taxes do
 }
 # fmt: on
 PAIRS = list(combinations(MECHANISMS, 2))
@@ -158,7 +162,7 @@ def write_river(folder):
     (folder / "inflows.csv").write_text("\n".join(["month,dam", *rows]))
 
 
-def write(folder, cells, sections, money=1.0, volume=1.0):
+def write(folder, cells, sections, money=1.0, volume=1.0, parts=()):
     rows = [
         (name, user, each * volume, "m3" if volume == 1 else "hm3")
         if name == "water"
@@ -174,7 +178,7 @@ def write(folder, cells, sections, money=1.0, volume=1.0):
     held.to_csv(folder / "resources.csv", index=False)
     if "basin" in sections:
         write_river(folder / "river")
-    return load_study(path)
+    return load_study(path).extend(*parts)
 
 
 def settings(names):
@@ -213,8 +217,11 @@ def check_pair(names, folder, seed=0):
     }
     better = shock("productivity", factor="water", change=TINY)
     scenarios["tiny"] = [shock("project", cost=TINY * 100, end=2022), more_land, better]
+    parts = [part for name in names for part in MECHANISMS[name].parts]
     try:
-        first = write(folder / "first", cells, sections | {"scenarios": scenarios}).run()
+        first = write(
+            folder / "first", cells, sections | {"scenarios": scenarios}, parts=parts
+        ).run()
     except InputError as error:
         return str(error)
 
@@ -224,7 +231,7 @@ def check_pair(names, folder, seed=0):
         sections["growth"] |= {"households": "separate"}
     cells = split(cells, "services", "more_services", 0.3)
     second = write(
-        folder / "second", cells, sections | {"scenarios": {"both": shocks}}, 1e3, 1e-6
+        folder / "second", cells, sections | {"scenarios": {"both": shocks}}, 1e3, 1e-6, parts
     ).run()
 
     tolerance = max(1e-6, 20 * first.accuracy["error"].max(), 20 * second.accuracy["error"].max())

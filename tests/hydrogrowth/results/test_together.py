@@ -14,6 +14,7 @@ from tests.pairs import check_pair
 # Between them, these pairs have every mechanism. `benchmarks.pairs` runs them all.
 SOLVED = [("taxes", "households"), ("frictions", "aquifer"), ("regions", "surprises")]
 SOLVED += [("markets", "risk"), ("quotas", "stocks"), ("charges", "basin"), ("markets", "projects")]
+SOLVED += [("households", "rules")]
 REFUSED = {("stocks", "risk"): "several capital stocks", ("aquifer", "basin"): "aquifers.plain"}
 
 
