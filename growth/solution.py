@@ -22,7 +22,13 @@ from growth.numerics.mesh import Mesh
 from growth.numerics.newton import Root
 from growth.numerics.refine import beside_kinks
 from growth.solvers import diagnosis
-from growth.solvers.dates import MOST_DATES, announcements, shock_dates
+from growth.solvers.dates import (
+    MOST_DATES,
+    announcements,
+    hardly_fades,
+    shock_dates,
+    until_forgotten,
+)
 from growth.solvers.history import earlier_start
 from growth.solvers.paths import (
     as_solved,
@@ -366,7 +372,10 @@ def on_deeper_mesh(solution: Solution, stage: int, depth: int) -> tuple[Mesh, np
     """One of a solution's paths with `depth` more pieces: its mesh, first stocks and nodes."""
     path, model = solution.paths[stage], solution.planned(stage)
     mesh = deepened(path.mesh, len(path.error) + depth)
-    mesh = replace(mesh, breaks=np.union1d(mesh.breaks, beside_kinks(path)))
+    more = beside_kinks(path)
+    if hardly_fades(model):
+        more = np.append(more, until_forgotten(model, mesh.breaks[-1], mesh.tail))
+    mesh = replace(mesh, breaks=np.union1d(mesh.breaks, more))
     stocks = _stocks_at(model, path, mesh.start)
     equations, guess = partial(equations_on, mesh, stocks), guess_on(model, mesh, path)
     root = search(equations, model, guess, residual_tolerance(solution.tolerance)).root

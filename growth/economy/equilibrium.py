@@ -107,7 +107,7 @@ def factor_markets(
         excess = jnp.where(layout.fixed_return, real - prices.factors.idle - 1, excess)
     if flows.trades:
         own = layout.member_market[pools.traders(layout)[0]]
-        excess = excess.at[own].set(flows.trades.excess)
+        excess = excess.at[own].set(flows.trades.excess, unique_indices=True)
     return jnp.where(is_open, excess, unknown["rent"])
 
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from growth.economy.exogenous import FADING
 from growth.economy.model import Model
 
 MOST_DATES = 300
+_SLOW_GROWTH = 1e-4  # a year
 LAST_REPORTED = 1000  # years
 FORGOTTEN = 30  # time constants of discounting or of decay, after which 1e-13 is left
 
@@ -26,3 +28,22 @@ def announcements(model: Model) -> list[float]:
     """The base year, and each later date at which people learn of a shock."""
     in_force = np.asarray(model.schedule.intensity) != 0
     return sorted({0.0, *np.asarray(model.schedule.announced)[in_force].tolist()})
+
+
+def fades_for_ever(model: Model) -> bool:
+    """Whether a shock that is not indexed to growth has no end."""
+    schedule, intensity = model.schedule, np.asarray(model.schedule.intensity)
+    fading = (schedule.effects[name] for name in FADING if name in schedule.effects)
+    return any((intensity[each.shock] * each.level[:, -1]).any() for each in fading)
+
+
+def hardly_fades(model: Model) -> bool:
+    """Whether such a shock is all but constant, while its derivative in growth rises for ever."""
+    return bool(model.growth.trend < _SLOW_GROWTH) and fades_for_ever(model)
+
+
+def until_forgotten(model: Model, last: float, first_step: float) -> np.ndarray:
+    """Dates after `last`, ever farther apart, to where discounting leaves nothing of any result."""
+    horizon = max(LAST_REPORTED - last, 0) + FORGOTTEN / model.growth.net_discount
+    count = max(int(np.log2(horizon / first_step)) + 1, 2)
+    return last + np.geomspace(min(first_step, horizon / 2), horizon, count)

@@ -15,7 +15,7 @@ from growth.numerics.continuation import from_guess
 from growth.numerics.mesh import Mesh
 from growth.numerics.newton import Root, newton
 from growth.solvers import diagnosis, steady
-from growth.solvers.dates import FORGOTTEN, LAST_REPORTED
+from growth.solvers.dates import until_forgotten
 from growth.solvers.paths import (
     as_solved,
     equations_on,
@@ -139,6 +139,5 @@ def _set_free(
 def _long_mesh(model: Model, dates: list[float]) -> Mesh:
     """Pieces out to where discounting leaves nothing, for stocks that have no steady state."""
     tail = steady.rough_tail(model)
-    horizon = max(LAST_REPORTED - dates[-1], 0) + FORGOTTEN / model.growth.net_discount
-    later = np.geomspace(tail / 4, horizon, max(int(np.log2(4 * horizon / tail)) + 1, 2))
-    return Mesh(np.append(dates, dates[-1] + later), tail, states(model.layout).may_drift)
+    later = until_forgotten(model, dates[-1], tail / 4)
+    return Mesh(np.append(dates, later), tail, states(model.layout).may_drift)

@@ -18,7 +18,7 @@ from growth.numerics.hosted import Hosted, stack
 from hydrogrowth.analysis.adjoint import adjoint
 from hydrogrowth.analysis.kinks import derivatives_by_key, may_bend
 from hydrogrowth.analysis.solved import SolvedStudy
-from hydrogrowth.run.extending import may_jump, require_continuous
+from hydrogrowth.run.extending import require_continuous
 from hydrogrowth.run.solving import known_values, one_blas_thread
 from sam import InputError
 
@@ -126,7 +126,7 @@ def _as_function(function: SolvedStudy, places: np.ndarray) -> Callable[[Mapping
         def compiled(count: int, order: int) -> Callable[[Array], Array] | None:
             # A path's fixed mesh misses how the date of a kink moves, which curvature depends on.
             wanted = study.is_static if order > 1 else function.gains_by_compiling(count)
-            if not (compiles and wanted) or (order and may_jump(structure)):
+            if not (compiles and wanted) or (order and not function.differentiates_compiled):
                 return None
             return lambda point: from_inputs(inputs(point), function.usual_start)[places]
 

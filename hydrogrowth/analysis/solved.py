@@ -17,9 +17,10 @@ from calibration.targets import meet_saving_rate
 from growth import Model, SolveError, evaluate, solve_path
 from growth import solution as paths
 from growth.arrays import void_unless
-from growth.numerics.refine import AT_CORNER
+from growth.numerics.refine import AT_CORNER, beside_kinks
 from growth.solvers import static
 from growth.solvers.compiled import static_root
+from growth.solvers.dates import hardly_fades
 from growth.solvers.plans import common_plan
 from growth.trajectory import lifetime_consumption
 from hydrogrowth.results.periods import SolvedPeriods
@@ -33,10 +34,10 @@ from hydrogrowth.results.welfare import (
     welfare_rows,
 )
 from hydrogrowth.run.blanks import blanked, undetermined, unknown_welfare
+from hydrogrowth.run.extending import may_jump
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.run.measures import Measured, Measures
 from hydrogrowth.run.solving import (
-    baseline_model,
     check_scenarios,
     for_scenarios,
     naming,
@@ -149,6 +150,15 @@ class SolvedStudy:
         sets = self.study.structure.sets
         return not (self.is_undetermined or sets.separates_households or self.is_for_risk)
 
+    @property
+    def differentiates_compiled(self) -> bool:
+        """Whether the fixed meshes of `from_inputs` serve derivatives as well as they do levels."""
+        if self.study.is_static:
+            return True
+        has_kinks = any(len(beside_kinks(path)) for each in self._own[1] for path in each.paths)
+        is_slow = any(hardly_fades(each.model) for each in self._own[1])
+        return not (has_kinks or is_slow or may_jump(self.study.structure))
+
     def gains_by_compiling(self, points: int) -> bool:
         """Whether `from_inputs` repays its compiling over this many `points`, on a processor.
 
@@ -178,7 +188,7 @@ class SolvedStudy:
 
         `near` has a solution for each scenario to start from. Raises `SolveError` if one fails.
         """
-        model = baseline_model(self.study, inputs, near[0] if near else None)
+        model = uncalibrated_model(self.study.structure, inputs)
         solutions: list[Any] = []
         check_scenarios(self.study, model, "relaxation")
         for place, (name, intensity) in enumerate(zip(self._solved, self._intensity, strict=True)):

@@ -166,6 +166,7 @@ class StocksAndRules(Mechanism):
         others = model.layout.mechanisms[: model.layout.mechanisms.index(self)]
         model = replace(model, layout=replace(model.layout, mechanisms=others))
         model = model.with_schedule(price_level=jnp.ones(()), smoothing=jnp.zeros(()))
+        model = model.with_schedule(extra=jnp.zeros(len(model.layout.uses)), tilt=jnp.zeros(()))
         # No shock holds. Without the rules' effects, none of this has to be worked out by date.
         sized = {effect.name for _, entry in self._sized for effect in entry.effects}
         effects = {name: each for name, each in model.schedule.effects.items() if name not in sized}

@@ -33,12 +33,10 @@ def solve_scenarios(
         return f"{error}{blame(study.structure, model, partial(solve_scenario, study))}"
 
     progress("Calibrating")
-    try:
-        model = jax.device_get(baseline_model(study, study.structure.inputs))
-    except SolveError as error:
-        model = uncalibrated_model(study.structure, study.structure.inputs)
-        raise SolveError(explained(error, model)) from None
+    model = jax.device_get(uncalibrated_model(study.structure, study.structure.inputs))
     check_scenarios(study, model, method)
+    if method != "relaxation":  # the others cannot solve for a discount rate
+        model = baseline_model(study, study.structure.inputs)
     solutions: dict[str, Any] = {}
     failures = {}
     for name in study.scenarios:

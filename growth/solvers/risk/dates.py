@@ -1,10 +1,7 @@
 """The dates at which a scenario under risk jumps or bends, in years from the base year."""
 
-import numpy as np
-
-from growth.economy.exogenous import FADING
 from growth.economy.risk import in_regime
-from growth.solvers.dates import FORGOTTEN, LAST_REPORTED, shock_dates
+from growth.solvers.dates import FORGOTTEN, LAST_REPORTED, fades_for_ever, shock_dates
 from growth.solvers.rights import with_rationing_dates
 from growth.solvers.risk.equations import RiskProblem
 
@@ -17,10 +14,7 @@ def changing_dates(problem: RiskProblem, start: float) -> list[float]:
     for regime in range(len(risk.regimes)):
         dates = with_rationing_dates(in_regime(model, risk, regime), classes, dates)
     # What is not indexed to growth fades for ever, so follow it while it matters.
-    schedule, trend = model.schedule, float(model.growth.trend)
-    fading = (schedule.effects[name] for name in FADING if name in schedule.effects)
-    intensity = np.asarray(schedule.intensity)
-    if trend >= 0 and any((intensity[each.shock] * each.level[:, -1]).any() for each in fading):
+    if (trend := float(model.growth.trend)) >= 0 and fades_for_ever(model):
         unseen = LAST_REPORTED + FORGOTTEN / float(model.growth.net_discount)
         # Without growth it is constant, but its derivative in the rate of growth is not. No error
         # then asks for the spans that this derivative needs, so more dates do.

@@ -84,3 +84,16 @@ def test_a_key_that_does_nothing_is_refused(cli, tmp_path, key, message):
     done = cli("derivatives", VALLEY, "--wrt", key, "--out", tmp_path / "out")
     assert (done.status, message in done.err) == (2, True)
     assert not (tmp_path / "out").exists()
+
+
+def test_upkeep_has_its_derivative_in_an_economy_that_does_not_grow():
+    project = {"kind": "project", "cost": 8.0, "upkeep": 0.1, "start": 2022, "end": 2026}
+
+    def derivative(rate):
+        study = valley(
+            {"canal": [project]}, growth__productivity_growth=0.0, growth__labour_growth=rate
+        )
+        table = study.derivatives(["growth.labour_growth"]).table
+        return pick(table, "derivative", variable="equivalent_variation")
+
+    close(derivative(0.0), 2 * derivative(2e-4) - derivative(4e-4), 1e-3)
