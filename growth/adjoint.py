@@ -20,7 +20,7 @@ from growth.economy.states import states
 from growth.economy.valuation import assets
 from growth.numerics.boundary import present_values, quadrature, transposed
 from growth.numerics.collocation import Path
-from growth.numerics.factors import Factors
+from growth.numerics.factorisation import Factorisation
 from growth.numerics.mesh import Mesh
 from growth.numerics.refine import AT_CORNER
 from growth.numerics.tape import Jacobians
@@ -134,11 +134,13 @@ def _through_nodes(
         model.growth.net_discount,
     )
     if by_value.any():
-        survey: Any = periods.survey(points)
-        values = present_values(mesh, rate, survey.paid.reshape(*nodes.shape[:2], -1))
+        node_values: Any = periods.node_values(points)
+        values = present_values(mesh, rate, node_values.paid.reshape(*nodes.shape[:2], -1))
         paid = quadrature(mesh, rate, by_value.reshape(values.shape))
-        survey = survey._make([0] * len(survey))._replace(paid=paid.reshape(by_value.shape))
-        direct, moved, _ = periods.pull_back(model, "survey", survey, points)
+        node_values = node_values._make([0] * len(node_values))._replace(
+            paid=paid.reshape(by_value.shape)
+        )
+        direct, moved, _ = periods.pull_back(model, "node_values", node_values, points)
         found, by_point = (
             total(found, direct, _by_rate(model, -(paid * values).sum())),
             by_point + moved,
@@ -163,7 +165,9 @@ def _through_nodes(
         ]
         gains = -multipliers[:, whole_path.places(model.layout)[free]].sum(0)
         gains[:, 0] += [_along(found.growth, each.growth) for each in moves]
-        mixture = np.append(1.0, -Factors(gains[None, :, 1:]).solve_vectors(gains[None, :, 0]))
+        mixture = np.append(
+            1.0, -Factorisation(gains[None, :, 1:]).solve_vectors(gains[None, :, 0])
+        )
         by_equation[:, size + 1 + free] = weights[..., 0] * mixture[1:]
         if whole_path.where(model, "is_valued").any():
             patient = model.with_growth(discount_rate=model.growth.discount_rate + 1j * _STEP)
@@ -188,7 +192,7 @@ def _through_snapshots(
     points = np.hstack([nodes.state, [each.unknown for each in solution.snapshots(times)]])
     periods = Periods(model, times, times)
     is_on_corner = (np.abs(path.corners) < AT_CORNER).any() and (
-        np.abs(periods.survey(points).corners) < AT_CORNER
+        np.abs(periods.node_values(points).corners) < AT_CORNER
     ).any()
     if is_on_corner or cotangent.interest_rate.any():  # that rate is itself a derivative
         raise NotImplementedError
@@ -203,7 +207,7 @@ def _through_snapshots(
 
 def _multipliers(jacobian: Jacobians, cotangent: np.ndarray) -> np.ndarray:
     """The Lagrange multipliers of each node's equations."""
-    return -Factors(jacobian.transpose()).solve_vectors(cotangent)
+    return -Factorisation(jacobian.transpose()).solve_vectors(cotangent)
 
 
 def _interpolation(mesh: Mesh, times: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from growth.arrays import Numbers
 from growth.economy import valuation, whole_path
 from growth.economy.model import Model
 from growth.economy.risk import expectation, in_regime
@@ -143,7 +144,7 @@ class RiskSolution:
             first, Distribution(self.solved.cells, [first]) if later else self.distribution
         )
 
-    def histories(self, times: Any, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    def histories(self, times: Numbers, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
         """The regime and the log capital of `count` simulated histories, by date and history."""
         return histories(*self.solved[:2], np.asarray(times, float), count, seed)
 
@@ -151,7 +152,7 @@ class RiskSolution:
         """The plan that people follow at `time`."""
         return [plan for plan in self.solved.plans if plan.start <= time][-1]
 
-    def states(self, time: float, capital: Any = None) -> tuple[Snapshot, np.ndarray]:
+    def states(self, time: float, capital: Numbers = None) -> tuple[Snapshot, np.ndarray]:
         """The economy in each regime at `time`, and each class's price, by regime and level.
 
         `capital` has levels of log capital, and is by default the `nodes`. Results are per
@@ -226,7 +227,7 @@ class RiskSolution:
         return utility
 
     @cached_property
-    def lifetime_consumption(self) -> Any:
+    def lifetime_consumption(self) -> Numbers:
         """The sure and constant real consumption, against the base year's, that is as good.
 
         It is an array by household if they have their own budgets.

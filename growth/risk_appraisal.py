@@ -84,7 +84,7 @@ def _money_for_utility(solution: RiskSolution) -> Any:
 def _quadrature(*solutions: RiskSolution) -> tuple[np.ndarray, np.ndarray]:
     """After each change, the odds of the regimes move as fast as the fastest switch."""
     fastest = max(
-        np.abs(switching(problem.model, problem.risk, piece.span.times, piece.span.side)).max()
+        np.abs(switching(problem.model, problem.risk, piece.span.times, piece.span.jump_side)).max()
         for each in solutions
         for problem, pieces in each.solved.plans
         for piece in pieces
@@ -111,7 +111,7 @@ def _by_regime(solution: RiskSolution, times: np.ndarray) -> tuple[np.ndarray, A
         span = piece.span
         dates = span.times if span.is_last else times[inside]
         points, values = (span.interpolate(each, dates) for each in (piece.points, piece.values))
-        regimes = Regimes(problem, dates, span.side, solution.nodes)
+        regimes = Regimes(problem, dates, span.jump_side, solution.nodes)
         states = regimes.snapshots(points, values[..., : sum(assets.values())])
         weights = chances[inside] * np.exp(states.period.log_marginal_utility)
         prices.append(weights.sum(-1))

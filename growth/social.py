@@ -17,7 +17,7 @@ from growth.solvers.programs import model_program
 _DEPTH = 2  # pieces added to the mesh, since derivatives die out more slowly than the path
 
 
-def _with_more(model: Model, vector: Array, time: Scalar, side: Scalar) -> tuple[Array, dict]:
+def _with_more(model: Model, vector: Array, time: Scalar, jump_side: Scalar) -> tuple[Array, dict]:
     """A node's equations, then utility and the conditions of the whole path.
 
     After the node's point, `vector` has the extra holdings and the unknowns of the whole path.
@@ -30,7 +30,7 @@ def _with_more(model: Model, vector: Array, time: Scalar, side: Scalar) -> tuple
     )
     for each in whole_path.mechanisms(layout):
         model = each.adjust(model, part)
-    period = dynasty.evaluate(model, time, side, part["point"])
+    period = dynasty.evaluate(model, time, jump_side, part["point"])
     paid = split(valuation.dividends(model, period), valuation.assets(layout))
     utility, conditions = (
         paid.get("household_utility", paid["utility"]),

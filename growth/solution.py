@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from growth.arrays import split
+from growth.arrays import Numbers, split
 from growth.economy import whole_path
 from growth.economy.equilibrium import corner_labels
 from growth.economy.exogenous import FADING, known_at
@@ -104,7 +104,7 @@ class Solution:
         return max(float(path.walras) for path in self.paths)
 
     @cached_property
-    def lifetime_consumption(self) -> Any:
+    def lifetime_consumption(self) -> Numbers:
         """The constant real consumption, against the base year's, that is as good as this path.
 
         It is an array by household if they have their own budgets.
@@ -290,7 +290,7 @@ def is_baseline(model: Model) -> bool:
     return np.array_equal(model.schedule.intensity, model.schedule.baseline)
 
 
-def _handed_over(model: Model, planned: Path, date: Any) -> Model:
+def _handed_over(model: Model, planned: Path, date: Numbers) -> Model:
     values = planned.mesh.interpolate(planned.values, date, np.inf)
     return whole_path.hand_over(model, split(values, assets(model.layout)))
 
@@ -320,7 +320,7 @@ def _first_stocks(model: Model, method: str, stocks: ArrayLike | None) -> np.nda
     return table.stocks_from_levels(levels * np.ones(len(table.stocks)))
 
 
-def _stocks_at(model: Model, path: Path, time: Any) -> np.ndarray:
+def _stocks_at(model: Model, path: Path, time: Numbers) -> np.ndarray:
     return path.mesh.interpolate(path.nodes.state, time, np.inf)[states(model.layout).stocks]
 
 

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool
 
-from growth.arrays import Scalar, split, void_unless, xp
+from growth.arrays import Numbers, Scalar, split, void_unless, xp
 from growth.economy.ces import log1p_over
 from growth.economy.exogenous import known_at
 from growth.economy.model import Dynamics, Model
@@ -140,14 +140,14 @@ def evaluate(model: Model, trajectory: Trajectory, time: ArrayLike) -> Snapshot:
     return jax.tree.map(lambda a: a.reshape(time.shape + a.shape[1:]), result)
 
 
-def lifetime_utility(model: Model, paths: Sequence[Path]) -> Any:
+def lifetime_utility(model: Model, paths: Sequence[Path]) -> Numbers:
     """The present value of the utility actually had: each surprise revises what was expected.
 
     Households that have their own budgets get one each.
     """
     name = "household_utility" if model.layout.has_separate_households else "utility"
 
-    def read(path: Path, time: Any) -> Any:
+    def read(path: Path, time: Numbers) -> Any:
         values = split(path.mesh.interpolate(path.values, time), assets(model.layout))[name]
         return values if model.layout.has_separate_households else values[0]
 
@@ -159,11 +159,11 @@ def lifetime_utility(model: Model, paths: Sequence[Path]) -> Any:
     return utility
 
 
-def steady_equivalent(growth: Dynamics, utility: Any) -> Any:
+def steady_equivalent(growth: Dynamics, utility: Numbers) -> Numbers:
     """The constant real consumption, against the base year's, that gives this lifetime utility."""
     flow = growth.net_discount * utility
     return xp.exp(flow * log1p_over((1 - growth.inverse_eis) * flow))
 
 
-def lifetime_consumption(model: Model, paths: Sequence[Path]) -> Any:
+def lifetime_consumption(model: Model, paths: Sequence[Path]) -> Numbers:
     return steady_equivalent(model.growth, lifetime_utility(model, paths))

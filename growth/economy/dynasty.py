@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from growth.arrays import Scalar, gather, join, segment_sum, split, static_where
+from growth.arrays import Numbers, Scalar, gather, join, segment_sum, split, static_where
 from growth.economy import equilibrium, incomes, mechanism
 from growth.economy.equilibrium import Equilibrium
 from growth.economy.exogenous import exogenous_at
@@ -27,8 +27,8 @@ class GrowthPeriod(NamedTuple):
     capital_price: Scalar
     income_tax: Float[Array, " use"]  # the share of its owners' income that is taxed away
     variables: dict[str, Any]  # of the mechanisms, by name
-    time_derivative: Any = None  # by state
-    corners: Any = None  # the distance from each of `corner_labels`
+    time_derivative: Numbers = None  # by state
+    corners: Numbers = None  # the distance from each of `corner_labels`
 
     @property
     def capital(self) -> Float[Array, " stock"]:
@@ -58,14 +58,14 @@ def equations(layout: Layout) -> dict[str, list[str]]:
     return equilibrium.equations(layout) | mechanism.declared(layout, "unknowns")
 
 
-def evaluate(model: Model, time: Scalar, side: Scalar, point: Array) -> GrowthPeriod:
+def evaluate(model: Model, time: Scalar, jump_side: Scalar, point: Array) -> GrowthPeriod:
     """The economy at this point, with its residuals and time derivatives.
 
-    At a jump in the shocks, `side` picks the side.
+    At a jump in the shocks, `jump_side` picks the side.
     """
     layout, values = model.layout, split(point, point_sizes(model.layout))
     own, model = model, mechanism.adjusted(model, values)
-    given = mechanism.Given(exogenous_at(model, time, side))
+    given = mechanism.Given(exogenous_at(model, time, jump_side))
     for each in layout.mechanisms:
         given = each.before(model, given, values)
     exogenous = given.exogenous

@@ -70,21 +70,21 @@ def known_at(model: Model, time: Scalar | float) -> Model:
     return model.with_schedule(intensity=schedule.intensity * (schedule.announced <= time))
 
 
-def exogenous_at(model: Model, time: Scalar, side: Scalar) -> Exogenous:
-    """The exogenous variables at `time`, on the stretch between knots that holds `side`.
+def exogenous_at(model: Model, time: Scalar, jump_side: Scalar) -> Exogenous:
+    """The exogenous variables at `time`, on the stretch between knots that holds `jump_side`.
 
-    At a knot, `side` chooses between the values before and after.
+    At a knot, `jump_side` chooses between the values before and after.
     Before the base year no shock holds.
     """
     layout, schedule = model.layout, model.schedule
-    knot = jnp.maximum((schedule.knots <= side).sum() - 1, 0)
+    knot = jnp.maximum((schedule.knots <= jump_side).sum() - 1, 0)
 
     def effects(name: EffectName, time: Scalar = time) -> Float[Array, "effect item"]:
         if name not in schedule.effects:
             return jnp.zeros((1, layout.size(EFFECTS[name])))
         each = schedule.effects[name]
         profile = each.level[:, knot] + each.slope[:, knot] * (time - schedule.knots[knot])
-        return (schedule.intensity[each.shock] * profile * (side >= 0))[:, None] * each.weight
+        return (schedule.intensity[each.shock] * profile * (jump_side >= 0))[:, None] * each.weight
 
     def added(name: EffectName) -> Array:
         return effects(name).sum(0)
@@ -125,7 +125,7 @@ def exogenous_at(model: Model, time: Scalar, side: Scalar) -> Exogenous:
         alone = segment_sum(is_member * layout.member_is_shared, layout.member_use, uses) == 0
         capped = alone & np.isin(np.arange(uses), quota_use)
         # As a quota phases in it equals the endowment, so look a moment on to see which binds.
-        soon = time + jnp.where(side < time, -_MOMENT, _MOMENT)
+        soon = time + jnp.where(jump_side < time, -_MOMENT, _MOMENT)
         binds = segment_sum(tightest_quota(soon), quota_use, uses) < multiplied("endowment", soon)
         available = jnp.where(capped & binds, segment_sum(quota, quota_use, uses), endowment)
         quota = jnp.where(on_use & gather(alone, quota_use * on_use), _NO_QUOTA, quota)

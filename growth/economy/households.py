@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, Index, Mask, Scalar, gather, segment_sum, xp
+from growth.arrays import Blocks, Index, Mask, Numbers, Scalar, gather, segment_sum, xp
 from growth.economy import incomes
 from growth.economy.ces import expm1_over
 from growth.economy.dynasty import GrowthPeriod, disposable_income
@@ -70,7 +70,7 @@ class SeparateBudgets(WholePath):
         }
         return {f"household_{each}": paid[each] for each in _ASSETS}
 
-    def conditions(self, model: Model, period: GrowthPeriod) -> Any:
+    def conditions(self, model: Model, period: GrowthPeriod) -> Numbers:
         paid, share = self.dividends(model, period), _constants(model).capital_share
         held, spent, own = capital_held(paid), paid["household_consumption"], spending_shares(model)
         budget = jnp.exp(period.log_marginal_utility) * (held - share * held.sum())
@@ -126,7 +126,7 @@ def spending_shares(model: Model) -> Float[Array, " household"]:
     return spending / spending.sum()
 
 
-def capital_held(assets: Blocks) -> Any:
+def capital_held(assets: Blocks) -> Numbers:
     """Equation 36: what each household needs in capital, beside its other wealth, to consume."""
     spent = assets["household_consumption"] + assets["household_capital_tax"]
     return spent - sum(assets[f"household_{each}"] for each in SOURCES)

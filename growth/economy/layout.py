@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from growth.arrays import Index, Mask
+from growth.arrays import Index, Mask, Numbers
 
 # What a tax can be levied on, in the order in which levies are numbered.
 TAX_BASES = ("output", "markup", "use", "charge", "border", "purchase", "income")
@@ -184,7 +184,7 @@ class Layout:
         return f"Layout({len(self.producers)} producers, {self.digest})"
 
 
-def _describe(value: Any) -> bytes:
+def _describe(value: Numbers) -> bytes:
     if isinstance(value, Layout | Closure):
         return _describe(tuple(getattr(value, each.name) for each in fields(value)))
     if isinstance(value, tuple):

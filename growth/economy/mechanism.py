@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 from uuid import uuid4
 
-from growth.arrays import Blocks
+from growth.arrays import Blocks, Numbers
 from growth.economy.exogenous import Exogenous
 from growth.economy.layout import Layout
 from growth.economy.model import Model
@@ -26,9 +26,9 @@ class Given(NamedTuple):
     """What the markets of a period take as given."""
 
     exogenous: Exogenous
-    investment: Any = 0.0  # capital goods, per effective worker
-    log_capital_value: Any = 0.0  # the marginal utility of a capital good
-    weights: Any = None  # of households that have their own budgets
+    investment: Numbers = 0.0  # capital goods, per effective worker
+    log_capital_value: Numbers = 0.0  # the marginal utility of a capital good
+    weights: Numbers = None  # of households that have their own budgets
 
 
 class Outcome(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax
 from jaxtyping import Array, Float, Int
 
-from growth.arrays import Scalar, xp
+from growth.arrays import Numbers, Scalar, xp
 from growth.economy.ces import Nests
 from growth.economy.layout import Layout
 from growth.errors import StaticModelError
@@ -100,15 +100,15 @@ class Aquifers(NamedTuple):
 class Households(NamedTuple):
     """The constants of households that have their own budgets. `solve` finds them."""
 
-    weight: Any  # by household: `a` in equation 34
-    capital_share: Any  # all zero until the baseline has given them
+    weight: Numbers  # by household: `a` in equation 34
+    capital_share: Numbers  # all zero until the baseline has given them
 
 
 class Saving(NamedTuple):
     """The first year's saving rate, to which the discount rate is calibrated."""
 
-    rate: Any
-    is_sought: Any  # 1 until the baseline has given the discount rate, and then 0
+    rate: Numbers
+    is_sought: Numbers  # 1 until the baseline has given the discount rate, and then 0
 
 
 class Dynamics(NamedTuple):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from growth.arrays import Numbers
 from growth.economy.model import Effects, Model
 
 
@@ -34,10 +35,10 @@ def in_regime(model: Model, risk: Risk, regime: int) -> Model:
     return model.with_schedule(intensity=model.schedule.intensity * risk.holds[regime])
 
 
-def switching(model: Model, risk: Risk, times: np.ndarray, side: float) -> np.ndarray:
-    """Equation 26: the chain's generator at each date. At a jump, `side` picks the side."""
+def switching(model: Model, risk: Risk, times: np.ndarray, jump_side: float) -> np.ndarray:
+    """Equation 26: the chain's generator at each date. At a jump, `jump_side` picks the side."""
     hazards: Any = risk.hazards
-    knot = np.searchsorted(risk.knots, side, "right") - 1
+    knot = np.searchsorted(risk.knots, jump_side, "right") - 1
     profile = hazards.level[:, knot] + hazards.slope[:, knot] * (times[:, None] - risk.knots[knot])
     strength = np.asarray(model.schedule.intensity)[hazards.shock] * profile
     rates = risk.rates * (1 + strength[..., None, None] * hazards.weight).prod(1)
@@ -77,17 +78,17 @@ def expected_change(generator: np.ndarray, motion: np.ndarray) -> np.ndarray:
     return found.reshape(dates, regimes * nodes, regimes * nodes)
 
 
-def valuation_matrix(model: Model, change: np.ndarray) -> Any:
+def valuation_matrix(model: Model, change: np.ndarray) -> Numbers:
     """Equation 29: this matrix times `m = lambda P` is the dividend in utility, plus `dm/dt`."""
     return model.growth.net_discount * np.eye(change.shape[-1]) - change
 
 
-def safe_rate(model: Model, growth: np.ndarray, jumps: np.ndarray) -> Any:
+def safe_rate(model: Model, growth: np.ndarray, jumps: np.ndarray) -> Numbers:
     """Equation 30: the safe rate of interest. The arguments are of `lambda`, as in `euler_gap`."""
     return np.asarray(model.growth.interest_rate) - growth - jumps.sum(2)
 
 
-def delivery(model: Model, classes: Classes, available: Any) -> np.ndarray:
+def delivery(model: Model, classes: Classes, available: Numbers) -> np.ndarray:
     """Equation 31: the share of its nominal volume that each class gets. `available` is by use."""
     amount = available[..., model.layout.resources[classes.holding]]
     filled = (amount - classes.ahead) / classes.share

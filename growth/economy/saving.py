@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from growth.arrays import Blocks, xp
+from growth.arrays import Blocks, Numbers, xp
 from growth.economy.dynasty import GrowthPeriod, national_accounts
 from growth.economy.layout import Layout
 from growth.economy.mechanism import Declaration
@@ -33,7 +33,7 @@ class SavingRate(WholePath):
     def adjust(self, model: Model, values: Blocks) -> Model:
         return _with_net_discount(model, _USUAL * xp.exp(values[self.name][0]))
 
-    def conditions(self, model: Model, period: GrowthPeriod) -> Any:
+    def conditions(self, model: Model, period: GrowthPeriod) -> Numbers:
         gap = national_accounts(model, period).saving_rate - _saving(model).rate
         rate = _USUAL * jnp.exp(period.variables[self.name])
         return jnp.where((rate > _LEAST) & (rate < _MOST), gap, jnp.nan)
@@ -72,7 +72,7 @@ def _saving(model: Model) -> Any:
     return model.growth.saving
 
 
-def _with_net_discount(model: Model, rate: Any) -> Model:
+def _with_net_discount(model: Model, rate: Numbers) -> Model:
     growth = model.growth
     lowest = growth.trend - growth.inverse_eis * growth.productivity_growth
     return model.with_growth(discount_rate=lowest + rate)

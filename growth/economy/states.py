@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from growth.arrays import Index, Mask
+from growth.arrays import Index, Mask, Numbers
 from growth.economy.layout import Layout
 
 
@@ -58,12 +58,12 @@ class StateTable:
         """Which entries may have no steady state."""
         return ~self.where(unsettled="")
 
-    def stock_levels(self, stocks: Any) -> Any:
+    def stock_levels(self, stocks: Numbers) -> Numbers:
         """The predetermined states as indices that are 1 in the base year."""
         is_log = self.where(scale="log")[self.stocks]
         return is_log * np.e ** (is_log * stocks) + ~is_log * (1 + stocks)
 
-    def stocks_from_levels(self, levels: Any, log: Any = np.log) -> Any:
+    def stocks_from_levels(self, levels: Numbers, log: Any = np.log) -> Numbers:
         """The inverse of `stock_levels`. Under JAX, pass its own `log`."""
         is_log = self.where(scale="log")[self.stocks]
         return is_log * log(is_log * levels + ~is_log) + ~is_log * (levels - 1)

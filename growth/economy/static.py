@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, Scalar, gather, join, segment_sum, split, static_where
+from growth.arrays import Blocks, Numbers, Scalar, gather, join, segment_sum, split, static_where
 from growth.economy import equilibrium, incomes, mechanism, regional
 from growth.economy.equilibrium import Equilibrium
 from growth.economy.exogenous import Exogenous, exogenous_at
@@ -24,7 +24,7 @@ class StaticPeriod(NamedTuple):
     transfers: Float[Array, " transfer"]
     real_federal_government: Scalar  # its purchases at base prices, if the closure has one
     variables: dict[str, Any]  # of the mechanisms, by name
-    corners: Any = None  # the distance from each of `corner_labels`
+    corners: Numbers = None  # the distance from each of `corner_labels`
 
 
 def unknowns(layout: Layout) -> dict[str, int]:

@@ -5,13 +5,11 @@ Equation 23: with `m = lambda P`, an asset that pays its owners `v` after tax ob
 That is linear and stable backward in time, and `m` is constant at infinity, so no tail is cut.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, gather, join, split, static_where, xp
+from growth.arrays import Blocks, Numbers, gather, join, split, static_where, xp
 from growth.economy.ces import expm1_over
 from growth.economy.dynasty import GrowthPeriod, disposable_income
 from growth.economy.factors import reported_rent
@@ -81,7 +79,9 @@ def dividends(model: Model, period: GrowthPeriod) -> Float[Array, " asset"]:
     return join({n: v if "utility" in n else lambda_ * v for n, v in paid.items()}, assets(layout))
 
 
-def discount_factor(growth: Dynamics, time: Any, period: GrowthPeriod, first: GrowthPeriod) -> Any:
+def discount_factor(
+    growth: Dynamics, time: Numbers, period: GrowthPeriod, first: GrowthPeriod
+) -> Numbers:
     """Equation 24: what a unit of the numeraire at `time` is worth in the base year, `first`."""
     log_ratio = period.log_marginal_utility - first.log_marginal_utility
     return xp.exp(log_ratio - growth.interest_rate * time)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from growth.arrays import Blocks, Index, Mask, split, xp
+from growth.arrays import Blocks, Index, Mask, Numbers, split, xp
 from growth.economy import dynasty
 from growth.economy.layout import Layout
 from growth.economy.mechanism import Mechanism, Outcome
@@ -27,7 +27,7 @@ class WholePath(Mechanism):
     def after(self, model: Model, period: Any, values: Blocks) -> Outcome:
         return Outcome(variables={self.name: values[self.name]})
 
-    def conditions(self, model: Model, period: dynasty.GrowthPeriod) -> Any:
+    def conditions(self, model: Model, period: dynasty.GrowthPeriod) -> Numbers:
         """One for each unknown. It must be 0 at the first date or, if `is_valued`, on average."""
         raise NotImplementedError
 
@@ -78,13 +78,13 @@ def places(layout: Layout) -> Index:
     return np.flatnonzero(np.repeat([name in sizes(layout) for name in parts], [*parts.values()]))
 
 
-def values(model: Model) -> Any:
+def values(model: Model) -> Numbers:
     """The model's own."""
     own = (each.guess(model)[each.name] for each in mechanisms(model.layout))
     return xp.concatenate([np.zeros(0), *own])
 
 
-def with_values(model: Model, values: Any) -> Model:
+def with_values(model: Model, values: Numbers) -> Model:
     """The model with these values for the unknowns that are free."""
     named = split(values, sizes(model.layout))
     for each in mechanisms(model.layout):
@@ -92,7 +92,7 @@ def with_values(model: Model, values: Any) -> Model:
     return model
 
 
-def conditions(model: Model, period: dynasty.GrowthPeriod) -> Any:
+def conditions(model: Model, period: dynasty.GrowthPeriod) -> Numbers:
     own = (each.conditions(model, period) for each in mechanisms(model.layout))
     return xp.concatenate([np.zeros(0), *own])
 

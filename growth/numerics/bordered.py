@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from growth.arrays import Index
-from growth.numerics.factors import Factors, Solve
+from growth.numerics.factorisation import Factorisation, Solve
 from growth.numerics.newton import Equations
 from growth.numerics.tape import Jacobians
 
@@ -51,7 +51,7 @@ def bordered(
         border = border.swapaxes(0, 1).reshape(len(rows), -1)
         units = np.eye(size)[places]
         moves = np.stack([solve(np.broadcast_to(each, value.shape)).ravel() for each in units], 1)
-        schur = Factors((border @ moves)[None])
+        schur = Factorisation((border @ moves)[None])
 
         def inverse(right: np.ndarray) -> np.ndarray:
             others = right.copy()

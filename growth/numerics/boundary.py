@@ -12,7 +12,7 @@ import numpy as np
 
 from growth.arrays import Index, Mask, Numbers, is_jax, xp
 from growth.numerics import collocation
-from growth.numerics.factors import Factors, Solve
+from growth.numerics.factorisation import Factorisation, Solve
 from growth.numerics.linear import NO_INDEX, product, solver
 from growth.numerics.mesh import Mesh
 from growth.numerics.newton import Equations
@@ -106,7 +106,7 @@ def _joints(is_stock: Mask, by_ties: Numbers) -> Jacobians:
     )
 
 
-def present_values(mesh: Mesh, rate: Any, paid: Numbers) -> Numbers:
+def present_values(mesh: Mesh, rate: Numbers, paid: Numbers) -> Numbers:
     """The value at each node of all later payments, out to infinity."""
     matrices, right = collocation.discounting(mesh.pieces(), mesh.nodes, rate, paid)
     found = (
@@ -127,7 +127,7 @@ def present_values(mesh: Mesh, rate: Any, paid: Numbers) -> Numbers:
     return found[..., :-1]
 
 
-def quadrature(mesh: Mesh, rate: Any, counted: np.ndarray | None = None) -> np.ndarray:
+def quadrature(mesh: Mesh, rate: Numbers, counted: np.ndarray | None = None) -> np.ndarray:
     """By piece and node, the weight of a payment in the present value at the mesh's start.
 
     With `counted`, by piece, node and asset, it is the weight in that sum of `present_values`.
@@ -157,14 +157,16 @@ def transposed(
     pieces: Any = mesh.pieces()
     is_tie, size = np.asarray(collocation.tied(mesh, pieces, is_stock)), len(is_stock)
     states, rest = slice(size), slice(size, None)
-    prices = Factors(jacobian.block(rest, rest).transpose())
+    prices = Factorisation(jacobian.block(rest, rest).transpose())
     through = prices.solve(jacobian.block(states, rest).dense().mT)
     by_state = jacobian.block(rest, states).dense()
     dynamics = jacobian.block(states, states).dense() - through.mT @ by_state
     motion = collocation.motion_jacobian(pieces, is_tie, dynamics.reshape(*is_tie.shape, size))
-    count, within = len(motion), Factors(motion.mT.copy())  # LAPACK would overwrite a view
-    by_ties = Factors(motion).solve((is_tie[..., None] * np.eye(size)).reshape(count, -1, size))
-    joints = Factors(_joints(is_stock, by_ties.reshape(*is_tie.shape, size)).transpose())
+    count, within = len(motion), Factorisation(motion.mT.copy())  # LAPACK would overwrite a view
+    by_ties = Factorisation(motion).solve(
+        (is_tie[..., None] * np.eye(size)).reshape(count, -1, size)
+    )
+    joints = Factorisation(_joints(is_stock, by_ties.reshape(*is_tie.shape, size)).transpose())
 
     def solve(objective: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         algebraic, columns = prices.solve(objective[:, rest]), objective.shape[-1]

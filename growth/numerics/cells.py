@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from growth.arrays import Numbers
 from growth.numerics.mesh import basis, lagrange
 
 _DENSE_UP_TO = 700  # unknowns
@@ -103,7 +104,7 @@ def carried(rows: np.ndarray, matrix: np.ndarray, times: np.ndarray) -> np.ndarr
     step = 0.5 / max(np.abs(matrix.real).sum(1).max(), 1e-3)
     whole, rest = np.divmod(times, step)
 
-    def briefly(start: np.ndarray, time: Any) -> np.ndarray:
+    def briefly(start: np.ndarray, time: Numbers) -> np.ndarray:
         found = start
         for order in range(_TAYLOR_TERMS, 0, -1):
             found = start + found @ matrix * (time / order)

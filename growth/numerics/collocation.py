@@ -5,12 +5,12 @@ piece is a small, stable boundary value problem. These functions serve NumPy and
 piece or for a stack of them.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from growth.arrays import Mask, Scalar, xp
+from growth.arrays import Mask, Numbers, Scalar, xp
 from growth.numerics.mesh import Mesh, Piece, basis
 
 
@@ -35,7 +35,7 @@ class Path(NamedTuple):
     converged: Bool[Array, ""]
 
 
-def neighbours(is_stock: Mask, stocks: Any, state: Any) -> Float[Array, "piece state"]:
+def neighbours(is_stock: Mask, stocks: Numbers, state: Numbers) -> Float[Array, "piece state"]:
     """The stocks that each piece inherits, and the shadow values that it hands on."""
     first = stocks[np.cumsum(is_stock) - 1]
     left = xp.concatenate([first[None], state[:-1, -1]])
@@ -49,7 +49,9 @@ def tied(mesh: Mesh, piece: Piece, is_stock: Mask) -> Bool[Array, "*piece node s
     return ends if mesh.held is None else ends | (mesh.held & is_tail)
 
 
-def collocate(piece: Piece, is_tie: Any, ties: Any, state: Any, time_derivative: Any) -> Any:
+def collocate(
+    piece: Piece, is_tie: Numbers, ties: Numbers, state: Numbers, time_derivative: Numbers
+) -> Numbers:
     """How far the derivatives of the states' polynomials are from their laws of motion."""
     grid = basis(state.shape[-2])
     # Differences from the first node keep rounding errors small in a very short piece.
@@ -58,7 +60,7 @@ def collocate(piece: Piece, is_tie: Any, ties: Any, state: Any, time_derivative:
     return xp.where(is_tie, state - ties[..., None, :], piece.weight * gap)
 
 
-def motion_jacobian(piece: Piece, is_tie: Any, dynamics: Any) -> Any:
+def motion_jacobian(piece: Piece, is_tie: Numbers, dynamics: Numbers) -> Numbers:
     """The Jacobian of `collocate` in a piece's states, given that of the laws of motion by node."""
     *stack, count, size = is_tie.shape
     grid = basis(count)
@@ -69,7 +71,7 @@ def motion_jacobian(piece: Piece, is_tie: Any, dynamics: Any) -> Any:
     return xp.where(is_tie.reshape(*stack, -1, 1), np.eye(count * size), scaled)
 
 
-def discounting(piece: Piece, count: int, rate: Any, paid: Any) -> tuple[Any, Any]:
+def discounting(piece: Piece, count: int, rate: Numbers, paid: Numbers) -> tuple[Numbers, Numbers]:
     """The linear system of `dm/dt = rate m - paid` on a piece: its matrix and right sides.
 
     The solution holds the value of the piece's own payments and, last, of a unit left at its end.
@@ -81,14 +83,14 @@ def discounting(piece: Piece, count: int, rate: Any, paid: Any) -> tuple[Any, An
     return xp.where(joined, np.eye(count), operator), right
 
 
-def defect(piece: Piece, at_nodes: Any, time_derivative: Any) -> Any:
+def defect(piece: Piece, at_nodes: Numbers, time_derivative: Numbers) -> Numbers:
     """How far polynomials are from their laws of motion, halfway between the nodes."""
     grid = basis(at_nodes.shape[-2])
     slope = grid.to_between @ grid.derivative @ (at_nodes - at_nodes[..., :1, :])
     return piece.speed(grid.between)[..., None] * slope - time_derivative
 
 
-def error_from(piece: Piece, rate: Any, defects: Any) -> Any:
+def error_from(piece: Piece, rate: Numbers, defects: Numbers) -> Numbers:
     """A defect times the years between nodes, or the horizon at this discount rate if shorter."""
     grid = basis(defects.shape[-2] + 1)
     gaps = np.diff(grid.nodes)

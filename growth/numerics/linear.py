@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from growth.arrays import Index, Numbers, is_jax
-from growth.numerics.factors import Factors, Solve
+from growth.numerics.factorisation import Factorisation, Solve
 from growth.numerics.tape import Jacobians
 
 NO_INDEX = np.zeros(0, int)
@@ -104,7 +104,7 @@ def solver(matrices: Jacobians | Numbers, diagonal: Index = NO_INDEX) -> Solve:
     Under JAX the `diagonal` unknowns, whose block of the matrix is diagonal, are condensed.
     """
     if not is_jax(matrices):
-        return Factors(matrices).solve
+        return Factorisation(matrices).solve
     if not isinstance(matrices, Jacobians):
         return partial(jax.vmap(LU.solve), jax.vmap(factorise)(matrices))
     order = np.append(diagonal, np.setdiff1d(np.arange(matrices.shape[0]), diagonal))

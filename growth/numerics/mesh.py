@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Scalar, xp
+from growth.arrays import Numbers, Scalar, xp
 
 NODES = 24
 FAR_FUTURE = 1e6  # years; stands for infinity, where every shock has run its course
@@ -34,7 +34,7 @@ def basis(count: int) -> Basis:
     return Basis(nodes, derivative, between, lagrange(nodes, between))
 
 
-def lagrange(nodes: np.ndarray, where: Any) -> Any:
+def lagrange(nodes: np.ndarray, where: Numbers) -> Numbers:
     """The weights that interpolate from `nodes` to `where`, a NumPy or a JAX array."""
     same = np.eye(len(nodes))
     ratios = (where[..., None, None] - nodes) / (nodes[:, None] - nodes + same)
@@ -47,26 +47,26 @@ class Piece(NamedTuple):
     Its fields may be arrays, for a stack of pieces.
     """
 
-    start: Any
-    length: Any
-    is_tail: Any
+    start: Numbers
+    length: Numbers
+    is_tail: Numbers
 
-    def time(self, tau: np.ndarray) -> Any:
+    def time(self, tau: np.ndarray) -> Numbers:
         start, length, is_tail = (xp.asarray(each)[..., None] for each in self)
         endless = np.where(tau < 1, -np.log1p(-np.minimum(tau, 1 - 1e-16)), FAR_FUTURE)
         return start + length * xp.where(is_tail, endless, tau)
 
-    def speed(self, tau: np.ndarray) -> Any:
+    def speed(self, tau: np.ndarray) -> Numbers:
         """The change in `tau` a year."""
         _, length, is_tail = (xp.asarray(each)[..., None] for each in self)
         return xp.where(is_tail, 1 - tau, 1.0) / length
 
     @property
-    def middle(self) -> Any:
+    def middle(self) -> Numbers:
         return self.start + self.length / 2
 
     @property
-    def weight(self) -> Any:
+    def weight(self) -> Numbers:
         """Of a law of motion. In a very short piece, rounding errors would swamp it."""
         return xp.minimum(self.length, 1)[..., None, None]
 
@@ -80,9 +80,9 @@ class Mesh:
     start so late that nothing in it matters.
     """
 
-    breaks: Any
-    tail: Any  # the time constant of the last piece, in years
-    held: Any = None  # by state
+    breaks: Numbers
+    tail: Numbers  # the time constant of the last piece, in years
+    held: Numbers = None  # by state
     nodes: int = field(default=NODES, metadata={"static": True})
 
     @property
@@ -104,12 +104,12 @@ class Mesh:
             return jax.tree.map(lambda a: a[None], function(*jax.tree.map(lambda a: a[0], inputs)))
         return jax.lax.map(lambda each: function(*each), inputs)
 
-    def interpolate(self, values: Any, time: Any, side: Any = None) -> Any:
+    def interpolate(self, values: Numbers, time: Numbers, jump_side: Numbers = None) -> Any:
         """Values at the nodes, evaluated at `time`, which may be an array.
 
-        At a break the value is the one after it, or the one on the side where `side` lies.
+        At a break the value is the one after it, or the one on the side where `jump_side` lies.
         """
-        nudged = time if side is None else time + 1e-9 * xp.sign(side - time)
+        nudged = time if jump_side is None else time + 1e-9 * xp.sign(jump_side - time)
         piece = xp.maximum((self.breaks <= xp.asarray(nudged)[..., None]).sum(-1) - 1, 0)
         start, length = (xp.take(each, piece) for each in self.pieces()[:2])
         elapsed = (time - start) / length

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from growth.numerics.factors import Factors, Solve
+from growth.numerics.factorisation import Factorisation, Solve
 from growth.numerics.tape import Jacobians
 
 RESIDUAL_TOLERANCE = 1e-11
@@ -62,7 +62,7 @@ def at_each_node(
     residual: Callable[[np.ndarray], np.ndarray], jacobians: Callable[[np.ndarray], Jacobians]
 ) -> Equations:
     """Equations that do not join one node to another."""
-    return Equations(residual, lambda value: Factors(jacobians(value)).solve_vectors)
+    return Equations(residual, lambda value: Factorisation(jacobians(value)).solve_vectors)
 
 
 @np.errstate(all="ignore")

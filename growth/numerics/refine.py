@@ -21,7 +21,7 @@ def resample(path: Path, mesh: Mesh) -> Nodes:
 
 def nearest(path: Path, mesh: Mesh) -> np.ndarray:
     """For each node of a finer mesh, the algebraic unknowns at the nearest node of the path."""
-    piece = np.searchsorted(path.mesh.breaks, mesh.pieces().middle, "right") - 1
+    piece = np.searchsorted(path.mesh.breaks, np.asarray(mesh.pieces().middle), "right") - 1
     gaps = np.abs(np.asarray(mesh.times)[..., None] - np.asarray(path.mesh.times)[piece, None])
     return np.asarray(path.nodes.algebraic)[piece[:, None], gaps.argmin(-1)]
 

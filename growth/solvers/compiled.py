@@ -42,12 +42,12 @@ def _on_piece(shared: tuple[Model, Scalar], point: Array, time: Scalar) -> tuple
     """The model comes with a date inside the piece, which picks the side of a jump."""
     found = period.period_at(*shared, point, time)
     vector = jnp.concatenate([found.time_derivative, found.core.residual])
-    return vector, {"survey": period.survey(shared[0], point, found)}
+    return vector, {"node_values": period.node_values(shared[0], point, found)}
 
 
-def _at_date(model: Model, dated: Array, side: Scalar, values: Array) -> tuple[Array, dict]:
+def _at_date(model: Model, dated: Array, jump_side: Scalar, values: Array) -> tuple[Array, dict]:
     time, point = dated[0], dated[1:]
-    found = period.period_at(known_at(model, side), side, point, time)
+    found = period.period_at(known_at(model, jump_side), jump_side, point, time)
     vector = jnp.append(found.core.residual, found.log_marginal_utility)
     return vector, {"snapshot": period.snapshot(model, time, point, found, values)}
 
@@ -118,7 +118,7 @@ def relax(
     fixed, grid = jax.lax.stop_gradient(mesh), basis(mesh.nodes)
     root = find_root(_PATH, (model, fixed, stocks), jnp.concatenate(guess, -1), tolerance)
     points = jnp.concatenate([root.value, grid.to_between @ root.value], 1)
-    (found,) = _by_piece(model, fixed, points, np.append(grid.nodes, grid.between), "survey")
+    (found,) = _by_piece(model, fixed, points, np.append(grid.nodes, grid.between), "node_values")
     return period.valued_path(model, fixed, root, found)._replace(mesh=mesh)
 
 

@@ -44,6 +44,6 @@ def hardly_fades(model: Model) -> bool:
 
 def until_forgotten(model: Model, last: float, first_step: float) -> np.ndarray:
     """Dates after `last`, ever farther apart, to where discounting leaves nothing of any result."""
-    horizon = max(LAST_REPORTED - last, 0) + FORGOTTEN / model.growth.net_discount
+    horizon = max(LAST_REPORTED - last, 0) + FORGOTTEN / float(model.growth.net_discount)
     count = max(int(np.log2(horizon / first_step)) + 1, 2)
     return last + np.geomspace(min(first_step, horizon / 2), horizon, count)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from growth.arrays import Numbers
 from growth.economy import dynasty, static
 from growth.economy.equilibrium import corner_labels
 from growth.economy.layout import Layout
@@ -39,7 +40,7 @@ def worst(labels: list[str], residual: np.ndarray) -> str:
     return f"{labels[index]} " + (f"is off by {size:.3g}" if np.isfinite(size) else "is undefined")
 
 
-def at_corners(layout: Layout, margins: Any) -> str:
+def at_corners(layout: Layout, margins: Numbers) -> str:
     labels = [corner_labels(layout)[each] for each in np.flatnonzero(np.asarray(margins) < 0)]
     return f" At the last attempt, {', '.join(labels[:4])}." if labels else ""
 
@@ -193,5 +194,5 @@ def spells(path: Path) -> Iterator[tuple[int, float, float]]:
                 yield int(corner), float(dates[spell]), float(dates[spell + 1])
 
 
-def _sizes(residual: Any) -> np.ndarray:
+def _sizes(residual: Numbers) -> np.ndarray:
     return np.nan_to_num(np.abs(residual), nan=np.inf)

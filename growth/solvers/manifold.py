@@ -11,7 +11,7 @@ import numpy as np
 import optimistix as optx
 from jaxtyping import Array, Bool, Float
 
-from growth.arrays import Scalar
+from growth.arrays import Numbers, Scalar
 from growth.economy.model import Model
 from growth.errors import SolveError
 from growth.numerics import refine
@@ -22,6 +22,7 @@ from growth.solvers import diagnosis, paths
 from growth.solvers.compiled import growth_root
 from growth.solvers.programs import Periods
 from growth.solvers.search import search
+from growth.solvers.stage import require_accuracy
 from growth.solvers.steady import TAIL_SLOWNESS, SteadyState, starting_point
 
 # The distance from the steady state inside which the manifold is taken as straight. The error
@@ -40,7 +41,7 @@ class Manifold(NamedTuple):
 
 
 def _integrate(
-    field: Callable[..., Any], start: Any, end: Any, initial: Any, **options: Any
+    field: Callable[..., Any], start: Numbers, end: Any, initial: Any, **options: Any
 ) -> Any:
     return diffrax.diffeqsolve(
         diffrax.ODETerm(field),
@@ -154,5 +155,5 @@ def follow_manifold(
 
     tail = TAIL_SLOWNESS / -root
     path = refine.refine(on, on(Mesh(np.zeros(1), tail)), tail, tolerance)
-    paths.require_accuracy(model, path, tolerance)
+    require_accuracy(model, path, tolerance)
     return path, steady

@@ -1,10 +1,10 @@
 """The equations of a path on a mesh, its value and its steady state. Not for `jit`."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from growth.arrays import Numbers
 from growth.economy import whole_path
 from growth.economy.model import Model
 from growth.economy.states import states
@@ -16,7 +16,7 @@ from growth.numerics.collocation import Nodes, Path
 from growth.numerics.mesh import FAR_FUTURE, Mesh, basis
 from growth.numerics.newton import Equations, Root, newton
 from growth.solvers import diagnosis, steady
-from growth.solvers.period import Survey, valued_path
+from growth.solvers.period import NodeValues, valued_path
 from growth.solvers.programs import Periods
 from growth.solvers.search import search
 from growth.solvers.steady import ZERO_ROOT, SteadyState
@@ -68,8 +68,10 @@ def valued(model: Model, mesh: Mesh, root: Root) -> Path:
     grid, pieces = basis(mesh.nodes), mesh.pieces()
     points = np.concatenate([root.value, grid.to_between @ root.value], 1)
     times = pieces.time(np.append(grid.nodes, grid.between))
-    found = Periods(model, times, pieces.middle[:, None]).survey(points.reshape(times.size, -1))
-    found = Survey(*(each.reshape(*times.shape, *each.shape[1:]) for each in found))
+    found = Periods(model, times, pieces.middle[:, None]).node_values(
+        points.reshape(times.size, -1)
+    )
+    found = NodeValues(*(each.reshape(*times.shape, *each.shape[1:]) for each in found))
     return valued_path(model, mesh, root, found)
 
 
@@ -123,7 +125,7 @@ def check_path_unique(model: Model, path: Path) -> list[Alternatives]:
 
 
 def check_unique(
-    model: Model, times: np.ndarray, points: np.ndarray, margins: Any
+    model: Model, times: np.ndarray, points: np.ndarray, margins: Numbers
 ) -> list[Alternatives]:
     """The equilibria that differ from these only in prices. Undetermined outputs are refused."""
     size = states(model.layout).size

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from growth.arrays import Blocks, Scalar, is_jax, xp
+from growth.arrays import Blocks, Numbers, Scalar, is_jax, xp
 from growth.economy import dynasty, static, valuation
 from growth.economy.dynasty import GrowthPeriod
 from growth.economy.indicators import Indicators, indicators, saving_from_abroad
@@ -18,7 +18,7 @@ from growth.economy.states import states
 from growth.economy.static import StaticPeriod
 from growth.numerics.boundary import present_values
 from growth.numerics.collocation import Nodes, Path, defect, error_from
-from growth.numerics.factors import Solve
+from growth.numerics.factorisation import Solve
 from growth.numerics.linear import product
 from growth.numerics.mesh import Mesh, Piece, basis
 from growth.numerics.tape import Jacobians
@@ -26,7 +26,7 @@ from growth.numerics.tape import Jacobians
 
 @jax.tree_util.register_static
 @dataclass(frozen=True, eq=False)
-class Remarks:
+class Diagnostics:
     """What `solve_static` knows beside the numbers."""
 
     caveats: tuple[str, ...]
@@ -43,17 +43,17 @@ class StaticSolution(NamedTuple):
     corners: Float[Array, " corner"]
     steps: Int[Array, ""]
     converged: Bool[Array, ""]
-    remarks: Remarks | None = None
+    diagnostics: Diagnostics | None = None
 
     @property
     def caveats(self) -> tuple[str, ...]:
         """What the equations leave undetermined, in sentences to show beside the results."""
-        return self.remarks.caveats if self.remarks else ()
+        return self.diagnostics.caveats if self.diagnostics else ()
 
     @property
     def alternatives(self) -> list[Any]:
         """Other equilibria beside this one. What differs among them is undetermined."""
-        return self.remarks.alternatives if self.remarks else []
+        return self.diagnostics.alternatives if self.diagnostics else []
 
 
 class Snapshot(NamedTuple):
@@ -73,7 +73,7 @@ class Snapshot(NamedTuple):
         return self.period.variables["incomes"]
 
 
-class Survey(NamedTuple):
+class NodeValues(NamedTuple):
     """What a path needs to know of each node to value its assets and check its accuracy."""
 
     time_derivative: Float[Array, " state"]
@@ -97,20 +97,22 @@ def static_solution(model: Model, unknown: Array, period: StaticPeriod) -> Stati
     return StaticSolution(period, measured, unknown, period.corners, jnp.zeros((), int), solvent)
 
 
-def period_at(model: Model, side: Scalar, point: Array, time: Scalar) -> GrowthPeriod:
-    """`point` is a state followed by the period's unknowns. At a jump, `side` picks the side."""
-    return dynasty.evaluate(model, time, side, point)
+def period_at(model: Model, jump_side: Scalar, point: Array, time: Scalar) -> GrowthPeriod:
+    """`point` holds the states and then the unknowns. At a jump, `jump_side` picks the side."""
+    return dynasty.evaluate(model, time, jump_side, point)
 
 
-def equations(model: Model, side: Scalar, point: Array, time: Scalar) -> Float[Array, " point"]:
+def equations(
+    model: Model, jump_side: Scalar, point: Array, time: Scalar
+) -> Float[Array, " point"]:
     """The time derivative of the state, and then the period's residuals."""
-    period = period_at(model, side, point, time)
+    period = period_at(model, jump_side, point, time)
     return jnp.concatenate([period.time_derivative, period.core.residual])
 
 
-def survey(model: Model, point: Array, period: GrowthPeriod) -> Survey:
+def node_values(model: Model, point: Array, period: GrowthPeriod) -> NodeValues:
     core, paid = period.core, valuation.dividends(model, period)
-    return Survey(period.time_derivative, core.residual, paid, period.corners, core.walras)
+    return NodeValues(period.time_derivative, core.residual, paid, period.corners, core.walras)
 
 
 def snapshot(
@@ -143,13 +145,13 @@ def with_interest_rate(found: Snapshot, jacobian: Jacobians, prices: Solve) -> S
 
 
 @np.errstate(all="ignore")  # a path that has failed may hold anything
-def valued_path(model: Model, mesh: Mesh, root: Any, found: Survey) -> Path:
+def valued_path(model: Model, mesh: Mesh, root: Any, found: NodeValues) -> Path:
     """The path that Newton's method found, with the values of its assets and its estimated error.
 
     `found` is by piece: at its nodes, and then halfway between them.
     """
     count, size, rate = mesh.nodes, states(model.layout).size, model.growth.net_discount
-    at_nodes, between = (Survey(*(a[:, part] for a in found)) for part in np.s_[:count, count:])
+    at_nodes, between = (NodeValues(*(a[:, part] for a in found)) for part in np.s_[:count, count:])
     nodes, residual = (Nodes(a[..., :size], a[..., size:]) for a in (root.value, root.residual))
     values = present_values(mesh, rate, at_nodes.paid)
     checked: Any = (xp.real(rate), nodes.state, values, between)
@@ -161,7 +163,9 @@ def valued_path(model: Model, mesh: Mesh, root: Any, found: Survey) -> Path:
     return Path(mesh, nodes, values, residual, corners, walras, error, steps, converged)
 
 
-def path_error(rate: Any, mesh: Mesh, piece: Piece, state: Any, value: Any, between: Survey) -> Any:
+def path_error(
+    rate: Numbers, mesh: Mesh, piece: Piece, state: Numbers, value: Numbers, between: NodeValues
+) -> Any:
     """Estimate a piece's relative error from how its equations fail between the nodes."""
     worth = basis(mesh.nodes).to_between @ value
     # A value near zero is measured against a hundredth of the base year's dividend.

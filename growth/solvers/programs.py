@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from growth.arrays import Scalar
+from growth.arrays import Numbers, Scalar
 from growth.economy import dynasty, static, valuation, whole_path
 from growth.economy.layout import Layout
 from growth.economy.model import Effects, Model
@@ -28,13 +28,13 @@ def _static(model: Model, unknown: Array) -> tuple[Array, dict[str, Any]]:
 
 
 def _growth(
-    model: Model, dated: Array, side: Scalar, values: Array
+    model: Model, dated: Array, jump_side: Scalar, values: Array
 ) -> tuple[Array, dict[str, Any]]:
     time, point = dated[0], dated[1:]
-    found = period.period_at(model, side, point, time)
+    found = period.period_at(model, jump_side, point, time)
     vector = [found.time_derivative, found.core.residual, found.log_marginal_utility[None]]
     return jnp.concatenate([*vector, whole_path.conditions(model, found)]), {
-        "survey": period.survey(model, point, found),
+        "node_values": period.node_values(model, point, found),
         "snapshot": period.snapshot(model, time, point, found, values),
     }
 
@@ -119,7 +119,7 @@ class Periods:
     At a jump, the date in `sides` picks the side.
     """
 
-    def __init__(self, model: Model, times: Any, sides: Any) -> None:
+    def __init__(self, model: Model, times: Numbers, sides: Numbers) -> None:
         layout = model.layout
         self.states = states(layout).size
         self.size = self.states + sum(dynasty.unknowns(layout).values())
@@ -128,7 +128,7 @@ class Periods:
         self._no_values = np.zeros((len(self.times), assets))
         self._program = model_program(_growth, model, (1 + self.size,), (), (assets,))
 
-    def _arguments(self, points: np.ndarray, values: Any = None) -> tuple[np.ndarray, ...]:
+    def _arguments(self, points: np.ndarray, values: Numbers = None) -> tuple[np.ndarray, ...]:
         dated = np.column_stack([self.times, points])
         return dated, self._sides, self._no_values if values is None else values
 
@@ -151,14 +151,14 @@ class Periods:
         """Those of `with_conditions`, with a first column for time."""
         return self._program.jacobians(*self._arguments(points))
 
-    def survey(self, points: np.ndarray) -> Any:
-        return self._program.extras("survey", *self._arguments(points))
+    def node_values(self, points: np.ndarray) -> Any:
+        return self._program.extras("node_values", *self._arguments(points))
 
-    def snapshots(self, points: np.ndarray, values: Any = None) -> Any:
+    def snapshots(self, points: np.ndarray, values: Numbers = None) -> Any:
         return self._program.extras("snapshot", *self._arguments(points, values))
 
     def pull_back(
-        self, model: Model, group: str, cotangent: Any, points: np.ndarray, values: Any = None
+        self, model: Model, group: str, cotangent: Any, points: np.ndarray, values: Numbers = None
     ) -> tuple[Model, np.ndarray, np.ndarray]:
         """The cotangents of the model, the points and the values."""
         arguments = self._arguments(points, values)

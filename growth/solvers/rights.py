@@ -24,7 +24,7 @@ def class_prices(model: Model, path: Path, classes: Classes) -> np.ndarray:
     points = np.concatenate(resample(path, mesh), -1).reshape(len(periods.times), -1)
     period = periods.snapshots(points).period
     served = delivery(model, classes, period.core.exogenous.available)
-    paid = served * periods.survey(points).paid[:, classes.holding]
+    paid = served * periods.node_values(points).paid[:, classes.holding]
     values = present_values(mesh, model.growth.net_discount, paid.reshape(*mesh.times.shape, -1))
     return values[0, 0] * np.exp(-period.log_marginal_utility[0])
 

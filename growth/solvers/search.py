@@ -7,17 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from growth.arrays import Numbers
 from growth.economy.ces import Nests
 from growth.economy.model import Model
 from growth.numerics.continuation import follow, from_guess
-from growth.numerics.factors import Solve
+from growth.numerics.factorisation import Solve
 from growth.numerics.newton import RESIDUAL_TOLERANCE, Equations, Root, newton
 
 _EASY_ELASTICITIES = (0.7, 1.0)
 _NEAR_ZERO = 0.02  # added to an elasticity before it is moved in logs
 
 
-class Ease(NamedTuple):
+class Homotopy(NamedTuple):
     """How near a model is to the one that was asked for."""
 
     shock: float  # the share of every shock
@@ -25,14 +26,14 @@ class Ease(NamedTuple):
     smoothing: float  # of corners, as a power of ten
 
 
-_FAINT, _SHARP = 1e-3, Ease(1, 1, -13)  # a faint shock has already opened its markets
+_FAINT, _SHARP = 1e-3, Homotopy(1, 1, -13)  # a faint shock has already opened its markets
 _ROUTES = (
-    (Ease(1, 1, -3), _SHARP),
-    (Ease(_FAINT, 0, -4), Ease(1, 0, -4), Ease(1, 1, -4), _SHARP),
-    (Ease(_FAINT, 1, -5), Ease(1, 1, -5), _SHARP),
-    (Ease(_FAINT, 0, -8), Ease(1, 0, -8), Ease(1, 1, -8), _SHARP),
+    (Homotopy(1, 1, -3), _SHARP),
+    (Homotopy(_FAINT, 0, -4), Homotopy(1, 0, -4), Homotopy(1, 1, -4), _SHARP),
+    (Homotopy(_FAINT, 1, -5), Homotopy(1, 1, -5), _SHARP),
+    (Homotopy(_FAINT, 0, -8), Homotopy(1, 0, -8), Homotopy(1, 1, -8), _SHARP),
 )
-_NEARBY = ((Ease(1, 1, -8), _SHARP), (Ease(1, 1, -4), _SHARP))
+_NEARBY = ((Homotopy(1, 1, -8), _SHARP), (Homotopy(1, 1, -4), _SHARP))
 
 
 class Found(NamedTuple):
@@ -61,7 +62,7 @@ def search(
         return Found(root)
     shock, with_easy, nearest = 0.0, False, root.value
     for route in _NEARBY if is_near else _ROUTES:
-        value, reached = from_guess(equations(eased(model, route[0])), guess)
+        value, reached = from_guess(equations(on_homotopy(model, route[0])), guess)
         for start, end in pairwise(route):
             if reached < 1:
                 break
@@ -69,8 +70,10 @@ def search(
             if end == _SHARP and (root := newton(exact, value, tolerance, 8)).converged:
                 break
 
-            def on_the_way(done: float, start: Any = start, end: Any = end) -> Equations:
-                return equations(eased(model, Ease(*start + done * np.subtract(end, start))))
+            def on_the_way(done: float, start: Numbers = start, end: Any = end) -> Equations:
+                return equations(
+                    on_homotopy(model, Homotopy(*start + done * np.subtract(end, start)))
+                )
 
             value, reached = follow(on_the_way, value)
             if start.elasticity == 1 and start.shock < 1:
@@ -82,22 +85,22 @@ def search(
     return Found(root if root.converged else newton(exact, nearest, tolerance, 5), shock, with_easy)
 
 
-def eased(model: Model, ease: Ease) -> Model:
+def on_homotopy(model: Model, homotopy: Homotopy) -> Model:
     def nearer(nests: Nests) -> Nests:
         own: Any = np.abs(nests.elasticity) + _NEAR_ZERO
         easy = np.clip(own, *np.add(_EASY_ELASTICITIES, _NEAR_ZERO))
-        size = easy * (own / easy) ** ease.elasticity - _NEAR_ZERO
+        size = easy * (own / easy) ** homotopy.elasticity - _NEAR_ZERO
         # Only fixed proportions can hold a negative share.
         free = (np.asarray(nests.share) >= 0).all(1)
         moved: Any = np.where(free, np.copysign(size, nests.elasticity), 0.0)
         return nests._replace(elasticity=moved)
 
     model = model.with_schedule(
-        intensity=ease.shock * model.schedule.intensity,
-        price_level=model.schedule.price_level**ease.shock,  # the first guess is at the SAM's
-        smoothing=np.float64(10.0**ease.smoothing),
+        intensity=homotopy.shock * model.schedule.intensity,
+        price_level=model.schedule.price_level**homotopy.shock,  # the first guess is at the SAM's
+        smoothing=np.float64(10.0**homotopy.smoothing),
     )
-    if ease.elasticity == 1:
+    if homotopy.elasticity == 1:
         return model
     production = model.production._replace(layers=tuple(map(nearer, model.production.layers)))
     demand = model.demand._replace(baskets=nearer(model.demand.baskets))

@@ -8,7 +8,7 @@ from growth.economy.model import Model
 from growth.economy.states import states
 from growth.errors import SolveError
 from growth.numerics.collocation import Path
-from growth.numerics.factors import Factors
+from growth.numerics.factorisation import Factorisation
 from growth.numerics.newton import RESIDUAL_TOLERANCE
 from growth.numerics.refine import AT_CORNER
 from growth.solvers import diagnosis
@@ -33,11 +33,11 @@ def settle(model: Model, path: Path, times: np.ndarray) -> Snapshot:
     # On a kink the Jacobian has two sides, and the interest rate is that of the moment after.
     after = points
     if (np.abs(path.corners) < AT_CORNER).any():
-        leaving = (np.abs(periods.survey(points).corners) < AT_CORNER).any(1)
+        leaving = (np.abs(periods.node_values(points).corners) < AT_CORNER).any(1)
         later = np.hstack(path.mesh.interpolate(path.nodes, times + _MOMENT, -np.inf))
         after = np.where(leaving[:, None], later, points)
     jacobian = periods.dated_jacobians(after).block(slice(size, None), slice(None))
-    prices = Factors(jacobian.block(slice(-1), slice(1 + size, None)))
+    prices = Factorisation(jacobian.block(slice(-1), slice(1 + size, None)))
     change = prices.solve(residual[..., None])[..., 0]
     points = points - np.pad(change, ((0, 0), (size, 0)))
     found = periods.snapshots(points, values)

@@ -10,7 +10,7 @@ from growth.economy import static
 from growth.economy.model import Model
 from growth.errors import SolveError
 from growth.solvers import diagnosis
-from growth.solvers.period import Remarks, StaticSolution
+from growth.solvers.period import Diagnostics, StaticSolution
 from growth.solvers.programs import static_equations, static_program
 from growth.solvers.search import search
 from growth.solvers.uniqueness import Conditions, describe, find_alternatives
@@ -40,7 +40,7 @@ def solve_static(model: Model, guess: StaticSolution | None = None) -> StaticSol
     model = jax.device_get(model)
     layout, program = model.layout, static_program(model)
     start = np.zeros(sum(static.unknowns(layout).values())) if guess is None else guess.unknown
-    inverse = guess.remarks.inverse if guess and guess.remarks else None
+    inverse = guess.diagnostics.inverse if guess and guess.diagnostics else None
     found = search(static_equations, model, np.asarray(start)[None], solve=inverse)
     root = found.root
     solution = _first(program.extras("solution", root.value))
@@ -51,16 +51,16 @@ def solve_static(model: Model, guess: StaticSolution | None = None) -> StaticSol
     solution = solution._replace(steps=np.int64(root.steps))
     if (
         guess
-        and guess.remarks
-        and guess.remarks.inverse
+        and guess.diagnostics
+        and guess.diagnostics.inverse
         and root.steps == 0
         and _alike(solution, guess)
     ):
-        return solution._replace(remarks=guess.remarks)  # its Jacobian has served here too
+        return solution._replace(diagnostics=guess.diagnostics)  # its Jacobian has served here too
     others, factors = find_alternatives(model, root.value, solution.corners, _conditions)
     is_sam = not np.any(model.schedule.intensity)  # which settles what the equations leave open
     caveats, inverse = describe(model, others, is_sam), None if others else factors.solve_vectors
-    return solution._replace(remarks=Remarks(caveats, [] if is_sam else others, inverse))
+    return solution._replace(diagnostics=Diagnostics(caveats, [] if is_sam else others, inverse))
 
 
 def _conditions(model: Model) -> Conditions:

@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from growth.arrays import Index, segment_sum, void_unless, xp
+from growth.arrays import Index, Numbers, segment_sum, void_unless, xp
 from growth.economy import dynasty, mechanism
 from growth.economy.model import Model
 from growth.economy.states import states
 from growth.errors import InputError
 from growth.numerics.continuation import follow, from_guess
-from growth.numerics.factors import Factors
+from growth.numerics.factorisation import Factorisation
 from growth.numerics.linear import factorise, linearise
 from growth.numerics.mesh import FAR_FUTURE
 from growth.numerics.newton import MAX_STEPS, RESIDUAL_TOLERANCE, Equations, at_each_node, newton
@@ -55,13 +55,13 @@ class SteadyState(NamedTuple):
         return float(-np.log(2) / self.slowest_root)
 
 
-def starting_point(model: Model) -> Any:
+def starting_point(model: Model) -> Numbers:
     """States and unknowns for Newton's method: the base year, but for the mechanisms' guesses."""
     zeros = {name: np.zeros(size) for name, size in dynasty.point_sizes(model.layout).items()}
     return xp.concatenate(list((zeros | mechanism.guesses(model)).values()))
 
 
-def rough_tail(model: Model) -> Any:
+def rough_tail(model: Model) -> Numbers:
     """A time constant for the mesh's tail, from the stable root of a one-sector economy."""
     growth = model.growth
     share = model.factors.payment @ (model.layout.use_stock >= 0)
@@ -118,7 +118,9 @@ def steady_state(model: Model, guess: Array | np.ndarray | None = None) -> Stead
     return void_unless(converged, _steady_state(model, point, dynamics, converged))
 
 
-def _steady_state(model: Model, point: Any, dynamics: Any, converged: Any) -> SteadyState:
+def _steady_state(
+    model: Model, point: Numbers, dynamics: Numbers, converged: Numbers
+) -> SteadyState:
     table = states(model.layout)
     state, unknown = point[: table.size], point[table.size :]
     return SteadyState(state, unknown, dynamics, converged, table.stock_levels(state[table.stocks]))
@@ -130,12 +132,12 @@ def steady_equations(model: Model) -> Equations:
     return at_each_node(periods.equations, periods.jacobians)
 
 
-def linearised(model: Model, point: np.ndarray, held: Any = None) -> SteadyState:
+def linearised(model: Model, point: np.ndarray, held: Numbers = None) -> SteadyState:
     """The steady state at `point`. A `held` stock that is still moving has a root of zero."""
     periods = Periods(model, FAR_FUTURE, FAR_FUTURE)
     jacobian, state = periods.jacobians(point[None]), slice(periods.states)
     rest = slice(periods.states, None)
-    prices = Factors(jacobian.block(rest, rest)).solve(jacobian.block(rest, state).dense())
+    prices = Factorisation(jacobian.block(rest, rest)).solve(jacobian.block(rest, state).dense())
     dynamics = (
         jacobian.block(state, state).dense() - jacobian.block(state, rest).dense() @ prices
     )[0]
@@ -225,7 +227,7 @@ def _replacing(periods: Periods, rows: Index, weights: np.ndarray, level: float)
         found[:, rows] = point @ weights.T - level
         return found
 
-    def jacobians(point: np.ndarray) -> Any:
+    def jacobians(point: np.ndarray) -> Numbers:
         found = periods.jacobians(point).dense()
         found[:, rows] = weights
         return found

@@ -10,7 +10,7 @@ import numpy as np
 from growth.economy import equilibrium
 from growth.economy.model import Model
 from growth.errors import SolveError
-from growth.numerics.factors import Factors
+from growth.numerics.factorisation import Factorisation
 from growth.numerics.tape import Jacobians
 from sam.errors import some
 
@@ -44,7 +44,7 @@ class Conditions(NamedTuple):
 
 def find_alternatives(
     model: Model, unknown: np.ndarray, margins: np.ndarray, of: Callable[[Model], Conditions]
-) -> tuple[list[Alternatives], Factors]:
+) -> tuple[list[Alternatives], Factorisation]:
     """The other equilibria beside a solution, and the factors of its Jacobian.
 
     A singular Jacobian is only a hint, since a corner may block its flat direction, so a step is
@@ -66,7 +66,7 @@ def find_alternatives(
 
     on_kink = bool((np.abs(margins) < _ON_A_KINK).any())
     for nudge in (2 * _ON_A_KINK, -2 * _ON_A_KINK) if on_kink else (0.0,):
-        factors = Factors(own.jacobians(unknown + nudge))
+        factors = Factorisation(own.jacobians(unknown + nudge))
         for node in _some(np.flatnonzero(factors.singular)):
             flat, others = factors.null_vectors(node)[:_MOST_DIRECTIONS], []
             for direction in (*flat, *-flat):

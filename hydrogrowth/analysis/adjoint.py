@@ -63,7 +63,9 @@ def _gradient(function: SolvedStudy, weights: np.ndarray) -> np.ndarray:
         dates = {}
         for time, row in ({0.0: 0 * vectors[0, 0]} | by_time).items():
             if time == 0 or row.any():
-                period = solution._replace(remarks=None) if study.is_static else solution.at(time)
+                period = (
+                    solution._replace(diagnostics=None) if study.is_static else solution.at(time)
+                )
                 direct, scaled, dates[time] = backward(measured, row, model, scale, period)
                 found, by_scale = total(found, direct), by_scale + scaled
         given = model if place else uncalibrated_model(study.structure, function.centre)

@@ -52,7 +52,7 @@ def _long_run(solution: RiskSolution) -> tuple[float, np.ndarray, np.ndarray]:
     """The date from which nothing changes, the generator then, and each regime's share of time."""
     (model, risk, _), pieces = solution.solved.plans[-1]
     span = pieces[-1].span
-    generator = switching(model, risk, span.times, span.side)[0]
+    generator = switching(model, risk, span.times, span.jump_side)[0]
     return span.start, generator, long_run_shares(generator, solution.weights(span.start).sum(1))
 
 

@@ -138,11 +138,15 @@ def blame(structure: ModelStructure, model: Model, solve: Any) -> str:
             except SolveError:
                 continue
             least, most = next(e.limits for e in structure.shocks if e.key == rule.key)
-            return (
-                f" It solves without the rule '{rule.name}'. Check that its function always gives "
-                f"a number from {least:.3g} to {most:.3g}, or make it respond less."
-            )
+            limits = f"from {least:.3g} up" if most == np.inf else f"from {least:.3g} to {most:.3g}"
+            cure = f"Check that its function always gives a number {limits}, with a finite slope"
+            if rule.key in own.jumping:
+                cure = "A jump may switch itself on and off for ever. Smooth it with jnp.tanh"
+            return f" It solves without the rule '{rule.name}'. {cure}, or make it respond less."
         if len(own.rules) > 1:
             names = ", ".join(f"'{rule.name}'" for rule in own.rules)
             return f" Leaving out any one of the rules {names} does not help."
+        if own.stocks and model.dynamics is not None:
+            names = ", ".join(f"'{stock.name}'" for stock in own.stocks)
+            return f" Check that no stock of your own, {names}, grows ever faster."
     return ""

@@ -133,7 +133,7 @@ class StocksAndRules(Mechanism):
     def after(self, model: Model, period: Any, values: Blocks) -> Outcome:
         levels = {s.name: model.parameters[f"{s.key}.start"] for s in self.stocks}
         for stock in self._moving:
-            levels[stock.name] += self._scales[stock.name] * values[stock.key][0]
+            levels[stock.name] += self._scales[stock.name] * _tidy(values[stock.key][0])
         now, in_sam = self._read(model, period), self.in_sam(model)
 
         def value(key: str, read: Read) -> Any:
@@ -154,7 +154,7 @@ class StocksAndRules(Mechanism):
             size, (least, most) = found[rule.key][0], entry.limits
             size = jnp.where((size >= least) & (size < most), size, jnp.nan)
             sizes.append(jnp.where(model.schedule.intensity[place] != 0, size, 0.0))
-        variables = {stock.name: _tidy(levels[stock.name][None]) for stock in self._moving}
+        variables = {stock.name: levels[stock.name][None] for stock in self._moving}
         margins = [margin for _, margin in found.values()]
         equations[SIZE] = values[SIZE] - jnp.array(sizes)
         return Outcome(equations, variables | {SIZE: _tidy(values[SIZE])}, margins)
@@ -193,5 +193,8 @@ class StocksAndRules(Mechanism):
 
 
 def _tidy(values: Any) -> Any:
-    """With 0 for what is left of it by rounding. Derivatives stay as they are."""
-    return values - jax.lax.stop_gradient(jnp.where(jnp.abs(values) < 1e-20, values, 0.0))
+    """With 0 for what is left of it by rounding. Derivatives stay as they are.
+
+    A power of a stock that starts at 0 would otherwise be undefined.
+    """
+    return values - jax.lax.stop_gradient(jnp.where(jnp.abs(values) < 1e-15, values, 0.0))

@@ -25,7 +25,7 @@ from growth.arrays import Index, is_jax
 from growth.numerics.tape import derivatives
 from growth.numerics.tape.kernels import take
 from growth.numerics.tape.recorder import Recorder
-from growth.numerics.tape.replay import Output, Tape
+from growth.numerics.tape.replay import Tape, TapeResult
 from growth.numerics.tape.reverse import sweep
 from growth.numerics.tape.rules import NoRule, record
 from growth.numerics.tracing import interpret
@@ -231,7 +231,7 @@ def _record(
     for name, tree in jax.tree.unflatten(jax.tree.structure(outline[2]), extras).items():
         groups[name] = jax.tree.leaves(tree)
     outputs = {
-        name: [Output(recorder.in_order(each), each.shape) for each in values]
+        name: [TapeResult(recorder.in_order(each), each.shape) for each in values]
         for name, values in groups.items()
     }
     notes = {

@@ -98,7 +98,7 @@ class Step(NamedTuple):
     rows: int
 
 
-class Output(NamedTuple):
+class TapeResult(NamedTuple):
     step: int
     shape: tuple[int, ...]
 
@@ -111,7 +111,7 @@ class Tape:
         steps: Sequence[Step],
         constants: dict[int, np.ndarray],
         shared: int,
-        outputs: dict[str, list[Output]],
+        outputs: dict[str, list[TapeResult]],
         notes: Any,
     ) -> None:
         self.steps, self.constants, self.shared = steps, constants, shared
@@ -171,7 +171,9 @@ class Tape:
             kind = _saved_as(np.dtype(dtype))
             numbers = np.frombuffer(file.read(kind.itemsize * math.prod(shape)), kind)
             constants[place] = numbers.astype(dtype).reshape(shape)
-        outputs = {n: [Output(s, tuple(shape)) for s, shape in each] for n, each in outputs.items()}
+        outputs = {
+            n: [TapeResult(s, tuple(shape)) for s, shape in each] for n, each in outputs.items()
+        }
         return cls([Step(*step) for step in steps], constants, shared, outputs, notes)
 
 

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from growth.numerics.tape.recorder import Recorder
-from growth.numerics.tape.replay import OPERATIONS, Output, Tape
+from growth.numerics.tape.replay import OPERATIONS, Tape, TapeResult
 from growth.numerics.tape.rules import record
 from growth.numerics.tracing import interpret
 
@@ -144,7 +144,7 @@ def vjp(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
     inputs = [recorder.input(np.shape(leaf)) for leaf in leaves]
     recorder.input(())  # a tape has one input by node at least
     values = interpret(partial(record, recorder), jax.make_jaxpr(function)(*example), inputs)
-    outputs = {"value": [Output(recorder.in_order(each), each.shape) for each in values]}
+    outputs = {"value": [TapeResult(recorder.in_order(each), each.shape) for each in values]}
     tape = Tape(recorder.steps, recorder.constants, len(inputs), outputs, {})
 
     def pull(cotangent: Any, *arguments: Any) -> Any:

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from growth.arrays import Numbers
 from growth.economy import risk as economy
 from growth.economy import whole_path
 from growth.economy.model import Model
 from growth.economy.risk import Classes, Risk
 from growth.economy.states import states
 from growth.numerics.cells import Cells, coupled
-from growth.numerics.factors import Factors, Solve
+from growth.numerics.factorisation import Factorisation, Solve
 from growth.numerics.mesh import FAR_FUTURE, basis, lagrange
 from growth.numerics.newton import Equations
 from growth.solvers.programs import Periods
@@ -42,7 +43,7 @@ class Span(NamedTuple):
         return self.end == np.inf
 
     @property
-    def side(self) -> float:
+    def jump_side(self) -> float:
         return FAR_FUTURE if self.is_last else (self.start + self.end) / 2
 
     def at(self, shares: np.ndarray) -> np.ndarray:
@@ -59,7 +60,7 @@ class Span(NamedTuple):
             return np.zeros((1, 1))
         return basis(self.dates).derivative / (self.end - self.start)
 
-    def interpolate(self, values: np.ndarray, times: Any) -> np.ndarray:
+    def interpolate(self, values: np.ndarray, times: Numbers) -> np.ndarray:
         """From the span's dates to others, along the first axis."""
         if self.is_last:
             return np.broadcast_to(values[0], (*np.shape(times), *values.shape[1:]))
@@ -114,17 +115,19 @@ def value_scale(problem: RiskProblem, values: np.ndarray) -> np.ndarray:
 class Regimes:
     """Every regime's economy at some dates, and at some levels of log capital."""
 
-    def __init__(self, problem: RiskProblem, times: np.ndarray, side: float, capital: Any) -> None:
+    def __init__(
+        self, problem: RiskProblem, times: np.ndarray, jump_side: float, capital: Numbers
+    ) -> None:
         model, risk, _ = self.problem = problem
         table = states(model.layout)
         # Among a period's equations: the laws of motion, the Euler equations, and all the others.
         self.laws, self.euler = slice(table.size), slice(len(table.stocks), table.size)
         self.within = slice(table.size, None)
         self.shape = len(times), len(risk.regimes), len(capital)
-        self.generator = economy.switching(model, risk, times, side)
+        self.generator = economy.switching(model, risk, times, jump_side)
         self.capital = np.tile(capital, len(times))[:, None]
         self.models = [economy.in_regime(model, risk, each) for each in range(self.shape[1])]
-        self.periods = [Periods(m, times.repeat(len(capital)), side) for m in self.models]
+        self.periods = [Periods(m, times.repeat(len(capital)), jump_side) for m in self.models]
 
     def each(self, method: str, points: np.ndarray, *others: np.ndarray) -> list[Any]:
         """A method of `Periods` in each regime, with the dates and nodes as one axis."""
@@ -149,9 +152,9 @@ class Regimes:
     def snapshots(self, points: np.ndarray, *values: np.ndarray) -> Any:
         return jax.tree.map(self.stacked, *self.each("snapshots", points, *values))
 
-    def survey(self, points: np.ndarray) -> GridValues:
+    def node_values(self, points: np.ndarray) -> GridValues:
         model, _, classes = self.problem
-        found = jax.tree.map(self.stacked, *self.each("survey", points))
+        found = jax.tree.map(self.stacked, *self.each("node_values", points))
         periods = [each.period for each in self.each("snapshots", points)]
         available = self.stacked(*(each.core.exogenous.available for each in periods))
         by_class = economy.delivery(model, classes, available) * found.paid[..., classes.holding]
@@ -175,7 +178,7 @@ class Collocation:
         self, problem: RiskProblem, cells: Cells, span: Span, after: SolvedSpan | None
     ) -> None:
         self.problem, self.cells, self.span, self.after = problem, cells, span, after
-        self.regimes = Regimes(problem, span.times, span.side, cells.nodes)
+        self.regimes = Regimes(problem, span.times, span.jump_side, cells.nodes)
         # In a very short span, rounding errors would swamp the slopes in time.
         self._weight = min(span.end - span.start, 1.0)
 
@@ -211,14 +214,14 @@ class Collocation:
         regimes, logs = self.regimes, points[..., 0]
         laws, own, rest = regimes.laws, regimes.euler, regimes.within
         jacobians = regimes.each("jacobians", points)
-        factors = [Factors(each.block(rest, rest)) for each in jacobians]
+        factors = [Factorisation(each.block(rest, rest)) for each in jacobians]
 
         def block(rows: slice, columns: slice) -> np.ndarray:
             return regimes.stacked(*(each.block(rows, columns).dense() for each in jacobians))
 
         def within(right: np.ndarray) -> np.ndarray:
             sides = (right[:, n].reshape(-1, right.shape[-1], 1) for n in range(len(factors)))
-            return regimes.stacked(*map(Factors.solve, factors, sides))[..., 0]
+            return regimes.stacked(*map(Factorisation.solve, factors, sides))[..., 0]
 
         drift = regimes.equations(points)[..., 0]
         slope = self._slope(logs, drift)[..., None]
@@ -245,7 +248,7 @@ class Collocation:
     def valued(self, points: np.ndarray) -> SolvedSpan:
         """The piece through these points, with the values of its assets."""
         model, generator = self.problem.model, self.regimes.generator
-        found = self.regimes.survey(points)
+        found = self.regimes.node_values(points)
         motion = found.drift[..., None] * self.cells.upwind(found.drift)
         blocks = economy.valuation_matrix(model, economy.expected_change(generator, motion))
         is_valued = whole_path.where(model, "is_valued")
@@ -290,10 +293,13 @@ class Collocation:
     ) -> tuple[Any, Any]:
         """The largest relative defect a year at each date, regime and level, and the drift."""
         span, model = self.span, self.problem.model
-        regimes, rate = Regimes(self.problem, times, span.side, capital), model.growth.net_discount
+        regimes, rate = (
+            Regimes(self.problem, times, span.jump_side, capital),
+            model.growth.net_discount,
+        )
         level = self.cells.weights(capital)
         points = level @ span.interpolate(piece.points, times)
-        found = regimes.survey(points)
+        found = regimes.node_values(points)
         slopes = self.cells.weights(capital, True)
         if capital is self.cells.nodes:
             slopes = self.cells.upwind(found.drift)

@@ -46,7 +46,7 @@ class Distribution:
             breaks = [span.start, end]
             if not span.is_last:
                 # The odds move fastest just after a change, so the steps start short and double.
-                rates = switching(model, risk, span.times, span.side)
+                rates = switching(model, risk, span.times, span.jump_side)
                 breaks, length = [span.start], 1.5 / max(np.abs(rates.real).max(), 0.1)
                 while breaks[-1] < end:
                     breaks.append(min(breaks[-1] + length, end))
@@ -57,7 +57,7 @@ class Distribution:
                 step = span if span.is_last else Span(start, stop, count)
                 drift = span.interpolate(piece.drift, step.times)
                 motion = drift[..., None] * self.cells.upwind(drift)
-                rates = switching(model, risk, step.times, span.side)
+                rates = switching(model, risk, step.times, span.jump_side)
                 yield stop, step, expected_change(rates, motion)
 
     def _advance(self) -> None:
@@ -121,7 +121,7 @@ def histories(
     for start, stop in pairwise(dates[dates <= times.max()]):
         plan, piece, _ = stretches[np.searchsorted(ends, start, "right")]
         half, (model, risk, _) = (stop - start) / 2, plan.problem
-        rates = switching(model, risk, np.array([start + half]), piece.span.side)[0]
+        rates = switching(model, risk, np.array([start + half]), piece.span.jump_side)[0]
         if (key := (half, rates.tobytes())) not in odds:
             each = [carried(row, rates, np.array([2 * half]))[0] for row in np.eye(len(rates))]
             odds[key] = np.cumsum(each, 1)[:, :-1]

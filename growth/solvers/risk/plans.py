@@ -241,8 +241,10 @@ def _back_to(
     end = after.span.start
     length, growth = max(3 / max(fastest, 0.2), (end - start) / 2 * (end - start > 200)), 3.0
     # The periods' unknowns may jump at a date, though marginal utility cannot.
-    side, attempts = (start + end) / 2, 0
-    guess = stationary.in_equilibrium(problem, np.array([end]), side, cells.nodes, after.points[:1])
+    jump_side, attempts = (start + end) / 2, 0
+    guess = stationary.in_equilibrium(
+        problem, np.array([end]), jump_side, cells.nodes, after.points[:1]
+    )
     while end > start:
         span = Span(start if end - start < 1.2 * length else end - length, end, count)
         length, attempts = end - span.start, attempts + 1

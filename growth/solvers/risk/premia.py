@@ -29,7 +29,7 @@ def premia(plan: ContingentPlan, distribution: Distribution) -> Premia:
     model, risk, _ = plan.problem
     rate, dates, widths = float(model.growth.net_discount), [], []
     for span in (piece.span for piece in plan.pieces):
-        fastest = np.abs(switching(model, risk, span.times, span.side)).max()
+        fastest = np.abs(switching(model, risk, span.times, span.jump_side)).max()
         length = min(span.end - span.start, FORGOTTEN / rate)
         doubling = np.append(0, 2.0 ** np.arange(40) / max(fastest, rate, 0.2))
         breaks = span.start + np.append(doubling[doubling < length], length)

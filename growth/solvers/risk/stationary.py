@@ -10,7 +10,7 @@ from growth.economy.risk import in_regime, long_run_shares, switching
 from growth.errors import SolveError
 from growth.numerics.cells import Cells
 from growth.numerics.continuation import follow, from_guess
-from growth.numerics.factors import Factors
+from growth.numerics.factorisation import Factorisation
 from growth.numerics.mesh import FAR_FUTURE
 from growth.numerics.newton import RESIDUAL_TOLERANCE, Equations, Root, newton
 from growth.solvers import diagnosis
@@ -93,7 +93,7 @@ def solved(
 
     root = newton(equations(problem.model), guess, goal, 12)
     if not root.converged:
-        guess = in_equilibrium(problem, span.times, span.side, cells.nodes, guess)
+        guess = in_equilibrium(problem, span.times, span.jump_side, cells.nodes, guess)
         root = search(equations, problem.model, guess, goal, is_near=True).root
     if not root.converged:
         raise _failure(problem, span.times, cells.nodes, root, diagnosis.worst_node(root.residual))
@@ -123,14 +123,18 @@ def moved(
 
 
 def in_equilibrium(
-    problem: RiskProblem, times: np.ndarray, side: float, capital: np.ndarray, points: np.ndarray
+    problem: RiskProblem,
+    times: np.ndarray,
+    jump_side: float,
+    capital: np.ndarray,
+    points: np.ndarray,
 ) -> np.ndarray:
     """These points with each period solved at its capital and its marginal utility."""
-    regimes, found = Regimes(problem, times, side, capital), points.copy()
+    regimes, found = Regimes(problem, times, jump_side, capital), points.copy()
     for regime, model in enumerate(regimes.models):
         own = points[:, regime].reshape(len(regimes.capital), -1)
         state = np.hstack([regimes.capital, own[:, :1]])
-        root = search(_given(state, times.repeat(len(capital)), side), model, own[:, 1:]).root
+        root = search(_given(state, times.repeat(len(capital)), jump_side), model, own[:, 1:]).root
         if not root.converged:
             date, node = divmod(int(diagnosis.worst_node(root.residual)[0]), len(capital))
             residual = np.zeros(points.shape)
@@ -149,23 +153,23 @@ def settled(
     span = piece.span
     points = cells.weights(capital) @ span.interpolate(piece.points, [time])
     times = span.times if span.is_last else np.array([time])
-    regimes = Regimes(problem, times, span.side, capital)
+    regimes = Regimes(problem, times, span.jump_side, capital)
     residual = regimes.equations(points)[..., regimes.within]
     if not np.abs(residual.real).max() <= 10 * RESIDUAL_TOLERANCE:
         real = jax.tree.map(lambda a: a.real if np.iscomplexobj(a) else a, problem)
-        points.real = in_equilibrium(real, times, span.side, capital, points.real)
+        points.real = in_equilibrium(real, times, span.jump_side, capital, points.real)
         residual = regimes.equations(points)[..., regimes.within]
     if np.iscomplexobj(points):  # one Newton step carries the derivatives
         for regime, jacobian in enumerate(regimes.each("jacobians", points.real)):
             within = jacobian.block(regimes.within, regimes.within)
-            factors = Factors(within._replace(data=within.data.real))
+            factors = Factorisation(within._replace(data=within.data.real))
             change = factors.solve(residual[0, regime].imag[..., None])[..., 0]
             points[0, regime, :, 1:] -= 1j * change
     return regimes, points
 
 
-def _given(state: np.ndarray, times: np.ndarray, side: float) -> Callable[[Model], Equations]:
-    return lambda model: Periods(model, times, side).given_states(state)
+def _given(state: np.ndarray, times: np.ndarray, jump_side: float) -> Callable[[Model], Equations]:
+    return lambda model: Periods(model, times, jump_side).given_states(state)
 
 
 def _failure(

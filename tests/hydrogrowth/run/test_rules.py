@@ -123,9 +123,10 @@ def test_a_changed_rule_never_reuses_what_was_recorded():
     close(found, [0.1, 0.1 + 1e-9], 1e-11)
 
 
-def test_a_static_scenario_is_taken_apart_with_its_rules_in_force():
+def test_a_static_scenario_is_taken_apart_with_its_rules_in_force(tmp_path):
     shocks = [DROUGHT, {"kind": "productivity", "factor": "land", "change": 0.1}]
     results = valley({"both": shocks}, True).extend(WORK, Rule(RICE, lambda now: -0.1)).run()
+    results.write(tmp_path)
     gdp = pick(results.economy, variable="real_gdp")
     close(
         pick(results.decomposition, "contribution", variable="real_gdp").sum(), np.diff(gdp), 1e-9
@@ -135,7 +136,9 @@ def test_a_static_scenario_is_taken_apart_with_its_rules_in_force():
 def test_a_rule_works_under_risk_as_its_shock_does():
     risky = load_study(CASES / "valley-risk", {"scenarios": {"it": [RICE | {"change": -0.1}]}})
     ruled = risky.with_settings({"scenarios": {}}).extend(Rule(RICE, lambda now: -0.1))
-    close(ruled.run().resources["price"], pick(risky.run().resources, "price", scenario="it"), 1e-7)
+    results = ruled.run()
+    assert results.figure("rule's change").axes[0].get_title("left") == "Size of rule 1"
+    close(results.resources["price"], pick(risky.run().resources, "price", scenario="it"), 1e-7)
     with pytest.raises(InputError, match=r"risk.*the stock 'salt'"):
         risky.extend(SALT)
 
@@ -202,3 +205,13 @@ def test_a_name_given_twice_and_an_unknown_key_are_refused(salty):
         salty.extend(SALT)
     with pytest.raises(InputError, match=r"rules\.damage\.loss"):
         salty.with_settings({"rules.damage.los": 1})
+
+
+def test_a_small_jump_is_the_limit_of_a_steep_step_and_a_power_of_nothing_is_nothing():
+    def price(size):
+        return valley().extend(SALT, Rule(RICE, size)).run().resources["price"]
+
+    jump = price(lambda now: jnp.where(now.stock("salt") > 0.2, -0.02, 0.0))
+    close(jump, price(lambda now: -0.01 * (1 + jnp.tanh((now.stock("salt") - 0.2) / 2e-3))), 1e-5)
+    power = price(lambda now: -0.3 * now.stock("salt") ** 1.5)
+    close(power, price(lambda now: -0.3 * (now.stock("salt") + 1e-10) ** 1.5), 1e-7)

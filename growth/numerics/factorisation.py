@@ -18,7 +18,7 @@ _SINGULAR = 1e12
 Solve = Callable[[Numbers], Numbers]
 
 
-class Factors:
+class Factorisation:
     """Matrices that are ready to solve with. `singular` marks the nodes that have no inverse."""
 
     def __init__(self, matrices: Jacobians | np.ndarray) -> None:
