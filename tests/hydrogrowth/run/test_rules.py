@@ -212,6 +212,10 @@ def test_a_small_jump_is_the_limit_of_a_steep_step_and_a_power_of_nothing_is_not
         return valley().extend(SALT, Rule(RICE, size)).run().resources["price"]
 
     jump = price(lambda now: jnp.where(now.stock("salt") > 0.2, -0.02, 0.0))
-    close(jump, price(lambda now: -0.01 * (1 + jnp.tanh((now.stock("salt") - 0.2) / 2e-3))), 1e-5)
+    narrow, wide = (
+        price(lambda now, w=width: -0.01 * (1 + jnp.tanh((now.stock("salt") - 0.2) / w)))
+        for width in (2e-3, 4e-3)
+    )
+    close(jump, 2 * narrow - wide, 2e-6)  # the gap is in proportion to the width
     power = price(lambda now: -0.3 * now.stock("salt") ** 1.5)
     close(power, price(lambda now: -0.3 * (now.stock("salt") + 1e-10) ** 1.5), 1e-7)
