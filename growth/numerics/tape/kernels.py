@@ -31,8 +31,8 @@ def store(rows: Shaped[Array, "row node"]) -> Shaped[Array, "row node"]:
     return lax.rev(_opaque.bind(lax.rev(rows, [0])), [0])
 
 
-def store_joined(rows: Shaped[Array, "row node"]) -> Shaped[Array, "row node"]:
-    """As `store`, for a concatenation that nothing else reads, so that it needs no reversing."""
+def store_new(rows: Array) -> Array:
+    """As `store`, for a new array that nothing else reads, so that it needs no reversing."""
     return _opaque.bind(rows)
 
 

@@ -116,10 +116,10 @@ class Tape:
     ) -> None:
         self.steps, self.constants, self.shared = steps, constants, shared
         self.outputs, self.notes = outputs, notes
-        self._varies: list[bool] = []
+        self.varies: list[bool] = []
         for place, (operation, arguments, _) in enumerate(steps):
             by_node = operation == "input" and place >= shared
-            self._varies.append(by_node or any(self._varies[each] for each in arguments))
+            self.varies.append(by_node or any(self.varies[each] for each in arguments))
         self._plan = cache(self._make_plan)
 
     def _make_plan(self, group: str | None) -> tuple[list[tuple], int]:
@@ -130,9 +130,9 @@ class Tape:
         for place in reversed(range(len(self.steps))):
             operation, arguments, rows = self.steps[place]
             if place in needed and arguments:
-                last_use = [each for each in {*arguments} - needed if self._varies[each]]
+                last_use = [each for each in {*arguments} - needed if self.varies[each]]
                 needed.update(arguments)
-                if self._varies[place] == (group is not None):
+                if self.varies[place] == (group is not None):
                     plan.append((place, OPERATIONS[operation], arguments, last_use))
                     widest = max(widest, rows)
         return plan[::-1], widest

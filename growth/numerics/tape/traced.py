@@ -17,10 +17,11 @@ from jaxtyping import Array
 
 from growth.arrays import Index
 from growth.numerics import tape as tapes
-from growth.numerics.tape.kernels import is_slice, store, store_joined, take, with_packed_constants
+from growth.numerics.tape.kernels import is_slice, store, store_new, take, with_packed_constants
 from growth.numerics.tape.replay import OPERATIONS, Tape
 
 _LANES = 4  # nodes are filled up to a whole number of the processor's vectors
+_COSTLY = ("exp", "expm1", "log", "log1p", "sqrt", "div")  # XLA stores these of its own accord
 
 
 def evaluate(
@@ -64,34 +65,8 @@ def _run(
     filling = ((0, 0), (0, -nodes % _LANES if nodes > 1 else 0))
     inputs = [each.reshape(-1, 1) for each in shared]
     inputs += [jnp.pad(each.reshape(nodes, -1).T, filling, "edge") for each in by_node]
-    known: dict[int, Any] = tape.constants | dict(enumerate(inputs))
-
     outputs = [output for group in groups for output in tape.outputs[group]]
-    readers, compared = _readers(tape, [output.step for output in outputs])
-    stored: dict[int, Any] = dict(tape.constants)
-
-    for place in sorted(readers.keys() - stored.keys()):
-        operation, arguments, _ = tape.steps[place]
-        operands = [known[each] for each in arguments]
-        if operation == "concatenate":
-            operands = [a for each in operands for a in (each if type(each) is list else [each])]
-            if readers[place] == ["concatenate"]:  # so one kernel joins the parts of both
-                known[place] = operands
-                continue
-        elif operation in ("take", "sum_taken"):
-            source, (rows, index) = arguments[0], operands
-            if _gains_by_storing(rows, index, len(readers[source])):
-                if source not in stored:
-                    stored[source] = store(rows)
-                operands[0] = stored[source]
-        found = known[place] if operation == "input" else _IN_JAX[operation](*operands)
-        if operation == "concatenate":
-            found = stored[place] = store_joined(found)
-        elif place in compared and found.dtype.kind == "f":
-            # A maximum's derivative asks which operand it equals, and XLA may work an operand
-            # out twice with different rounding.
-            found = stored[place] = store_joined(jnp.concatenate([found, found]))[: len(found)]
-        known[place] = found
+    known = _Replay(tape, inputs, [output.step for output in outputs]).run()
 
     def node_first(step: int, shape: tuple[int, ...]) -> Array:
         rows = known[step][:, :nodes]
@@ -100,17 +75,86 @@ def _run(
     return [node_first(*output) for output in outputs]
 
 
-def _readers(tape: Tape, outputs: list[int]) -> tuple[dict[int, list[str]], set[int]]:
-    """The operations that read each step behind these outputs, and the operands of extremes."""
-    readers: dict[int, list[str]] = {place: ["output"] for place in outputs}
-    compared: set[int] = set()
-    for place in reversed(range(len(tape.steps))):
-        operation, arguments, _ = tape.steps[place]
-        for each in arguments if place in readers else ():
-            readers.setdefault(each, []).append(operation)
-            if operation.endswith(("max", "min")) or (operation == "take" and place in compared):
-                compared.add(each)
-    return readers, compared
+class _Replay:
+    """The steps behind some outputs, in few kernels, since compiling takes longer than solving."""
+
+    def __init__(self, tape: Tape, inputs: list[Array], outputs: list[int]) -> None:
+        self.tape, self.outputs = tape, outputs
+        self.known: dict[int, Any] = tape.constants | dict(enumerate(inputs))
+        self.stored: dict[int, Any] = dict(tape.constants)
+        self.readers: dict[int, list[int]] = {place: [] for place in outputs}
+        self.compared: set[int] = set()  # the operands of maxima and minima
+        for place in reversed(range(len(tape.steps))):
+            operation, arguments, _ = tape.steps[place]
+            for each in arguments if place in self.readers else ():
+                self.readers.setdefault(each, []).append(place)
+                if operation.endswith(("max", "min")) or (
+                    operation == "take" and place in self.compared
+                ):
+                    self.compared.add(each)
+
+    def run(self) -> dict[int, Any]:
+        needed, varies = sorted(self.readers.keys() - self.stored.keys()), self.tape.varies
+        gathers = []
+        for place in needed:
+            if self._is_last_shared_gather(place):
+                gathers.append(place)
+            elif not varies[place]:
+                self._step(place)
+        self._gather_together(gathers)
+        for place in needed:
+            if varies[place]:
+                self._step(place)
+        return self.known
+
+    def _is_last_shared_gather(self, place: int) -> bool:
+        (operation, arguments, _), varies = self.tape.steps[place], self.tape.varies
+        return (
+            operation == "take"
+            and not varies[place]
+            and all(varies[each] for each in self.readers[place])
+            and self.known[arguments[0]].dtype == float
+            and not is_slice(self.known[arguments[1]])
+        )
+
+    def _gather_together(self, places: list[int]) -> None:
+        """Parameters are spread over the entries that they multiply in one kernel, not dozens."""
+        if not places:
+            return
+        steps = [self.tape.steps[place] for place in places]
+        sources = {step.arguments[0]: self.known[step.arguments[0]] for step in steps}
+        first = dict(zip(sources, np.cumsum([0, *map(len, sources.values())]), strict=False))
+        index = [first[step.arguments[0]] + self.known[step.arguments[1]] for step in steps]
+        found = store(take(store(jnp.concatenate([*sources.values()])), np.concatenate(index)))
+        ends = np.cumsum([step.rows for step in steps])
+        for place, step, end in zip(places, steps, ends, strict=True):
+            self.known[place] = lax.slice_in_dim(found, int(end) - step.rows, int(end))
+
+    def _step(self, place: int) -> None:
+        known, stored, steps = self.known, self.stored, self.tape.steps
+        operation, arguments, _ = steps[place]
+        operands = [known[each] for each in arguments]
+        if operation == "concatenate":
+            operands = [a for each in operands for a in (each if type(each) is list else [each])]
+            readers = [steps[each].operation for each in self.readers[place]]
+            if readers == ["concatenate"] and place not in self.outputs:
+                known[place] = operands  # one kernel joins the parts of both
+                return
+        elif operation in ("take", "sum_taken"):
+            source, (rows, index) = arguments[0], operands
+            is_cheap = steps[source].operation not in _COSTLY
+            if is_cheap and _gains_by_storing(rows, index, len(self.readers[source])):
+                if source not in stored:
+                    stored[source] = store(rows)
+                operands[0] = stored[source]
+        found = known[place] if operation == "input" else _IN_JAX[operation](*operands)
+        if operation == "concatenate":
+            found = stored[place] = store_new(found)
+        elif place in self.compared and found.dtype.kind == "f":
+            # A maximum's derivative asks which operand it equals, and XLA may work an operand
+            # out twice with different rounding.
+            found = stored[place] = store_new(jnp.concatenate([found, found]))[: len(found)]
+        known[place] = found
 
 
 def _gains_by_storing(rows: Any, index: Index, readers: int) -> bool:
