@@ -390,7 +390,7 @@ def manifold_obstacle(model: Model) -> str:
     fading = (schedule.effects[name] for name in FADING if name in schedule.effects)
     if model.layout.has_separate_households:
         return "separate households"
-    if len(states(model.layout).stocks) > 1:
+    if states(model.layout).size > 2:
         return "several stocks"
     if len(shock_dates(model, 0.0)) > 1 or len(announcements(model)) > 1:
         return "dated shocks"

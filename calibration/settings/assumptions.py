@@ -174,6 +174,10 @@ class Assumptions(Section):
         extended._rules = shocks
         return extended
 
+    @property
+    def has_rules(self) -> bool:
+        return bool(self._rules)
+
     def is_rule(self, key: str) -> bool:
         return key in self._rules
 

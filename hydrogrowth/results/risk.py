@@ -210,9 +210,9 @@ class RiskTables(ResultTables):
         unpriced = [repr(n) for n in self.solutions if n not in set(self.risk_cost["scenario"])]
         no_cost = (
             f"No cost of risk is given for {', '.join(unpriced)}. It needs an average economy to "
-            "compare with: pooled households, odds and regimes without dates, no surprise, no "
-            "market or binding quota on trade in some regimes only, and a first regime that ends "
-            "and comes back."
+            "compare with: pooled households, no rule, odds and regimes without dates, no "
+            "surprise, no market or binding quota on trade in some regimes only, and a first "
+            "regime that ends and comes back."
         )
         found = {
             "run": run,

@@ -105,7 +105,9 @@ def risk_cost(expectations: Expectations) -> pd.DataFrame:
     They choose before they know the first regime, which is drawn from the long-run shares of time.
     """
     solution, columns = expectations.solution, ["share_of_consumption", "equivalent_variation"]
-    if (average := average_economy(solution)) is None:
+    # The average is taken of the shocks' given sizes, and a rule has none.
+    has_rules = expectations.measures.sets.assumptions.has_rules
+    if has_rules or (average := average_economy(solution)) is None:
         return pd.DataFrame(columns=columns, dtype=float)
     model, shares = average
     sure = growth.solve(model, tolerance=max(solution.tolerance, solution.error))

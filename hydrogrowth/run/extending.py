@@ -12,6 +12,7 @@ import numpy as np
 from calibration.settings.section import kind_of
 from calibration.settings.shocks import KINDS, Sized
 from calibration.structure.build import ModelStructure, build_structure
+from calibration.structure.risk import classed_factors
 from growth import Model, SolveError
 from growth.economy import dynasty, static
 from growth.economy.layout import Layout
@@ -57,6 +58,7 @@ def extended_structure(study: StudyData, file: StudyFile) -> ModelStructure:
     others = [part for part in study.parts if isinstance(part, Mechanism)]
     shocks = {rule.key: _shock(study, rule) for rule in rules}
     structure = build_structure(study.tables, file.with_rules(shocks), numbers_of(study.parts))
+    _refuse_rationing(structure)
     if stocks or rules:
         others.insert(0, StocksAndRules(stocks, rules, Measures(structure)))
     layout = structure.calibration_map.layout
@@ -74,6 +76,20 @@ def extended_structure(study: StudyData, file: StudyFile) -> ModelStructure:
     if file.report.social_prices and not study.is_static:
         require_continuous(structure, "report.social_prices")
     return structure
+
+
+def _refuse_rationing(structure: ModelStructure) -> None:
+    """The date at which a class of rights is first cut is found from the shocks alone."""
+    sets = structure.sets
+    classed = classed_factors(sets) if sets.grows else {}
+    for entry in (each for each in structure.shocks if sets.assumptions.is_rule(each.key)):
+        factor = getattr(entry.shock, "factor", None)
+        if entry.shock.kind in ("endowment", "quota") and factor:
+            for name in {use.factor for use in entry.uses(factor)} & classed.keys():
+                raise InputError(
+                    f"{entry.key}: a rule cannot ration '{name}', whose rights have classes. "
+                    "Remove [rights], or let the rule change its productivity."
+                )
 
 
 def _check_names(layout: Layout, is_static: bool) -> None:

@@ -141,6 +141,9 @@ def test_a_rule_works_under_risk_as_its_shock_does():
     close(results.resources["price"], pick(risky.run().resources, "price", scenario="it"), 1e-7)
     with pytest.raises(InputError, match=r"risk.*the stock 'salt'"):
         risky.extend(SALT)
+    assert results.risk_cost["equivalent_variation"].isna().all()
+    with pytest.raises(InputError, match="cannot ration 'water'"):
+        risky.extend(Rule({"kind": "endowment", "factor": "water"}, lambda now: -0.1))
 
 
 def test_a_rule_with_no_solution_is_named():
