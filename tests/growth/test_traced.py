@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+import growth
 from calibration.calibrate import calibrate
 from growth.arrays import gather
 from growth.economy import dynasty
@@ -19,7 +20,7 @@ from growth.numerics.tracing import interpret
 from growth.solvers.compiled import specific_supply
 from growth.solvers.period import equations
 from growth.solvers.steady import starting_point
-from hydrogrowth import load_study
+from hydrogrowth import Rule, load_study
 from tests.economies import GROWTH, close, taxed, valley
 from tests.functions import SIZE, random_function, with_jax, with_tape
 
@@ -73,6 +74,21 @@ def test_a_zero_of_the_data_has_a_derivative():
 
 def test_every_operation_is_replayed():
     assert traced._IN_JAX.keys() == OPERATIONS.keys()
+
+
+def test_a_path_is_compiled_without_the_tape_if_a_rule_cannot_be_recorded():
+    def wage(now):
+        return now.index("factor_price", "labour") - 1
+
+    def study(response):
+        return valley().extend(Rule({"kind": "endowment", "factor": "labour"}, response))
+
+    line = jnp.array([-10.0, 10.0])
+    model = study(lambda now: jnp.interp(wage(now), line, 0.3 * line)).model()
+    with pytest.warns(UserWarning, match="no NumPy rule"):
+        compiled = growth.solve_path(model, depth=0).paths[0]
+    expected = growth.solve(study(lambda now: 0.3 * wage(now)).model()).paths[0]
+    close(compiled.values[0, 0], expected.values[0, 0], 1e-7, 1e-9)
 
 
 def test_with_the_compiler_flags_that_users_get():
