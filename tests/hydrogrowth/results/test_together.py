@@ -122,7 +122,7 @@ def test_tables_are_saved_before_a_bounded_search_for_the_break_even_cost(tmp_pa
     }
     results, steps = valley(pays, report__years=[2020]).run(), []
     with monkeypatch.context() as patch:
-        patch.setattr(projects, "solve", None)
+        patch.setattr(projects, "solve_near", None)
         assert results.notes and results.record()  # neither solves anything
 
     def progress(step):
