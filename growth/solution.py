@@ -69,6 +69,7 @@ class Solution:
     tolerance: float
     dynamics: tuple[Dynamics, ...]  # for each path, with the unknowns of the whole path
     _past: dict[float, "Solution"] = field(default_factory=dict, init=False, repr=False)
+    _checked: dict[int, list[Alternatives]] = field(default_factory=dict, init=False, repr=False)
     _dates: dict[float, Snapshot] = field(default_factory=dict, init=False, repr=False)
 
     def planned(self, stage: int) -> Model:
@@ -115,8 +116,10 @@ class Solution:
     @cached_property
     def alternatives(self) -> list[Alternatives]:
         """Other equilibria beside the path's. What differs among them is undetermined."""
-        each = (check_path_unique(self.planned(n), path) for n, path in enumerate(self.paths))
-        return [found for stage in each for found in stage]
+        for stage, path in enumerate(self.paths):
+            if stage not in self._checked:
+                self._checked[stage] = check_path_unique(self.planned(stage), path)
+        return [found for _, each in sorted(self._checked.items()) for found in each]
 
     @cached_property
     def caveats(self) -> tuple[str, ...]:
@@ -207,7 +210,7 @@ class Solution:
         first = np.asarray(self.paths[0].nodes.state[0, 0, table.stocks])
 
         def reach(start: np.ndarray) -> tuple[np.ndarray, Solution]:
-            _, path, steady = solve_stage(calm, 0.0, start, self.paths[0], self.tolerance, True)
+            _, path, steady, _ = solve_stage(calm, 0.0, start, self.paths[0], self.tolerance, True)
             early = Solution(calm, (path,), steady, METHODS[0], self.tolerance, self.dynamics[:1])
             return _stocks_at(calm, path, years), early
 
@@ -273,17 +276,20 @@ def _relax(model: Model, tolerance: float, start: np.ndarray, guess: Solution | 
         model, guess = whole_path.taken_from(model, baseline.model), guess or baseline
     paths: list[Path] = []
     solved: list[Model] = []
+    checked: dict[int, list[Alternatives] | None] = {}
     for date in announcements(model):
         near, known = guess.paths[0] if guess else None, known_at(model, date)
         if paths:
             near, start = paths[-1], _stocks_at(model, paths[-1], date)
             known = _handed_over(whole_path.taken_from(known, solved[-1]), near, date)
-        known, path, steady = solve_stage(known, date, start, near, tolerance)
+        known, path, steady, checked[len(paths)] = solve_stage(known, date, start, near, tolerance)
         paths.append(path)
         solved.append(_calibrated(known, path))
     dynamics = tuple(each.growth for each in solved)
     model = replace(model, dynamics=dynamics[0])
-    return Solution(model, tuple(paths), steady, METHODS[0], tolerance, dynamics)
+    solution = Solution(model, tuple(paths), steady, METHODS[0], tolerance, dynamics)
+    solution._checked.update({stage: each for stage, each in checked.items() if each is not None})
+    return solution
 
 
 def is_baseline(model: Model) -> bool:

@@ -76,7 +76,17 @@ def _with_effects_in_force(model: Model) -> Model:
     return model.with_schedule(effects={n: _in_force(e, intensity) for n, e in effects.items()})
 
 
+_latest: list[tuple] = [(None, None, None)]  # a solve asks for one model's program many times
+
+
 def model_program(function: Any, model: Model, *shapes: tuple[int, ...]) -> Program:
+    given, key, program = _latest[0]
+    if given is not model or key != (function, shapes):
+        _latest[0] = (model, (function, shapes), program := _program(function, model, shapes))
+    return program
+
+
+def _program(function: Any, model: Model, shapes: tuple) -> Program:
     model = _with_effects_in_force(model)
     demand = model.demand  # in these tables a zero comes from the SAM, and no parameter moves it
     sparse: list[Any] = [model.production.intermediates, model.factors.deflator]

@@ -2,6 +2,7 @@
 
 from functools import partial
 from operator import itemgetter
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -29,6 +30,14 @@ from growth.solvers.paths import (
 from growth.solvers.programs import Periods
 from growth.solvers.search import search
 from growth.solvers.steady import TAIL_SLOWNESS, SteadyState
+from growth.solvers.uniqueness import Alternatives
+
+
+class Stage(NamedTuple):
+    model: Model  # with the unknowns of the whole path, unless these are held
+    path: Path
+    steady: SteadyState
+    alternatives: list[Alternatives] | None  # if they were sought on this very path
 
 
 def solve_stage(
@@ -38,11 +47,8 @@ def solve_stage(
     near: Path | None,
     tolerance: float,
     is_held: bool = False,
-) -> tuple[Model, Path, SteadyState]:
-    """The path that is planned at `date` from these stocks, or a `SolveError` that says why not.
-
-    It comes with its model, which has the unknowns of the whole path unless these are held.
-    """
+) -> Stage:
+    """The path that is planned at `date` from these stocks, or a `SolveError` that says why not."""
     goal, dates = residual_tolerance(tolerance), shock_dates(model, date)
     if is_held or not whole_path.where(model, "is_free").any():
         mesh, root, rest = first_solution(model, dates, stocks, near, goal)
@@ -59,8 +65,8 @@ def solve_stage(
             root = search(equations, model, guess, goal, is_near=True).root
         return valued(model, finer, root)
 
-    path = valued(model, mesh, root)
-    check_path_unique(model, path)  # refining a path that is not unique would never end
+    path = coarse = valued(model, mesh, root)
+    others = check_path_unique(model, path)  # refining a path that is not unique would never end
     if not path.error.max() <= tolerance:
         path = _with_limits_at_ends(model, path, equations_on(mesh, stocks, model, is_held), goal)
     tail = mesh.tail if mesh.held is not None else TAIL_SLOWNESS / -rest.slowest_root
@@ -72,7 +78,7 @@ def solve_stage(
     _require_purchases(model, path)
     if len(path.error) > len(mesh.breaks) and whole_path.mechanisms(model.layout):
         rest = steady.linearised(model, np.concatenate(path.nodes, -1)[-1, -1], mesh.held)
-    return model, path, rest
+    return Stage(model, path, rest, others if path is coarse else None)
 
 
 def _with_limits_at_ends(model: Model, path: Path, equations: Equations, goal: float) -> Path:
