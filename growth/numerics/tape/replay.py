@@ -10,6 +10,7 @@ import json
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -133,7 +134,7 @@ class Tape:
                 last_use = [each for each in {*arguments} - needed if self.varies[each]]
                 needed.update(arguments)
                 if self.varies[place] == (group is not None):
-                    plan.append((place, OPERATIONS[operation], arguments, last_use))
+                    plan.append((place, OPERATIONS[operation], _picker(arguments), last_use))
                     widest = max(widest, rows)
         return plan[::-1], widest
 
@@ -181,11 +182,16 @@ def _saved_as(dtype: np.dtype) -> np.dtype:
     return np.dtype(np.int32) if dtype.kind == "i" else dtype
 
 
+def _picker(places: Sequence[int]) -> Callable[[list[Any]], Sequence[Any]]:
+    """On a small economy, a loop over the operands would cost as much as the operation."""
+    return itemgetter(*places) if len(places) > 1 else itemgetter(slice(places[0], places[0] + 1))
+
+
 def _run(plan: list[tuple], known: list[Any]) -> list[Any]:
     # A trial point may overflow, and so may a branch that is not taken. Solvers test for NaN.
     with np.errstate(all="ignore"):
-        for place, operation, arguments, last_use in plan:
-            known[place] = operation(*[known[each] for each in arguments])
+        for place, operation, pick, last_use in plan:
+            known[place] = operation(*pick(known))
             for each in last_use:
                 known[each] = None
     return known
