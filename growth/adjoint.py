@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from growth.arrays import split
+from growth.arrays import COMPLEX_STEP, split
+from growth.derivatives import on_deeper_mesh
 from growth.economy import whole_path
 from growth.economy.exogenous import known_at
 from growth.economy.model import Model
@@ -25,13 +26,11 @@ from growth.numerics.mesh import Mesh
 from growth.numerics.refine import AT_CORNER
 from growth.numerics.tape import Jacobians
 from growth.numerics.tape.reverse import vjp
-from growth.solution import Solution, is_baseline, on_deeper_mesh
+from growth.solution import Solution, is_baseline
 from growth.solvers.paths import as_solved, condition_weights
 from growth.solvers.period import Snapshot, StaticSolution
 from growth.solvers.programs import Periods, pull_back, static_program
 from growth.trajectory import lifetime_consumption, lifetime_utility, steady_equivalent
-
-_STEP = 1e-100
 
 
 class SolutionCotangent(NamedTuple):
@@ -99,9 +98,9 @@ def _through_welfare(solution: Solution, cotangent: Any) -> tuple[Model, np.ndar
     utility: Any = np.zeros(paths[0].values.shape[-1])
     if not np.any(cotangent):
         return zeros(model), utility
-    moved = steady_equivalent(model.growth, lifetime_utility(model, paths) + 1j * _STEP)
+    moved = steady_equivalent(model.growth, lifetime_utility(model, paths) + 1j * COMPLEX_STEP)
     name = "household_utility" if model.layout.has_separate_households else "utility"
-    split(utility, assets(model.layout))[name][:] = cotangent * moved.imag / _STEP
+    split(utility, assets(model.layout))[name][:] = cotangent * moved.imag / COMPLEX_STEP
     return _by_rates(model, lambda m: np.sum(cotangent * lifetime_consumption(m, paths))), utility
 
 
@@ -161,7 +160,8 @@ def _through_nodes(
         # Their own multipliers are those that leave nothing to gain from moving such an unknown.
         own = whole_path.values(model)
         moves = [
-            whole_path.with_values(model, own + 1j * _STEP * way) for way in np.eye(len(own))[free]
+            whole_path.with_values(model, own + 1j * COMPLEX_STEP * way)
+            for way in np.eye(len(own))[free]
         ]
         gains = -multipliers[:, whole_path.places(model.layout)[free]].sum(0)
         gains[:, 0] += [_along(found.growth, each.growth) for each in moves]
@@ -170,12 +170,14 @@ def _through_nodes(
         )
         by_equation[:, size + 1 + free] = weights[..., 0] * mixture[1:]
         if whole_path.where(model, "is_valued").any():
-            patient = model.with_growth(discount_rate=model.growth.discount_rate + 1j * _STEP)
+            patient = model.with_growth(
+                discount_rate=model.growth.discount_rate + 1j * COMPLEX_STEP
+            )
             gaps = (
                 condition_weights(patient, mesh).imag
                 * periods.with_conditions(points)[:, size + 1 :]
             )
-            found = total(found, _by_rate(model, gaps.sum(0)[free] @ mixture[1:] / _STEP))
+            found = total(found, _by_rate(model, gaps.sum(0)[free] @ mixture[1:] / COMPLEX_STEP))
     by_equation[:, :size] = multipliers @ mixture
     return total(
         found, periods.pull_back(model, "equations", by_equation, points)[0]
@@ -219,7 +221,7 @@ def _interpolation(mesh: Mesh, times: np.ndarray) -> np.ndarray:
 def _by_rates(model: Model, objective: Callable[[Model], Any]) -> Model:
     """The cotangent of the model, for an objective that only the rates of growth enter."""
     found = {
-        name: objective(model.with_growth(**{name: rate + 1j * _STEP})).imag / _STEP
+        name: objective(model.with_growth(**{name: rate + 1j * COMPLEX_STEP})).imag / COMPLEX_STEP
         for name, rate in model.growth._asdict().items()
         if getattr(rate, "shape", None) == ()
     }
@@ -234,4 +236,4 @@ def _by_rate(model: Model, cotangent: float) -> Model:
 def _along(cotangent: Any, moved: Any) -> float:
     """The objective's derivative along a complex step."""
     pairs = zip(jax.tree.leaves(cotangent), jax.tree.leaves(moved), strict=True)
-    return sum(np.sum(weight * np.imag(each)) for weight, each in pairs) / _STEP
+    return sum(np.sum(weight * np.imag(each)) for weight, each in pairs) / COMPLEX_STEP

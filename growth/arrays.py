@@ -15,6 +15,7 @@ Scalar = Float[Array, ""]
 Blocks = dict[str, Array]
 Numbers = Any  # a NumPy or a JAX array
 
+COMPLEX_STEP = 1e-100  # so small that its square is lost, which makes derivatives exact
 _DENSE_CELLS = 2_000_000
 
 

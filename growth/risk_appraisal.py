@@ -7,10 +7,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from growth.arrays import COMPLEX_STEP
 from growth.economy import valuation
 from growth.economy.risk import switching
 from growth.risk import RiskSolution, responses
-from growth.solvers.risk.derivatives import STEP
+from growth.social import money_for_utility
 from growth.solvers.risk.equations import Regimes, RiskProblem, SolvedSpan
 from growth.solvers.risk.forward import in_force
 from growth.solvers.sampling import FIRST_STRETCH, Comparison, dates_and_weights
@@ -55,7 +56,7 @@ def worth_of_odds(baseline: RiskSolution, solution: RiskSolution) -> float:
         utility = baseline.utility(piece.span.interpolate(piece.values, times[inside]))
         rises = np.einsum("dst,dtnh->dsnh", added, utility)
         gain = gain + np.einsum("d,dsn,dsnh->h", weights[inside], chances[inside], rises)
-    return float(_money_for_utility(baseline) @ gain)
+    return float(money_for_utility(baseline.model, baseline.at().period) @ gain)
 
 
 def social_prices(solution: RiskSolution) -> np.ndarray:
@@ -63,22 +64,10 @@ def social_prices(solution: RiskSolution) -> np.ndarray:
     model = solution.model
     held, unit = model.layout.resources, np.eye(len(model.layout.uses))
     first = solution.before_surprises()
-    more = [first.model.with_schedule(extra=1j * STEP * unit[use]) for use in held]
+    more = [first.model.with_schedule(extra=1j * COMPLEX_STEP * unit[use]) for use in held]
     moved = responses(first, [first.problem._replace(model=each) for each in more])
-    gains = np.array([each.expected_utility.imag / STEP for each in moved])
-    return gains @ _money_for_utility(solution) / model.factors.payment[held]
-
-
-def _money_for_utility(solution: RiskSolution) -> Any:
-    """By household, or for all if they pool: the base year's money that a unit of utility costs."""
-    model, period = solution.model, solution.at().period
-    flows, households = period.core.flows, model.layout.is_household
-    spent, real = (flows.spending - period.core.prices.committed)[households], flows.basket
-    if model.layout.has_separate_households:
-        return spent * real[households] ** (model.growth.inverse_eis - 1)
-    return spent.sum(keepdims=True) * np.exp(
-        (model.growth.inverse_eis - 1) * period.log_consumption
-    )
+    gains = np.array([each.expected_utility.imag / COMPLEX_STEP for each in moved])
+    return gains @ money_for_utility(model, solution.at().period) / model.factors.payment[held]
 
 
 def _quadrature(*solutions: RiskSolution) -> tuple[np.ndarray, np.ndarray]:

@@ -7,11 +7,12 @@ import numpy as np
 from jaxtyping import Array
 
 from growth.arrays import Scalar, segment_sum, split
+from growth.derivatives import on_deeper_mesh
 from growth.economy import dynasty, valuation, whole_path
 from growth.economy.model import Model
 from growth.economy.states import states
 from growth.numerics.boundary import quadrature, total_slopes
-from growth.solution import Solution, on_deeper_mesh
+from growth.solution import Solution
 from growth.solvers.programs import model_program
 
 _DEPTH = 2  # pieces added to the mesh, since derivatives die out more slowly than the path
@@ -45,7 +46,7 @@ def social_prices(solution: Solution) -> np.ndarray:
     It is in the units of the asset `price`, and as that is, it is blind to later surprises.
     """
     model, (mesh, _, root) = solution.planned(0), on_deeper_mesh(solution, 0, _DEPTH)
-    growth, first, holdings = model.growth, solution.at(0), len(model.layout.resources)
+    growth, holdings = model.growth, len(model.layout.resources)
     size, times = root.value.shape[-1], np.ravel(mesh.times)
     constants = np.tile(np.append(np.zeros(holdings), whole_path.values(model)), (len(times), 1))
     points = np.hstack([root.value.reshape(-1, size), constants])
@@ -60,12 +61,18 @@ def social_prices(solution: Solution) -> np.ndarray:
     forced, response = np.split(slopes[count:][free], [holdings], 1)
     utility = utility - by_free @ np.linalg.solve(response[:, free], forced)
 
-    # Money buys utility at `q^(1 - theta)` over spending beyond subsistence.
-    core: Any = first.period.core
-    flows, prices = core.flows, core.prices
-    spent = (flows.spending - prices.committed)[model.layout.is_household]
-    real = flows.basket[model.layout.is_household]
-    if growth.households is None:
-        spent, real = spent.sum(keepdims=True), np.exp(first.period.log_consumption)
-    in_money = (spent * real ** (growth.inverse_eis - 1)) @ utility
+    in_money = money_for_utility(model, solution.at(0).period) @ utility
     return np.asarray(in_money / model.factors.payment[model.layout.resources])
+
+
+def money_for_utility(model: Model, period: Any) -> Any:
+    """By household, or for all if they pool: the money that a unit of utility costs in a period.
+
+    Money buys utility at `q^(1 - theta)` over spending beyond subsistence.
+    """
+    flows, households = period.core.flows, model.layout.is_household
+    spent = (flows.spending - period.core.prices.committed)[households]
+    real = flows.basket[households]
+    if not model.layout.has_separate_households:
+        spent, real = spent.sum(keepdims=True), np.exp(period.log_consumption)
+    return spent * real ** (model.growth.inverse_eis - 1)

@@ -1,7 +1,7 @@
 """Solving with error control, continuation and errors that name their cause. Not for `jit`."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -18,29 +18,18 @@ from growth.economy.states import states
 from growth.economy.valuation import assets
 from growth.errors import InputError, SolveError
 from growth.numerics.collocation import Path
-from growth.numerics.mesh import Mesh
-from growth.numerics.newton import Root
-from growth.numerics.refine import beside_kinks
 from growth.solvers import diagnosis
 from growth.solvers.dates import (
     MOST_DATES,
     announcements,
-    hardly_fades,
     shock_dates,
-    until_forgotten,
 )
 from growth.solvers.history import earlier_start
 from growth.solvers.paths import (
-    as_solved,
     check_path_unique,
-    equations_on,
-    guess_on,
-    residual_tolerance,
-    valued,
 )
 from growth.solvers.period import Snapshot
-from growth.solvers.plans import Plan, common_plan, deepened
-from growth.solvers.search import search
+from growth.solvers.plans import Plan, common_plan
 from growth.solvers.snapshots import settle
 from growth.solvers.stage import solve_stage
 from growth.solvers.steady import SteadyState
@@ -212,7 +201,7 @@ class Solution:
         def reach(start: np.ndarray) -> tuple[np.ndarray, Solution]:
             _, path, steady, _ = solve_stage(calm, 0.0, start, self.paths[0], self.tolerance, True)
             early = Solution(calm, (path,), steady, METHODS[0], self.tolerance, self.dynamics[:1])
-            return _stocks_at(calm, path, years), early
+            return stocks_at(calm, path, years), early
 
         steady = reach(first)[1].steady_state
         found = earlier_start(reach, steady, table.stocks, first, years, self.tolerance)
@@ -265,14 +254,16 @@ def solve(
 
         path, steady = follow_manifold(model, method, start, tolerance)
         return Solution(model, (path,), steady, method, tolerance, (model.growth,))
-    return _relax(model, tolerance, start, guess)
+    return solve_by_relaxation(model, tolerance, start, guess)
 
 
-def _relax(model: Model, tolerance: float, start: np.ndarray, guess: Solution | None) -> Solution:
+def solve_by_relaxation(
+    model: Model, tolerance: float, start: np.ndarray, guess: Solution | None
+) -> Solution:
     if is_baseline(model):
         model = whole_path.as_baseline(model)
     elif not whole_path.is_calibrated(model):
-        baseline = _relax(whole_path.as_baseline(model), tolerance, start, guess)
+        baseline = solve_by_relaxation(whole_path.as_baseline(model), tolerance, start, guess)
         model, guess = whole_path.taken_from(model, baseline.model), guess or baseline
     paths: list[Path] = []
     solved: list[Model] = []
@@ -280,11 +271,11 @@ def _relax(model: Model, tolerance: float, start: np.ndarray, guess: Solution | 
     for date in announcements(model):
         near, known = guess.paths[0] if guess else None, known_at(model, date)
         if paths:
-            near, start = paths[-1], _stocks_at(model, paths[-1], date)
-            known = _handed_over(whole_path.taken_from(known, solved[-1]), near, date)
+            near, start = paths[-1], stocks_at(model, paths[-1], date)
+            known = handed_over(whole_path.taken_from(known, solved[-1]), near, date)
         known, path, steady, checked[len(paths)] = solve_stage(known, date, start, near, tolerance)
         paths.append(path)
-        solved.append(_calibrated(known, path))
+        solved.append(calibrated(known, path))
     dynamics = tuple(each.growth for each in solved)
     model = replace(model, dynamics=dynamics[0])
     solution = Solution(model, tuple(paths), steady, METHODS[0], tolerance, dynamics)
@@ -296,14 +287,14 @@ def is_baseline(model: Model) -> bool:
     return np.array_equal(model.schedule.intensity, model.schedule.baseline)
 
 
-def _handed_over(model: Model, planned: Path, date: Numbers) -> Model:
+def handed_over(model: Model, planned: Path, date: Numbers) -> Model:
     values = planned.mesh.interpolate(planned.values, date, np.inf)
     return whole_path.hand_over(model, split(values, assets(model.layout)))
 
 
-def _calibrated(model: Model, path: Path) -> Model:
+def calibrated(model: Model, path: Path) -> Model:
     """A baseline with what its path gives to its scenarios. Any other model keeps its own."""
-    return model if whole_path.is_calibrated(model) else _handed_over(model, path, path.mesh.start)
+    return model if whole_path.is_calibrated(model) else handed_over(model, path, path.mesh.start)
 
 
 def _first_stocks(model: Model, method: str, stocks: ArrayLike | None) -> np.ndarray:
@@ -326,68 +317,8 @@ def _first_stocks(model: Model, method: str, stocks: ArrayLike | None) -> np.nda
     return table.stocks_from_levels(levels * np.ones(len(table.stocks)))
 
 
-def _stocks_at(model: Model, path: Path, time: Numbers) -> np.ndarray:
+def stocks_at(model: Model, path: Path, time: Numbers) -> np.ndarray:
     return path.mesh.interpolate(path.nodes.state, time, np.inf)[states(model.layout).stocks]
-
-
-def complex_step(solution: Solution, moved: list[Model], depth: int = 2) -> list[Solution]:
-    """The solutions of models whose numbers differ from this one's by tiny imaginary parts.
-
-    Their own imaginary parts are derivatives, by the implicit function theorem: each takes one
-    linear solve with the same factors. Derivatives die out more slowly than the path does, so each
-    mesh gets `depth` more pieces.
-    """
-    if is_baseline(solution.model):
-        moved = list(map(whole_path.as_baseline, moved))
-    elif not all(map(whole_path.is_calibrated, moved)):
-        start = _stocks_at(solution.model, solution.paths[0], 0.0)
-        baseline = whole_path.as_baseline(solution.model)
-        stepped = complex_step(_relax(baseline, solution.tolerance, start, solution), moved, depth)
-        moved = [whole_path.taken_from(m, s.model) for m, s in zip(moved, stepped, strict=True)]
-    found: list[list[Path]] = [[] for _ in moved]
-    solved: list[list[Model]] = [[] for _ in moved]
-    for stage in range(len(solution.paths)):
-        (mesh, stocks, root), inverse = on_deeper_mesh(solution, stage, depth), None
-        for each, paths, earlier in zip(moved, found, solved, strict=True):
-            known, start = known_at(each, mesh.start), stocks
-            if paths:
-                known = _handed_over(
-                    whole_path.taken_from(known, earlier[-1]), paths[-1], mesh.start
-                )
-                start = _stocks_at(each, paths[-1], mesh.start)
-            if inverse is None:  # of the moved model, which says what is free
-                real = jax.tree.map(np.real, known)
-                inverse = equations_on(mesh, stocks, real).factorise(root.value)
-            value = root.value - 1j * inverse(
-                equations_on(mesh, start, known).residual(root.value).imag
-            )
-            paths.append(valued(known, mesh, root._replace(value=value)))
-            earlier.append(_calibrated(as_solved(known, value), paths[-1]))
-    return [
-        replace(
-            solution,
-            model=replace(each, dynamics=models[0].growth),
-            paths=tuple(paths),
-            dynamics=tuple(model.growth for model in models),
-        )
-        for each, paths, models in zip(moved, found, solved, strict=True)
-    ]
-
-
-def on_deeper_mesh(solution: Solution, stage: int, depth: int) -> tuple[Mesh, np.ndarray, Root]:
-    """One of a solution's paths with `depth` more pieces: its mesh, first stocks and nodes."""
-    path, model = solution.paths[stage], solution.planned(stage)
-    mesh = deepened(path.mesh, len(path.error) + depth)
-    more = beside_kinks(path)
-    if hardly_fades(model):
-        more = np.append(more, until_forgotten(model, mesh.breaks[-1], mesh.tail))
-    mesh = replace(mesh, breaks=np.union1d(mesh.breaks, more))
-    stocks = _stocks_at(model, path, mesh.start)
-    equations, guess = partial(equations_on, mesh, stocks), guess_on(model, mesh, path)
-    root = search(equations, model, guess, residual_tolerance(solution.tolerance)).root
-    if not root.converged:
-        raise SolveError(diagnosis.inaccurate(model, path, solution.tolerance))
-    return mesh, stocks, root
 
 
 def manifold_obstacle(model: Model) -> str:

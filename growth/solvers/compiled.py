@@ -42,7 +42,7 @@ def _on_piece(shared: tuple[Model, Scalar], point: Array, time: Scalar) -> tuple
     """The model comes with a date inside the piece, which picks the side of a jump."""
     found = period.period_at(*shared, point, time)
     vector = jnp.concatenate([found.time_derivative, found.core.residual])
-    return vector, {"node_values": period.node_values(shared[0], point, found)}
+    return vector, {"node_values": period.node_values(shared[0], found)}
 
 
 def _at_date(model: Model, dated: Array, jump_side: Scalar, values: Array) -> tuple[Array, dict]:

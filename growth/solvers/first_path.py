@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from growth.arrays import split
 from growth.economy import whole_path
 from growth.economy.model import Model
 from growth.economy.states import states
@@ -25,7 +24,6 @@ from growth.solvers.paths import (
     require_saddle,
     valued,
 )
-from growth.solvers.programs import Periods
 from growth.solvers.search import search
 from growth.solvers.steady import TAIL_SLOWNESS, SteadyState
 
@@ -67,9 +65,7 @@ def first_free_solution(
     model: Model, dates: list[float], stocks: np.ndarray, near: Path | None, goal: float
 ) -> tuple[Mesh, Root, SteadyState]:
     """As `first_solution`. If need be, the unknowns of the whole path are held, and then freed."""
-    table = states(model.layout)
-    changes = Periods(model, 0.0, -1.0).equations(steady.starting_point(model)[None])
-    starts = whole_path.first_guesses(model, split(changes[0, : table.size], table.sizes))
+    starts = steady.first_guesses(model)
     if near is not None:
         starts.insert(0, as_solved(model, near.nodes))
     equations = partial(equations_on, stocks=stocks, model=model)

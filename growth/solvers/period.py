@@ -110,7 +110,7 @@ def equations(
     return jnp.concatenate([period.time_derivative, period.core.residual])
 
 
-def node_values(model: Model, point: Array, period: GrowthPeriod) -> NodeValues:
+def node_values(model: Model, period: GrowthPeriod) -> NodeValues:
     core, paid = period.core, valuation.dividends(model, period)
     return NodeValues(period.time_derivative, core.residual, paid, period.corners, core.walras)
 

@@ -34,7 +34,7 @@ def _growth(
     found = period.period_at(model, jump_side, point, time)
     vector = [found.time_derivative, found.core.residual, found.log_marginal_utility[None]]
     return jnp.concatenate([*vector, whole_path.conditions(model, found)]), {
-        "node_values": period.node_values(model, point, found),
+        "node_values": period.node_values(model, found),
         "snapshot": period.snapshot(model, time, point, found, values),
     }
 

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from growth.arrays import Index, Numbers, segment_sum, void_unless, xp
-from growth.economy import dynasty, mechanism
+from growth.arrays import Index, Numbers, segment_sum, split, void_unless, xp
+from growth.economy import dynasty, mechanism, whole_path
 from growth.economy.model import Model
 from growth.economy.states import states
 from growth.errors import InputError
@@ -59,6 +59,13 @@ def starting_point(model: Model) -> Numbers:
     """States and unknowns for Newton's method: the base year, but for the mechanisms' guesses."""
     zeros = {name: np.zeros(size) for name, size in dynasty.point_sizes(model.layout).items()}
     return xp.concatenate(list((zeros | mechanism.guesses(model)).values()))
+
+
+def first_guesses(model: Model) -> list[Model]:
+    """The model at each first guess of the unknowns of the whole path, best first."""
+    table = states(model.layout)
+    changes = Periods(model, 0.0, -1.0).equations(starting_point(model)[None])
+    return whole_path.first_guesses(model, split(changes[0, : table.size], table.sizes))
 
 
 def rough_tail(model: Model) -> Numbers:

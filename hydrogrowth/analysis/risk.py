@@ -9,9 +9,9 @@ import pandas as pd
 
 from calibration.calibrate import money_scale
 from growth import Model
+from growth.arrays import COMPLEX_STEP
 from growth.risk import complex_step
 from hydrogrowth.analysis.function import StudyFunction
-from hydrogrowth.analysis.solved import _COMPLEX_STEP
 from hydrogrowth.results.rights import class_labels, per_unit
 from hydrogrowth.results.risk import RiskTables
 from hydrogrowth.results.risk_caveats import COMPLETE_MARKETS, accuracy_notes, expectations_note
@@ -65,7 +65,7 @@ class RiskFunction(StudyFunction):
     def slopes(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The results at `centre`, and a column of their derivatives for each of `directions`."""
         structure, solutions = self.study.structure, self._own[1]
-        moved = list(self.centre + 1j * _COMPLEX_STEP * directions)
+        moved = list(self.centre + 1j * COMPLEX_STEP * directions)
         models = [uncalibrated_model(structure, each) for each in moved]
         found = []
         for solution, intensity in zip(solutions, self._intensity, strict=True):
@@ -76,7 +76,7 @@ class RiskFunction(StudyFunction):
             found.append(complex_step(solution, problems))
             models = list(map(for_scenarios, models, found[0]))
         vectors = np.array(list(map(self._vector, moved, models, zip(*found, strict=True))))
-        return vectors[0].real, vectors.imag.T / _COMPLEX_STEP
+        return vectors[0].real, vectors.imag.T / COMPLEX_STEP
 
     def _vector(self, inputs: np.ndarray, model: Model, solutions: Sequence[Any]) -> np.ndarray:
         measures = self._measures

@@ -15,8 +15,8 @@ from jaxtyping import Array, Float
 from calibration.calibrate import calibrate, money_scale
 from calibration.targets import meet_saving_rate
 from growth import Model, SolveError, evaluate, solve_path
-from growth import solution as paths
-from growth.arrays import void_unless
+from growth import derivatives as paths
+from growth.arrays import COMPLEX_STEP, void_unless
 from growth.numerics.refine import AT_CORNER, beside_kinks
 from growth.solvers import static
 from growth.solvers.compiled import static_root
@@ -48,7 +48,6 @@ from hydrogrowth.run.solving import (
 from sam import InputError
 from sam.errors import suggest
 
-_COMPLEX_STEP = 1e-100  # so small that its square is lost, which makes derivatives exact
 _FEW_SOLVES, _MANY_PRODUCERS = 600, 60
 DEPTH = 2  # pieces added to each mesh, so that it serves derivatives and nearby values too
 
@@ -210,7 +209,7 @@ class SolvedStudy:
         solution and measures as a run's: the complex step, which subtracts nothing.
         """
         model, solutions = self._own
-        moved = list(self.centre + 1j * _COMPLEX_STEP * directions)
+        moved = list(self.centre + 1j * COMPLEX_STEP * directions)
         models = [uncalibrated_model(self.study.structure, each) for each in moved]
         found = []
         for solution, intensity in zip(solutions, self._intensity, strict=True):
@@ -223,7 +222,7 @@ class SolvedStudy:
                 models = list(map(for_scenarios, models, found[0]))
         vectors = np.array(list(map(self._vector, moved, models, zip(*found, strict=True))))
         unknown = self._unknown(model, solutions)
-        return vectors[0].real + unknown, vectors.imag.T / _COMPLEX_STEP + unknown[:, None]
+        return vectors[0].real + unknown, vectors.imag.T / COMPLEX_STEP + unknown[:, None]
 
     def _unknown(self, model: Model, solutions: Sequence[Any]) -> np.ndarray:
         """NaN for each result that these solutions leave undetermined, and 0 for the others."""

@@ -10,13 +10,13 @@ from typing import Any
 import jax
 import numpy as np
 
+from growth.arrays import COMPLEX_STEP
 from growth.numerics.tape.recorder import Recorder
 from growth.numerics.tape.replay import OPERATIONS, Tape, TapeResult
 from growth.numerics.tape.rules import record
 from growth.numerics.tracing import interpret
 
 _NUMBERS_KEPT = 20_000_000  # from the forward pass; more nodes than that are swept in turns
-_COMPLEX_STEP = 1e-100
 # The derivative in each argument, from the result and the arguments. Others take a complex step.
 _PARTIALS: dict[str, Sequence[Callable[..., Any]]] = {
     "mul": (lambda _, a, b: b, lambda _, a, b: a),
@@ -122,8 +122,8 @@ def _pulled(
             )
     if operation in _PARTIALS:
         return _times(cotangent, _PARTIALS[operation][which](result, *values))
-    moved = [a + 1j * _COMPLEX_STEP if n == which else a for n, a in enumerate(values)]
-    return _times(cotangent, OPERATIONS[operation](*moved).imag / _COMPLEX_STEP)
+    moved = [a + 1j * COMPLEX_STEP if n == which else a for n, a in enumerate(values)]
+    return _times(cotangent, OPERATIONS[operation](*moved).imag / COMPLEX_STEP)
 
 
 def _times(cotangent: np.ndarray, derivative: np.ndarray) -> np.ndarray:

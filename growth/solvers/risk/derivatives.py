@@ -7,8 +7,6 @@ from typing import Any
 from growth.solvers.risk.equations import Collocation, RiskProblem
 from growth.solvers.risk.plans import ContingentPlan, ContingentPlans, as_known
 
-STEP = 1e-100  # so small that its square is lost
-
 
 def stepped(solved: ContingentPlans, moved: Sequence[RiskProblem]) -> list[ContingentPlans]:
     """The plans of problems whose numbers differ from the solved one's by tiny imaginary parts.

@@ -6,23 +6,20 @@ complete markets, in which each lifetime budget holds in expected present value.
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
-from growth.arrays import split
+from growth.arrays import COMPLEX_STEP
 from growth.economy import whole_path
 from growth.economy.model import Model
-from growth.economy.states import states
 from growth.errors import SolveError
 from growth.solvers import diagnosis
 from growth.solvers.paths import residual_tolerance
-from growth.solvers.programs import Periods
-from growth.solvers.risk.derivatives import STEP, stepped
+from growth.solvers.risk.derivatives import stepped
 from growth.solvers.risk.equations import RiskProblem
 from growth.solvers.risk.plans import ContingentPlans, on_same_grid, solve_plans
 from growth.solvers.risk.stationary import settled
-from growth.solvers.steady import starting_point
+from growth.solvers.steady import first_guesses
 
 _MOST_STEPS = 40
 _LONGEST = 0.5  # step, in unknowns that move by about 1 at most
@@ -55,8 +52,8 @@ def jacobian(solved: ContingentPlans, problem: RiskProblem) -> np.ndarray:
     """That of the `gaps` of `problem`, which `solved` solves, once the plans have responded."""
     units = np.eye(whole_path.where(problem.model, "is_free").sum())
     first = solved._replace(plans=solved.plans[:1])
-    moved = stepped(first, [moved_by(problem, 1j * STEP * each) for each in units])
-    return np.column_stack([gaps(each).imag / STEP for each in moved])
+    moved = stepped(first, [moved_by(problem, 1j * COMPLEX_STEP * each) for each in units])
+    return np.column_stack([gaps(each).imag / COMPLEX_STEP for each in moved])
 
 
 def stepped_free(
@@ -154,8 +151,6 @@ def _first_plans(
 def _guesses(model: Model, near: ContingentPlans | None) -> Iterator[Model]:
     if near is not None:
         yield whole_path.with_values(model, whole_path.values(near.plans[0].problem.model))
-    table = states(model.layout)
-    changes: Any = Periods(model, 0.0, -1.0).equations(starting_point(model)[None])
-    others = whole_path.first_guesses(model, split(changes[0, : table.size], table.sizes))
+    others = first_guesses(model)
     if near is None or len(others) > 1:
         yield from others
