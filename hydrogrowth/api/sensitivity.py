@@ -8,6 +8,7 @@ import pandas as pd
 
 from hydrogrowth.analysis import derivatives
 from hydrogrowth.analysis.sweeps import sweep as sweeps
+from hydrogrowth.analysis.sweeps.tables import SweepTables
 from hydrogrowth.api.arguments import ArgumentError, whole_number
 from hydrogrowth.api.outputs import Outputs
 from hydrogrowth.files.output import write_folder
@@ -63,7 +64,7 @@ class Derivatives(derivatives.DerivativeTables, Outputs):
         return tables_summary(self.study, [shown], self._caveats())
 
 
-class Sweep(sweeps.SweepTables, Outputs):
+class Sweep(SweepTables, Outputs):
     """Made by `Study.sweep`. Statistics are in the results' own units, and blank if draws fail.
 
     Attributes:

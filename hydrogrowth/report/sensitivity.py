@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hydrogrowth.analysis.derivatives import DerivativeTables
-from hydrogrowth.analysis.sweeps.sweep import SweepTables
+from hydrogrowth.analysis.sweeps.tables import SweepTables
 from hydrogrowth.report import charts
 from hydrogrowth.report.names import showing
 from hydrogrowth.report.page import COLOURS, Page

@@ -11,7 +11,7 @@ from hydrogrowth.report.page import Page
 from hydrogrowth.study.data import StudyData
 
 if TYPE_CHECKING:  # it loads JAX
-    from hydrogrowth.analysis.sweeps.sweep import SweepTables
+    from hydrogrowth.analysis.sweeps.tables import SweepTables
 
 _MOST_ROWS = 24
 Part = str | tuple[str, pd.DataFrame]  # a paragraph, or a table after its caption

@@ -154,20 +154,6 @@ class Solver:
         return [refusal(row) for row in values]
 
 
-_workers_solver: dict[str, Solver] = {}
-_workers_lock = threading.Lock()
-
-
-def solve_remotely(task: Task, values: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """Run on a Dask worker, which keeps the compiled solver of its latest sweep."""
-    with _workers_lock:
-        if task.name not in _workers_solver:
-            _workers_solver.clear()
-            _workers_solver[task.name] = Solver(task)
-        solver = _workers_solver[task.name]
-    return solver(values, find_devices(task.device)[0])
-
-
 def find_devices(name: str | None) -> list[Any]:
     """The devices that `cpu`, `gpu` or `gpu:N` stands for; by default, the best that JAX has."""
     kind, _, number = (name or "").casefold().partition(":")

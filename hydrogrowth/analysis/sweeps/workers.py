@@ -1,6 +1,7 @@
 """Spreading batches over this machine's cores or GPUs, or over a Dask cluster."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hydrogrowth.analysis.sweeps.batches import Solver, find_devices, solve_remotely
+from hydrogrowth.analysis.sweeps.batches import Solver, Task, find_devices
 from sam import InputError
 
 Finished = Iterator[tuple[np.ndarray, np.ndarray, list[str]]]  # draws, results and statuses
@@ -50,6 +51,20 @@ def on_cluster(
         batches,
         max(4 * sum(client.nthreads().values()), 16),
     )
+
+
+_workers_solver: dict[str, Solver] = {}
+_workers_lock = threading.Lock()
+
+
+def solve_remotely(task: Task, values: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Run on a Dask worker, which keeps the compiled solver of its latest sweep."""
+    with _workers_lock:
+        if task.name not in _workers_solver:
+            _workers_solver.clear()
+            _workers_solver[task.name] = Solver(task)
+        solver = _workers_solver[task.name]
+    return solver(values, find_devices(task.device)[0])
 
 
 def _same(task: Any) -> Any:

@@ -11,7 +11,7 @@ import pytest
 
 from calibration.structure import institutions
 from hydrogrowth import InputError, SolveError, load_study
-from hydrogrowth.analysis.sweeps.sweep import _quantile_bounds
+from hydrogrowth.analysis.sweeps.tables import _quantile_bounds
 from tests.economies import CASES, GROWTH, TEXTBOOK, close, one_sector, pick, taxed, valley
 
 HERE = CASES / "defaults"
