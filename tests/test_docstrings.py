@@ -21,6 +21,7 @@ SOURCES = {
 NAMESPACES = [name for name, text in SOURCES.items() if re.search(r"(?m)^__all__ ", text)]
 OTHERS = {
     "hydrogrowth.api.sensitivity": "Derivatives Sweep",
+    "hydrogrowth.api.optimum": "Optimum",
     "hydrogrowth.analysis.function": "StudyFunction",
     "hydrogrowth.analysis.estimation": "Fit",
     "hydrogrowth.results.validation": "read_published against_published against_observed",

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from calibration.settings.section import Names, Section, by_account, choice
+from sam import InputError
 
 Change = Rate = by_account(Field(gt=-1))
 KINDS: dict[str, type["Dated"]] = {}  # by the name that a study file gives as `kind`
@@ -41,11 +42,20 @@ class Sized(Dated):
     is_signed: ClassVar[bool] = True  # whether a series may go below zero
     phase_in: float | None = Field(default=None, gt=0)
     series: str | None = None
+    scale: float | None = None  # multiplies the series
     interpolation: Annotated[Literal["step", "linear"], choice] = "step"
 
     @property
     def size(self) -> Any:
         return getattr(self, self.size_key)
+
+    def check_series(self, value: float, place: str) -> None:
+        """Raise `InputError` if this value of the series, once scaled, is no possible size."""
+        size = value * (1 if self.scale is None else self.scale)
+        if size <= -1 or (size < 0 and not self.is_signed):
+            least = "above -1 (-0.3 is a cut of 30%)" if self.is_signed else "0 or more"
+            scaled = f" at a scale of {self.scale:g}" if size != value else ""
+            raise InputError(f"{place}: {self.size_key} is {size:g}{scaled}, and must be {least}.")
 
     @model_validator(mode="after")
     def _one_size(self) -> Self:
@@ -53,6 +63,8 @@ class Sized(Dated):
             raise ValueError(f"give either {self.size_key} or series")
         if self.series is not None and (self.phase_in, self.start) != (None, None):
             raise ValueError("a series gives its own years. Remove start and phase_in")
+        if self.series is None and self.scale is not None:
+            raise ValueError(f"scale multiplies a series. Remove it, and change {self.size_key}")
         return self
 
 

@@ -70,12 +70,13 @@ class Entry:
         return growth is not None and growth.productivity_growth + growth.labour_growth < 0
 
     def size(self, account: str | None = None) -> Amount:
-        """The shock's size as a parameter. That of a series is a scale, which is 1."""
+        """The shock's size as a parameter. That of a series is its scale."""
         numbers, name = self.sets.numbers, f"{self.key}.{self.shock.size_key}"
         if self.sets.assumptions.is_rule(self.key):
             return _RULED
         if self.shock.series:
-            return numbers.parameter(f"{self.key}.scale", 1.0)
+            scale = self.shock.scale
+            return numbers.parameter(f"{self.key}.scale", 1.0 if scale is None else scale)
         if account is None:
             return numbers.parameter(name, self.shock.size)
         return numbers.by_account(name, self.shock.size, account)

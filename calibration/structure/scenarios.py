@@ -132,9 +132,7 @@ def _series(sets: IndexSets, shock: Sized, key: str) -> list[tuple[float, float]
         place = f"{shock.series}, line {line}"
         if not np.isfinite([year, value]).all():
             raise InputError(f"{place}: give a number for both year and {shock.size_key}.")
-        if value <= -1 or (value < 0 and not shock.is_signed):
-            least = "above -1 (-0.3 is a cut of 30%)" if shock.is_signed else "0 or more"
-            raise InputError(f"{place}: {shock.size_key} is {value:g}, and must be {least}.")
+        shock.check_series(value, place)
         if year in points:
             raise InputError(f"{place}: {year:g} is listed twice. Keep one line.")
         points[year] = value

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from calibration.keys import Key, directions, single_key
+from calibration.keys import Key, directions, matching_keys, single_key
 from hydrogrowth.analysis.function import StudyFunction
 from hydrogrowth.analysis.kinks import SIDES, derivatives_by_key, require_finite
 from hydrogrowth.analysis.risk import study_function
@@ -19,7 +19,7 @@ _ECONOMY_COLUMNS = ["scenario", "year", "variable", "account", "parameter"]
 
 
 def single_valued(study: LinkedStudy, names: Sequence[str]) -> list[Key]:
-    keys = [single_key(study.structure, name) for name in dict.fromkeys(names)]
+    keys = [single_key(study.structure, name) for name in matching_keys(study.structure, names)]
     if not keys:
         raise InputError("Name at least one key, such as elasticities.value_added.")
     require_continuous(study.structure, "its derivatives")

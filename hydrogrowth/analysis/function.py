@@ -22,7 +22,7 @@ from hydrogrowth.run.extending import require_continuous
 from hydrogrowth.run.solving import known_values, one_blas_thread
 from sam import InputError
 
-_KEYS_FOR_ADJOINT = 10  # for each gradient; fewer do not repay tracing the calibration and measures
+KEYS_FOR_ADJOINT = 10  # for each gradient; fewer do not repay tracing the calibration and measures
 
 
 class StudyFunction(SolvedStudy):
@@ -115,7 +115,7 @@ def _as_function(function: SolvedStudy, places: np.ndarray) -> Callable[[Mapping
             require_continuous(structure, "its derivatives")
             solved, found = solved_at(*point.tolist()), np.full((len(weights), len(keys)), np.nan)
             smooth = ~np.array([may_bend(solved, key) for key in keys])
-            if smooth.sum() >= _KEYS_FOR_ADJOINT * len(weights):
+            if smooth.sum() >= KEYS_FOR_ADJOINT * len(weights):
                 every = np.zeros((len(weights), len(function.rows)))
                 every[:, places] = weights
                 found[:, smooth] = adjoint(solved, every) @ ways()[smooth].T

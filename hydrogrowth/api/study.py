@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hydrogrowth.api.arguments import checked_years
+from hydrogrowth.api.arguments import ArgumentError, checked_years
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.study.loading import read_study
 from hydrogrowth.study.parts import Rule, Stock
@@ -16,6 +16,7 @@ if TYPE_CHECKING:  # JAX loads only when a model is needed
     from growth import Model
     from hydrogrowth.analysis.estimation import Fit
     from hydrogrowth.analysis.function import StudyFunction
+    from hydrogrowth.api.optimum import Optimum
     from hydrogrowth.api.results import Results
     from hydrogrowth.api.sensitivity import Derivatives, Sweep
 
@@ -49,7 +50,8 @@ class Study(LinkedStudy):
 
     A key names one number, as in `growth.discount_rate`, `elasticities.value_added.rice`,
     `scenarios.drought.1.change` or, for a cell of the SAM, `sam.ROW.COLUMN`. Its value has the
-    unit that it has in the study file: rates are yearly, and a cut of 30% is -0.3.
+    unit that it has in the study file: rates are yearly, and a cut of 30% is -0.3. A table's
+    `scale`, as in `elasticities.value_added.scale`, multiplies all its numbers.
     """
 
     def _repr_html_(self) -> str:
@@ -162,7 +164,8 @@ class Study(LinkedStudy):
         """The exact derivative of every result, through calibration and solution.
 
         Args:
-            keys: The keys to differentiate with respect to.
+            keys: The keys to differentiate with respect to. A pattern, such as `elasticities.*`,
+                stands for the key of each account that it matches.
 
         Returns:
             Derivatives, in the result's unit for one unit of the key, and elasticities. Where a
@@ -202,6 +205,53 @@ class Study(LinkedStudy):
         if "value" in targets:  # text becomes NaN, which the fit refuses
             targets = targets.assign(value=pd.to_numeric(targets["value"], errors="coerce"))
         return fit(self, [keys] if isinstance(keys, str) else keys, targets)
+
+    def optimise(
+        self,
+        scenario: str | None,
+        choose: Mapping[str, Any],
+        *,
+        maximise: str | None = None,
+        minimise: str | None = None,
+        year: float | None = None,
+        starts: int = 3,
+        progress: Callable[[str], None] | None = None,
+    ) -> "Optimum":
+        """Find the values of some keys that are best for a scenario, and run the study at them.
+
+        Args:
+            scenario: Its name. It may be None if the study has only one.
+            choose: By key or pattern, its bounds, as `(LOW, HIGH)` or `"LOW:HIGH"`.
+            maximise: A result, such as `real_gdp` or `water.rent.rice`. By default, the
+                equivalent variation, added up over households.
+            minimise: A result to make as small as possible instead.
+            year: That result's calendar year. By default, the base year.
+            starts: How many points to search from.
+            progress: Called with a few words as each step starts.
+
+        Returns:
+            The best values, whether each is at a bound or a kink, and the run at them.
+
+        Raises:
+            InputError: A key, a bound or the result is wrong, or the result ignores a key.
+            SolveError: The result keeps improving up to values that have no solution.
+
+        Example:
+            >>> cut = [{"kind": "endowment", "factor": "water", "change": -0.3}]
+            >>> study = load_study("aquifer", {"scenarios": {"cut": cut}}, static=True)
+            >>> best = study.optimise("cut", {"scenarios.cut.change": (-0.5, -0.1)})
+            >>> best.values, best.table["position"].tolist()
+            ({'scenarios.cut.change': -0.1}, ['upper bound'])
+        """
+        from hydrogrowth.analysis.optimum.optimise import Goal
+        from hydrogrowth.api.optimum import optimise
+
+        if maximise and minimise:
+            raise ArgumentError("Name one result, either to maximise or to minimise.")
+        result = str(maximise or minimise or "equivalent_variation")
+        year = self.file.data.base_year if year is None else year
+        goal = Goal(scenario, result, not minimise, year)
+        return optimise(self, choose, goal, starts, progress or (lambda step: None))
 
     def sweep(self, vary: Mapping[str, Any], draws: int | None = None, **options: Any) -> "Sweep":
         """Solve the study at many values of some keys.

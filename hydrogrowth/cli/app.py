@@ -12,6 +12,7 @@ from hydrogrowth.cli import regional_methods, sam, sensitivity, studies
 from hydrogrowth.cli.basin import basin
 from hydrogrowth.cli.cache import cache
 from hydrogrowth.cli.io import io
+from hydrogrowth.cli.optimise import optimise
 from hydrogrowth.cli.progress import reporting
 from hydrogrowth.cli.regimes import regimes
 from hydrogrowth.cli.regionalise import regionalise
@@ -50,8 +51,9 @@ for command in (studies.new, studies.run, studies.export, io, regionalise, basin
     app.command()(command)
 for method in (regional_methods.spatial, regional_methods.invoices, regional_methods.water_demand):
     app.command()(method)
-for listing in (sensitivity.derivatives, sensitivity.sweep):
-    # One --wrt or --vary may be followed by several values.
+app.command()(sensitivity.keys)
+for listing in (sensitivity.derivatives, sensitivity.sweep, optimise):
+    # One --wrt, --vary or --choose may be followed by several values.
     app.command(context_settings={"allow_extra_args": True})(listing)
 app.add_typer(sam.app, name="sam")
 
@@ -73,8 +75,8 @@ def main(arguments: list[str] | None = None) -> None:
     words = sys.argv[1:] if arguments is None else arguments
     step = f"Working on {' '.join(words[:3])}" if words[:1] == ["sam"] else "Reading the inputs"
     try:
-        # What the `sam` commands print may be data, such as JSON.
-        with reporting(step, errors=words[:1] == ["sam"]):
+        # What these commands print may be data, such as JSON.
+        with reporting(step, errors=words[:1] in (["sam"], ["keys"])):
             _run(arguments)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)

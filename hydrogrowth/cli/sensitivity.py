@@ -1,4 +1,4 @@
-"""`derivatives` and `sweep`."""
+"""`keys`, `derivatives` and `sweep`."""
 
 import time
 from collections.abc import Callable
@@ -13,11 +13,36 @@ from hydrogrowth.cli.terminal import (
     Static,
     StudyName,
     Workbook,
+    by_key,
     console,
     open_study,
     show,
 )
-from sam import InputError
+
+_MOST_CELLS = 1000  # listed without a pattern; more would push the parameters off the screen
+
+
+def keys(
+    study: StudyName,
+    patterns: Annotated[
+        list[str] | None, typer.Argument(metavar="[PATTERN]...", help="Such as 'elasticities.*'.")
+    ] = None,
+    settings: Settings = None,
+    static: Static = False,
+) -> None:
+    """List every number that can be varied, with its value."""
+    from hydrogrowth.api.study import load_study
+    from hydrogrowth.study.file import parse_setting
+
+    loaded = load_study(study, dict(map(parse_setting, settings or [])), static=static)
+    found = {k: v for each in patterns or [None] for k, v in loaded.keys(each).items()}  # type: ignore[list-item]
+    cells = [key for key in found if key.startswith("sam.")]
+    if is_cut := not patterns and len(cells) > _MOST_CELLS:
+        found = {key: value for key, value in found.items() if not key.startswith("sam.")}
+    width = max(map(len, found))
+    print("\n".join(f"{key:{width}}  {value:.12g}" for key, value in found.items()))
+    if is_cut:
+        console(errors=True).print(f"The pattern 'sam.*' lists the SAM's {len(cells):,} cells.")
 
 
 def derivatives(
@@ -25,7 +50,10 @@ def derivatives(
     study: StudyName,
     out: Out,
     wrt: Annotated[
-        list[str], typer.Option(metavar="KEY", help="A key, or sam.ROW.COLUMN. May repeat.")
+        list[str],
+        typer.Option(
+            metavar="KEY", help="A key, or a pattern such as 'elasticities.*'. May repeat."
+        ),
     ],
     settings: Settings = None,
     static: Static = False,
@@ -82,12 +110,7 @@ def sweep(
     workbook: Workbook = False,
 ) -> None:
     """Solve a study at many values of its parameters. Run it again to resume."""
-    distributions: dict[str, str] = {}
-    for each in [*vary, *context.args]:
-        key, found, text = (word.strip() for word in each.partition("="))
-        if not found or key in distributions:
-            raise InputError(f"--vary {each}: give each key once, as KEY=LOW:HIGH.")
-        distributions[key] = text
+    distributions = by_key("--vary", [*vary, *context.args])
     loaded = open_study(
         study, settings, static, out, "draws.csv", "summary.csv", "report.html", workbook=workbook
     )

@@ -8,6 +8,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from sam import InputError
+
 if TYPE_CHECKING:
     from hydrogrowth.api.study import Study
 
@@ -26,6 +28,17 @@ Workbook = Annotated[
 def console(errors: bool = False) -> Console:
     # Labels are the user's text, never markup.
     return Console(stderr=errors, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def by_key(option: str, given: list[str]) -> dict[str, str]:
+    """The text after `KEY=` in each use of an option."""
+    found: dict[str, str] = {}
+    for each in given:
+        key, has_sign, text = (word.strip() for word in each.partition("="))
+        if not has_sign or key in found:
+            raise InputError(f"{option} {each}: give each key once, as KEY=LOW:HIGH.")
+        found[key] = text
+    return found
 
 
 def open_study(

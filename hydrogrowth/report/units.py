@@ -30,7 +30,7 @@ VARIABLES = _by_name(
         "index, 1 in the SAM": "cpi exchange_rate price purchaser_price home_price factor_price "
         "capital_price",
         "fraction": "saving_rate income_tax_rate unemployment share_of_consumption capital_share",
-        "fraction a year": "interest_rate",
+        "fraction a year": "interest_rate discount_rate",
         "ratio": "tobins_q discount_factor",
         "volume, in the unit of the resources table": "aquifer_stock",
         "volume a year, in the unit of the resources table": "pumping",
@@ -88,6 +88,7 @@ TABLES = {
         }
     ),
     "rights": {"delivery": "fraction", "price": "{currency} per nominal {unit}"},
+    "starts": _by_name({"unit of the key": "first last"}),
     "spells": {"share_of_time": "fraction", "mean_spell": "years"},
     "reliability": _by_name({"fraction": "reliability mean_delivery"}),
     "risk_premia": {"price_at_safe_rate": "{currency} per {unit}", "premium": "fraction a year"},
@@ -107,6 +108,20 @@ TABLES = {
 }
 
 
+def result_unit(study: StudyData, variable: str, resource: str, account: str) -> str:
+    """The unit of one result, or nothing if this module does not know its variable."""
+    data, holding = study.file.data, study.tables.holdings.get((resource, account))
+    return (
+        (HOLDINGS if resource or variable == "quantity" else VARIABLES)
+        .get(variable, "")
+        .format(
+            money=sam_unit(data.money_unit, data.currency_name),
+            currency=data.currency_name,
+            unit=holding.unit if holding else "physical unit",
+        )
+    )
+
+
 def with_units(study: StudyData, name: str, table: pd.DataFrame) -> pd.DataFrame:
     """A result table with the unit in each header or, where it varies by row, in a column `unit`.
 
@@ -124,12 +139,11 @@ def with_units(study: StudyData, name: str, table: pd.DataFrame) -> pd.DataFrame
         if unit := "%" if "percent" in column.split("_") else known.get(column):
             headers[column] = f"{column} ({unit.format(**words, unit='unit')})"
     if (variable or "resource" in table) and "unit" not in table:
-
-        def unit_of(name: str, resource: str, account: str) -> str:
-            holding = study.tables.holdings.get((resource, account))
-            unit = (HOLDINGS if resource else VARIABLES).get(name, "") if variable else "{unit}"
-            return unit.format(**words, unit=holding.unit if holding else "physical unit")
-
         keys = table.reindex(columns=[variable, "resource", "account"], fill_value="")
-        table = table.assign(unit=[unit_of(*row) for row in keys.itertuples(index=False)])
+        table = table.assign(
+            unit=[
+                result_unit(study, row[0] if variable else "quantity", *row[1:])
+                for row in keys.itertuples(index=False)
+            ]
+        )
     return table.rename(columns=headers)

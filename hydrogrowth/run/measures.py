@@ -286,6 +286,8 @@ class Measures:
         sets, held = self.sets, self.structure.order.resources
         self._one("capital", lambda view: view.capital.sum() * view.money)
         self._one("interest_rate", lambda view: view.interest_rate)
+        if "growth.saving_rate" in sets.numbers.keys:  # which the discount rate is calibrated to
+            self._one("discount_rate", lambda view: view.model.growth.discount_rate)
         self._one("capital_price", lambda view: view.capital_price)
         if sets.assumptions.capital:
             self._add("capital_stock", sets.stocks, lambda view: view.capital * view.money)

@@ -206,17 +206,35 @@ class StudyData:
 
     def check_values(self, values: Mapping[str, float]) -> None:
         """Refuse values, by key, that the study file could not hold."""
-        from calibration.keys import check_cells
+        from calibration.keys import check_cells, file_settings
 
         for key, value in values.items():
             if isinstance(value, bool) or not (isinstance(value, Real) and math.isfinite(value)):
                 raise InputError(f"{key} is {value!r}. Give it a finite number.")
         cells = {key: value for key, value in values.items() if key.casefold().startswith("sam.")}
         check_cells(self.structure, cells)
-        scales = [
-            k for k in values if k.startswith(("scenarios.", "risk.")) and k.endswith(".scale")
-        ]
-        self.with_settings({k: v for k, v in values.items() if k not in cells and k not in scales})
+        others = {key: value for key, value in values.items() if key not in cells}
+        changed = self.with_settings(file_settings(self.structure, others))
+        for _, key, shock in changed.file.every_shock:
+            if isinstance(shock, Sized) and shock.scale is not None:
+                for size in self.tables.series[key][shock.size_key].agg(["min", "max"]):
+                    shock.check_series(size, str(shock.series))
+
+    def keys(self, pattern: str | None = None) -> dict[str, float]:
+        """Every number that derivatives and sweeps can vary, with its value in the study.
+
+        Args:
+            pattern: Only the keys that this stands for, as in `elasticities.value_added.*`.
+
+        Returns:
+            The value of each key: the parameters, and then the cells of the SAM.
+
+        Raises:
+            InputError: The pattern matches no key.
+        """
+        from calibration.keys import key_values
+
+        return key_values(self.structure, pattern)
 
     def value(self, key: str) -> float:
         """The study's own value of a key, in the unit that the study file or the SAM gives it.

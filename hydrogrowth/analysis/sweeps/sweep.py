@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from calibration.keys import require_distinct, values_by_key
 from growth import SolveError
 from hydrogrowth.analysis.derivatives import single_valued
 from hydrogrowth.analysis.risk import study_function
@@ -47,6 +48,7 @@ def sweep(
         raise InputError("Name at least one key to vary, such as elasticities.value_added=0.5:1.5.")
     if any(each is not None and each < 1 for each in (batch_size, threads)):
         raise InputError("The batch size and the number of threads must be at least 1.")
+    vary = values_by_key(study.structure, vary)
     saved = [] if out is None or restart else resuming.saved_keys(Path(out) / BATCHES)
     if sorted(saved) == sorted(vary):
         vary = {key: vary[key] for key in saved}  # the draws depend on the keys' order
@@ -68,10 +70,7 @@ def sweep(
     size = (batch_size or usual_batch_size(function, len(values), on_gpu)) * function.compiles
     name = hashlib.sha256(json.dumps([plan, size, device]).encode()).hexdigest()
     solver = Solver(Task(name, study, tuple(distributions), tuple(keep), size, device), function)
-    if len({(*key.places, key.direction is None or key.name) for key in solver.keys}) < len(
-        distributions
-    ):
-        raise InputError(f"Two of {', '.join(distributions)} set the same numbers. Vary each once.")
+    require_distinct(solver.keys)
     study.check_values({key: float(each.scipy.median()) for key, each in distributions.items()})
 
     with workers.cluster_client(scheduler) as client, one_blas_thread():
