@@ -19,7 +19,7 @@ from growth.economy.exogenous import known_at
 from growth.economy.model import Model
 from growth.economy.states import states
 from growth.economy.valuation import assets
-from growth.numerics.boundary import present_values, quadrature, transposed
+from growth.numerics.boundary import present_values, transposed, weights_in_values
 from growth.numerics.collocation import Path
 from growth.numerics.factorisation import Factorisation
 from growth.numerics.mesh import Mesh
@@ -135,7 +135,7 @@ def _through_nodes(
     if by_value.any():
         node_values: Any = periods.node_values(points)
         values = present_values(mesh, rate, node_values.paid.reshape(*nodes.shape[:2], -1))
-        paid = quadrature(mesh, rate, by_value.reshape(values.shape))
+        paid = weights_in_values(mesh, rate, by_value.reshape(values.shape))
         node_values = node_values._make([0] * len(node_values))._replace(
             paid=paid.reshape(by_value.shape)
         )
@@ -148,7 +148,7 @@ def _through_nodes(
     # The conditions on the unknowns of the whole path are further objectives.
     size, free = periods.size, np.flatnonzero(whole_path.where(model, "is_free"))
     jacobian = periods.all_jacobians(points).block(slice(None), slice(1, None))
-    weights = condition_weights(model, mesh)[:, free, None]
+    weights = _by_node(model, mesh)[:, free, None]
     border = jacobian.block(slice(size + 1, None), slice(None)).dense()[:, free]
     border = np.where(weights == 0, 0, weights * border).mT
     solve = transposed(
@@ -173,15 +173,17 @@ def _through_nodes(
             patient = model.with_growth(
                 discount_rate=model.growth.discount_rate + 1j * COMPLEX_STEP
             )
-            gaps = (
-                condition_weights(patient, mesh).imag
-                * periods.with_conditions(points)[:, size + 1 :]
-            )
+            gaps = _by_node(patient, mesh).imag * periods.with_conditions(points)[:, size + 1 :]
             found = total(found, _by_rate(model, gaps.sum(0)[free] @ mixture[1:] / COMPLEX_STEP))
     by_equation[:, :size] = multipliers @ mixture
     return total(
         found, periods.pull_back(model, "equations", by_equation, points)[0]
     ), stocks @ mixture
+
+
+def _by_node(model: Model, mesh: Mesh) -> np.ndarray:
+    weights = condition_weights(model, mesh, model.growth.net_discount)
+    return weights.reshape(np.size(mesh.times), weights.shape[-1])
 
 
 def _through_snapshots(

@@ -114,9 +114,14 @@ def join(blocks: Mapping[str, Array], order: Mapping[str, Any]) -> Array:
 
 
 def largest(tree: Any) -> Scalar:
-    # XLA's maximum does not always carry a NaN through, so make it infinite.
-    sizes = (jnp.where(jnp.isnan(a), jnp.inf, jnp.abs(a)).max() for a in jax.tree.leaves(tree))
-    return jnp.stack(list(sizes)).max()
+    return jnp.stack([largest_over(each, None) for each in jax.tree.leaves(tree)]).max()
+
+
+def largest_over(values: Numbers, axes: int | tuple[int, ...] | None) -> Numbers:
+    """The largest absolute value along these axes. It is infinite where any is NaN."""
+    if is_jax(values):  # XLA's maximum does not always carry a NaN through
+        return jnp.where(jnp.isnan(values), jnp.inf, jnp.abs(values)).max(axes, initial=0)
+    return np.fmin(np.abs(values).max(axes, initial=0), np.inf)
 
 
 def void_unless(solved: Array, tree: Any) -> Any:

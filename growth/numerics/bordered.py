@@ -1,65 +1,74 @@
 """A path with unknowns that hold at every date, each decided by a sum over all the nodes.
 
 They border the path's Jacobian, and a Schur complement solves for them with the factors in hand.
+This serves NumPy and JAX alike, for one path or for many draws of it.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from growth.arrays import Index
-from growth.numerics.factorisation import Factorisation, Solve
-from growth.numerics.newton import Equations
+from growth.arrays import Index, Mask, Numbers, xp
+from growth.numerics import boundary
+from growth.numerics.factorisation import Solve
+from growth.numerics.linear import solver
+from growth.numerics.mesh import Mesh
 from growth.numerics.tape import Jacobians
 
-ByNode = Callable[[np.ndarray], np.ndarray]
 
+class Bordered(NamedTuple):
+    """A path's equations, with the unknowns at `places` of each node set free.
 
-def bordered(
-    path: Callable[[ByNode, Callable[[np.ndarray], Jacobians]], Equations],
-    equations: ByNode,
-    jacobians: Callable[[np.ndarray], Jacobians],
-    places: Index,
-    rows: Index,
-    weights: np.ndarray,
-) -> Equations:
-    """The equations of `path`, with the unknowns at `places` of each node set free.
-
-    At a node, `equations` gives first the path's own, where those at `places` hold each such
-    unknown at a given value. The conditions stand further down, in `rows`, and `weights` adds them
-    up by node. They take the first node's `places`, and the other nodes are tied to that one.
+    A node's equations are first the path's own, where those at `places` hold each such unknown at
+    a given value. The conditions stand further down, in `rows`, and `weights` adds them up. They
+    take the first node's `places`, and the other nodes are tied to that one.
     """
-    found: list = [None, None]  # at the last point, so that the nodes are worked out once
-    held = path(lambda _: found[0], lambda _: found[1])
 
-    def residual(value: np.ndarray) -> np.ndarray:
+    mesh: Mesh
+    is_stock: Mask
+    places: Index
+    rows: Index
+    weights: Numbers  # by piece, node and condition
+
+    def residuals(self, stocks: Numbers, value: Numbers, found: Numbers) -> Numbers:
+        """As `boundary.residuals`."""
         size = value.shape[-1]
-        every = equations(value.reshape(-1, size))
-        found[0] = every[:, :size]
-        gaps = held.residual(value).astype(np.result_type(every, weights))
-        gaps[..., places] = value[..., places] - value[0, 0, places]
-        gaps[0, 0, places] = (weights * np.where(weights == 0, 0, every[:, rows])).sum(0)
-        return gaps
+        gaps = boundary.residuals(self.mesh, self.is_stock, stocks, value, found[..., :size])
+        if not len(self.places):
+            return gaps
+        free = value[..., self.places]
+        terms = self.weights * xp.where(self.weights == 0, 0, found[..., self.rows])
+        ties, sums = free - free[..., :1, :1, :], terms.sum((-3, -2), keepdims=True)
+        is_first = self._is_first(value.shape[-3:-1])[..., None]
+        order = np.arange(size)
+        order[self.places] = size + np.arange(len(self.places))
+        return xp.concatenate([gaps, xp.where(is_first, sums, ties)], -1)[..., order]
 
-    def factorise(value: np.ndarray) -> Solve:
-        size = value.shape[-1]
-        every = jacobians(value.reshape(-1, size))
-        found[1] = every.block(slice(size), slice(None))
-        solve, found[1] = held.factorise(value), None
-        border = every.block(slice(size, None), slice(None)).dense()[:, rows - size]
-        border = np.where(weights[..., None] == 0, 0, weights[..., None] * border)
-        border = border.swapaxes(0, 1).reshape(len(rows), -1)
-        units = np.eye(size)[places]
-        moves = np.stack([solve(np.broadcast_to(each, value.shape)).ravel() for each in units], 1)
-        schur = Factorisation((border @ moves)[None])
+    def eliminate(self, jacobian: Jacobians) -> Solve:
+        """As `boundary.eliminate`."""
+        size, count = jacobian.shape[1], len(self.places)
+        own = jacobian.block(slice(size), slice(None))
+        solve = boundary.eliminate(self.mesh, self.is_stock, own)
+        if not count:
+            return solve
+        shape = (*np.shape(self.mesh.breaks), self.mesh.nodes)
+        paths, weights = np.prod(shape[:-2], dtype=int), self.weights[..., None]
+        border = jacobian.block(slice(size, None), slice(None)).dense()[:, self.rows - size]
+        border = xp.where(weights == 0, 0, weights * border.reshape(*shape, count, size))
+        border = xp.moveaxis(border, -2, -4).reshape(paths, count, -1)
+        units = np.eye(size)[:, self.places]
+        moves = solve(np.broadcast_to(units, (*shape, size, count))).reshape(paths, -1, count)
+        schur = solver(border @ moves)
+        is_condition = self._is_first(shape[-2:])[..., None, None] & units.any(1)[:, None]
 
-        def inverse(right: np.ndarray) -> np.ndarray:
-            others = right.copy()
-            others[0, 0, places] = 0
-            change = solve(others)
-            unmet = right[0, 0, places] - border @ change.ravel()
-            return change + (moves @ schur.solve_vectors(unmet[None])[0]).reshape(value.shape)
+        def inverse(right: Numbers) -> Numbers:
+            columns = right.shape[-1]
+            change = solve(xp.where(is_condition, 0, right)).reshape(paths, -1, columns)
+            wanted = right[..., 0, 0, :, :][..., self.places, :].reshape(paths, count, columns)
+            return (change + moves @ schur(wanted - border @ change)).reshape(right.shape)
 
         return inverse
 
-    return held._replace(residual=residual, factorise=factorise)
+    @staticmethod
+    def _is_first(shape: tuple[int, ...]) -> Mask:
+        return np.arange(np.prod(shape)).reshape(shape) == 0

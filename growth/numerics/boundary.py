@@ -1,7 +1,7 @@
 """The collocation equations of a whole path, their Newton step, and present values along it.
 
 A step eliminates each node's algebraic unknowns and each piece's nodes, and then joins the pieces.
-All but `quadrature` and `total_slopes` serve NumPy and JAX alike.
+All but the adjoint's functions serve NumPy and JAX alike, for one path or for many draws of it.
 """
 
 from collections.abc import Callable
@@ -13,9 +13,8 @@ import numpy as np
 from growth.arrays import Index, Mask, Numbers, is_jax, xp
 from growth.numerics import collocation
 from growth.numerics.factorisation import Factorisation, Solve
-from growth.numerics.linear import NO_INDEX, product, solver
+from growth.numerics.linear import NO_INDEX, product, solve_each, solver
 from growth.numerics.mesh import Mesh
-from growth.numerics.newton import Equations
 from growth.numerics.tape import Jacobians
 
 # A guess tends to miss little but its laws of motion. The first step, which mends them, moves
@@ -23,33 +22,13 @@ from growth.numerics.tape import Jacobians
 FIRST_RISE = 20.0
 
 
-def path_equations(
-    equations: Callable[[np.ndarray], np.ndarray],
-    jacobians: Callable[[np.ndarray], Jacobians],
-    mesh: Mesh,
-    is_stock: Mask,
-    stocks: np.ndarray,
-) -> Equations:
-    """The unknowns are by piece and node: the states, and then the algebraic unknowns.
-
-    `equations` gives the states' time derivatives and then the algebraic residuals, for the nodes
-    of all pieces in one list.
-    """
-
-    def residual(value: np.ndarray) -> np.ndarray:
-        found = equations(value.reshape(-1, value.shape[-1]))
-        return residuals(mesh, is_stock, stocks, value, found.reshape(value.shape))
-
-    def factorise(value: np.ndarray) -> Solve:
-        return eliminate(mesh, is_stock, jacobians(value.reshape(-1, value.shape[-1])))
-
-    return Equations(residual, factorise, FIRST_RISE)
-
-
 def residuals(
     mesh: Mesh, is_stock: Mask, stocks: Numbers, value: Numbers, found: Numbers
 ) -> Numbers:
-    """The path's residuals at `value`, given what each node's `equations` are `found` to be."""
+    """The path's residuals at `value`, which is by piece and node: states, then other unknowns.
+
+    `found` has each node's time derivatives of the states, and then its algebraic residuals.
+    """
     pieces, size = mesh.pieces(), len(is_stock)
     is_tie, state = collocation.tied(mesh, pieces, is_stock), value[..., :size]
     ties = collocation.neighbours(is_stock, stocks, state)
@@ -60,83 +39,100 @@ def residuals(
 def eliminate(mesh: Mesh, is_stock: Mask, jacobian: Jacobians, diagonal: Index = NO_INDEX) -> Solve:
     """The inverse Jacobian of `residuals`, from the Jacobians of all nodes in one list.
 
-    `diagonal` lists algebraic unknowns that, among their own equations, move one each.
+    Its right sides have a last axis of columns. `diagonal` lists algebraic unknowns that, among
+    their own equations, move one each.
     """
-    pieces, count, size = mesh.pieces(), len(mesh.breaks), len(is_stock)
-    is_tie = collocation.tied(mesh, pieces, is_stock)
-    states, rest = slice(size), slice(size, None)
+    pieces, size = mesh.pieces(), len(is_stock)
+    is_tie, by_piece = collocation.tied(mesh, pieces, is_stock), np.shape(mesh.breaks)
+    states, rest, count = slice(size), slice(size, None), by_piece[-1]
+
+    def by_node(numbers: Numbers) -> Numbers:
+        return numbers.reshape(*by_piece, mesh.nodes, -1, numbers.shape[-1])
+
+    def stacked(numbers: Numbers, rows: int) -> Numbers:
+        return numbers.reshape(-1, rows, numbers.shape[-1])
+
     prices = solver(jacobian.block(rest, rest), diagonal)
     forcing = jacobian.block(states, rest).dense()
     by_state = -prices(jacobian.block(rest, states).dense())
-    dynamics = jacobian.block(states, states).dense() + product(forcing, by_state)
-    dynamics = dynamics.reshape(count, -1, size, size)
-    motion = solver(collocation.motion_jacobian(pieces, is_tie, dynamics))
+    dynamics = by_node(jacobian.block(states, states).dense() + product(forcing, by_state))
+    width = mesh.nodes * size
+    motion = solver(stacked(collocation.motion_jacobian(pieces, is_tie, dynamics), width))
     if count > 1:
-        by_ties = motion((is_tie[..., None] * np.eye(size)).reshape(count, -1, size))
-        by_ties = by_ties.reshape(dynamics.shape)
+        units = xp.broadcast_to(is_tie[..., None] * np.eye(size), dynamics.shape)
+        by_ties = by_node(motion(stacked(units, width)))
         joints = solver(_joints(is_stock, by_ties))
 
     def solve(right: Numbers) -> Numbers:
-        algebraic = prices(right[..., rest].reshape(len(forcing), -1, 1))
-        forced = pieces.weight * product(forcing, algebraic).reshape(is_tie.shape)
-        state = motion((right[..., states] + xp.where(is_tie, 0, forced)).reshape(count, -1, 1))
-        state = state.reshape(is_tie.shape)
+        algebraic = prices(stacked(right[..., rest, :], forcing.shape[-1]))
+        forced = pieces.weight[..., None] * by_node(product(forcing, algebraic))
+        moved = right[..., states, :] + xp.where(is_tie[..., None], 0, forced)
+        state = by_node(motion(stacked(moved, width)))
         if count > 1:
-            passed = collocation.neighbours(is_stock, np.zeros(is_stock.sum()), state)
-            ties = joints(passed.reshape(1, -1, 1)).reshape(count, 1, size, 1)
-            state = state + product(by_ties, ties)[..., 0]
-        algebraic = algebraic + product(by_state, state.reshape(-1, size, 1))
-        return xp.concatenate([state, algebraic.reshape(count, mesh.nodes, -1)], -1)
+            first = np.zeros((state.shape[-1], *by_piece[:-1], is_stock.sum()))
+            passed = collocation.neighbours(is_stock, first, xp.moveaxis(state, -1, 0))
+            ties = joints(stacked(xp.moveaxis(passed, 0, -1), count * size))
+            state = state + product(by_ties, ties.reshape(*by_piece, 1, size, -1))
+        algebraic = algebraic + product(by_state, stacked(state, size))
+        return xp.concatenate([state, by_node(algebraic)], -2)
 
     return solve
 
 
+def one_column(solve: Solve) -> Solve:
+    """For right sides that have no axis of columns."""
+    return lambda right: solve(right[..., None])[..., 0]
+
+
 def _joints(is_stock: Mask, by_ties: Numbers) -> Jacobians:
     """Each piece's ties equal its neighbours' ends, which move with the neighbours' own ties."""
-    count, size = len(by_ties), len(is_stock)
+    by_ties = by_ties.reshape(-1, *by_ties.shape[-4:])
+    count, size = by_ties.shape[1], len(is_stock)
     piece, state, tie = np.indices((count, size, size))
     other = np.where(is_stock[state], piece - 1, piece + 1)
     real = (other >= 0) & (other < count)
     piece, state, tie, other = piece[real], state[real], tie[real], other[real]
-    moved = by_ties[other, np.where(is_stock[state], -1, 0), state, tie]
+    moved = by_ties[:, other, np.where(is_stock[state], -1, 0), state, tie]
     every = np.arange(count * size)
     row, column = np.append(every, piece * size + state), np.append(every, other * size + tie)
-    return Jacobians(
-        row, column, xp.append(np.ones(len(every)), -moved)[None], (len(every), len(every))
-    )
+    entries = xp.hstack([np.ones((len(moved), len(every))), -moved])
+    return Jacobians(row, column, entries, (len(every), len(every)))
 
 
 def present_values(mesh: Mesh, rate: Numbers, paid: Numbers) -> Numbers:
-    """The value at each node of all later payments, out to infinity."""
-    matrices, right = collocation.discounting(mesh.pieces(), mesh.nodes, rate, paid)
-    found = (
-        solver(matrices)(right) if is_jax((matrices, right)) else np.linalg.solve(matrices, right)
-    )
+    """The value at each node of all later payments, out to infinity.
+
+    With an axis of draws, `rate` has as many axes as `paid`.
+    """
+    found = solve_each(*collocation.discounting(mesh.pieces(), mesh.nodes, rate, paid))
+    if found.shape[-3] == 1:
+        return found[..., :-1]
 
     def earlier(later: Numbers, piece: Numbers) -> tuple[Numbers, Numbers]:
-        values = piece[:, :-1] + piece[:, -1:] * later
-        return values[0], values
+        values = piece[..., :-1] + piece[..., -1:] * later
+        return values[..., :1, :], values
 
-    if len(found) == 1:
-        return found[..., :-1]
-    later = np.zeros(paid.shape[-1])
+    pieces, later = xp.moveaxis(found, -3, 0), xp.zeros_like(found[..., 0, :1, :-1])
     if is_jax(found):
-        return jax.lax.scan(earlier, later, found, reverse=True)[1]
-    for piece in found[::-1]:
-        later, piece[:, :-1] = earlier(later, piece)
+        return xp.moveaxis(jax.lax.scan(earlier, later, pieces, reverse=True)[1], 0, -3)
+    for piece in pieces[::-1]:
+        later, piece[..., :-1] = earlier(later, piece)
     return found[..., :-1]
 
 
-def quadrature(mesh: Mesh, rate: Numbers, counted: np.ndarray | None = None) -> np.ndarray:
-    """By piece and node, the weight of a payment in the present value at the mesh's start.
-
-    With `counted`, by piece, node and asset, it is the weight in that sum of `present_values`.
-    """
+def quadrature(mesh: Mesh, rate: Numbers) -> Numbers:
+    """By piece and node, the weight of a payment in the present value at the mesh's start."""
     count = mesh.nodes
-    if counted is None:
-        return quadrature(mesh, rate, np.eye(len(mesh.breaks) * count, 1).reshape(-1, count, 1))[
-            ..., 0
-        ]
+    each = np.broadcast_to(np.eye(count), (*np.shape(mesh.breaks), count, count))
+    matrices, right = collocation.discounting(mesh.pieces(), count, rate, each)
+    found = (right.mT @ solve_each(matrices.mT, each[..., :1]))[..., 0]
+    left = xp.cumprod(found[..., :-1, -1:], -2)  # the weight of the next piece's start
+    return found[..., :-1] * xp.concatenate([xp.ones_like(found[..., :1, -1:]), left], -2)
+
+
+def weights_in_values(mesh: Mesh, rate: Numbers, counted: np.ndarray) -> np.ndarray:
+    """The weight of each payment in the sum of `present_values` times `counted`."""
+    count = mesh.nodes
     each = np.broadcast_to(np.eye(count), (len(mesh.breaks), count, count))
     inverses = np.linalg.solve(*collocation.discounting(mesh.pieces(), count, rate, each))
     found = inverses.mT @ counted
@@ -148,7 +144,7 @@ def quadrature(mesh: Mesh, rate: Numbers, counted: np.ndarray | None = None) -> 
 def transposed(
     mesh: Mesh, is_stock: Mask, jacobian: Jacobians
 ) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
-    """The adjoint of `path_equations`, from the Jacobians of all nodes in one list.
+    """The adjoint of `residuals`, from the Jacobians of all nodes in one list.
 
     It takes an objective's derivatives in each node's unknowns, with a column for each objective.
     It gives them in a shift of each node's equations, and in the first stocks, once the path has
@@ -187,7 +183,7 @@ def total_slopes(
 ) -> np.ndarray:
     """How present values move with constants, once the path has adjusted: by the adjoint method.
 
-    At each node, `jacobian` has `size` rows for the equations of `path_equations` and then one
+    At each node, `jacobian` has `size` rows for the equations of `residuals` and then one
     for each payment. It has `size` columns for the node's unknowns and then one for each constant.
     `weight` is from `quadrature`. The result has a row for each payment and a column for each
     constant, and takes one solve with the transposed Jacobian however many constants there are.

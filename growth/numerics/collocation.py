@@ -2,7 +2,7 @@
 
 Stocks are tied to the left end of each piece and their shadow values to the right end, so a
 piece is a small, stable boundary value problem. These functions serve NumPy and JAX alike, for one
-piece or for a stack of them.
+piece, for a path's stack of them, or for many draws of a path.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from growth.arrays import Mask, Numbers, Scalar, xp
+from growth.arrays import Mask, Numbers, Scalar, largest_over, xp
+from growth.numerics.linear import product
 from growth.numerics.mesh import Mesh, Piece, basis
 
 
@@ -37,9 +38,9 @@ class Path(NamedTuple):
 
 def neighbours(is_stock: Mask, stocks: Numbers, state: Numbers) -> Float[Array, "piece state"]:
     """The stocks that each piece inherits, and the shadow values that it hands on."""
-    first = stocks[np.cumsum(is_stock) - 1]
-    left = xp.concatenate([first[None], state[:-1, -1]])
-    return xp.where(is_stock, left, xp.roll(state[:, 0], -1, 0))
+    first = stocks[..., None, np.cumsum(is_stock) - 1]
+    left = xp.concatenate([first, state[..., :-1, -1, :]], -2)
+    return xp.where(is_stock, left, xp.roll(state[..., 0, :], -1, -2))
 
 
 def tied(mesh: Mesh, piece: Piece, is_stock: Mask) -> Bool[Array, "*piece node state"]:
@@ -55,20 +56,20 @@ def collocate(
     """How far the derivatives of the states' polynomials are from their laws of motion."""
     grid = basis(state.shape[-2])
     # Differences from the first node keep rounding errors small in a very short piece.
-    slope = (grid.derivative[..., None] * (state - state[..., :1, :])[..., None, :, :]).sum(-2)
+    slope = product(grid.derivative, state - state[..., :1, :])
     gap = piece.speed(grid.nodes)[..., None] * slope - time_derivative
     return xp.where(is_tie, state - ties[..., None, :], piece.weight * gap)
 
 
 def motion_jacobian(piece: Piece, is_tie: Numbers, dynamics: Numbers) -> Numbers:
     """The Jacobian of `collocate` in a piece's states, given that of the laws of motion by node."""
-    *stack, count, size = is_tie.shape
+    *stack, count, size, _ = dynamics.shape
     grid = basis(count)
     slope = piece.speed(grid.nodes)[..., None] * grid.derivative
     matrix = slope[..., :, None, :, None] * np.eye(size)[:, None]
     matrix = matrix - np.eye(count)[:, None, :, None] * dynamics[..., None, :]
     scaled = piece.weight * matrix.reshape(*stack, count * size, -1)
-    return xp.where(is_tie.reshape(*stack, -1, 1), np.eye(count * size), scaled)
+    return xp.where(is_tie.reshape(*is_tie.shape[:-2], -1, 1), np.eye(count * size), scaled)
 
 
 def discounting(piece: Piece, count: int, rate: Numbers, paid: Numbers) -> tuple[Numbers, Numbers]:
@@ -79,7 +80,8 @@ def discounting(piece: Piece, count: int, rate: Numbers, paid: Numbers) -> tuple
     grid = basis(count)
     joined = ((np.arange(count) == count - 1) & ~xp.asarray(piece.is_tail)[..., None])[..., None]
     operator = rate * np.eye(count) - piece.speed(grid.nodes)[..., None] * grid.derivative
-    right = xp.concatenate([xp.where(joined, 0.0, paid), joined * 1.0], -1)
+    left = xp.broadcast_to(joined * 1.0, (*paid.shape[:-1], 1))
+    right = xp.concatenate([xp.where(joined, 0.0, paid), left], -1)
     return xp.where(joined, np.eye(count), operator), right
 
 
@@ -93,8 +95,6 @@ def defect(piece: Piece, at_nodes: Numbers, time_derivative: Numbers) -> Numbers
 def error_from(piece: Piece, rate: Numbers, defects: Numbers) -> Numbers:
     """A defect times the years between nodes, or the horizon at this discount rate if shorter."""
     grid = basis(defects.shape[-2] + 1)
-    gaps = np.diff(grid.nodes)
-    years = gaps / xp.maximum(piece.speed(grid.between), gaps * rate + 1e-300)
-    # XLA's maximum does not always carry a NaN through, so make it infinite.
-    sizes = xp.where(xp.isnan(defects), np.inf, xp.abs(defects))
-    return (years[..., None] * sizes).max((-1, -2))
+    gaps = np.diff(grid.nodes)[:, None]
+    years = gaps / xp.maximum(piece.speed(grid.between)[..., None], gaps * rate + 1e-300)
+    return largest_over(years * defects, (-1, -2))

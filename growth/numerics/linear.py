@@ -124,6 +124,14 @@ def solver(matrices: Jacobians | Numbers, diagonal: Index = NO_INDEX) -> Solve:
     )
 
 
+def solve_each(matrices: Numbers, right: Numbers) -> Numbers:
+    """For a stack of regular matrices with any leading axes, that are used once."""
+    if not is_jax((matrices, right)):
+        return np.linalg.solve(matrices, right)
+    flat = [each.reshape(-1, *each.shape[-2:]) for each in (matrices, right)]
+    return solver(jnp.asarray(flat[0]))(jnp.asarray(flat[1])).reshape(right.shape)
+
+
 def product(left: Numbers, right: Numbers) -> Numbers:
     """`left @ right` for stacks of matrices."""
     if not is_jax((left, right)) or left.shape[-2] * left.shape[-1] * right.shape[-1] > _LOOPED:

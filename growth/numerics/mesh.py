@@ -77,7 +77,7 @@ class Mesh:
     """Pieces that start at `breaks`, in years from the base year.
 
     A stock that has no steady state is `held` where it stands throughout the tail, which must then
-    start so late that nothing in it matters.
+    start so late that nothing in it matters. `breaks` and `tail` may start with an axis of draws.
     """
 
     breaks: Numbers
@@ -90,8 +90,9 @@ class Mesh:
         return self.breaks[0]
 
     def pieces(self) -> Piece:
-        length = xp.append(xp.diff(self.breaks), self.tail)
-        return Piece(self.breaks, length, np.arange(len(length)) == len(length) - 1)
+        length = xp.concatenate([xp.diff(self.breaks), xp.asarray(self.tail)[..., None]], -1)
+        count = length.shape[-1]
+        return Piece(self.breaks, length, np.arange(count) == count - 1)
 
     @property
     def times(self) -> Float[Array, "piece node"]:

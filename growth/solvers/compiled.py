@@ -83,7 +83,7 @@ def _path_linearised(data: _PathData, value: Array, exact: bool) -> Linearised:
     unknowns = value.shape[-1] - len(is_stock)
     return Linearised(
         boundary.residuals(mesh, is_stock, stocks, value, found),
-        boundary.eliminate(mesh, is_stock, jacobian, diagonal),
+        boundary.one_column(boundary.eliminate(mesh, is_stock, jacobian, diagonal)),
         max(3, unknowns // 10) * (len(jacobian.data) * unknowns**2 <= MOST_KEPT),
     )
 

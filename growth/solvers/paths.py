@@ -1,18 +1,17 @@
 """The equations of a path on a mesh, its value and its steady state. Not for `jit`."""
 
-from functools import partial
-
 import numpy as np
 
-from growth.arrays import Numbers
-from growth.economy import whole_path
+from growth.arrays import Numbers, xp
+from growth.economy import dynasty, whole_path
 from growth.economy.model import Model
 from growth.economy.states import states
 from growth.errors import SolveError
 from growth.numerics import refine
-from growth.numerics.bordered import bordered
-from growth.numerics.boundary import path_equations, quadrature
+from growth.numerics.bordered import Bordered
+from growth.numerics.boundary import FIRST_RISE, one_column, quadrature
 from growth.numerics.collocation import Nodes, Path
+from growth.numerics.factorisation import Solve
 from growth.numerics.mesh import FAR_FUTURE, Mesh, basis
 from growth.numerics.newton import Equations, Root, newton
 from growth.solvers import diagnosis, steady
@@ -33,27 +32,38 @@ def residual_tolerance(tolerance: float) -> float:
 def equations_on(mesh: Mesh, stocks: np.ndarray, model: Model, is_held: bool = False) -> Equations:
     """The path's equations. If `is_held`, the unknowns of the whole path stay at the model's."""
     periods = Periods(model, mesh.times, mesh.pieces().middle[:, None])
-    is_stock = states(model.layout).where(tied_at="start")
-    path = partial(path_equations, mesh=mesh, is_stock=is_stock, stocks=stocks)
-    free = np.flatnonzero(whole_path.where(model, "is_free"))
-    if is_held or not len(free):
-        return path(periods.equations, periods.jacobians)
-    return bordered(
-        path,
-        periods.with_conditions,
-        lambda points: periods.all_jacobians(points).block(slice(None), slice(1, None)),
-        whole_path.places(model.layout)[free],
-        periods.size + 1 + free,
-        condition_weights(model, mesh)[:, free],
-    )
+    path = bordered(model, mesh, model.growth.net_discount, is_held)
+
+    def residual(value: np.ndarray) -> np.ndarray:
+        found = periods.with_conditions(value.reshape(-1, periods.size))
+        return path.residuals(stocks, value, found.reshape(*value.shape[:-1], -1))
+
+    def factorise(value: np.ndarray) -> Solve:
+        found = periods.all_jacobians(value.reshape(-1, periods.size))
+        return one_column(path.eliminate(found.block(slice(None), slice(1, None))))
+
+    return Equations(residual, factorise, FIRST_RISE)
 
 
-def condition_weights(model: Model, mesh: Mesh) -> np.ndarray:
-    """By node, the weight of each of `whole_path.conditions`: discounted, or on the first alone."""
-    rate, is_valued = model.growth.net_discount, whole_path.where(model, "is_valued")
-    first = np.arange(np.size(mesh.times))[:, None] == 0
-    valued = rate * quadrature(mesh, rate).reshape(-1, 1) if is_valued.any() else 0.0
-    return np.where(is_valued, valued, first)
+def bordered(model: Model, mesh: Mesh, rate: Numbers, is_held: bool = False) -> Bordered:
+    """The rows of `Periods.with_conditions` on a mesh, for a model that discounts at `rate`."""
+    layout = model.layout
+    free = np.flatnonzero(whole_path.where(model, "is_free") & (not is_held))
+    rows = sum(dynasty.point_sizes(layout).values()) + 1 + free
+    weights = condition_weights(model, mesh, rate)[..., free] if len(free) else None
+    is_stock = states(layout).where(tied_at="start")
+    return Bordered(mesh, is_stock, whole_path.places(layout)[free], rows, weights)
+
+
+def condition_weights(model: Model, mesh: Mesh, rate: Numbers) -> Numbers:
+    """By piece and node, the weight of each of `whole_path.conditions`.
+
+    It is discounted, or on the first node alone.
+    """
+    is_valued = whole_path.where(model, "is_valued")
+    first = np.arange(np.shape(mesh.breaks)[-1] * mesh.nodes).reshape(-1, mesh.nodes, 1) == 0
+    valued = rate * quadrature(mesh, rate)[..., None] if is_valued.any() else 0.0
+    return xp.where(is_valued, valued, first)
 
 
 def as_solved(model: Model, nodes: Nodes | np.ndarray) -> Model:

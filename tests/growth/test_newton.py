@@ -39,7 +39,8 @@ def test_eliminating_inverts_the_paths_whole_jacobian(breaks, most_kept, monkeyp
         return boundary.residuals(mesh, is_stock, np.ones(2), value, found)
 
     def step(matrices, right):
-        return boundary.eliminate(mesh, is_stock, Jacobians.of(matrices), np.array([0, 2]))(right)
+        solve = boundary.eliminate(mesh, is_stock, Jacobians.of(matrices), np.array([0, 2]))
+        return boundary.one_column(solve)(right)
 
     whole = jax.jit(jax.jacfwd(residuals))(right).reshape(right.size, -1)
     expected = np.linalg.solve(whole, right.ravel()).reshape(shape)

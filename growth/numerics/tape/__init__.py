@@ -101,6 +101,7 @@ class Program:
     run: Callable[[str, Sequence[np.ndarray]], Any]
     # As `reverse.sweep`, given all but the tape and its start. None if XLA runs the function.
     sweep: Callable[..., tuple[list[np.ndarray], list[np.ndarray]]] | None = None
+    tape: Tape | None = None
 
     def equations(self, *by_node: np.ndarray) -> np.ndarray:
         """The vector."""
@@ -142,7 +143,7 @@ def program(
     if tape is None:
         return compiled_program(function, shared)
     started = tape.start(leaves)
-    return Program(partial(_replay, tape, started), partial(sweep, tape, started))
+    return Program(partial(_replay, tape, started), partial(sweep, tape, started), tape)
 
 
 def compiled_program(function: Function, shared: Any) -> Program:

@@ -1,0 +1,170 @@
+"""Running the steps behind some results for many draws at once, in NumPy or in JAX.
+
+In NumPy each step is one call on all the draws and nodes. In JAX the steps are a table that one
+small loop reads, so that a device compiles the loop and not the economy.
+"""
+
+from functools import cached_property
+from operator import itemgetter
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from growth.arrays import Numbers, is_jax
+from growth.numerics.tape.scalars import Scalars, Steps
+
+_AT_ONCE = 6000  # draws times nodes; more would fall out of the processor's cache
+_ROWS = 32  # steps that a device takes together
+_NAMES = {
+    **{"sub": "subtract", "mul": "multiply", "div": "divide", "neg": "negative", "pow": "power"},
+    **{"and": "logical_and", "or": "logical_or", "not": "logical_not", "is_finite": "isfinite"},
+    **{"max": "maximum", "min": "minimum", "eq": "equal", "ne": "not_equal", "lt": "less"},
+    **{"le": "less_equal", "gt": "greater", "ge": "greater_equal"},
+}  # in NumPy and in JAX, where they are not the tape's
+
+
+class Batched:
+    """A function of the inputs of `steps`, by name, that gives the tree `results`.
+
+    Each argument and each result starts with an axis of draws and one of nodes. An argument that
+    is the same along one of them may have a length of 1 there. Results are floats.
+    """
+
+    def __init__(self, steps: Steps, results: Any) -> None:
+        leaves, self._structure = jax.tree.flatten(results)
+        self._shapes = [Scalars.of(leaf).value.shape for leaf in leaves]
+        self._outputs: list[int] = steps.steps_of(Scalars.joined([[], *leaves])).tolist()
+        self._steps = _depth_first(steps.steps, self._outputs)
+        self._inputs = {p: s[1:] for p, s in self._steps.items() if s[0] == "input"}
+        self._constants = {p: s[1] for p, s in self._steps.items() if s[0] == "constant"}
+        self._work = [p for p in self._steps if p not in self._inputs and p not in self._constants]
+
+    def __len__(self) -> int:
+        return len(self._work)
+
+    def __call__(self, **arguments: Numbers) -> Any:
+        draws, nodes = np.broadcast_shapes(*(each.shape[:2] for each in arguments.values()))
+        flat = {name: each.reshape(*each.shape[:2], -1) for name, each in arguments.items()}
+        rows = (self._in_jax if is_jax(flat) else self._in_numpy)(flat, draws, nodes)
+        ends = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes]).tolist()
+        return self._structure.unflatten(
+            rows[start:end].T.reshape(draws, nodes, *shape)
+            for start, end, shape in zip([0, *ends], ends, self._shapes, strict=False)
+        )
+
+    def _slots(self, rounds: list[list[int]], kept: list[int]) -> dict[int, int]:
+        """A place in memory for each step, which a later round takes over once it is not needed."""
+        last = {
+            each: n for n, some in enumerate(rounds) for p in some for each in self._steps[p][1:]
+        }
+        slots, free = {place: slot for slot, place in enumerate(kept)}, []  # type: ignore[var-annotated]
+        lasting, count = {*kept, *self._outputs, *self._constants}, len(kept)
+        for number, some in enumerate(rounds):
+            read = {each for place in some for each in self._steps[place][1:]} - lasting
+            free += [slots[each] for each in read if last[each] == number]
+            for place in some:
+                slots[place], count = (free.pop(), count) if free else (count, count + 1)
+        return slots
+
+    @cached_property
+    def _plan(self) -> tuple[list[tuple], list[Any], list[int]]:
+        slots = self._slots([[place] for place in self._work], [*self._inputs, *self._constants])
+        plan = []
+        for place in self._work:
+            operation, *operands = self._steps[place]
+            first, *rest = (slots[each] for each in operands)
+            pick = itemgetter(first, *rest) if rest else itemgetter(slice(first, first + 1))
+            plan.append((slots[place], getattr(np, _NAMES.get(operation, operation)), pick))
+        memory: list[Any] = [None] * (max(slots.values(), default=0) + 1)
+        for place, value in self._constants.items():
+            memory[slots[place]] = np.array(value)
+        return plan, memory, [slots[place] for place in self._outputs]
+
+    @np.errstate(all="ignore")  # a trial point may overflow, and so may a branch that is not taken
+    def _in_numpy(self, arguments: dict[str, np.ndarray], draws: int, nodes: int) -> np.ndarray:
+        plan, constants, outputs = self._plan
+        found = np.empty((len(outputs), nodes, draws))
+        at_once = -(-draws // max(round(draws * nodes / _AT_ONCE), 1))
+        for first in range(0, draws, max(at_once, 1)):
+            some, memory = slice(first, first + at_once), constants.copy()
+            rows = {name: (a[some] if len(a) > 1 else a).T.copy() for name, a in arguments.items()}
+            memory[: len(self._inputs)] = (rows[name][row] for name, row in self._inputs.values())
+            for slot, function, pick in plan:
+                memory[slot] = function(*pick(memory))
+            for row, slot in zip(found[..., some], outputs, strict=True):
+                row[...] = memory[slot]
+        return found
+
+    @cached_property
+    def _table(self) -> tuple[dict[str, int], tuple[np.ndarray, ...], dict[int, int]]:
+        """The operations with their counts of operands, the rounds of steps, and their slots."""
+        rounds: list[list[int]] = []
+        ready: dict[int, int] = {}  # the first round that can read each step
+        for place in self._work:
+            number = max(ready.get(each, 0) for each in self._steps[place][1:])
+            while number < len(rounds) and len(rounds[number]) == _ROWS:
+                number += 1
+            rounds += [[]] * (number == len(rounds))
+            rounds[number].append(place)
+            ready[place] = number + 1
+        slots = self._slots(rounds, [*self._inputs])
+        counts = {self._steps[place][0]: len(self._steps[place]) - 1 for place in self._work}
+        codes = {operation: code for code, operation in enumerate(counts)}
+        code = np.zeros((len(rounds), _ROWS), np.int32)
+        written = code + np.arange(_ROWS, dtype=np.int32) + max(slots.values(), default=0) + 1
+        read, constant = (
+            np.full((len(rounds), 3, _ROWS), -1, np.int32),
+            np.zeros((len(rounds), 3, _ROWS)),
+        )
+        for number, some in enumerate(rounds):
+            for row, place in enumerate(some):
+                operation, *operands = self._steps[place]
+                code[number, row], written[number, row] = codes[operation], slots[place]
+                for side, each in enumerate(operands):
+                    read[number, side, row] = slots.get(each, -1)
+                    constant[number, side, row] = self._constants.get(each, 0)
+        return counts, (code, read, constant, written), slots
+
+    def _in_jax(self, arguments: dict[str, Numbers], draws: int, nodes: int) -> jax.Array:
+        counts, table, slots = self._table
+
+        def operands(memory: jax.Array, read: Numbers, constant: Numbers) -> jax.Array:
+            rows = memory.at[jnp.maximum(read, 0)].get(mode="promise_in_bounds")
+            return jnp.where(read[..., None] < 0, constant[..., None], rows)
+
+        def advance(memory: jax.Array, steps: tuple) -> tuple[jax.Array, None]:
+            code, read, constant, written = steps
+            given = operands(memory, read, constant)
+            found = jnp.zeros_like(given[0])
+            for number, (operation, count) in enumerate(counts.items()):
+                each = getattr(jnp, _NAMES.get(operation, operation))(*given[:count])
+                found = jnp.where(code[:, None] == number, each, found)
+            return memory.at[written].set(found, unique_indices=True, mode="drop"), None
+
+        widths = np.cumsum([0, *(each.shape[-1] for each in arguments.values())])
+        starts = dict(zip(arguments, widths, strict=False))
+        every = [jnp.broadcast_to(a, (draws, nodes, a.shape[-1])).T for a in arguments.values()]
+        rows = np.array([starts[name] + row for name, row in self._inputs.values()], int)
+        memory = jnp.concatenate(every)[rows].reshape(len(rows), nodes * draws)
+        memory = jnp.pad(memory, ((0, max(slots.values(), default=0) + 1 - len(rows)), (0, 0)))
+        if self._work:
+            memory = jax.lax.scan(advance, memory, table)[0]
+        read = np.array([slots.get(place, -1) for place in self._outputs], np.int32)
+        constant = np.array([self._constants.get(place, 0.0) for place in self._outputs])
+        return operands(memory, read, constant).reshape(-1, nodes, draws)
+
+
+def _depth_first(steps: list[tuple], outputs: list[int]) -> dict[int, tuple]:
+    """The steps that the outputs need, each as near to its readers as can be."""
+    found: dict[int, tuple] = {}
+    waiting = outputs[::-1]
+    while waiting:
+        step = steps[waiting[-1]]
+        operands = () if step[0] in ("input", "constant") else step[1:]
+        if missing := [each for each in operands if each not in found]:
+            waiting += missing
+        else:
+            found.setdefault(waiting.pop(), step)
+    return found
