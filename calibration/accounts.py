@@ -52,6 +52,9 @@ class Accounts:
     source: str = "the accounts table"
     owners: Mapping[tuple[str, str], Owner] = field(default_factory=dict)  # keyed as `holdings`
     series: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # shocks' files, by name
+    projections: Mapping[str, pd.Series] = field(
+        default_factory=dict
+    )  # by year, from the base year
     names: Mapping[str, str] = field(default_factory=dict)  # to show in place of accounts' codes
     notes: tuple[str, ...] = ()  # how the files were read, and what was done to the SAM
 

@@ -21,12 +21,15 @@ from growth.economy.model import (
     Incomes,
     Model,
     Production,
+    Projections,
     Regional,
     Saving,
     Schedule,
+    Series,
     Trade,
 )
 from growth.economy.prices import tax_rates
+from growth.economy.trend import read
 
 GROWTH_KEYS = (
     *("discount_rate", "inverse_eis", "depreciation"),
@@ -246,4 +249,30 @@ def _dynamics(layout: Layout, value: dict, fixed: dict) -> Dynamics:
     none = xp.zeros(layout.is_household.sum())
     households = Households(1 + none, none) if layout.has_separate_households else None
     saving = Saving(xp.zeros(()), xp.zeros(())) if "saving_rate" in value else None
-    return Dynamics(*rates, value["adjustment_cost"], capital, aquifers, households, saving)  # type: ignore[call-arg,arg-type]
+    found = Dynamics(*rates, value["adjustment_cost"], capital, aquifers, households, saving)  # type: ignore[call-arg,arg-type]
+    subsistence = xp.asarray(fixed["per_person"]) if "per_person" in fixed else None
+    return found._replace(projections=_projections(found, fixed), subsistence=subsistence)
+
+
+def _projections(growth: Dynamics, fixed: dict) -> Projections | None:
+    if "projected_knots" not in fixed:
+        return None
+
+    def beyond(name: str, rate: Any) -> Series | None:
+        rows = fixed.get(f"projected_{name}")
+        return None if rows is None else Series(rows[0], rows[1] - rate * rows[0])
+
+    population, labour = (beyond(name, growth.labour_growth) for name in ("population", "labour"))
+    productivity = gdp = beyond("real_gdp", growth.trend)
+    if gdp is not None and labour is not None:  # the first guess is that GDP follows the trend
+        productivity = gdp._replace(level=gdp.level - read(labour, gdp.knots, gdp.knots)[0])
+    return Projections(
+        knots=fixed["projected_knots"],
+        population=population,
+        labour=labour,
+        productivity=productivity,
+        real_gdp=None if gdp is None else gdp.level,
+        is_sought=np.array(float(gdp is not None)),
+        spells=fixed["spells"],
+        shock_spell=fixed["shock_spell"],
+    )

@@ -72,7 +72,7 @@ def complex_step(solution: Solution, moved: list[Model], depth: int = 2) -> list
                 equations_on(mesh, start, known).residual(root.value).imag
             )
             paths.append(valued(known, mesh, root._replace(value=value)))
-            earlier.append(calibrated(as_solved(known, value), paths[-1]))
+            earlier.append(calibrated(as_solved(known, value, mesh), paths[-1]))
     return [
         replace(
             solution,

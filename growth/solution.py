@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from growth.arrays import Numbers, split
-from growth.economy import whole_path
+from growth.economy import trend, whole_path
 from growth.economy.equilibrium import corner_labels
 from growth.economy.exogenous import FADING, known_at
 from growth.economy.model import Dynamics, Households, Model
@@ -195,12 +195,13 @@ class Solution:
                 "Stocks and rules of your own start in the base year. Report no earlier."
             )
         calm = self.model.with_schedule(intensity=0 * np.asarray(self.model.schedule.intensity))
+        calm = trend.earlier(calm, years)
         table = states(calm.layout)
         first = np.asarray(self.paths[0].nodes.state[0, 0, table.stocks])
 
         def reach(start: np.ndarray) -> tuple[np.ndarray, Solution]:
             _, path, steady, _ = solve_stage(calm, 0.0, start, self.paths[0], self.tolerance, True)
-            early = Solution(calm, (path,), steady, METHODS[0], self.tolerance, self.dynamics[:1])
+            early = Solution(calm, (path,), steady, METHODS[0], self.tolerance, (calm.growth,))
             return stocks_at(calm, path, years), early
 
         steady = reach(first)[1].steady_state
@@ -329,6 +330,10 @@ def manifold_obstacle(model: Model) -> str:
         return "separate households"
     if states(model.layout).size > 2:
         return "several stocks"
+    if model.growth.projections is not None:
+        return "projections"
+    if model.growth.subsistence is not None:
+        return "subsistence (elasticities.frisch)"
     if len(shock_dates(model, 0.0)) > 1 or len(announcements(model)) > 1:
         return "dated shocks"
     if any(np.asarray(schedule.intensity)[np.asarray(each.shock)].any() for each in fading):

@@ -18,6 +18,7 @@ from growth.economy.exogenous import known_at
 from growth.economy.model import Dynamics, Model
 from growth.economy.quantities import sells_back
 from growth.economy.states import states
+from growth.economy.trend import annuity
 from growth.economy.valuation import assets
 from growth.numerics.collocation import Nodes, Path
 from growth.numerics.mesh import NODES, Mesh
@@ -102,6 +103,8 @@ def solve_path(
     error = jnp.stack([path.error.max() for path in paths]).max()
     converged = jnp.stack([path.converged for path in paths]).all()
     solved = converged & heard.all() & (error <= tolerance) & (model.growth.net_discount > 0)
+    if model.growth.projections is not None:  # only `solve` finds the productivity that meets GDP
+        solved &= model.growth.projections.is_sought == 0
     checked = tuple(
         path._replace(
             nodes=void_unless(solved, path.nodes), values=void_unless(solved, path.values)
@@ -161,7 +164,7 @@ def lifetime_utility(model: Model, paths: Sequence[Path]) -> Numbers:
 
 def steady_equivalent(growth: Dynamics, utility: Numbers) -> Numbers:
     """The constant real consumption, against the base year's, that gives this lifetime utility."""
-    flow = growth.net_discount * utility
+    flow = utility / annuity(growth)
     return xp.exp(flow * log1p_over((1 - growth.inverse_eis) * flow))
 
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
+from calibration.settings.baseline import BASELINE, Baseline, references
 from calibration.settings.presets import with_preset
 from calibration.settings.risk import Rights, Risk
 from calibration.settings.section import Names, Section, by_account, choice
@@ -166,6 +167,9 @@ class Assumptions(Section):
     risk: Risk | None = None
     rights: dict[str, Rights] = Field(default_factory=dict)  # by factor
     scenarios: dict[str, list[Any]] = Field(default_factory=dict)  # of `settings.shocks.Shock`
+    baseline: Baseline = Baseline()
+    builds_on: dict[str, str] = Field(default_factory=dict)  # by scenario
+    _references: dict[str, str] = PrivateAttr(default_factory=dict)
     _rules: dict[str, Any] = PrivateAttr(default_factory=dict)  # which no file can hold
 
     def with_rules(self, shocks: dict[str, Any]) -> Self:
@@ -184,8 +188,21 @@ class Assumptions(Section):
     @model_validator(mode="after")
     def _baseline_is_taken(self) -> Self:
         if "baseline" in map(str.casefold, self.scenarios):
-            raise ValueError("scenarios.baseline: that is the run without shocks. Rename it")
+            raise ValueError(
+                "scenarios.baseline: that is the run that scenarios are set against. Rename it, "
+                "or put shocks that all scenarios share under [[baseline.shocks]]"
+            )
+        self._references = references(self.builds_on, self.scenarios)
         return self
+
+    def reference(self, scenario: str) -> str:
+        """The scenario against which this one is measured. The baseline's is itself."""
+        return self._references.get(scenario, BASELINE)
+
+    def lineage(self, scenario: str) -> list[str]:
+        """The scenarios whose shocks hold in this one, from the baseline to itself."""
+        before = [] if scenario == BASELINE else self.lineage(self.reference(scenario))
+        return [*before, scenario]
 
     @property
     def has_risk(self) -> bool:
@@ -196,6 +213,7 @@ class Assumptions(Section):
     def every_shock(self) -> list[tuple[str, str, Any]]:
         """Each shock after its scenario and its key. Rules and `[risk]`'s are the baseline's."""
         lists = [("baseline", "risk.shocks", self.risk.shocks)] if self.risk and self.growth else []
+        lists += [("baseline", "baseline.shocks", self.baseline.shocks)]
         lists += [(name, f"scenarios.{name}", each) for name, each in self.scenarios.items()]
         return [("baseline", key, shock) for key, shock in self._rules.items()] + [
             (scenario, f"{key}.{number}", shock)

@@ -11,9 +11,11 @@ from calibration.shocks.markets import Market  # noqa: F401
 from calibration.shocks.policy import Charge, Markup, Quota  # noqa: F401
 from calibration.shocks.projects import Project  # noqa: F401
 from calibration.shocks.supply import (  # noqa: F401
+    Depreciation,
     Endowment,
     Management,
     Productivity,
+    ProductivityGrowth,
     Recharge,
     Requirement,
     Slowdown,

@@ -1,16 +1,18 @@
 """Shocks to the supply and the productivity of factors, and to aquifers."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from calibration.accounts import RESOURCES
-from calibration.settings.section import by_account
+from calibration.settings.section import Names, by_account
 from calibration.shocks.base import Change, Dated, Sized, Targeted
 from calibration.shocks.entry import Entry, Weight
-from calibration.structure.numbers import add
-from calibration.structure.profiles import Stretch
+from calibration.structure.numbers import ONE, add
+from calibration.structure.profiles import Stretch, on_knots
 from calibration.structure.sets import IndexSets
 from sam import InputError
 from sam.errors import suggest
@@ -109,10 +111,89 @@ class Slowdown(Dated, Targeted):
         trend = add(numbers.parameter(f"growth.{key}", getattr(growth, key)) for key in keys)
         shortfall = Weight(trend - numbers.parameter(f"{entry.key}.growth", self.growth))
         uses = entry.uses(self.factor, *RESOURCES)
-        # The shortfall in log productivity builds up year by year, and then stays.
-        start, end = entry.timing.start, entry.timing.end
-        profile = Stretch(start, end, 0.0, 1.0), Stretch(end, float("inf"), end - start)
-        entry.affect("slowdown", dict.fromkeys(uses, shortfall), profile)
+        entry.affect("slowdown", dict.fromkeys(uses, shortfall), _years_so_far(entry))
+        if entry.sets.accounts.projections:
+            start, end = entry.timing.start, entry.timing.end
+            entry.sets.spells.add((start, end))
+            for_ever = (Stretch(start, float("inf"), 1.0),)
+            entry.affect("off_trend", dict.fromkeys(uses, Weight(ONE)), for_ever)
+
+
+class ProductivityGrowth(Dated, Targeted):
+    """Adds to the yearly growth of the productivity of a factor, or of all value added."""
+
+    needs_time: ClassVar[bool] = True
+    size_key: ClassVar[str] = "rate"
+    kind: Literal["productivity_growth"]
+    factor: str | None = None
+    rate: by_account(Field(gt=-0.2, lt=0.2))  # type: ignore[valid-type]
+    years: float | None = Field(default=None, gt=0)
+
+    @property
+    def size(self) -> Any:
+        return self.rate
+
+    @model_validator(mode="after")
+    def _ends(self) -> Self:
+        if (self.years is None) == (self.end is None):
+            raise ValueError(
+                "give either years or end: unequal growth for ever has no steady state"
+            )
+        return self
+
+    def apply(self, entry: Entry) -> None:
+        rate = partial(entry.sets.numbers.by_account, f"{entry.key}.rate", self.rate)
+        gains = {use: Weight(rate(use.account) * -1) for use in entry.uses(self.factor)}
+        entry.affect("slowdown", gains, _years_so_far(entry))
+
+
+def _years_so_far(entry: Entry) -> tuple[Stretch, ...]:
+    """A gap in log productivity builds up year by year, and then stays."""
+    start, end = entry.timing.start, entry.timing.end
+    return Stretch(start, end, 0.0, 1.0), Stretch(end, float("inf"), end - start)
+
+
+class Depreciation(Sized):
+    """Adds to the yearly rate at which capital is lost, as floods do."""
+
+    needs_time: ClassVar[bool] = True
+    size_key: ClassVar[str] = "rate"
+    kind: Literal["depreciation"]
+    rate: float | None = Field(default=None, gt=-1, le=10)
+    stocks: Names | None = None
+
+    def apply(self, entry: Entry) -> None:
+        sets, stocks = entry.sets, entry.sets.stocks
+        if self.stocks and len(stocks) == 1:
+            raise entry.error(
+                "the study has one stock of capital. Remove stocks, or set capital.by.", "stocks"
+            )
+        known = {name.casefold(): name for name in stocks}
+        for name in (name for name in self.stocks or () if name.casefold() not in known):
+            raise entry.error(f"there is no stock '{name}'. {suggest(name, stocks)}", "stocks")
+        chosen = [known[name.casefold()] for name in self.stocks or stocks]
+        entry.affect("depreciation", dict.fromkeys(chosen, Weight(entry.size())))
+        usual = sets.assumptions.growth.depreciation  # type: ignore[union-attr]
+        if usual + _least_added([*entry.earlier, entry]) < -1e-12:
+            raise entry.error(
+                f"it takes depreciation below zero, from growth.depreciation = {usual:g}. "
+                "Give a smaller cut.",
+                "rate",
+            )
+
+
+def _least_added(entries: list[Entry]) -> float:
+    """The least that these shocks add to the depreciation of any stock at any of their dates."""
+    effects = [each for entry in entries for each in entry.effects if each.name == "depreciation"]
+    dates = np.array([date for each in effects for part in each.profile for date in part[:2]])
+    dates = np.unique(np.append(dates, dates - 1e-9)[np.tile(np.isfinite(dates), 2)])
+    added: dict[str, Any] = {}
+    for each in effects:
+        for stock, weight in each.weights.items():
+            added[stock] = (
+                added.get(stock, 0) + weight.size.value * on_knots(each.profile, dates)[0]
+            )
+    return min(float(each.min()) for each in added.values())
 
 
 class Recharge(Sized):

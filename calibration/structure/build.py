@@ -8,6 +8,7 @@ import numpy as np
 from calibration.accounts import ACTIVITIES, FACTORS, SELLERS, Accounts
 from calibration.calibrate import CalibrationMap, money_scale
 from calibration.settings.assumptions import Assumptions
+from calibration.settings.baseline import BASELINE
 from calibration.shocks.entry import Entry
 from calibration.structure.calibration_map import build_calibration_map
 from calibration.structure.institutions import read_buyers, read_transfers
@@ -15,6 +16,7 @@ from calibration.structure.markets import read_markets, refuse_mixed_sources
 from calibration.structure.numbering import Numbering
 from calibration.structure.numbers import Numbers
 from calibration.structure.owners import read_owners
+from calibration.structure.projections import check_projections
 from calibration.structure.risk import read_risk
 from calibration.structure.scenarios import read_scenarios
 from calibration.structure.sets import IndexSets
@@ -24,7 +26,6 @@ from sam import InputError
 from sam.errors import suggest
 from sam.obstacles import Obstacle, find_obstacles, obstacle_error
 
-BASELINE = "baseline"
 # Newton's method factors a dense matrix of about twice this size, for each node of a path.
 MOST_PRODUCERS = {"static": 3000, "growth": 500}
 MOST_CELLS = 500_000
@@ -63,7 +64,8 @@ class ModelStructure:
             raise InputError(
                 f"There is no scenario '{scenario}'. {suggest(scenario, self.scenarios)}"
             )
-        return np.array([entry.scenario in (scenario, BASELINE) for entry in self.shocks], float)
+        lineage = self.sets.assumptions.lineage(scenario)
+        return np.array([entry.scenario in lineage for entry in self.shocks], float)
 
 
 def build_structure(
@@ -94,6 +96,7 @@ def build_structure(
     settle_goods(sets)
     _check_size(sets)
     read_markets(sets)
+    check_projections(sets)
     read_risk(sets)
     shocks = read_scenarios(sets)
     refuse_mixed_sources(sets)

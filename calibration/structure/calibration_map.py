@@ -12,6 +12,7 @@ from calibration.structure.institutions import nearest
 from calibration.structure.numbering import Numbering, flags, indices, ragged
 from calibration.structure.numbers import FIRST_CELL, MONEY, ONE, ZERO, Amount, add
 from calibration.structure.profiles import on_knots
+from calibration.structure.projections import projection_arrays
 from calibration.structure.saving import add_saving_rate
 from calibration.structure.sets import FactorMarket, Good, IndexSets, Input, Use
 from growth.economy.exogenous import EFFECTS, EffectName
@@ -72,6 +73,8 @@ def build_calibration_map(
     )
     effects = [effect for entry in shocks for effect in entry.effects]
     dates = {date for effect in effects for stretch in effect.profile for date in stretch[:2]}
+    fixed |= projection_arrays(sets, shocks)
+    dates.update(fixed.get("projected_knots", ()))
     fixed["knots"] = knots = np.array(sorted({0.0, *dates} - {np.inf}), float)
     fixed["announced"] = np.array([entry.timing.announced * sets.grows for entry in shocks], float)
     fixed["baseline"] = np.array([entry.scenario == "baseline" for entry in shocks], float)
@@ -177,6 +180,8 @@ def _demand(
     }
     fixed["is_committed"] = np.array(ragged(committed, False))
     fixed["has_subsistence"] = fixed["is_committed"] | flags(is_les)[:, None]
+    if any(is_les):
+        fixed["per_person"] = np.array(is_les, float)
 
 
 def _growth(sets: IndexSets, amounts: dict[str, Any], fixed: dict[str, Any]) -> None:

@@ -15,6 +15,7 @@ from growth.economy.capital import Capital
 from growth.economy.households import SeparateBudgets
 from growth.economy.layout import TAX_BASES, Layout
 from growth.economy.mechanism import Mechanism
+from growth.economy.projections import ProjectedGdp
 from growth.economy.saving import SavingRate
 
 _NARROW = 6  # nests with more inputs get their own layer when padding would be costly
@@ -76,7 +77,7 @@ class Numbering:
         """The items of one of the layout's index sets, in their order."""
         quotas = [levy for levy, _ in self.sets.quotas]
         sets = {"uses": self.sets.uses, "quotas": quotas, "economy": [None]}
-        sets["producers"] = self.sets.producers
+        sets["producers"], sets["stocks"] = self.sets.producers, self.sets.stocks
         sets["aquifers"] = list(self.sets.assumptions.aquifers)
         return sets[name] if name in sets else getattr(self, name)  # type: ignore[return-value]
 
@@ -238,6 +239,8 @@ def _mechanisms(sets: IndexSets) -> Iterator[Mechanism]:
         yield Capital()
         if sets.assumptions.aquifers:
             yield Groundwater()
+        if "real_gdp" in sets.accounts.projections:
+            yield ProjectedGdp(len(sets.spells))
         if sets.separates_households:
             yield SeparateBudgets()
         if growth.discount_rate is None:

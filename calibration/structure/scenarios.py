@@ -15,11 +15,15 @@ from sam import InputError
 
 def read_scenarios(sets: IndexSets) -> list[Entry]:
     """An entry for each shock of each scenario, with its effects. Raises `InputError`."""
-    entries: list[Entry] = []
-    for scenario, shocks in groupby(sets.assumptions.every_shock, itemgetter(0)):
-        own = [Entry(sets, scenario, k, s, _timing(sets, s, k), []) for _, k, s in shocks]
-        shared = [entry for entry in entries if entry.scenario == "baseline"]
-        entries += own
+    assumptions = sets.assumptions
+    entries = {
+        scenario: [Entry(sets, scenario, k, s, _timing(sets, s, k), []) for _, k, s in shocks]
+        for scenario, shocks in groupby(assumptions.every_shock, itemgetter(0))
+    }
+    # A scenario's shocks come on top of those that it builds on, so those are read first.
+    for scenario in sorted(entries, key=lambda name: len(assumptions.lineage(name))):
+        own, before = entries[scenario], assumptions.lineage(scenario)[:-1]
+        shared = [e for name in before for e in entries.get(name, ()) if sets.grows or e.effects]
         for entry in own if sets.grows else _at_one_date(sets, own):
             regimes = holds_in(sets, entry.shock, entry.key)
             entry.earlier = [
@@ -29,7 +33,7 @@ def read_scenarios(sets: IndexSets) -> list[Entry]:
             ]
             entry.shock.apply(entry)
             shared.append(entry)
-    return [part for entry in entries for part in entry.apart()]
+    return [part for own in entries.values() for entry in own for part in entry.apart()]
 
 
 def _at_one_date(sets: IndexSets, entries: list[Entry]) -> list[Entry]:
@@ -43,6 +47,7 @@ def _at_one_date(sets: IndexSets, entries: list[Entry]) -> list[Entry]:
         if first_regime and not entry.shock.needs_time:
             acting.append(entry)
         elif first_regime and kind == "project":
+            # What builds on it has the same project for nothing, which cancels in its welfare.
             sets.unbuilt.add(entry.scenario)
             sets.caveat(
                 f"A static run cannot pay for the project of '{entry.scenario}', so that scenario "

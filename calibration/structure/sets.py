@@ -160,6 +160,7 @@ class IndexSets:
     refunds: dict[str, Refund] = field(default_factory=dict)  # by added account
     managed: dict[Use, Levy] = field(default_factory=dict)  # the manager's charge on each use
     unbuilt: set[str] = field(default_factory=set)  # static scenarios that lack their project
+    spells: set[tuple[float, float]] = field(default_factory=set)  # of slowdowns under projections
 
     @property
     def grows(self) -> bool:

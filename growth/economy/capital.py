@@ -8,6 +8,7 @@ from jaxtyping import Array, Float
 
 from growth.arrays import Blocks, gather, segment_sum, smooth_max, static_where
 from growth.economy.dynasty import GrowthPeriod
+from growth.economy.exogenous import Exogenous
 from growth.economy.layout import Layout
 from growth.economy.mechanism import Declaration, Given, Mechanism, Outcome
 from growth.economy.model import Dynamics, Model
@@ -28,6 +29,7 @@ class Capital(Mechanism):
         )
 
     def before(self, model: Model, given: Given, values: Blocks) -> Given:
+        model = with_losses(model, given.exogenous)
         layout, accumulated = model.layout, jnp.exp(values["capital"])
         services = gather(accumulated, np.maximum(layout.use_stock, 0))
         available = given.exogenous.available * static_where(layout.use_stock >= 0, services, 1)
@@ -40,6 +42,7 @@ class Capital(Mechanism):
         )
 
     def after(self, model: Model, period: GrowthPeriod, values: Blocks) -> Outcome:
+        model = with_losses(model, period.core.exogenous)
         layout, capital = model.layout, model.growth.capital * jnp.exp(values["capital"])
         tobins_q, stock_growth, margin = capital_growth(model, values)
         kept = period.core.earnings * (1 - period.income_tax)
@@ -52,6 +55,13 @@ class Capital(Mechanism):
         )
 
 
+def with_losses(model: Model, exogenous: Exogenous) -> Model:
+    """The model with a rate of depreciation for each stock, which includes any shock's."""
+    added = exogenous.depreciation
+    added = np.zeros(len(model.layout.stocks)) if added is None else added  # type: ignore[assignment]
+    return model.with_growth(depreciation=model.growth.depreciation + added)
+
+
 def capital_growth(model: Model, values: Blocks) -> tuple[Array, Array, Array]:
     """Equation 19: each stock's Tobin's q, its growth beyond the trend, and its gross investment.
 
@@ -60,12 +70,12 @@ def capital_growth(model: Model, values: Blocks) -> tuple[Array, Array, Array]:
     """
     growth, smoothing, log_mu = model.growth, model.schedule.smoothing, values["mu"]
     wear, slope = growth.trend + growth.depreciation, growth.adjustment_cost
-    margin = values["accumulation"] + wear
+    margin = values["accumulation"] + wear[:1]
     gross = smooth_max(margin, smoothing)
-    tobins_q = (1 + slope * (gross - wear)) * jnp.exp(margin - gross)
+    tobins_q = (1 + slope * (gross - wear[:1])) * jnp.exp(margin - gross)
     if len(log_mu) > 1:
         tobins_q = tobins_q * jnp.exp(log_mu - log_mu[0])
-        margin = jnp.append(margin, (tobins_q[1:] - 1) / slope + wear)
+        margin = jnp.append(margin, (tobins_q[1:] - 1) / slope + wear[1:])
         gross = smooth_max(margin, smoothing)
     return tobins_q, gross - wear, margin
 

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from growth.arrays import Numbers, Scalar, gather, join, segment_sum, split, static_where
-from growth.economy import equilibrium, incomes, mechanism
+from growth.economy import equilibrium, incomes, mechanism, trend
 from growth.economy.equilibrium import Equilibrium
 from growth.economy.exogenous import exogenous_at
 from growth.economy.indicators import Indicators, indicators, saving_from_abroad
 from growth.economy.layout import Layout
-from growth.economy.model import Model
+from growth.economy.model import Model, Trend
 from growth.economy.prices import Prices, price_system
 from growth.economy.quantities import Flows, allocate, basket_size, price_of_capital, produce
 from growth.economy.states import states
@@ -27,6 +27,7 @@ class GrowthPeriod(NamedTuple):
     capital_price: Scalar
     income_tax: Float[Array, " use"]  # the share of its owners' income that is taxed away
     variables: dict[str, Any]  # of the mechanisms, by name
+    trend: Trend
     time_derivative: Numbers = None  # by state
     corners: Numbers = None  # the distance from each of `corner_labels`
 
@@ -64,13 +65,15 @@ def evaluate(model: Model, time: Scalar, jump_side: Scalar, point: Array) -> Gro
     At a jump in the shocks, `jump_side` picks the side.
     """
     layout, values = model.layout, split(point, point_sizes(model.layout))
-    own, model = model, mechanism.adjusted(model, values)
+    own, model = model, trend.dated(mechanism.adjusted(model, values), time, jump_side, values)
     given = mechanism.Given(exogenous_at(model, time, jump_side))
     for each in layout.mechanisms:
         given = each.before(model, given, values)
     exogenous = given.exogenous
 
     prices = price_system(model, exogenous, values)
+    residents = trend.subsistence(model, time)
+    prices = prices._replace(committed=prices.committed * residents)
     output = produce(model, prices, values)
     size = basket_size(model, prices)
     invested, consumed = size * layout.is_investor, size * layout.is_household
@@ -83,16 +86,17 @@ def evaluate(model: Model, time: Scalar, jump_side: Scalar, point: Array) -> Gro
 
     # Equation 16 fixes spending, of which each household has a fixed share.
     log_lambda = given.log_capital_value - jnp.log(capital_price)
-    log_consumption = -(log_lambda + log_consumer_price) / model.growth.inverse_eis
+    unweighted = log_lambda - trend.log_weight(model.growth, model.growth.date)
+    log_consumption = -(unweighted + log_consumer_price) / model.growth.inverse_eis
     if given.weights is None:
         household = jnp.exp(log_consumption + log_consumer_price - log_baskets)
     else:  # equation 34: each follows the price of its own basket
-        household = given.weights * jnp.exp(-(log_lambda + log_baskets) / model.growth.inverse_eis)
+        household = given.weights * jnp.exp(-(unweighted + log_baskets) / model.growth.inverse_eis)
 
     def take(capital_goods: Scalar) -> Flows:
         other = static_where(layout.is_investor, capital_goods / invested.sum(), 1.0)
         basket = static_where(layout.is_household, household, other)
-        return allocate(model, exogenous, prices, output, basket)
+        return allocate(model, exogenous, prices, output, basket, residents)
 
     flows = take(investment)
     pumping = managed = jnp.zeros(len(layout.uses))
@@ -117,7 +121,9 @@ def evaluate(model: Model, time: Scalar, jump_side: Scalar, point: Array) -> Gro
         exogenous, prices, flows, earnings, remitted, pumping, revenue, inflow, unstacked, walras
     )
     taxed = _income_tax(model, prices)
-    period = GrowthPeriod(core, log_lambda, log_consumption, capital_price, taxed, {})
+    period = GrowthPeriod(
+        core, log_lambda, log_consumption, capital_price, taxed, {}, model.growth.date
+    )
     period, added, margins = mechanism.concluded(own, model, period, values)
     return period._replace(
         core=core._replace(residual=join(residual | added, equations(layout))),
@@ -129,7 +135,13 @@ def evaluate(model: Model, time: Scalar, jump_side: Scalar, point: Array) -> Gro
 def investing_as_in_sam(model: Model) -> Model:
     """The model whose base year, with every unknown at 0, is the SAM: capital wears out so fast."""
     growth, invested = model.growth, model.demand.spending @ model.layout.is_investor
-    return model.with_growth(depreciation=invested / growth.capital.sum() - growth.trend)
+    wear = invested / growth.capital.sum() - growth.trend
+    return trend.at_constant_rates(model.with_growth(depreciation=wear))
+
+
+def at_its_date(model: Model, period: GrowthPeriod) -> Model:
+    """The model with the period's own rates of growth and of interest."""
+    return model if model.growth.projections is None else model.with_growth(now=period.trend)
 
 
 def taken(model: Model, flows: Flows) -> Float[Array, " use"]:

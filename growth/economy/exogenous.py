@@ -8,12 +8,13 @@ from jaxtyping import Array, Float
 
 from growth.arrays import Scalar, at_most, gather, segment_sum
 from growth.economy.model import Model
+from growth.economy.trend import log_levels
 
 EffectName = Literal[
     "endowment", "productivity", "requirement", "slowdown", "world_price", "foreign_saving",
     "tax", "fixed_charge", "market", "quota", "has_quota", "recharge", "management",
     "unit_cost", "trade_loss", "trade_cost", "fixed_trade_cost", "conversion", "construction",
-    "upkeep",
+    "upkeep", "depreciation", "off_trend",
 ]  # fmt: skip
 # The index set that each effect runs over, as in `Layout.size`. Any other name is an error.
 EFFECTS: dict[EffectName, str] = {
@@ -23,6 +24,7 @@ EFFECTS: dict[EffectName, str] = {
     **{"recharge": "aquifers", "management": "aquifers", "unit_cost": "producers"},
     **dict.fromkeys(("trade_loss", "trade_cost", "fixed_trade_cost", "conversion"), "pools"),
     **{"construction": "economy", "upkeep": "economy"},
+    **{"depreciation": "stocks", "off_trend": "uses"},
 }
 # These are constant in levels, and so they shrink against a growing economy.
 FADING: tuple[EffectName, ...] = ("fixed_charge", "fixed_trade_cost", "construction", "upkeep")
@@ -62,6 +64,7 @@ class Exogenous(NamedTuple):
     frictions: Frictions | None = None
     project: Scalar | None = None  # the capital goods that projects take, if the study has any
     extraction: Extraction | None = None
+    depreciation: Float[Array, " stock"] | None = None  # added to the yearly rate, if a shock does
 
 
 def known_at(model: Model, time: Scalar | float) -> Model:
@@ -93,8 +96,14 @@ def exogenous_at(model: Model, time: Scalar, jump_side: Scalar) -> Exogenous:
         return (1 + effects(name, time)).prod(0)
 
     def fading(name: EffectName) -> Array:
-        trend = 0.0 if model.dynamics is None else model.dynamics.trend
-        return added(name) * jnp.exp(at_most(-trend * time, 50))
+        if (growth := model.dynamics) is None:
+            return added(name)
+        return added(name) * jnp.exp(at_most(-log_levels(growth, time, growth.date).trend, 50))
+
+    slowdown = added("slowdown")
+    if "off_trend" in schedule.effects:  # a slowdown also forgoes what projections add meanwhile
+        spells = model.growth.projections.shock_spell[schedule.effects["off_trend"].shock]  # type: ignore[union-attr]
+        slowdown += (spells @ model.growth.date.gained) @ effects("off_trend")
 
     frictions = project = None
     if layout.pools:
@@ -134,9 +143,7 @@ def exogenous_at(model: Model, time: Scalar, jump_side: Scalar) -> Exogenous:
         endowment=endowment + schedule.extra,
         # A holding that a quota caps, and that cannot be sold, has no use for more.
         available=available + jnp.where(available < endowment, 0.0, schedule.extra),
-        productivity=multiplied("productivity")
-        / multiplied("requirement")
-        * jnp.exp(-added("slowdown")),
+        productivity=multiplied("productivity") / multiplied("requirement") * jnp.exp(-slowdown),
         unit_inputs=multiplied("unit_cost"),
         world_price=multiplied("world_price"),
         foreign_saving=added("foreign_saving")[0],
@@ -147,6 +154,7 @@ def exogenous_at(model: Model, time: Scalar, jump_side: Scalar) -> Exogenous:
         managed=at_most(added("management"), 1),
         frictions=frictions,
         project=project,
+        depreciation=added("depreciation") if "depreciation" in schedule.effects else None,
     )
 
 

@@ -45,7 +45,8 @@ class Mechanism:
     """A part of the model. Each method does nothing until a subclass gives it a body.
 
     `values` holds the states and the unknowns of all mechanisms at one date, by name. The methods
-    are traced by JAX, so they must not branch on a value.
+    are traced by JAX, so they must not branch on a value. `growth.economy.trend` says how
+    they read the rates of growth and of interest at their date.
     """
 
     has_history = True  # whether the path before the base year, which has no shocks, can have it

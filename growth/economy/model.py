@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from growth.arrays import Numbers, Scalar, xp
@@ -111,6 +112,37 @@ class Saving(NamedTuple):
     is_sought: Numbers  # 1 until the baseline has given the discount rate, and then 0
 
 
+class Series(NamedTuple):
+    """A log that is linear between its knots, less what constant growth gives. It ends flat."""
+
+    knots: Float[Array, " year"]  # years from the base year; the first is 0
+    level: Float[Array, " year"]
+
+
+class Projections(NamedTuple):
+    """How far the trend is from constant growth. A series that is None never leaves it."""
+
+    knots: Float[Array, " knot"]  # those of every series
+    population: Series | None
+    labour: Series | None
+    productivity: Series | None  # of labour
+    real_gdp: Numbers  # the levels that the baseline must have at the knots of productivity
+    is_sought: Numbers  # 1 until the baseline has given productivity, and then 0
+    spells: Float[Array, "spell 2"]  # the start and the end of each slowdown
+    shock_spell: Float[Array, "shock spell"]  # 1 where the shock has those dates
+
+
+class Trend(NamedTuple):
+    """What projections add at one date to constant growth. `growth.economy.trend` explains it."""
+
+    level: Numbers = np.zeros(())  # to the log of effective labour
+    labour: Numbers = np.zeros(())
+    population: Numbers = np.zeros(())
+    growth: Numbers = np.zeros(())  # to the yearly growth of effective labour
+    gained: Numbers = None  # to its log, during each spell of a slowdown
+    productivity: Numbers = None  # the `terms` of the model's own series
+
+
 class Dynamics(NamedTuple):
     """The growth model's parameters. Rates are continuous, per year."""
 
@@ -124,21 +156,32 @@ class Dynamics(NamedTuple):
     aquifers: Aquifers
     households: Households | None = None  # None if they pool their incomes
     saving: Saving | None = None  # None if the study states its discount rate
+    projections: Projections | None = None
+    # By buyer, 1 if its committed purchases are per person and else 0. None if no one's are.
+    subsistence: Numbers = None
+    now: Trend | None = None  # only within a period, and only with projections
+
+    @property
+    def date(self) -> Trend:
+        return self.now or Trend()
 
     @property
     def trend(self) -> Scalar:
-        """The growth of effective labour, `g = x + n`."""
-        return self.productivity_growth + self.labour_growth
+        """The growth of effective labour: `g = x + n`, or within a period `g(t)`."""
+        constant = self.productivity_growth + self.labour_growth
+        return constant if self.now is None else constant + self.now.growth
 
     @property
     def interest_rate(self) -> Scalar:
-        """The steady state's, `rho + theta x`."""
-        return self.discount_rate + self.inverse_eis * self.productivity_growth
+        """The steady state's, `rho + theta x`. Within a period it is `net_discount + trend`."""
+        constant = self.discount_rate + self.inverse_eis * self.productivity_growth
+        return constant if self.now is None else constant + self.now.growth
 
     @property
     def net_discount(self) -> Scalar:
         """What detrended flows are discounted at. Values are finite only if it is positive."""
-        return self.interest_rate - self.trend
+        constant = self._replace(now=None)
+        return constant.interest_rate - constant.trend
 
 
 class Effects(NamedTuple):

@@ -11,12 +11,13 @@ from jaxtyping import Array, Float
 
 from growth.arrays import Blocks, Numbers, gather, join, split, static_where, xp
 from growth.economy.ces import expm1_over
-from growth.economy.dynasty import GrowthPeriod, disposable_income
+from growth.economy.dynasty import GrowthPeriod, at_its_date, disposable_income
 from growth.economy.factors import reported_rent
 from growth.economy.incomes import amount_paid_for, owners_income, with_quota_rents
 from growth.economy.layout import Layout
 from growth.economy.mechanism import declared
 from growth.economy.model import Dynamics, Model
+from growth.economy.trend import log_weight
 
 
 def assets(layout: Layout) -> dict[str, int]:
@@ -37,7 +38,7 @@ def assets(layout: Layout) -> dict[str, int]:
 
 def dividends(model: Model, period: GrowthPeriod) -> Float[Array, " asset"]:
     """What each asset pays its owners in a year, after income tax and in utility."""
-    layout, core = model.layout, period.core
+    model, layout, core = at_its_date(model, period), model.layout, period.core
     is_labour = (layout.use_stock < 0) & ~layout.is_resource
     kept, use = 1 - period.income_tax, core.flows.use
 
@@ -76,7 +77,11 @@ def dividends(model: Model, period: GrowthPeriod) -> Float[Array, " asset"]:
     for each in layout.mechanisms:
         paid |= each.dividends(model, period)
     lambda_ = jnp.exp(period.log_marginal_utility)
-    return join({n: v if "utility" in n else lambda_ * v for n, v in paid.items()}, assets(layout))
+    weight = jnp.exp(log_weight(model.growth, period.trend))
+    weighted = {
+        name: each * (weight if "utility" in name else lambda_) for name, each in paid.items()
+    }
+    return join(weighted, assets(layout))
 
 
 def discount_factor(
@@ -84,6 +89,7 @@ def discount_factor(
 ) -> Numbers:
     """Equation 24: what a unit of the numeraire at `time` is worth in the base year, `first`."""
     log_ratio = period.log_marginal_utility - first.log_marginal_utility
+    log_ratio -= period.trend.level - first.trend.level
     return xp.exp(log_ratio - growth.interest_rate * time)
 
 

@@ -43,7 +43,9 @@ def refine(solve: Callable[[Mesh, Path], Path], path: Path, tail: float, toleran
         # Newton's method can cycle with a node right on a kink. If it does, cut a little earlier.
         for share in (1.0, 0.97, 0.6):
             moved = starts + share * (cuts - starts)
-            finer = solve(Mesh(np.sort([*breaks, *moved]), tail, path.mesh.held), path)
+            finer = solve(
+                Mesh(np.sort([*breaks, *moved]), tail, path.mesh.held, path.mesh.nodes), path
+            )
             if finer.converged:
                 break
         else:

@@ -12,7 +12,7 @@ FORGOTTEN = 30  # time constants of discounting or of decay, after which 1e-13 i
 
 
 def shock_dates(model: Model, start: float) -> list[float]:
-    """`start`, and each later date at which a shock that is in force jumps or bends."""
+    """`start`, and each later date at which the trend or a shock in force jumps or bends."""
     schedule = model.schedule
     knots, in_force = np.asarray(schedule.knots), np.asarray(schedule.intensity) != 0
     changes = np.zeros(len(knots) - 1, bool)
@@ -21,7 +21,10 @@ def shock_dates(model: Model, start: float) -> list[float]:
         reached = level[:, :-1] + slope[:, :-1] * np.diff(knots)
         bends = (np.abs(level[:, 1:] - reached) > 1e-13) | (np.diff(slope) != 0)
         changes |= bends[in_force[np.asarray(each.shock)]].any(0)
-    return [start, *(float(knot) for knot in knots[1:][changes] if knot > start)]
+    dates = knots[1:][changes]
+    if model.dynamics is not None and model.growth.projections is not None:
+        dates = np.union1d(dates, model.growth.projections.knots)
+    return [start, *(float(knot) for knot in dates if knot > start)]
 
 
 def announcements(model: Model) -> list[float]:
@@ -30,16 +33,21 @@ def announcements(model: Model) -> list[float]:
     return sorted({0.0, *np.asarray(model.schedule.announced)[in_force].tolist()})
 
 
-def fades_for_ever(model: Model) -> bool:
-    """Whether a shock that is not indexed to growth has no end."""
-    schedule, intensity = model.schedule, np.asarray(model.schedule.intensity)
+def fading_rates(model: Model) -> list[float]:
+    """How fast each thing shrinks against the trend for ever.
+
+    Such are a shock without an end that is not indexed to growth, and subsistence.
+    """
+    schedule, intensity, growth = model.schedule, np.asarray(model.schedule.intensity), model.growth
     fading = (schedule.effects[name] for name in FADING if name in schedule.effects)
-    return any((intensity[each.shock] * each.level[:, -1]).any() for each in fading)
+    lasts = any((intensity[each.shock] * each.level[:, -1]).any() for each in fading)
+    rates = [growth.trend] * lasts + [growth.productivity_growth] * (growth.subsistence is not None)
+    return [float(rate) for rate in rates]
 
 
 def hardly_fades(model: Model) -> bool:
-    """Whether such a shock is all but constant, while its derivative in growth rises for ever."""
-    return bool(model.growth.trend < _SLOW_GROWTH) and fades_for_ever(model)
+    """Whether such a thing is all but constant, while its derivative in growth rises for ever."""
+    return any(rate < _SLOW_GROWTH for rate in fading_rates(model))
 
 
 def until_forgotten(model: Model, last: float, first_step: float) -> np.ndarray:

@@ -13,7 +13,7 @@ from growth.numerics.collocation import Path
 from growth.numerics.continuation import from_guess
 from growth.numerics.mesh import Mesh
 from growth.numerics.newton import Root, newton
-from growth.solvers import diagnosis, steady
+from growth.solvers import diagnosis, productivity, steady
 from growth.solvers.dates import until_forgotten
 from growth.solvers.paths import (
     as_solved,
@@ -108,7 +108,7 @@ def _set_free(
     for _ in range(_MOST_MESHES):
         equations = equations_on(mesh, stocks, model)
         value, reached = from_guess(equations, root.value)
-        solved, missed = as_solved(model, value), equations.residual(value)
+        solved, missed = as_solved(model, value, mesh), equations.residual(value)
         path = valued(model, mesh, root._replace(value=value))
         if reached == 1:
             # A long mesh's horizon depends on the discount rate.
@@ -117,6 +117,8 @@ def _set_free(
             if (root := search(on_mesh, solved, guess, goal, is_near=True).root).converged:
                 rest = steady.linearised(solved, root.value[-1, -1], mesh.held)
                 return mesh, root, rest if mesh.held is not None else require_saddle(solved, rest)
+        if not whole_path.where(model, "is_free").any():
+            raise SolveError(productivity.unmet(model, mesh, missed))
         gaps = missed[0, 0, places]
         if not np.abs(gaps).max() < nearest[0]:
             break

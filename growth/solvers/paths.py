@@ -3,8 +3,9 @@
 import numpy as np
 
 from growth.arrays import Numbers, xp
-from growth.economy import dynasty, whole_path
+from growth.economy import dynasty, trend, whole_path
 from growth.economy.model import Model
+from growth.economy.projections import seeks_productivity
 from growth.economy.states import states
 from growth.errors import SolveError
 from growth.numerics import refine
@@ -14,7 +15,7 @@ from growth.numerics.collocation import Nodes, Path
 from growth.numerics.factorisation import Solve
 from growth.numerics.mesh import FAR_FUTURE, Mesh, basis
 from growth.numerics.newton import Equations, Root, newton
-from growth.solvers import diagnosis, steady
+from growth.solvers import diagnosis, productivity, steady
 from growth.solvers.period import NodeValues, valued_path
 from growth.solvers.programs import Periods
 from growth.solvers.search import search
@@ -31,6 +32,15 @@ def residual_tolerance(tolerance: float) -> float:
 
 def equations_on(mesh: Mesh, stocks: np.ndarray, model: Model, is_held: bool = False) -> Equations:
     """The path's equations. If `is_held`, the unknowns of the whole path stay at the model's."""
+    equations = _at_given_productivity(mesh, stocks, model, is_held)
+    if is_held or not seeks_productivity(model):
+        return equations
+    return productivity.meeting_gdp(equations, model, mesh)
+
+
+def _at_given_productivity(
+    mesh: Mesh, stocks: np.ndarray, model: Model, is_held: bool
+) -> Equations:
     periods = Periods(model, mesh.times, mesh.pieces().middle[:, None])
     path = bordered(model, mesh, model.growth.net_discount, is_held)
 
@@ -66,15 +76,20 @@ def condition_weights(model: Model, mesh: Mesh, rate: Numbers) -> Numbers:
     return xp.where(is_valued, valued, first)
 
 
-def as_solved(model: Model, nodes: Nodes | np.ndarray) -> Model:
-    """The model with the values that these nodes give to the unknowns of the whole path."""
-    first = np.concatenate([a[0, 0] for a in nodes]) if isinstance(nodes, Nodes) else nodes[0, 0]
-    return whole_path.with_values(model, first[whole_path.places(model.layout)])
+def as_solved(model: Model, nodes: Nodes | np.ndarray, mesh: Mesh | None = None) -> Model:
+    """The model with the values that these nodes give to the unknowns of the whole path.
+
+    Productivity that is sought is among them if the nodes come with their `mesh`.
+    """
+    value = np.concatenate(nodes, -1) if isinstance(nodes, Nodes) else nodes
+    if mesh is not None and seeks_productivity(model):
+        model = productivity.with_productivity(model, mesh, value)
+    return whole_path.with_values(model, value[0, 0, whole_path.places(model.layout)])
 
 
 def valued(model: Model, mesh: Mesh, root: Root) -> Path:
     """The path through these nodes, with the values of its assets and its estimated error."""
-    model = as_solved(model, root.value)
+    model = as_solved(model, root.value, mesh)
     grid, pieces = basis(mesh.nodes), mesh.pieces()
     points = np.concatenate([root.value, grid.to_between @ root.value], 1)
     times = pieces.time(np.append(grid.nodes, grid.between))
@@ -89,7 +104,14 @@ def guess_on(model: Model, mesh: Mesh, near: Path | None) -> np.ndarray:
     if near is not None:
         return np.concatenate(refine.resample(near, mesh), -1)
     point = steady.starting_point(model) * (mesh.held is None)
-    return np.tile(point, (len(mesh.breaks), mesh.nodes, 1))
+    guess = np.tile(point, (len(mesh.breaks), mesh.nodes, 1))
+    if (given := model.growth.projections) is not None:
+        places, levels = productivity.places(model), trend.listed(given, mesh.times)
+        guess[..., places["mu"]] += trend.log_weight(model.growth, levels)[..., None]
+        if given.productivity is not None:
+            terms = productivity.terms_on(model, mesh)(given.productivity.level)
+            guess[..., places[trend.PRODUCTIVITY]] = terms
+    return guess
 
 
 def find_steady_state(model: Model, guess: np.ndarray) -> SteadyState:

@@ -125,7 +125,7 @@ def snapshot(
         period=period,
         indicators=dynasty.national_accounts(model, period),
         assets=valuation.in_money(model, period, values),
-        interest_rate=model.growth.interest_rate,
+        interest_rate=dynasty.at_its_date(model, period).growth.interest_rate,
         unknown=point[states(model.layout).size :],
         residual=jnp.where(jnp.isnan(core.residual), jnp.inf, jnp.abs(core.residual)).max(),
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from growth.economy import whole_path
 from growth.economy.model import Model
+from growth.economy.projections import seeks_productivity
 from growth.economy.quantities import sells_back
 from growth.economy.states import states
 from growth.errors import SolveError
@@ -50,11 +51,11 @@ def solve_stage(
 ) -> Stage:
     """The path that is planned at `date` from these stocks, or a `SolveError` that says why not."""
     goal, dates = residual_tolerance(tolerance), shock_dates(model, date)
-    if is_held or not whole_path.where(model, "is_free").any():
+    if is_held or not (whole_path.where(model, "is_free").any() or seeks_productivity(model)):
         mesh, root, rest = first_solution(model, dates, stocks, near, goal)
     else:
         mesh, root, rest = first_free_solution(model, dates, stocks, near, goal)
-        model = as_solved(model, root.value)
+        model = as_solved(model, root.value, mesh)
 
     def on(finer: Mesh, coarse: Path) -> Path:
         equations = partial(equations_on, finer, stocks, is_held=is_held)
@@ -71,7 +72,7 @@ def solve_stage(
         path = _with_limits_at_ends(model, path, equations_on(mesh, stocks, model, is_held), goal)
     tail = mesh.tail if mesh.held is not None else TAIL_SLOWNESS / -rest.slowest_root
     path = refine.refine(on, path, tail, tolerance)
-    model = as_solved(model, path.nodes)
+    model = as_solved(model, path.nodes, path.mesh)
     for text in whole_path.objections(model, diagnosis.year(model, date)):
         raise SolveError(text)
     require_accuracy(model, path, tolerance)

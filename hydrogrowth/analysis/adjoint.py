@@ -58,7 +58,8 @@ def _gradient(function: SolvedStudy, weights: np.ndarray) -> np.ndarray:
     ):  # the baseline last, since the others take from it
         solution, by_time = solutions[place], dict(zip(times, vectors[place], strict=True))
         utility = worth[place] if study.is_static else worth[0][place]
-        if place and not (np.any(utility) or vectors[place].any()):
+        values = [] if study.is_static else [each[place] for each in worth[1].values()]
+        if place and not any(map(np.any, [utility, vectors[place], *values])):
             continue
         dates = {}
         for time, row in ({0.0: 0 * vectors[0, 0]} | by_time).items():

@@ -17,6 +17,7 @@ from calibration.targets import meet_saving_rate
 from growth import Model, SolveError, evaluate, solve_path
 from growth import derivatives as paths
 from growth.arrays import COMPLEX_STEP, void_unless
+from growth.economy.projections import projects_gdp
 from growth.numerics.refine import AT_CORNER, beside_kinks
 from growth.solvers import static
 from growth.solvers.compiled import static_root
@@ -70,8 +71,11 @@ class SolvedStudy:
             allowed = f"{base} alone" if study.is_static else f"{base} and later years"
             raise InputError(f"Derivatives and sweeps of this study cover {allowed}.")
         self.times = [float(year - base) for year in self.years]
-        # Welfare is measured against the baseline, so that is always solved.
-        self._solved = list(dict.fromkeys(["baseline", *scenarios]))
+        # Welfare is measured against the baseline or another reference, so those are solved too.
+        lineages = (each for name in scenarios for each in study.file.lineage(name))
+        self._solved = list(dict.fromkeys(["baseline", *scenarios, *lineages]))
+        references = [self._solved.index(study.file.reference(n)) for n in self._solved[1:]]
+        self._references = np.array(references, int)
         self._intensity = np.stack([study.structure.intensity(name) for name in self._solved])
         self._measures = Measures(study.structure)
         self._scenarios = list(scenarios)
@@ -147,6 +151,8 @@ class SolvedStudy:
     def compiles(self) -> bool:
         """Whether `from_inputs` can solve this study. Raises `SolveError` as a run does."""
         sets = self.study.structure.sets
+        if projects_gdp(self.study.structure.calibration_map.layout):
+            return False
         return not (self.is_undetermined or sets.separates_households or self.is_for_risk)
 
     @property
@@ -239,8 +245,10 @@ class SolvedStudy:
         ]
         nothing = np.zeros(len(welfare_accounts(measures)))
         welfare = [
-            np.where(unknown_welfare(measures, name, blanks[0], each), np.nan, nothing)
-            for name, each in zip(self._solved[1:], blanks[1:], strict=True)
+            np.where(unknown_welfare(measures, name, blanks[place], each), np.nan, nothing)
+            for name, place, each in zip(
+                self._solved[1:], self._references, blanks[1:], strict=True
+            )
         ]
         return np.concatenate([*periods, *welfare * len(MEASURES)])[self._kept]
 
@@ -262,11 +270,13 @@ class SolvedStudy:
         return jax.tree.map(lambda *each: np.stack(each), *found)
 
     def _assemble(self, vectors: Any, worth: Any, scale: Any, join: Callable) -> Any:
+        base = self._references
         if self.study.is_static:
-            share, money = household_welfare(self._measures, worth[0], worth[1:], scale)
+            share, money = household_welfare(self._measures, worth[base], worth[1:], scale)
         else:
-            assets = {name: each[0] for name, each in worth[1].items()}
-            share, money = dynasty_welfare(assets, worth[0][0], worth[0][1:], scale)
+            assets = {name: each[base] for name, each in worth[1].items()}
+            lifetimes = worth[0].reshape(len(worth[0]), -1)
+            share, money = dynasty_welfare(assets, lifetimes[base], lifetimes[1:], scale)
         return join([vectors.ravel(), share.ravel(), money.ravel()])[self._kept]
 
     @cached_property

@@ -19,7 +19,7 @@ from hydrogrowth.results.record import study_record
 from hydrogrowth.results.results import ResultTables, check_report_inputs
 from hydrogrowth.results.risk import RiskTables
 from hydrogrowth.run.linked import LinkedStudy
-from hydrogrowth.run.scenarios import solve_scenarios
+from hydrogrowth.run.scenarios import in_order, solve_scenarios, without_reference
 from hydrogrowth.run.solving import one_blas_thread, refuse_risk
 from sam import InputError
 from sam.errors import suggest
@@ -183,8 +183,10 @@ def run(study: LinkedStudy, method: str, progress: Callable[[str], None]) -> Res
     results, failures = kind(study, model, solutions, method), failures | failed
     progress("Tabulating")
     results.failed_checks = []
-    for name in list(solutions):
+    for name in in_order(study, solutions):
         try:
+            if (reference := study.file.reference(name)) in failures:
+                raise SolveError(without_reference(name, reference))
             results.at(study.years, [name])
             if text := results.failed_check(
                 name, sorted({study.file.data.base_year, *study.years})

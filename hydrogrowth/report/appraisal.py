@@ -38,10 +38,10 @@ def _households(page: Page, results: ResultTables, unit: str) -> None:
     table = results.households.set_index(["account", "region"]).mul(100).reset_index()
     names = ["Household", "Region", "Spending, %", "Capital, %", "Capital income in the SAM, %"]
     page.table(table.set_axis(names, axis=1), "Each household's shares in the base year")
-    worth = results.lifetime_spending
     noise = results.study.file.solver.tolerance / 10
     for name in results.study.scenarios[1 : _MOST_DRAWN + 1]:
         gains = results.gains[results.gains["scenario"] == name].set_index("account")
+        worth = results.reference_spending[results.gains["scenario"] == name]
         if gains["equivalent_variation"].isna().any():
             continue
         shares = gains[["equivalent_variation", *PARTS]].div(worth, axis=0)

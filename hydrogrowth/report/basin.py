@@ -84,8 +84,13 @@ def _by_region(basin: BasinTables, table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([regions, table.sum().to_frame(_ALL).T])
 
 
-def _percent(table: pd.DataFrame) -> pd.DataFrame:
-    change = table.drop(columns="baseline").div(table["baseline"], axis=0)
+def _references(table: pd.DataFrame, results: ResultTables) -> np.ndarray:
+    """For each column of a table by scenario, that of the scenario's reference."""
+    return table[table.columns.map(results.reference)].to_numpy()
+
+
+def _percent(table: pd.DataFrame, results: ResultTables) -> pd.DataFrame:
+    change = (table / _references(table, results)).drop(columns="baseline")
     return (100 * (change - 1)).round(8) + 0.0
 
 
@@ -107,27 +112,29 @@ def _compare(page: Page, basin: BasinTables, results: ResultTables) -> None:
     caption += " Black ticks mark the baseline's rents."
     with page.figure(caption, 1.3 + len(largest) * (0.12 + 0.06 * len(names))) as figure:
         left, right = charts.panels(figure, 2, sharey=True)
-        charts.bars(left, _percent(use).loc[largest, names], "Water use, % change")
+        charts.bars(left, _percent(use, results).loc[largest, names], "Water use, % change")
         charts.bars(right, rent.loc[largest, names], f"Shadow rent, {_currency(basin)} a m³")
         right.plot(rent.loc[largest, "baseline"], range(len(largest)), "k|", ms=12)
         charts.legend(figure, [left], "outside lower center", ncols=5)
 
     unit = charts.sam_unit(data.money_unit, data.currency_name)
     economy = basin.economy[basin.economy["year"] == year]
-    water = _percent(_by_region(basin, use))
+    water = _percent(_by_region(basin, use), results)
     parts = [water.rename(lambda region: f"Water, %: {region.replace(_ALL, 'all')}")]
     for variable in ("regional_gdp", "real_gdp"):
         rows = economy[economy["variable"] == variable]
         levels = rows.pivot(index="account", columns="scenario", values="value")
         if len(rows):
             levels = levels[levels.index.isin([*water.index, ""])].rename({"": "whole economy"})
-            change = levels[study.scenarios[1:]].sub(levels["baseline"], axis=0)
+            change = levels - _references(levels, results)
             parts.append(change.rename(lambda name: f"Real GDP, {unit}: {name}"))
     gain = results.welfare.groupby("scenario")["equivalent_variation"].sum()
     parts.append(gain.to_frame(f"Welfare{'' if study.is_static else ' of all years'}, {unit}").T)
     table = pd.concat(parts)[study.scenarios[1:]].rename_axis(" ").round(9)
     formats = dict.fromkeys(study.scenarios, "+z,.2f")
-    page.table(table.reset_index(allow_duplicates=True), "Change from the baseline", formats)
+    page.table(
+        table.reset_index(allow_duplicates=True), f"Change from {results.against()}", formats
+    )
     add_other_spending(page, results, study.scenarios[1:])
 
     if len(short := basin.undeliverable):

@@ -42,11 +42,14 @@ def main_results(results: ResultTables) -> Iterator[Part]:
         table = table.to_frame(f"welfare, {unit}")
         gdp = results.economy[results.economy["variable"] == "real_gdp"]
         gdp = gdp[gdp["year"] == study.years[-1]].set_index("scenario")["value"]
-        change = 100 * (gdp / gdp["baseline"] - 1)
+        change = results.percent_change(gdp)
         expected = "expected " * study.file.has_risk
         table[f"{expected}real GDP in {study.years[-1]:g}, %"] = change.round(6) + 0.0
         other = other_spending_table(welfare)
-        yield "Change from the baseline", table.join(other.loc[:, other.any()]).reset_index()
+        title = f"Change from {results.against()}"
+        if study.file.builds_on:
+            table.insert(0, "against", table.index.map(results.reference))
+        yield title, table.join(other.loc[:, other.any()]).reset_index()
     if not study.is_static:
         yield from _appraisal(results, unit)
 

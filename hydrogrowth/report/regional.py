@@ -55,9 +55,8 @@ def add_regions(page: Page, results: ResultTables) -> None:
     shown = [c for c in _COLUMNS if c in table and c not in hidden and table[c].notna().any()]
     if names and (shapes := regional.shapes(study)):
         mapped = [name for name in shown if ("residents" if equalised else "welfare") in name]
-        _maps(
-            page, shapes, table[table["scenario"].isin(names)], ["real_gdp_percent", *mapped[-1:]]
-        )
+        rows, columns = table[table["scenario"].isin(names)], ["real_gdp_percent", *mapped[-1:]]
+        _maps(page, shapes, rows, columns, results.against())
     for name in names:
         rows = table[table["scenario"] == name]
         if study.is_static:
@@ -65,21 +64,22 @@ def add_regions(page: Page, results: ResultTables) -> None:
         last = rows[rows["year"] == rows["year"].max()]
         page.table(
             last[["region", *shown]].rename(columns=_COLUMNS | {"region": "Region"}),
-            f"Scenario '{name}' by region: change from the baseline in {last['year'].iloc[0]:g}",
+            f"Scenario '{name}' by region: change from {results.against(name)} in "
+            f"{last['year'].iloc[0]:g}",
             dict.fromkeys(_COLUMNS.values(), "+z.4f"),
             folded=len(last) > 12,
         )
     if names and not study.is_static:
-        _paths(page, table, names)
+        _paths(page, table, names, results.against())
     _inequality(page, results)
 
 
-def _maps(page: Page, shapes: Shapes, table: pd.DataFrame, columns: list[str]) -> None:
+def _maps(page: Page, shapes: Shapes, table: pd.DataFrame, columns: list[str], base: str) -> None:
     last = table[table["year"] == table["year"].max()]
     for column in columns:
         changes = last.pivot(index="region", columns="scenario", values=column)
         what = _COLUMNS[column].removesuffix(", %")
-        caption = f"{what}: change from the baseline in {last['year'].iloc[0]:g}."
+        caption = f"{what}: change from {base} in {last['year'].iloc[0]:g}."
         maps.add_changes(page, shapes, changes[last["scenario"].unique()].round(8), caption, "%")
 
 
@@ -113,7 +113,7 @@ def _bars(page: Page, results: ResultTables, name: str, table: pd.DataFrame) -> 
     for column in ("employment_percent", welfare):
         if column in table:
             drawn[_COLUMNS[column]] = table[[column]].set_axis(["exact"], axis=1)
-    caption = f"Scenario '{name}' by region: change from the baseline."
+    caption = f"Scenario '{name}' by region: change from {results.against(name)}."
     with page.figure(caption, 1.2 + 0.2 * len(order)) as figure:
         axes = charts.panels(figure, len(drawn))
         for axis, (title, values) in zip(axes, drawn.items(), strict=True):
@@ -121,13 +121,13 @@ def _bars(page: Page, results: ResultTables, name: str, table: pd.DataFrame) -> 
         charts.legend(figure, axes, "outside lower center", ncols=2)
 
 
-def _paths(page: Page, table: pd.DataFrame, names: list[str]) -> None:
+def _paths(page: Page, table: pd.DataFrame, names: list[str], base: str) -> None:
     rows = table[table["scenario"].isin(names)]
     moved = rows["real_gdp_percent"].abs().groupby(rows["region"]).max().nlargest(20).index
     palette = colormaps["tab20"](np.r_[0:20:2, 1:20:2])
     colours = dict(zip(moved, map(tuple, palette), strict=False))
     which = " in the 20 that move most" if rows["region"].nunique() > 20 else ""
-    caption = f"Real GDP by region{which}: % change from the baseline, at the report's years."
+    caption = f"Real GDP by region{which}: % change from {base}, at the report's years."
     with page.figure(caption, 0.8 + 2.8 * -(-len(names) // 3)) as figure:
         axes = charts.panels(figure, len(names), sharey=True)
         for axis, name in zip(axes, names, strict=True):
@@ -159,7 +159,7 @@ def add_physical(page: Page, results: ResultTables) -> None:
     keys = ["resource", "unit", "scenario"]
     totals = table[table["year"] == year].groupby(keys, sort=False)["quantity"].sum()
     totals = totals.sort_index(level="resource", sort_remaining=False, kind="stable")
-    base = totals.xs("baseline", level="scenario").reindex(totals.index.droplevel("scenario"))
+    base = totals[[(*rest, results.reference(name)) for *rest, name in totals.index]]
     change = totals - base.to_numpy()
     shown = pd.DataFrame(
         {"Amount": totals, "Change": change, "Change, %": 100 * change / base.to_numpy()}

@@ -105,6 +105,7 @@ def _assumptions(page: Page, results: ResultTables) -> None:
     if not study.is_static:
         given["growth"]["discount_rate"] = results.long_run.discount_rate
     given["risk"] = {k: v for k, v in given.get("risk", {}).items() if k in ("regimes", "rates")}
+    del given["baseline"]["shocks"]
     sections = (
         "risk",
         "rights",
@@ -115,6 +116,8 @@ def _assumptions(page: Page, results: ResultTables) -> None:
         "capital",
         "aquifers",
         "physical",
+        "baseline",
+        "builds_on",
     )
     rows = [
         (f"{s}.{key}", _text(value)) for s in sections for key, value in given.get(s, {}).items()

@@ -1,4 +1,4 @@
-"""Each scenario of a growth study against the baseline."""
+"""Each scenario of a growth study against the baseline, or against the one that it builds on."""
 
 import numpy as np
 import pandas as pd
@@ -40,7 +40,7 @@ def _overview(page: Page, results: ResultTables) -> None:
     if len(results.households):  # their gains are added up
         welfare = welfare.groupby("scenario", sort=False)[["equivalent_variation"]]
         welfare = welfare.agg(lambda each: each.sum(skipna=False))
-        spent = results.lifetime_spending.sum()
+        spent = results.reference_spending.reshape(len(results.study.scenarios) - 1, -1).sum(1)
         welfare["share_of_consumption"] = welfare["equivalent_variation"] / spent
     table = pd.DataFrame(
         {
@@ -52,32 +52,36 @@ def _overview(page: Page, results: ResultTables) -> None:
     table = table.mask(
         welfare["share_of_consumption"].abs() < results.study.file.solver.tolerance / 10, 0.0
     )
+    if results.study.file.builds_on:
+        table.insert(0, "Against", table.index.map(results.reference))
     for role in ("water", "land"):
         if wealth.loc["baseline", role] > 0:
-            change = 100 * (wealth[role] / wealth.loc["baseline", role] - 1)
+            change = results.percent_change(wealth[role])
             table[f"Value of {role} in {data.base_year}, % change"] = change.round(5) + 0.0
+    whose = "the reference's" if results.study.file.builds_on else "baseline"
     page.table(
         table.rename_axis("Scenario").reset_index(),
         "Welfare is the equivalent variation over the infinite horizon: the permanent change in "
-        "baseline consumption that is as good as the scenario, and its present value. A surprise "
+        f"{whose} consumption that is as good as the scenario, and its present value. A surprise "
         f"cannot move values in {data.base_year}. {THROUGH_TIME}",
     )
     page.notes(results.caveats["welfare"])
 
 
 def _against_baseline(page: Page, results: ResultTables, name: str) -> None:
-    held, economy = results.at(results.drawn_years(name), ["baseline", name])
+    base = results.reference(name)
+    held, economy = results.at(results.drawn_years(name), [base, name])
     held = held.assign(holding=held["resource"] + " of " + held["account"])
     held = held[~held["holding"].isin(held.loc[held["rent"].isna(), "holding"])]
 
     def change(measure: str) -> pd.DataFrame:
         table = held.pivot(index="year", columns=["scenario", "holding"], values=measure)
-        return 100 * (table[name] / table["baseline"].where(table["baseline"] > 0) - 1)
+        return 100 * (table[name] / table[base].where(table[base] > 0) - 1)
 
     totals = {"real GDP": "real_gdp", "consumption": "real_consumption", "capital": "capital"}
     macro = pd.DataFrame(
         {
-            label: 100 * (table[name] / table["baseline"] - 1)
+            label: 100 * (table[name] / table[base] - 1)
             for label, variable in totals.items()
             for table in [wide(economy, variable, "scenario")]
         }
@@ -87,7 +91,9 @@ def _against_baseline(page: Page, results: ResultTables, name: str) -> None:
         if held["holding"].nunique() > _MOST_HOLDINGS
         else ""
     )
-    with page.figure(f"Scenario '{name}': change from the baseline{which}.", 3.5) as figure:
+    with page.figure(
+        f"Scenario '{name}': change from {results.against(name)}{which}.", 3.5
+    ) as figure:
         figure.suptitle(charts.short(name, 80), x=0.005, ha="left", fontweight="bold", fontsize=11)
         axes = charts.panels(figure, 3 if len(held) else 1)
         charts.lines(

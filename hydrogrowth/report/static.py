@@ -110,7 +110,7 @@ def _scenario(page: Page, results: ResultTables, name: str) -> None:
     drawn = {title: table for title, table in drawn.items() if not table.empty}
     rows = max(map(len, drawn.values()))
     many = f" At most the {_MOST_BARS} largest changes are shown." if rows == _MOST_BARS else ""
-    caption = f"Scenario '{name}': change from the baseline.{many}"
+    caption = f"Scenario '{name}': change from {results.against(name)}.{many}"
     with page.figure(caption, 1.2 + 0.22 * rows) as figure:
         axes = charts.panels(figure, len(drawn))
         for axis, (title, table) in zip(axes, drawn.items(), strict=True):

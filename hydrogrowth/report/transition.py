@@ -10,6 +10,7 @@ from hydrogrowth.report.charts import MOST_LINES, wide
 from hydrogrowth.report.main_results import total_values
 from hydrogrowth.report.page import Page, number
 from hydrogrowth.report.phase import add_phase_diagram
+from hydrogrowth.report.structural_change import add_structural_change
 from hydrogrowth.results.first_year import with_sam_rents
 from hydrogrowth.results.ranges import range_text
 from hydrogrowth.results.results import ResultTables
@@ -37,6 +38,7 @@ def add_baseline(page: Page, results: ResultTables) -> None:
         page.notes(results.caveats["values"])
     _economy(page, results, economy)
     add_phase_diagram(page, results)
+    add_structural_change(page, results, held, economy)
 
 
 def add_ranges(page: Page, results: ResultTables) -> None:
@@ -77,11 +79,14 @@ def _values(page: Page, results: ResultTables, held: pd.DataFrame) -> None:
         charts.sam_unit(data.money_unit, data.currency_name),
     )
     page.section("Land and water")
+    is_slowed = any(shock.kind == "slowdown" for shock in results.study.file.baseline.shocks)
+    slowed = " outside the baseline's slowdown" * is_slowed
     page.text(
         "The shadow rent is what one more unit adds to production in a year. The shadow price is "
         "the present value of those rents for ever: the worth of a permanent right. Both assume "
-        f"that land and water grow more productive by {results.long_run.trend:.3%} a year, as "
-        "fast as the economy, and both are in the prices of the base year's numeraire."
+        f"that land and water grow more productive as fast as the economy{slowed}, which in the "
+        f"long run is {results.long_run.trend:.3%} a year. Both are in the prices of the base "
+        "year's numeraire."
     )
     if results.study.file.aquifers:
         page.text("For water from an aquifer, both are net of the rise in the cost of pumping it.")
@@ -119,7 +124,7 @@ def _values(page: Page, results: ResultTables, held: pd.DataFrame) -> None:
 def _economy(page: Page, results: ResultTables, economy: pd.DataFrame) -> None:
     base, growth = results.study.file.data.base_year, results.long_run
     years = wide(economy, "gdp").index
-    trend = pd.Series(np.exp(growth.trend * (years - base)), years)
+    trend = pd.Series([results.levels(year).trend for year in years], years)
 
     def detrended(table: pd.DataFrame) -> pd.DataFrame:
         return 100 * table.div(trend, axis=0) / table.iloc[0].where(table.iloc[0] > 0)

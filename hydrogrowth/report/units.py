@@ -28,8 +28,9 @@ VARIABLES = _by_name(
         "{money}, at base-year prices": "capital capital_stock",
         "{money}": "wealth equivalent_variation",
         "index, 1 in the SAM": "cpi exchange_rate price purchaser_price home_price factor_price "
-        "capital_price",
-        "fraction": "saving_rate income_tax_rate unemployment share_of_consumption capital_share",
+        "capital_price population labour labour_productivity",
+        "fraction": "saving_rate income_tax_rate unemployment share_of_consumption capital_share "
+        "value_added_share",
         "fraction a year": "interest_rate discount_rate",
         "ratio": "tobins_q discount_factor",
         "volume, in the unit of the resources table": "aquifer_stock",
@@ -75,6 +76,7 @@ TABLES = {
             "{money} a year": "paid cost",
         }
     ),
+    "shares": _by_name({"fraction": "share real_share share_of_region real_share_of_region"}),
     "households": _by_name({"fraction": "spending_share capital_share sam_capital_share"}),
     **dict.fromkeys(
         ("gains", "regional_gains"),

@@ -49,7 +49,8 @@ class AppraisalTables(SolvedPeriods):
         found = []
         for name, rows in self.welfare.groupby("scenario", sort=False):
             gain = rows["equivalent_variation"].to_numpy() / self._scale
-            parts = gains.gain_parts(self.solutions["baseline"], self.solutions[str(name)], gain)
+            before, after = self.solutions[self.reference(str(name))], self.solutions[str(name)]
+            parts = gains.gain_parts(before, after, gain)
             found.append(
                 rows.assign(**{part: self._scale * each + 0 * gain for part, each in parts.items()})
             )
@@ -60,7 +61,7 @@ class AppraisalTables(SolvedPeriods):
         """`gains`, added up by households' region. Those that have none share a blank one."""
         if self.gains.empty or not self.gains["region"].any():
             return pd.DataFrame()
-        return gains.by_region(self.gains, self.lifetime_spending)
+        return gains.by_region(self.gains, self.reference_spending)
 
     @cached_property
     def lifetime_spending(self) -> pd.Series:
@@ -71,20 +72,30 @@ class AppraisalTables(SolvedPeriods):
         return pd.Series(worth, self.households["account"])
 
     @cached_property
+    def reference_spending(self) -> np.ndarray:
+        """For each row of `gains`: as `lifetime_spending`, in the scenario's reference."""
+        solutions = (self.solutions[self.reference(name)] for name in self.study.scenarios[1:])
+        worth = [each.at(0).assets["household_consumption"] for each in solutions]
+        return self._scale * np.ravel(worth)
+
+    @cached_property
     def projects(self) -> pd.DataFrame:
         """For each scenario with a project: present values of costs and benefits, in SAM units.
 
         One row is in general equilibrium and one at baseline prices. Each has the ratio of
-        benefits to costs, and the `cost` at which the project would break even.
+        benefits to costs, and the `cost` at which the project would break even. `benefits_of`
+        names the shocks that count as its benefits: the scenario's own, beyond its reference's.
         """
         return self.appraise(lambda step: None)
 
     @cached_property
     def _appraisals(self) -> dict[str, Appraisal]:
-        baseline, costs = self.solutions["baseline"], projects.stated_costs(self.study.structure)
+        solved, costs = self.solutions, projects.stated_costs(self.study.structure)
         with one_blas_thread():
             return {
-                name: projects.Appraisal(baseline, self.solutions[name], cost, self._scale)
+                name: projects.Appraisal(
+                    solved[self.reference(name)], solved[name], cost, self._scale
+                )
                 for name, cost in costs.items()
                 if name in self.study.scenarios
             }
@@ -103,10 +114,11 @@ class AppraisalTables(SolvedPeriods):
             step = f"Finding the break-even cost of {name}, try"
             with one_blas_thread():
                 multiple = each.break_even(lambda n, most, s=step: progress(f"{s} {n} of {most}"))  # type: ignore[misc]
-            found.append(each.table(multiple).assign(scenario=name))
-        columns = ["scenario", *projects.COLUMNS]
+            counted = projects.counted_shocks(self.study.structure, name)
+            found.append(each.table(multiple).assign(scenario=name, benefits_of=counted))
+        columns = ["scenario", *projects.COLUMNS, "benefits_of"]
         table = pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=columns)
-        vars(self)["projects"] = table[columns]
+        vars(self)["projects"] = self._naming_references(table[columns])
         return self.projects
 
     @property

@@ -74,9 +74,9 @@ def capital_note(households: pd.DataFrame) -> str:
     )
 
 
-def by_region(gains: pd.DataFrame, consumption: pd.Series) -> pd.DataFrame:
-    """Gains added up by region. `consumption` is each household's, as a baseline present value."""
-    table = gains.assign(consumption=gains["account"].map(consumption))
+def by_region(gains: pd.DataFrame, consumption: np.ndarray) -> pd.DataFrame:
+    """Gains added up by region. `consumption` is each row's, as a present value."""
+    table = gains.assign(consumption=consumption)
     money = ["equivalent_variation", *PARTS, "consumption"]
     table = table.groupby(["scenario", "region"], sort=False)[money].sum(min_count=1).reset_index()
     table.insert(

@@ -7,7 +7,7 @@ import numpy as np
 
 from growth import Model, Solution, SolveError, solve
 from growth.economy.dynasty import GrowthPeriod
-from growth.solvers.dates import shock_dates
+from growth.solvers.dates import fading_rates, shock_dates
 from growth.solvers.steady import nullcline
 
 
@@ -49,9 +49,13 @@ def drawn_times(solution: Solution, span: float) -> list[float]:
 
 
 def phase_diagram(solution: Solution) -> PhaseDiagram:
-    """The saddle path and the nullclines are given only for a small model with one stock."""
+    """The saddle path and the nullclines are given only for a small model with one stock.
+
+    Nor do they exist where anything but that stock changes through time.
+    """
     steady, arms, nullclines = solution.steady_state, [], {}
-    if len(steady.capital) == 1 and not is_large(solution.model):
+    is_timeless = len(shock_dates(solution.model, 0.0)) == 1 and not fading_rates(solution.model)
+    if len(steady.capital) == 1 and is_timeless and not is_large(solution.model):
         centre = float(steady.state[0])
         reach = max(1.3 * abs(centre), 0.05)
         for end in centre + np.array([-reach, min(reach, 0.4 - min(centre, 0))]):
@@ -77,4 +81,8 @@ def _point(solution: Solution, period: GrowthPeriod) -> list[float]:
 
 def _points(solution: Solution, count: int = 20) -> np.ndarray:
     times = -solution.steady_state.half_life * np.log2(np.linspace(1, 1e-3, count) ** 3)
+    last, rates = shock_dates(solution.model, 0.0)[-1], fading_rates(solution.model)
+    if slowest := min(filter(None, rates), default=0.0):  # what fades does so in its own time
+        times = np.union1d(times, -np.log(np.linspace(1, 1e-3, count) ** 2) / abs(slowest))
+    times = np.union1d(np.linspace(0, last, count), last + times)
     return np.array([_point(solution, each.period) for each in solution.snapshots(times)])

@@ -11,6 +11,7 @@ import pandas as pd
 
 from calibration.ledger import period_sam
 from growth import Model, SolveError
+from growth.economy import trend
 from growth.economy.dynasty import distribute
 from growth.economy.valuation import discount_factor
 from hydrogrowth.results import (
@@ -20,7 +21,7 @@ from hydrogrowth.results import (
 )
 from hydrogrowth.run.blanks import blanked, undetermined
 from hydrogrowth.run.linked import LinkedStudy
-from hydrogrowth.run.measures import Measured, Measures
+from hydrogrowth.run.measures import TREND_MEASURES, Measured, Measures
 from hydrogrowth.run.solving import (
     naming,
 )
@@ -67,8 +68,36 @@ class SolvedPeriods:
 
     def _money(self, year: float) -> float:
         """SAM units in a unit of the model's money, which is per effective worker."""
-        trend = 0.0 if self.study.is_static else self.model.growth.trend
-        return self._scale * float(np.exp(trend * (year - self.study.file.data.base_year)))
+        return self._scale * float(self.levels(year).trend)
+
+    def levels(self, year: float) -> trend.Levels:
+        """Effective labour, labour and population in a `year`, as multiples of the base year's."""
+        if self.study.is_static:
+            return trend.Levels(1.0, 1.0, 1.0)
+        growth, time = self.model.growth, np.float64(year - self.study.file.data.base_year)
+        beyond = trend.listed(growth.projections, time) if growth.projections else growth.date
+        return trend.Levels(*np.exp(trend.log_levels(growth, time, beyond)))
+
+    def reference(self, scenario: str) -> str:
+        """The scenario that a `scenario` builds on and is measured against, or else `baseline`."""
+        return self.study.file.reference(scenario)
+
+    def against(self, scenario: str | None = None) -> str:
+        """The `reference` of one `scenario`, or of each, as a sentence names it."""
+        if scenario is None and self.study.file.builds_on:
+            return "the baseline, or from the scenario that each builds on"
+        reference = self.reference(scenario or "baseline")
+        return "the baseline" if reference == "baseline" else f"'{reference}'"
+
+    def percent_change(self, levels: pd.Series) -> pd.Series:
+        """From `levels` by scenario, each one's change from that of its `reference`, in percent."""
+        return 100 * (levels / levels[levels.index.map(self.reference)].to_numpy() - 1)
+
+    def _naming_references(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With a last column for each scenario's `reference`, if any builds on another."""
+        if not (self.study.file.builds_on and len(table)):
+            return table
+        return table.assign(reference=table["scenario"].map(self.reference))
 
     def _period(self, scenario: str, year: float) -> tuple[Any, Measured]:
         if (scenario, year) not in self._periods:
@@ -87,6 +116,9 @@ class SolvedPeriods:
                     self.model.growth, solved.time, solved.period, first.period
                 )
                 measured.economy["discount_factor"] = np.atleast_1d(factor)
+                effective, labour, people = self.levels(year)
+                indices = np.array([[people], [labour], [effective / labour]])
+                measured.economy.update(zip(TREND_MEASURES, indices, strict=True))
             self._periods[scenario, year] = solved, blanked(measured, self._blanks[source])
         return self._periods[scenario, year]
 

@@ -9,14 +9,18 @@ import pandas as pd
 from calibration.structure.build import ModelStructure
 from growth import Model, Solution, SolveError
 from growth.arrays import segment_sum
+from growth.economy.trend import log_levels
 from growth.risk_appraisal import worth_of_odds
 from hydrogrowth.results.comparison import changes_odds, compare, solve_near
 from hydrogrowth.results.welfare import dynasty_welfare
+from sam.errors import some
 
 COLUMNS = ["method", "cost", "costs", "benefits", "net_benefit", "ratio", "break_even_cost"]
 COLUMNS += ["financing"]
 METHODS = ("general equilibrium", "baseline prices")
 HOW_IT_IS_APPRAISED = (
+    "Every other shock of the scenario counts as the project's benefit, so put what would happen "
+    "anyway in a scenario that it builds on. "
     "In general equilibrium, benefits are the equivalent variation that the scenario would give if "
     "its project cost nothing, and costs are what paying for it takes from that. At baseline "
     "prices, the scenario's extra resources and productivity are valued at the baseline's rents "
@@ -38,6 +42,17 @@ def stated_costs(structure: ModelStructure) -> dict[str, float]:
         if builds and entry.scenario != "baseline":
             found[entry.scenario] = found.get(entry.scenario, 0.0) + entry.shock.cost
     return found
+
+
+def counted_shocks(structure: ModelStructure, scenario: str) -> str:
+    """The shocks whose effects are a project's benefits, each by its label or number and kind."""
+    own = (entry for entry in structure.shocks if entry.scenario == scenario)
+    names = [
+        entry.shock.label or f"{entry.key.rsplit('.', 1)[1]}: {entry.shock.kind}"
+        for entry in own
+        if entry.shock.kind not in ("project", "foreign_saving")
+    ]
+    return some([*dict.fromkeys(names)]) if names else "none"
 
 
 def _scaled(model: Model, own: Any, **factors: float) -> Model:
@@ -137,13 +152,14 @@ def _at_baseline_prices(baseline: Any, solution: Any) -> list[float]:
     """
     times, discount, planned, scenario, intensity = compare(baseline, solution)
     before, after = planned.period, scenario.period
-    schedule, trend = solution.model.schedule, solution.model.growth.trend
+    schedule = solution.model.schedule
+    log_trend = log_levels(solution.model.growth, times, before.trend).trend
     knot = np.searchsorted(schedule.knots, times, "right") - 1
 
     def paid(name: Any) -> np.ndarray:
         each = schedule.effects[name]
         goods = (intensity[:, each.shock] * each.level[:, knot].T) @ each.weight[:, 0]
-        return before.capital_price * goods * np.exp(-trend * times)
+        return before.capital_price * goods * np.exp(-log_trend)
 
     borrowed = after.core.exogenous.foreign_saving - before.core.exogenous.foreign_saving
     flows = [sum(_benefits(solution.model, before, after)), paid("construction"), paid("upkeep")]
@@ -184,6 +200,9 @@ def _benefits(model: Model, before: Any, after: Any) -> Iterator[np.ndarray]:
     costs = base.prices.cost * model.production.cost * base.flows.output.level
     yield (costs * (1 - new.unit_inputs / old.unit_inputs)).sum(1)
     yield (base.flows.trade_balance * (new.world_price / old.world_price - 1)).sum(1)
+    if new.depreciation is not None:
+        capital = before.capital_price[:, None] * before.tobins_q * before.capital
+        yield (capital * (old.depreciation - new.depreciation)).sum(1)
     if layout.aquifers:
         aquifers = model.growth.aquifers
         recharge = (new.recharge - old.recharge) * aquifers.recharge / aquifers.turnover
@@ -206,4 +225,5 @@ def readable(projects: pd.DataFrame) -> pd.DataFrame:
     """The table under headings for readers."""
     names = {"cost": "stated cost", "ratio": "benefits over costs", "net_benefit": "net benefit"}
     shown = projects if projects["financing"].any() else projects.drop(columns="financing")
-    return shown.rename(columns=names | {"break_even_cost": "break-even cost"})
+    names |= {"break_even_cost": "break-even cost", "benefits_of": "benefits are those of"}
+    return shown.rename(columns=names | {"reference": "against"})

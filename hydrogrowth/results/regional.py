@@ -101,15 +101,18 @@ def regional_table(
     study: StudyData, measures: Measures, periods: Solved, welfare: pd.DataFrame
 ) -> pd.DataFrame:
     levels = _levels(study, measures, periods)
-    baseline = levels.loc["baseline"].reindex(levels.index.droplevel("scenario"))
-    ratio = levels / baseline.to_numpy()
+    against = [(study.file.reference(name), *rest) for name, *rest in levels.index]
+    ratio = levels / levels.loc[against].to_numpy()
     table = levels[["real_gdp"]].join((100 * (ratio - 1)).add_suffix("_percent")).reset_index()
     if not study.is_static:
         return table
     # Utility is in money at base prices, so the baseline's is its consumption.
-    measured = next(period for (name, _), (_, period) in periods.items() if name == "baseline")
     homes = [study.tables.region[name] for name in measures.accounts["utility"]]
-    spent = table["region"].map(pd.Series(measured.economy["utility"]).groupby(homes).sum())
+    utility = {
+        name: pd.Series(measured.economy["utility"]).groupby(homes).sum()
+        for (name, _), (_, measured) in periods.items()
+    }
+    spent = pd.Series([utility[name].get(region, np.nan) for name, _, region in against])
     gains = welfare.groupby(["scenario", "region"])["equivalent_variation"].sum()
     gain = gains.reindex(pd.MultiIndex.from_frame(table[["scenario", "region"]])).to_numpy(float)
     gain = np.where((table["scenario"] == "baseline") & spent.notna(), 0.0, gain)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +22,7 @@ from hydrogrowth.results import (
     published_changes,
     ranges,
     regional,
+    structural_change,
     tables,
     trades,
     welfare,
@@ -74,12 +75,14 @@ class ResultTables(AppraisalTables):
     def welfare(self) -> pd.DataFrame:
         """Equivalent variation: by household, unless they pool their incomes through time.
 
-        It is in SAM units, and as a share of baseline consumption. A static study's table also has
+        It is in SAM units, and as a share of consumption in the baseline, or in the scenario that
+        this one builds on. A static study's table also has
         the scenario's changes in the spending that welfare does not count.
         """
-        rows, study, base = [], self.study, self.solutions["baseline"]
+        rows, study = [], self.study
         for name in study.scenarios[1:]:
-            solved, other = self.solutions[name], []
+            reference, other = self.reference(name), []
+            base, solved = self.solutions[reference], self.solutions[name]
             if study.is_static:
                 other = welfare.other_spending(
                     self.model.layout, base.indicators, solved.indicators
@@ -87,11 +90,11 @@ class ResultTables(AppraisalTables):
                 utility = base.indicators.utility, solved.indicators.utility
                 gains = welfare.household_welfare(self.measures, *utility, self._scale)
             else:
-                assets = self._period("baseline", study.file.data.base_year)[0].assets
+                assets = self._period(reference, study.file.data.base_year)[0].assets
                 lifetimes = base.lifetime_consumption, solved.lifetime_consumption
                 gains = welfare.dynasty_welfare(assets, *lifetimes, self._scale)
             unknown = unknown_welfare(
-                self.measures, name, *map(self._blanks.get, ("baseline", name))
+                self.measures, name, *map(self._blanks.get, (reference, name))
             )
             gains = np.where(unknown, np.nan, gains)  # type: ignore[assignment]
             rows += [
@@ -101,7 +104,9 @@ class ResultTables(AppraisalTables):
                 )
             ]
         columns = [*welfare.MEASURES, *(welfare.OTHER_SPENDING if study.is_static else ())]
-        return pd.DataFrame(rows, columns=["scenario", "account", "region", *columns])
+        return self._naming_references(
+            pd.DataFrame(rows, columns=["scenario", "account", "region", *columns])
+        )
 
     @cached_property
     def first_year(self) -> pd.DataFrame:
@@ -148,15 +153,16 @@ class ResultTables(AppraisalTables):
     def physical(self) -> pd.DataFrame:
         """Amounts that earn no rent, such as raw water, electricity or jobs."""
         rows, found = physical.physical_rows(self.measures), []
-        rates = np.zeros(len(rows))
+        shared = ["none"] * len(rows)
         columns = ["scenario", "year", *rows.columns, "quantity"]
         if not self.study.is_static:
             rows["productivity"] = rows["resource"].map(physical.shared_productivity(self.measures))
-            rates[:] = [physical.trend_growth(self.model.growth, p) for p in rows["productivity"]]
+            shared = [*rows["productivity"]]
             columns.append("productivity")
         for name, year in self._reported():
             amounts = self._physical_amounts(name, year)
-            trend = np.exp(rates * (year - self.study.file.data.base_year))
+            levels = self.levels(year)
+            trend = [{"none": levels.trend, "labour": levels.labour}.get(p, 1.0) for p in shared]
             found.append(rows.assign(scenario=name, year=year, quantity=amounts * trend))
         return pd.concat(found, ignore_index=True)[columns]
 
@@ -180,6 +186,24 @@ class ResultTables(AppraisalTables):
         if not regional.region_names(self.study):
             return pd.DataFrame()
         return regional.regional_table(self.study, self.measures, self._reported(), self.welfare)
+
+    @cached_property
+    def shares(self) -> pd.DataFrame:
+        """Through time: each activity's share of value added, in the nation and in its region.
+
+        `share` is at current prices and `real_share` at the base year's. A row with a blank
+        account has a region's share of the nation.
+        """
+        if self.study.is_static:
+            return pd.DataFrame()
+        return structural_change.share_table(self.economy, self.study.tables.region)
+
+    @cached_property
+    def regional_resources(self) -> pd.DataFrame:
+        """Through time: `resources` by region, with rents and prices weighted by quantity."""
+        if self.study.is_static:
+            return pd.DataFrame()
+        return structural_change.regional_resource_table(self.resources)
 
     @cached_property
     def inequality(self) -> pd.DataFrame:
@@ -207,8 +231,8 @@ class ResultTables(AppraisalTables):
                 )
         return pd.DataFrame(rows, columns=["scenario", "corner", "start", "end", "error"])
 
-    def _static_results(self, intensity: np.ndarray) -> np.ndarray:
-        intensity = np.maximum(intensity, self.model.schedule.baseline)  # rules always hold
+    def _static_results(self, intensity: np.ndarray, given: np.ndarray) -> np.ndarray:
+        intensity = np.maximum(intensity, given)  # the shocks of the reference always hold
         known = [
             n
             for n in self.solutions
@@ -225,19 +249,20 @@ class ResultTables(AppraisalTables):
         """Static: each result beside the baseline, exactly and by one linear (Johansen) step."""
         structure, parts = self.study.structure, []
         for name in self.study.scenarios[1:] if self.study.is_static else ():
-            intensity = structure.intensity(name)
-            baseline, linear = self._static_results(0 * intensity), np.nan
+            intensity, given = structure.intensity(name), structure.intensity(self.reference(name))
+            beyond = partial(self._static_results, given=given)
+            baseline, linear = beyond(given), np.nan
             if comparative.has_linear_answer(structure, name):
                 with suppress(SolveError):  # the base year may sit on a corner
-                    linear = comparative.linearise(
-                        self._static_results, intensity, baseline, 1e-9 * self._scale
-                    )  # type: ignore[assignment]
+                    linear = comparative.linearise(beyond, intensity, baseline, 1e-9 * self._scale)  # type: ignore[assignment]
             table = tables.change_rows(self.measures)
-            table = table.assign(
-                baseline=baseline, exact=self._static_results(intensity), linear=linear
-            )
+            table = table.assign(baseline=baseline, exact=beyond(intensity), linear=linear)
             parts.append(_for_scenario(comparative.with_percent(table, "exact", "linear"), name))
-        return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+        return (
+            self._naming_references(pd.concat(parts, ignore_index=True))
+            if parts
+            else pd.DataFrame()
+        )
 
     @cached_property
     def decomposition(self) -> pd.DataFrame:
@@ -248,7 +273,10 @@ class ResultTables(AppraisalTables):
                 with naming(
                     f"{name}, with only some of its shocks; give them one label to skip this"
                 ):
-                    shares = comparative.decompose(self._static_results, groups)
+                    given = self.study.structure.intensity(self.reference(name))
+                    shares = comparative.decompose(
+                        partial(self._static_results, given=given), groups
+                    )
                 rows = _for_scenario(tables.change_rows(self.measures), name)
                 parts += [
                     rows.assign(shock=shock, contribution=each) for shock, each in shares.items()
@@ -343,6 +371,7 @@ class ResultTables(AppraisalTables):
         files: dict[str, Any] = {"resources.csv": self.resources, "economy.csv": self.economy}
         extra = ["welfare", "trades", "physical", "corners", "changes", "decomposition"]
         extra += ["regions", "inequality", "compared", "first_year", "rights", "ranges"]
+        extra += ["shares", "regional_resources"]
         files |= {f"{name}.csv": table for name in extra if len(table := getattr(self, name))}
         if self.study.is_static:
             files["flows.csv"] = pd.concat(_for_scenario(self._flows(n), n) for n in self.solutions)

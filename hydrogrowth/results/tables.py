@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hydrogrowth.results.physical import physical_amounts, physical_rows
-from hydrogrowth.run.measures import RESOURCE_MEASURES, Measured, Measures
+from hydrogrowth.run.measures import RESOURCE_MEASURES, TREND_MEASURES, Measured, Measures
 
 Periods = Mapping[tuple[str, float], Measured]  # by scenario and year
 
@@ -41,9 +41,10 @@ def economy_rows(measures: Measures) -> pd.DataFrame:
 def economy_table(measures: Measures, periods: Periods) -> pd.DataFrame:
     """A row for each period, variable and account, with the discount factor of a growth study."""
     rows, names = economy_rows(measures), list(measures.accounts)
-    if measures.sets.grows:
-        rows.loc[len(rows)] = ["discount_factor", ""]
-        names.append("discount_factor")
+    dated = ["discount_factor", *TREND_MEASURES * bool(measures.sets.accounts.projections)]
+    for name in dated if measures.sets.grows else ():
+        rows.loc[len(rows)] = [name, ""]
+        names.append(name)
     values = [period.economy[name] for period in periods.values() for name in names]
     return _repeated(periods, rows).assign(value=np.concatenate(values) + 0.0)
 

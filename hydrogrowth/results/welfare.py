@@ -29,7 +29,7 @@ def household_welfare(measures: Measures, before: Any, after: Any, scale: Any) -
     """From the money-metric utility of every buyer."""
     households = np.flatnonzero(measures.structure.calibration_map.layout.is_household)
     gain = (after - before)[..., households]
-    return gain / before[households], gain * scale
+    return gain / before[..., households], gain * scale
 
 
 def dynasty_welfare(
@@ -104,6 +104,7 @@ def welfare_notes(measures: Measures, welfare: pd.DataFrame) -> Iterator[str]:
             f"{foreign:+z.4g}% of GDP."
         )
     yield from gift_notes(measures.structure, measures.structure.scenarios)
+    yield from labour_notes(measures.structure)
 
 
 def gift_notes(structure: ModelStructure, scenarios: Iterable[str]) -> Iterator[str]:
@@ -116,13 +117,30 @@ def gift_notes(structure: ModelStructure, scenarios: Iterable[str]) -> Iterator[
         )
 
 
+def labour_notes(structure: ModelStructure) -> Iterator[str]:
+    """Which scenarios of a growth study change labour, which is not population."""
+    sets = structure.sets
+    names = dict.fromkeys(
+        repr(entry.scenario)
+        for entry in structure.shocks
+        for effect in entry.effects
+        if sets.grows and effect.name == "endowment" and entry.scenario != "baseline"
+        if any(sets.role(use.factor) == "labour" for use in effect.weights)
+    )
+    if names:
+        yield (
+            f"In {_listed(names)}, the change in labour is more or less work by the same people, "
+            "and welfare counts all of it. More people go in baseline.projections."
+        )
+
+
 def sensitivity_notes(structure: ModelStructure) -> list[str]:
     """The caveats for derivatives and sweeps, which have no one solution to describe."""
     sets, gifts = structure.sets, [*gift_notes(structure, structure.scenarios)]
     if sets.grows:
         is_taxed = structure.order.resources and any(t.base == "income" for t in sets.levies)
         after_tax = ["Rents are before income tax, and prices and values after it."]
-        return gifts + after_tax * bool(is_taxed)
+        return [*gifts, *labour_notes(structure), *after_tax * bool(is_taxed)]
     if not (sets.assumptions.scenarios and _cures(sets)):
         return gifts
     return [

@@ -17,11 +17,15 @@ from calibration.structure.institutions import buyers
 from calibration.structure.numbering import indices
 from calibration.structure.regional import capital_built, has_federal_part
 from growth import Model
+from growth.arrays import gather, segment_sum
 from growth.economy.households import capital_held
+from growth.economy.layout import TAX_BASES
 from growth.economy.mechanism import declared
+from growth.economy.trend import Levels, log_levels
 from growth.solvers.period import Snapshot, StaticSolution
 
 RESOURCE_MEASURES = ("quantity", "use", "rent", "price", "value")
+TREND_MEASURES = ("population", "labour", "labour_productivity")  # of a run with projections
 
 
 class Measured(NamedTuple):
@@ -45,16 +49,17 @@ class _View:
     def groundwater(self) -> Any:
         return self.solved.period.variables["groundwater"]
 
-    def growth(self, rate: Any) -> Any:
-        return math.e ** (rate * self.solved.time) if isinstance(self.solved, Snapshot) else 1.0
-
     @property
-    def trend(self) -> Any:
-        return self.growth(self.model.dynamics.trend if self.model.dynamics else 0.0)
+    def levels(self) -> Levels:
+        """Effective labour, labour and population, as multiples of the base year's."""
+        if not isinstance(self.solved, Snapshot):
+            return Levels(1.0, 1.0, 1.0)
+        logs = log_levels(self.model.growth, self.solved.time, self.solved.period.trend)
+        return Levels(*(math.e**each for each in logs))
 
     @property
     def money(self) -> Any:
-        return self.scale * self.trend
+        return self.scale * self.levels.trend
 
 
 class Measures:
@@ -69,6 +74,7 @@ class Measures:
         "tobins_q",
         "capital_income",
         "discount_factor",
+        *TREND_MEASURES,
         "equivalent_variation",
         "share_of_consumption",
     )
@@ -177,6 +183,7 @@ class Measures:
             "output", made, lambda v: v.flows.output.level * v.model.production.cost * v.money
         )
         self._pick("value_added", made, lambda view: view.value_added * view.money)
+        self._value_added_shares(made)
         regions = [
             sets.accounts.region[p.account] if p.is_activity else None for p in sets.producers
         ]
@@ -208,6 +215,22 @@ class Measures:
         for side, name in (("exports", "exports"), ("imports", "imports"), ("both", "net_exports")):
             self._sum(name, [flow.account if flow.side == side else None for flow in trade], volume)
 
+    def _value_added_shares(self, made: dict[str, Any]) -> None:
+        """At current prices. As in `gdp`, value added is factor income with charges on factors."""
+        layout = self.structure.calibration_map.layout
+        place = {maker: number for number, maker in enumerate(made.values())}
+        user = indices(place.get(use.owner, -1) for use in self.sets.uses)
+        charges = np.flatnonzero(layout.levy_base == "charge")
+        payer = user[layout.levies[TAX_BASES.index("charge")]]
+
+        def shares(view: _View) -> Any:
+            core = view.solved.period.core
+            added = segment_sum(core.earnings, user, len(made))
+            added = added + segment_sum(gather(core.revenue, charges), payer, len(made))
+            return added / added.sum()
+
+        self._add("value_added_share", made, shares)
+
     def _incomes(self) -> None:
         sets, order = self.sets, self.structure.order
         factors = {name: name for name in dict.fromkeys(use.factor for use in sets.uses)}
@@ -215,13 +238,10 @@ class Measures:
         roles = np.array([sets.role(name) for name in order.agents])
 
         def price_growth(view: _View) -> Any:
-            """A worker's wage grows at x, and the rent of a hectare at x + n."""
-            if not (growth := view.model.dynamics):
-                return 1.0
-            rate = growth.productivity_growth * (roles == "labour") + growth.trend * np.isin(
-                roles, RESOURCES
-            )
-            return view.growth(rate)
+            """A worker's wage follows productivity, and the rent of a hectare the trend."""
+            trend, labour, _ = view.levels
+            is_labour, is_resource = roles == "labour", np.isin(roles, RESOURCES)
+            return trend / labour * is_labour + trend * is_resource + ~(is_labour | is_resource)
 
         self._pick("factor_price", factors, lambda view: view.factor_price * price_growth(view))
         self._pick("factor_use", factors, lambda v: v.employment * v.money / price_growth(v))

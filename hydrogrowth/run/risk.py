@@ -79,7 +79,7 @@ class Expectations:
         """The average period, and the average of each result, for `outcomes` with any weights."""
         vector = expectation(weights, table)
         if not np.iscomplexobj(vector):  # a weight can be negative, which must not make a rent so
-            vector = np.clip(vector, table.min((0, 1)), table.max((0, 1)))
+            vector = np.clip(vector, *_bounds(table))
         flat = weights.ravel()
         period = jax.tree.map(
             lambda each: (flat @ each.reshape(len(flat), -1)).reshape(each.shape[2:]), states
@@ -107,3 +107,14 @@ class Expectations:
             )
             if chance > 1e-10
         ]
+
+
+def _bounds(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the most of each result, from its values by regime and node.
+
+    A smooth result, such as a sector's share, may peak between two nodes. So an extreme is a bound
+    only if it holds at several, and otherwise the result just keeps its sign.
+    """
+    least, most = table.min((0, 1)), table.max((0, 1))
+    low, high = (np.isclose(table, each, 1e-12, 0).sum(1).max(0) > 1 for each in (least, most))
+    return np.where(low, least, np.where(least >= 0, 0, -np.inf)), np.where(high, most, np.inf)

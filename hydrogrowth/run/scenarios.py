@@ -1,6 +1,6 @@
 """Solving every scenario of a study: the baseline first, and the others from its solution."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from functools import partial
 from typing import Any
@@ -39,15 +39,27 @@ def solve_scenarios(
         model = baseline_model(study, study.structure.inputs)
     solutions: dict[str, Any] = {}
     failures = {}
-    for name in study.scenarios:
+    for name in in_order(study, study.scenarios):
+        if (reference := study.file.reference(name)) in failures or reference in study.left_out:
+            failures[name] = without_reference(name, reference)
+            continue
         progress(f"Solving {name}")
         shocked = model.with_schedule(intensity=study.structure.intensity(name))
         try:
             with naming(name), nullcontext() if study.is_static else one_blas_thread():
-                solutions[name] = solve_scenario(study, shocked, method, solutions.get("baseline"))
+                solutions[name] = solve_scenario(study, shocked, method, solutions.get(reference))
         except SolveError as error:
             if name == "baseline":
                 raise SolveError(explained(error, shocked)) from None
             failures[name] = explained(error, shocked)
         model = for_scenarios(model, solutions["baseline"])
-    return model, solutions, failures
+    return model, {n: solutions[n] for n in study.scenarios if n in solutions}, failures
+
+
+def in_order(study: LinkedStudy, names: Iterable[str]) -> list[str]:
+    """These scenarios, each after the one that it builds on."""
+    return sorted(names, key=lambda name: len(study.file.lineage(name)))
+
+
+def without_reference(name: str, reference: str) -> str:
+    return f"scenario '{name}': it builds on '{reference}', which has no results."

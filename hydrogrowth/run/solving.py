@@ -16,6 +16,7 @@ from calibration.structure.build import ModelStructure
 from growth import Model, SolveError
 from growth.economy import whole_path
 from growth.economy.model import Saving
+from growth.economy.projections import projects_gdp
 from growth.numerics import tape
 from growth.risk import solve_risk
 from growth.solution import METHODS, manifold_obstacle
@@ -42,12 +43,12 @@ def uncalibrated_model(structure: ModelStructure, inputs: Any) -> Model:
 
 
 def baseline_model(study: StudyData, inputs: np.ndarray, near: Any = None) -> Model:
-    """The baseline with its discount rate, where that can be had only by solving it.
+    """The baseline with any discount rate or productivity that can be had only by solving it.
 
     `near` is the solution of a similar one, to start from.
     """
     model = uncalibrated_model(study.structure, inputs)
-    if saving_target(study.structure, inputs) is None:
+    if saving_target(study.structure, inputs) is None and not projects_gdp(model.layout):
         return model
     with one_blas_thread():
         return solve_scenario(study, model, near=near, inputs=inputs).model
@@ -87,6 +88,8 @@ def scenario_model(study: StudyData, values: Mapping[str, Any], scenario: str) -
     inputs = set_inputs(structure, {**values, **known_values(study, values)})
     if not isinstance(inputs, jax.core.Tracer):
         model = baseline_model(study, np.asarray(inputs))
+    elif projects_gdp(structure.calibration_map.layout):
+        raise InputError("Projected real_gdp takes a solve to meet. Trace Study.function instead.")
     elif saving_target(structure, inputs) is None:
         model = calibrate(structure.calibration_map, inputs)
     else:

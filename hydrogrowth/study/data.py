@@ -182,6 +182,10 @@ class StudyData:
         )
         if before != after:
             raise InputError("To change what [basin] reads, pass the settings to load_study.")
+        if self.file.baseline.model_dump(exclude={"shocks"}) != file.baseline.model_dump(
+            exclude={"shocks"}
+        ):
+            raise InputError("To change the projections, pass the settings to load_study.")
         if self.is_static:
             file = file.model_copy(update={"growth": None})
         settings = {**self.settings, **deepcopy(dict(settings))}

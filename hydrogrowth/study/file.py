@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BeforeValidator, Discriminator, Field, Tag, ValidationError, model_validator
 
 from calibration.settings.assumptions import Assumptions
+from calibration.settings.baseline import Baseline
 from calibration.settings.risk import Risk
 from calibration.settings.section import FORMS, Section, UnknownKeyError, choice, kind_of
 from calibration.settings.shocks import Shock
@@ -88,6 +89,10 @@ class RiskSection(Risk):
     shocks: _Scenario = Field(default_factory=list)
 
 
+class BaselineSection(Baseline):
+    shocks: _Scenario = Field(default_factory=list)
+
+
 class StudyFile(Assumptions):
     format: Literal[1]
     title: str | None = None
@@ -98,6 +103,7 @@ class StudyFile(Assumptions):
     solver: Solver = Solver()
     basin: Basin | None = None
     risk: RiskSection | None = None
+    baseline: BaselineSection = BaselineSection()
     scenarios: dict[str, _Scenario] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -112,6 +118,21 @@ class StudyFile(Assumptions):
                 )
             if count > 1:
                 raise ValueError(f"scenarios.{name} has {count} basin shocks. Keep one")
+        return self
+
+    @model_validator(mode="after")
+    def _inherits_no_allocation(self) -> Self:
+        if any(isinstance(shock, BasinShock) for shock in self.baseline.shocks):
+            raise ValueError("baseline.shocks: a basin shock belongs in a scenario. Move it there")
+        own, coupled = self.basin_shocks, self.coupled_scenarios
+        for name in self.scenarios if own else ():
+            for other in self.lineage(name)[:-1]:
+                if other in own and (name in own or other in coupled):
+                    why = f"'{name}' has one too" if name in own else "it responds to the economy"
+                    raise ValueError(
+                        f"builds_on.{name}: it cannot take over the basin shock of '{other}', "
+                        f"since {why}. Build on a scenario that has the other shocks alone"
+                    )
         return self
 
     @property
@@ -206,7 +227,7 @@ def _set(table: Any, words: list[str], value: Any, key: str, parent: str = "") -
         return
     if not isinstance(table, dict):
         raise InputError(f"{key}: '{parent}' is a single value, with no keys under it.")
-    if parent in ("scenarios", "nests", "aquifers"):  # whose names may hold dots
+    if parent in ("scenarios", "nests", "aquifers", "builds_on"):  # whose names may hold dots
         names = [".".join(words[:count]) for count in range(len(words), 0, -1)]
         name = next((each for each in names if _spelling(table, each) in table), words[0])
         words = [name, *words[name.count(".") + 1 :]]

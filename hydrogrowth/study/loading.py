@@ -14,6 +14,7 @@ from hydrogrowth.files.inputs import Inputs
 from hydrogrowth.study.bundled import locate
 from hydrogrowth.study.data import StudyData, find_input, naming_the_file, read_series
 from hydrogrowth.study.file import read_toml, validate, with_settings
+from hydrogrowth.study.projections import read_projections
 from sam import SAM, collect_notes, read_sam, read_table
 from sam.roles.table import OPTIONAL
 
@@ -75,6 +76,10 @@ def _read(path: Path, settings: dict[str, Any], static: bool) -> StudyData:
         resources = read_resources(find(data.resources, "data.resources"), **options)
         sources = (sources[0], str(inputs[-1]))
     series = read_series(file, find)
+    files = [find(name, "baseline.projections") for name in file.baseline.projections or ()]
+    projections = (
+        read_projections(files, file.baseline, data.base_year, **options) if file.growth else {}
+    )
     if data.map:
         find(data.map, "data.map")
     for key in ("published", "observed"):
@@ -89,6 +94,7 @@ def _read(path: Path, settings: dict[str, Any], static: bool) -> StudyData:
         base_year=data.base_year,
         money_unit=data.money_unit,
         series=series,
+        projections=projections,
     )
     users = None
     if basin := file.basin:

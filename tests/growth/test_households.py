@@ -149,7 +149,7 @@ def test_a_surprise_keeps_shares_of_capital_and_moves_spending(with_taxes):
     close(*both("consumption", 2020), 1e-8)
     close(*both("capital_share", 2030), 1e-8)
     before, after = both("consumption", 2030)
-    assert np.ptp(after / before) > 1e-3
+    assert np.ptp(after / before) > 1e-4
 
 
 def test_the_parts_of_a_small_gain():

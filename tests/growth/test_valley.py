@@ -52,7 +52,7 @@ def test_the_command_writes_the_fixed_files_with_both_scenarios(cli, tmp_path):
     assert len(record["inputs"]) == 4
     assert all(each["error"] <= 1e-8 for each in record["scenarios"].values())
     page = (tmp_path / "report.html").read_text()
-    assert page.count("<figure>") == 7
+    assert page.count("<figure>") == 11
     assert "http" not in page
 
 

@@ -1,7 +1,7 @@
 """The dates at which a scenario under risk jumps or bends, in years from the base year."""
 
 from growth.economy.risk import in_regime
-from growth.solvers.dates import FORGOTTEN, LAST_REPORTED, fades_for_ever, shock_dates
+from growth.solvers.dates import FORGOTTEN, LAST_REPORTED, fading_rates, shock_dates
 from growth.solvers.rights import with_rationing_dates
 from growth.solvers.risk.equations import RiskProblem
 
@@ -14,7 +14,7 @@ def changing_dates(problem: RiskProblem, start: float) -> list[float]:
     for regime in range(len(risk.regimes)):
         dates = with_rationing_dates(in_regime(model, risk, regime), classes, dates)
     # What is not indexed to growth fades for ever, so follow it while it matters.
-    if (trend := float(model.growth.trend)) >= 0 and fades_for_ever(model):
+    if (trend := min(fading_rates(model), default=-1.0)) >= 0:
         unseen = LAST_REPORTED + FORGOTTEN / float(model.growth.net_discount)
         # Without growth it is constant, but its derivative in the rate of growth is not. No error
         # then asks for the spans that this derivative needs, so more dates do.

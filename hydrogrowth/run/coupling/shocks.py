@@ -166,7 +166,7 @@ def _on_the_water(draft: StudyData, users: Users, scenario: str) -> list[Entry]:
     return [
         entry
         for entry in draft.structure.shocks
-        if entry.scenario in (scenario, "baseline")
+        if entry.scenario in draft.file.lineage(scenario)
         and isinstance(entry.shock, Endowment | Quota | Market)
         and entry.shock.factor
         and any(
