@@ -57,8 +57,8 @@ class Capital(Mechanism):
 
 def with_losses(model: Model, exogenous: Exogenous) -> Model:
     """The model with a rate of depreciation for each stock, which includes any shock's."""
-    added = exogenous.depreciation
-    added = np.zeros(len(model.layout.stocks)) if added is None else added  # type: ignore[assignment]
+    none = jnp.zeros(len(model.layout.stocks))
+    added = none if exogenous.depreciation is None else exogenous.depreciation
     return model.with_growth(depreciation=model.growth.depreciation + added)
 
 

@@ -14,7 +14,7 @@ from growth.economy.model import Model
 from growth.economy.trend import PRODUCTIVITY
 from growth.economy.whole_path import WholePath
 
-REAL_GDP = "log_real_gdp"  # in levels, less the growth at constant rates
+REAL_GDP = "log_real_gdp"  # for equation 52: in levels, less the growth at constant rates
 
 
 @dataclass(frozen=True)

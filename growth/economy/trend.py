@@ -13,7 +13,7 @@ an equation that holds at constant rates holds under projections as it is writte
 the three are the long run's, and `log_levels` turns an amount per effective worker into a level.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -116,7 +116,7 @@ def at_constant_rates(model: Model) -> Model:
     """The model without its projections, but with arrays of the same shapes."""
     if (given := model.growth.projections) is None:
         return model
-    flat = {
+    flat: dict[str, Any] = {
         name: series._replace(level=0 * series.level)
         for name, series in given._asdict().items()
         if isinstance(series, Series)

@@ -38,7 +38,7 @@ def with_productivity(model: Model, mesh: Mesh, value: np.ndarray) -> Model:
     return model.with_growth(projections=given._replace(productivity=series))
 
 
-def terms_on(model: Model, mesh: Mesh) -> Callable[[np.ndarray], np.ndarray]:
+def terms_on(model: Model, mesh: Mesh) -> Callable[[Any], np.ndarray]:
     """From the levels of productivity at its knots to its `trend.terms`, by piece and node."""
     given: Any = model.growth.projections
     times, sides = np.broadcast_arrays(mesh.times, mesh.pieces().middle[:, None])
@@ -48,7 +48,7 @@ def terms_on(model: Model, mesh: Mesh) -> Callable[[np.ndarray], np.ndarray]:
 
 
 def meeting_gdp(held: Equations, model: Model, mesh: Mesh) -> Equations:
-    """The equations that are `held` at the model's productivity, with equation 52 in its place."""
+    """Equation 52 in place of the productivity at which the path's equations are `held`."""
     given: Any = model.growth.projections
     own, (gdp,) = places(model)[trend.PRODUCTIVITY], places(model)[REAL_GDP]
     listed, terms = _listed_pieces(model, mesh)[1:], terms_on(model, mesh)

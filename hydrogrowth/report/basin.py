@@ -25,7 +25,7 @@ def add_basin(page: Page, results: ResultTables) -> None:
     if (basin := results.basin) is None:
         return
     _compare(page, basin, results)
-    _efficiency(page, basin)
+    _efficiency(page, basin, results)
     _published(page, basin)
     if not basin.allocations:
         return
@@ -151,7 +151,7 @@ def _compare(page: Page, basin: BasinTables, results: ResultTables) -> None:
         )
 
 
-def _efficiency(page: Page, basin: BasinTables) -> None:
+def _efficiency(page: Page, basin: BasinTables, results: ResultTables) -> None:
     use = _by_account(basin, "use")
     added = _by_account(basin, "value_added") * basin.study.file.data.money_unit
     page.section("Water-use efficiency")
@@ -162,7 +162,7 @@ def _efficiency(page: Page, basin: BasinTables) -> None:
     )
     regions = _by_region(basin, added) / _by_region(basin, use)
     if len(basin.study.scenarios) > 1:
-        change = _percent(regions).iloc[:, : charts.MOST_LINES]
+        change = _percent(regions, results).iloc[:, : charts.MOST_LINES]
         caption = "The accounts that the network serves, by region."
         with page.figure(caption, 1.2 + 0.16 * change.size) as figure:
             axes = charts.panels(figure, 1)
