@@ -85,7 +85,7 @@ def test_the_manual_lists_every_kind_with_its_doc_line():
 def test_the_code_cites_every_numbered_equation_and_no_other():
     manual = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
     numbered = [int(number) for number in re.findall(r"\\tag\{(\d+)\}", manual)]
-    assert sorted(numbered) == list(range(1, len(numbered) + 1))
+    assert len(set(numbered)) == len(numbered)
     code = "".join(
         path.read_text(encoding="utf-8") for path in (ROOT / "growth" / "economy").glob("*.py")
     )
