@@ -187,19 +187,19 @@ def file_settings(structure: ModelStructure, values: Mapping[str, Any]) -> dict[
     for name, key in sorted(keys.items(), key=lambda pair: -len(pair[1].places) if pair[1] else 0):
         # One number in place of a table could reach accounts that the table leaves out.
         table = _spellings(structure).get(name.strip().casefold(), "")
-        is_table = any(each.startswith(f"{table}.") for each in known)
-        if key and (
-            np.ndim(key.weights) or (is_table and known.get(f"{table}.default") != known[table])
-        ):
-            own, numbers = (
-                _own_names(structure),
-                key.weights * np.full(len(key.places), values[name]),
+        has_entries = any(each.startswith(f"{table}.") for each in known)
+        has_entries &= known.get(f"{table}.default") != known.get(table)
+        new = {name: values[name]}
+        if key and (has_entries or np.ndim(key.weights)):
+            numbers = key.weights * np.full(len(key.places), values[name])
+            new = dict(
+                zip(
+                    map(_own_names(structure).__getitem__, key.places),
+                    numbers.tolist(),
+                    strict=True,
+                )
             )
-            settings |= dict(
-                zip((own[place] for place in key.places), numbers.tolist(), strict=True)
-            )
-        else:
-            settings[name] = values[name]
+        settings = {each: settings[each] for each in settings if each not in new} | new
     return settings
 
 

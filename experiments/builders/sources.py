@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hydrogrowth.files.output import csv_text
+from hydrogrowth.files.csv_text import csv_text
 from sam import SAM, InputError, SupplyUse, read_ibge, write_sam
 from sam.files.writing import write_file
 

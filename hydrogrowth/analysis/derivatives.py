@@ -10,6 +10,7 @@ from calibration.keys import Key, directions, matching_keys, single_key
 from hydrogrowth.analysis.function import StudyFunction
 from hydrogrowth.analysis.kinks import SIDES, derivatives_by_key, require_finite
 from hydrogrowth.analysis.risk import study_function
+from hydrogrowth.analysis.selection import named_results
 from hydrogrowth.run.extending import require_continuous
 from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
@@ -33,9 +34,13 @@ def jacobian(function: StudyFunction, keys: Sequence[Key]) -> tuple[np.ndarray, 
     return values, columns
 
 
-def differentiate(study: LinkedStudy, names: Sequence[str]) -> "DerivativeTables":
+def differentiate(
+    study: LinkedStudy, names: Sequence[str], show: Sequence[str] = ()
+) -> "DerivativeTables":
     keys = single_valued(study, names)
     function = study_function(study)
+    for name in show:
+        named_results(study, function.rows, name)
     values, by_key = derivatives_by_key(function, keys, directions(study.structure, keys))
     tables, notes = [], list(function.notes)
     for key, found in zip(keys, by_key, strict=True):
@@ -52,7 +57,7 @@ def differentiate(study: LinkedStudy, names: Sequence[str]) -> "DerivativeTables
     table = pd.concat(tables, ignore_index=True)
     for side in table.columns.intersection(SIDES):
         table[side] = table.pop(side).mask(table["derivative"].notna(), table["derivative"])
-    return DerivativeTables(study, {key.name: key.value for key in keys}, table, notes)
+    return DerivativeTables(study, {key.name: key.value for key in keys}, table, notes, show)
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,7 @@ class DerivativeTables:
     parameters: dict[str, float]
     table: pd.DataFrame  # every result, with its value
     notes: Sequence[str] = ()  # caveats to show beside the numbers
+    show: Sequence[str] = ()  # the results to draw
 
     @property
     def _numbers(self) -> list[str]:

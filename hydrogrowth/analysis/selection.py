@@ -45,3 +45,10 @@ def named_results(study: StudyData, rows: pd.DataFrame, name: str) -> pd.DataFra
             return rows[pd.MultiIndex.from_frame(rows[RESULT]).isin(found)]
     known = dict.fromkeys([*rows["variable"].unique(), *(result_name(*each) for each in results)])
     raise InputError(f"There is no result '{name}'. {suggest(str(name), known)}")
+
+
+def has_result(study: StudyData, rows: pd.DataFrame, name: str) -> bool:
+    try:
+        return not named_results(study, rows, name).empty
+    except InputError:
+        return False

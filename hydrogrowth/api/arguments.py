@@ -35,3 +35,8 @@ def whole_number(name: str, value: Any) -> int | None:
     if not (value is None or isinstance(value, Integral)):
         raise ArgumentError(f"{name} is {value!r}. Give a whole number.")
     return None if value is None else int(value)
+
+
+def as_names(given: str | Iterable[str] | None) -> tuple[str, ...]:
+    """One name, several or none."""
+    return (given,) if isinstance(given, str) else tuple(() if given is None else given)

@@ -1,6 +1,7 @@
 """Derivatives and sweeps, with their reports and their folders."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,18 +10,55 @@ import pandas as pd
 from hydrogrowth.analysis import derivatives
 from hydrogrowth.analysis.sweeps import sweep as sweeps
 from hydrogrowth.analysis.sweeps.tables import SweepTables
-from hydrogrowth.api.arguments import ArgumentError, whole_number
+from hydrogrowth.api.arguments import ArgumentError, as_names, whole_number
 from hydrogrowth.api.outputs import Outputs
 from hydrogrowth.files.output import write_folder
 from hydrogrowth.results.record import study_record
 from hydrogrowth.run.linked import LinkedStudy
+from sam import InputError
 from sam.errors import suggest
 
 if TYPE_CHECKING:  # Matplotlib is slow to import
+    from matplotlib.figure import Figure
+
     from hydrogrowth.report.page import Page
 
 
-class Derivatives(derivatives.DerivativeTables, Outputs):
+class _Shown(Outputs):
+    """Outputs whose figures draw chosen results."""
+
+    show: Any
+
+    def _page(self, show: Sequence[str]) -> "Page":
+        raise NotImplementedError
+
+    def _report(self) -> "Page":
+        return self._page(self.show)
+
+    def figure(self, words: str) -> "Figure":
+        """One figure of the report, or one of a result that the report need not show.
+
+        Args:
+            words: Any part of its caption, in any letter case, such as `"Sobol"`. Or a result as
+                `show` names it, such as `"water"`, for the first figure that would draw it.
+
+        Returns:
+            A Matplotlib figure, as in `figures`.
+
+        Raises:
+            InputError: The words name no result, and no caption has them or several have.
+        """
+        try:
+            return super().figure(words)
+        except ArgumentError:
+            with suppress(InputError):
+                for caption, figure in self._page([words]).figures().items():
+                    if "failed draws" not in caption:
+                        return figure
+            raise
+
+
+class Derivatives(derivatives.DerivativeTables, _Shown):
     """Made by `Study.derivatives`.
 
     A `derivative` is in the result's unit for one unit of the key. An `elasticity` is the % change
@@ -52,10 +90,10 @@ class Derivatives(derivatives.DerivativeTables, Outputs):
     def _caveats(self) -> list[str]:
         return list(self.notes)
 
-    def _report(self) -> "Page":
+    def _page(self, show: Sequence[str]) -> "Page":
         from hydrogrowth.report.sensitivity import derivatives_report
 
-        return derivatives_report(self)
+        return derivatives_report(self, show)
 
     def _summary(self) -> "Page":
         from hydrogrowth.report.summary import largest_elasticities, tables_summary
@@ -64,11 +102,12 @@ class Derivatives(derivatives.DerivativeTables, Outputs):
         return tables_summary(self.study, [shown], self._caveats())
 
 
-class Sweep(SweepTables, Outputs):
+class Sweep(SweepTables, _Shown):
     """Made by `Study.sweep`. Statistics are in the results' own units, and blank if draws fail.
 
     Attributes:
-        draws: Each draw's values, and its `status`: `ok`, or the reason that it failed.
+        draws: Each draw's values, any calibrated `discount_rate`, and its `status`: `ok`, or the
+            reason that it failed.
         distributions: That of each key that varies.
         design, seed: How the draws were made.
     """
@@ -103,14 +142,14 @@ class Sweep(SweepTables, Outputs):
         write_folder(Path(folder), self._folder_files(workbook), self.record(), self.study.inputs)
 
     def _caveats(self) -> list[str]:
-        from hydrogrowth.report.summary import draws_solved
+        from hydrogrowth.report.summary import calibrated_ranges, draws_solved
 
-        return [draws_solved(self), *self.notes, *self.caveats]
+        return [draws_solved(self), *calibrated_ranges(self), *self.notes, *self.caveats]
 
-    def _report(self) -> "Page":
+    def _page(self, show: Sequence[str]) -> "Page":
         from hydrogrowth.report.sensitivity import sweep_report
 
-        page = sweep_report(self)
+        page = sweep_report(self, show)
         page.blocks[:0] = [{"kind": "note", "text": note} for note in self.notes]
         return page
 
@@ -120,10 +159,10 @@ class Sweep(SweepTables, Outputs):
         return tables_summary(self.study, [widest_spreads(self.summary)], self._caveats())
 
 
-def differentiate(study: LinkedStudy, names: Sequence[str]) -> Derivatives:
+def differentiate(study: LinkedStudy, names: Sequence[str], show: Sequence[str]) -> Derivatives:
     """As `Study.derivatives`."""
     study.require_fixed_allocation(study.scenarios)
-    return Derivatives(**vars(derivatives.differentiate(study, names)))
+    return Derivatives(**vars(derivatives.differentiate(study, names, as_names(show))))
 
 
 def sweep(
@@ -135,6 +174,6 @@ def sweep(
         raise ArgumentError('Give vary by key, as in {"elasticities.value_added": "0.5:1.5"}.')
     for name in options.keys() & {"seed", "batch_size", "threads"}:
         options[name] = whole_number(name, options[name])
-    if isinstance(options.get("keep"), str):
-        options["keep"] = (options["keep"],)
+    for name in options.keys() & {"keep", "show"}:
+        options[name] = as_names(options[name])
     return Sweep(**vars(sweeps.sweep(study, vary, whole_number("draws", draws), **options)))

@@ -160,12 +160,13 @@ class Study(LinkedStudy):
         names = [scenarios] if isinstance(scenarios, str) else scenarios
         return study_function(self, names, None if years is None else checked_years(self, years))
 
-    def derivatives(self, keys: Sequence[str]) -> "Derivatives":
+    def derivatives(self, keys: Sequence[str], show: Sequence[str] = ()) -> "Derivatives":
         """The exact derivative of every result, through calibration and solution.
 
         Args:
             keys: The keys to differentiate with respect to. A pattern, such as `elasticities.*`,
                 stands for the key of each account that it matches.
+            show: The results to draw, such as `water.price`. By default, water and land first.
 
         Returns:
             Derivatives, in the result's unit for one unit of the key, and elasticities. Where a
@@ -182,7 +183,7 @@ class Study(LinkedStudy):
         """
         from hydrogrowth.api.sensitivity import differentiate
 
-        return differentiate(self, [keys] if isinstance(keys, str) else keys)
+        return differentiate(self, [keys] if isinstance(keys, str) else keys, show)
 
     def fit(self, keys: Sequence[str], targets: pd.DataFrame) -> "Fit":
         """Estimate keys by least squares on the relative misses of chosen results.
@@ -257,12 +258,12 @@ class Study(LinkedStudy):
         """Solve the study at many values of some keys.
 
         Args:
-            vary: By key, its distribution: `LOW:HIGH`, `triangular:LOW:MODE:HIGH`,
+            vary: By key or pattern, its distribution: `LOW:HIGH`, `triangular:LOW:MODE:HIGH`,
                 `normal:MEAN:SD` or `lognormal:MEDIAN:SD_OF_LOG`.
             draws: How many. For `saltelli` it counts blocks, and for `grid` the points of a key.
             **options: `seed`, `design`, `out` (a folder in which to save batches and resume),
-                `restart`, `keep`, `batch_size`, `device`, `threads` and `scheduler`, as the
-                command has them; and `progress`, called with the draws done and their total.
+                `restart`, `keep`, `show`, `batch_size`, `device`, `threads` and `scheduler`, as
+                the command has them; and `progress`, called with the draws done and their total.
 
         Returns:
             The draws, each one's results and their statistics.

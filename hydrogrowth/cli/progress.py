@@ -22,6 +22,7 @@ SILENCE = 4.0  # seconds without a line, or a tenth of the time so far if that i
 @dataclass
 class _Status:
     step: str = ""
+    ends: float = 0.0  # when the step is expected to end, as a time so far
     started: float = field(default_factory=time.monotonic)
     shown: float = 0.0  # the time so far at the last line
     is_live: bool = False  # whether the terminal shows a running clock instead
@@ -31,7 +32,11 @@ class _Status:
         return time.monotonic() - self.started
 
     def __rich__(self) -> Text:
-        return Text(f"{self.step}... {self.seconds:.0f} s")
+        left = self.ends - self.seconds
+        amount = f"{left:.0f} s" if left < 120 else f"{left / 60:,.0f} min"
+        return Text(
+            f"{self.step}{f', about {amount} to go' * (left > 0.5)}... {self.seconds:.0f} s"
+        )
 
     def show(self, errors: bool = False) -> None:
         self.shown = self.seconds
@@ -41,9 +46,9 @@ class _Status:
 _status = _Status()
 
 
-def doing(step: str) -> None:
+def doing(step: str, seconds_left: float | None = None) -> None:
     """Name the current step, which is shown only if the command takes long."""
-    _status.step = step
+    _status.step, _status.ends = step, _status.seconds + (seconds_left or 0)
 
 
 @contextmanager

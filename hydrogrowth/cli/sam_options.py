@@ -7,7 +7,7 @@ from typing import Annotated
 import pandas as pd
 import typer
 
-from hydrogrowth.files.output import csv_text
+from hydrogrowth.files.csv_text import csv_text
 from hydrogrowth.files.single import check_file, write_single
 from sam import SAM, InputError, read_table, write_sam
 from sam.files.writing import check_target, write_file

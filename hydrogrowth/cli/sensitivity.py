@@ -1,6 +1,7 @@
 """`keys`, `derivatives` and `sweep`."""
 
 import time
+from bisect import bisect
 from collections.abc import Callable
 from typing import Annotated
 
@@ -19,6 +20,14 @@ from hydrogrowth.cli.terminal import (
     show,
 )
 
+Show = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--show",
+        metavar="RESULT",
+        help="A result to draw, such as water.price or real_gdp. May repeat.",
+    ),
+]
 _MOST_CELLS = 1000  # listed without a pattern; more would push the parameters off the screen
 
 
@@ -55,6 +64,7 @@ def derivatives(
             metavar="KEY", help="A key, or a pattern such as 'elasticities.*'. May repeat."
         ),
     ],
+    shown: Show = None,
     settings: Settings = None,
     static: Static = False,
     workbook: Workbook = False,
@@ -65,7 +75,7 @@ def derivatives(
             study, settings, static, out, "derivatives.csv", "report.html", workbook=workbook
         )
         progress("Solving and differentiating")
-        found = loaded.derivatives([*wrt, *context.args])
+        found = loaded.derivatives([*wrt, *context.args], shown or ())
         progress("Writing the report")
         found.write(out, workbook=workbook)
     from hydrogrowth.report.summary import largest_elasticities
@@ -105,6 +115,7 @@ def sweep(
         str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster.")
     ] = None,
     restart: Annotated[bool, typer.Option("--restart", help="Discard the saved batches.")] = False,
+    shown: Show = None,
     settings: Settings = None,
     static: Static = False,
     workbook: Workbook = False,
@@ -124,6 +135,7 @@ def sweep(
             out=out,
             restart=restart,
             keep=tuple(keep or ()),
+            show=shown,
             batch_size=batch_size,
             device=device,
             threads=threads,
@@ -132,13 +144,14 @@ def sweep(
         )
         step("Working out the statistics")
         result.write(out, workbook=workbook)
-    from hydrogrowth.report.summary import draws_solved, widest_spreads
+    from hydrogrowth.report.summary import calibrated_ranges, draws_solved, widest_spreads
 
     title, table = widest_spreads(result.summary)
     show(table, title)
     for note in result.caveats:
         console().print(f"Note: {note}")
-    console().print(draws_solved(result))
+    for text in [*calibrated_ranges(result), draws_solved(result)]:
+        console().print(text)
     console().print(f"Wrote the tables and {out / 'report.html'}")
 
 
@@ -147,11 +160,23 @@ def _counting() -> Callable[[int, int], None]:
     marks: list[tuple[float, int]] = []
 
     def count(done: int, total: int) -> None:
-        marks[2:] = [(time.monotonic(), done)]
-        left = ""
-        if len(marks) > 2 and done < total:  # the first batch also compiles, so it is not timed
-            (then, before), (now, _) = marks[1:]
-            left = f", about {(now - then) * (total - done) / (done - before):.0f} s to go"
-        doing(f"Solved {done:,} of {total:,} draws{left}")
+        marks.append((time.monotonic(), done))
+        doing(f"Solved {done:,} of {total:,} draws", _time_to_go(marks, total))
 
     return count
+
+
+def _time_to_go(marks: list[tuple[float, int]], total: int) -> float | None:
+    """Seconds, from the time at the start and after each batch, with the draws done by then.
+
+    The first batches also set the solver up, so later ones are the better guide. But batches that
+    ran side by side end together, and the gap between their ends says nothing.
+    """
+    if len(marks) < 2:
+        return None
+    (start, resumed), (first, _), (now, done) = marks[0], marks[1], marks[-1]
+    pace = (now - start) / (done - resumed)
+    settled, before = marks[bisect(marks, (first + min(0.2 * (first - start), 3), total)) - 1]
+    if done - before >= before - resumed:
+        pace = min(pace, (now - settled) / (done - before))
+    return pace * (total - done)

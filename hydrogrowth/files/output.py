@@ -9,7 +9,7 @@ import json
 import logging
 import platform
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import metadata
 from itertools import count
 from pathlib import Path
@@ -18,8 +18,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hydrogrowth.files.csv_text import csv_text
 from hydrogrowth.files.inputs import sha256
-from hydrogrowth.files.swapping import exists, recover, swap
+from hydrogrowth.files.swapping import exists, holding, recover, swap
 from sam import SAM, InputError
 
 RESULTS_FORMAT = 1
@@ -27,20 +28,7 @@ RECORD, STUDY_FILE = "run.json", "study.toml"
 EARLIER, INCOMPLETE = "earlier-results", "incomplete"  # folders inside an output folder
 Files = Mapping[str, str | bytes | pd.DataFrame]
 _LIBRARIES = ("hydrogrowth", "jax", "diffrax", "optimistix", "numpy", "scipy", "pandas")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _log = logging.getLogger("hydrogrowth")
-
-
-def csv_text(table: pd.DataFrame) -> str:
-    """A table as CSV. A label that a spreadsheet would run as a formula gets an apostrophe."""
-
-    def as_text(cell: object) -> object:
-        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
-
-    safe = table.rename(columns=as_text)
-    for name in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = safe[name].map(as_text)
-    return safe.to_csv(index=False, float_format="%.12g", lineterminator="\n")
 
 
 def long_form(sam: SAM) -> pd.DataFrame:
@@ -126,6 +114,16 @@ def write_folder(
         _log.warning(f"{folder / name} was edited, so it is kept. It is not of this run.")
     _remove_incomplete(folder / INCOMPLETE, inputs)
     return folder
+
+
+@contextmanager
+def holding_folder(folder: Path) -> Iterator[None]:
+    """Keep every other command from writing to this folder, even while this one is paused."""
+    _require_folder(folder)
+    with ExitStack() as stack:
+        with _writing(folder):
+            stack.enter_context(holding(folder))
+        yield
 
 
 def write_new(folder: Path, files: Files) -> None:

@@ -7,8 +7,8 @@ a lock, which dies with it. So a later command can tell an abandoned folder, and
 import json
 import shutil
 import tempfile
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hydrogrowth.files.inputs import sha256
@@ -22,8 +22,9 @@ def exists(path: Path) -> bool:
     return path.exists() or path.is_symlink()
 
 
-def swap(folder: Path, contents: Mapping[str, bytes], old: list[str], kept: Path | None) -> None:
-    """Move the `old` files away, into `kept` if that is given, and `contents` in; or do nothing."""
+@contextmanager
+def holding(folder: Path) -> Iterator[Path]:
+    """Be the folder's one writer, or raise `InputError`. Gives a hidden folder to work in."""
     from filelock import FileLock
 
     folder.mkdir(parents=True, exist_ok=True)
@@ -32,6 +33,12 @@ def swap(folder: Path, contents: Mapping[str, bytes], old: list[str], kept: Path
         FileLock((scratch := folder / Path(name).name) / _LOCK),
     ):
         recover(folder, scratch)
+        yield scratch
+
+
+def swap(folder: Path, contents: Mapping[str, bytes], old: list[str], kept: Path | None) -> None:
+    """Move the `old` files away, into `kept` if that is given, and `contents` in; or do nothing."""
+    with holding(folder) as scratch:
         new, away = scratch / "new", kept or scratch / "old"
         for name, each in contents.items():
             if name not in old and exists(folder / name):

@@ -1,15 +1,16 @@
 """Small pieces that several figures share."""
 
 from collections.abc import Collection, Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from hydrogrowth.report.names import named
 from hydrogrowth.report.page import COLOURS, number
+
+if TYPE_CHECKING:  # Matplotlib is slow to import, and some reports never need it
+    from matplotlib.figure import Figure
 
 MOST_LINES = 10
 
@@ -23,7 +24,7 @@ def short(label: object, width: int = 40) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def panels(figure: Figure, count: int, columns: int = 3, **options: Any) -> list[Any]:
+def panels(figure: "Figure", count: int, columns: int = 3, **options: Any) -> list[Any]:
     columns = max(min(columns, count), 1)
     axes = figure.subplots(-(-count // columns), columns, squeeze=False, **options).ravel()
     for unused in axes[count:]:
@@ -45,7 +46,7 @@ def lines(
             color=colour,
         )
     axis.set_title(title)
-    axis.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    axis.locator_params("x", nbins=5, integer=True, steps=[1, 2, 5, 10])
     axis.margins(x=0)
     low, high = (
         np.nanmin(table.to_numpy(float), initial=np.inf),
@@ -57,6 +58,8 @@ def lines(
 
 def logarithmic(axis: Any, table: pd.DataFrame) -> None:
     """A log scale with plain labels, if every value is positive."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
     if not (table > 0).all(axis=None):
         return
     decades = np.log10(table.max(axis=None) / table.min(axis=None))
@@ -69,7 +72,7 @@ def logarithmic(axis: Any, table: pd.DataFrame) -> None:
 
 
 def legend(
-    figure: Figure, axes: Iterable[Any], where: str = "outside right upper", **options: Any
+    figure: "Figure", axes: Iterable[Any], where: str = "outside right upper", **options: Any
 ) -> None:
     entries: dict[str, Any] = {}
     for axis in axes:
@@ -99,7 +102,7 @@ def label_rows(axis: Any, names: Collection[object], title: str) -> None:
     axis.set_ylim(len(names) - 0.5, -0.5)
     axis.axvline(0, color="#444444", linewidth=0.8)
     axis.grid(axis="y", visible=False)
-    axis.xaxis.set_major_locator(MaxNLocator(5))
+    axis.locator_params("x", nbins=5)
     axis.set_title(title)
 
 

@@ -26,8 +26,10 @@ def result_label(study: StudyData, row: Any) -> str:
     """Such as "Price of water, Rice", from a row with a resource, a variable and an account."""
     what = _words(row["variable"])
     if row["resource"]:
-        what += f" of {named(row['resource'])}"
-    return what[0].upper() + what[1:] + (f", {named(row['account'])}" if row["account"] else "")
+        name, role = named(row["resource"]), study.tables.role.get(row["resource"], "")
+        what += f" of {name}" if role in name.casefold() else f" of {role} ({name})"
+    account = named(row["account"])
+    return what[0].upper() + what[1:] + f", {account}" * bool(account)
 
 
 def unit_label(study: StudyData, row: Any) -> str:
@@ -37,7 +39,7 @@ def unit_label(study: StudyData, row: Any) -> str:
 def key_labels(study: StudyData, keys: Sequence[str]) -> dict[str, str]:
     """A short label for each key. The account always stays, and what all the keys share goes."""
     parts = {key: _parts(study, key) for key in keys}
-    shared = len({what for what, _ in parts.values()}) == 1 and len(keys) > 1
+    shared = shared_label(study, keys)
     labels = {
         key: account if shared and account else ": ".join(filter(None, (what, account)))
         for key, (what, account) in parts.items()
@@ -72,7 +74,11 @@ def _parts(study: StudyData, key: str) -> tuple[str, str]:
 
 def wrapped(label: str, width: int, lines: int = 2) -> str:
     """A label on a few lines. A long one loses its middle, since its end is its region."""
-    found = textwrap.wrap(label, width) or [""]
+    # A code may be broken after an underscore, as a name is at a space.
+    found = textwrap.wrap(
+        label.replace("_", "_\t"), width, expand_tabs=False, replace_whitespace=False
+    )
+    found = [line.replace("\t", "") for line in found]
     if len(found) > lines:
         found[lines - 1 :] = ["…" + label[1 - width :].lstrip()]
     return "\n".join(found)

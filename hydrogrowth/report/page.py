@@ -1,24 +1,22 @@
 """A report as a list of blocks, rendered into one HTML file that needs no network."""
 
 import base64
-import io
 import math
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
-import matplotlib
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
-from matplotlib.ticker import AutoLocator
 
 from hydrogrowth.report.names import named
+from hydrogrowth.report.sketch import WIDTH, Sketch
 from sam.notes import pending_notes
+
+if TYPE_CHECKING:  # Matplotlib is slow to import
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, then Tol's: distinct with the usual kinds of colour blindness.
 COLOURS = (
@@ -26,7 +24,7 @@ COLOURS = (
     *("#332288", "#882255", "#999933", "#555555"),
 )
 STYLE: dict[Any, Any] = {
-    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -42,6 +40,8 @@ STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 8,
     "lines.linewidth": 1.6,
+    "pdf.fonttype": 42,  # TrueType, since journals refuse Type 3
+    "ps.fonttype": 42,
     "svg.fonttype": "none",  # text, not outlines: quicker to draw, and a smaller page
     "svg.hashsalt": "hydrogrowth",
     "text.parse_math": False,  # "R$" and users' labels are text, not mathematics
@@ -65,56 +65,25 @@ def number(value: object, digits: int = 4) -> str:
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(size)))}f}"
 
 
-def _fix_ticks(figure: Figure) -> None:
-    """Keep the ticks from changing as the layout resizes a panel, which would cut off digits."""
-    for axes in figure.axes:
-        if isinstance(locator := axes.yaxis.get_major_locator(), AutoLocator):
-            locator.set_params(nbins=6)
+def _data_address(figure: Any) -> str:
+    """A picture in the form that the `src` of an image takes."""
+    return f"data:image/svg+xml;base64,{base64.b64encode(figure.svg()).decode()}"
 
 
-def _lay_out(figure: Figure) -> None:
-    """Fix the figure's layout now, which spares `savefig` a whole extra drawing.
-
-    Most of a report's time goes into measuring text, so nothing is measured that takes no room.
-    """
-    for axes in figure.axes:
-        for spine in axes.spines.values():
-            spine.set_in_layout(False)
-        for axis in (axes.xaxis, axes.yaxis):
-            if not axis.get_label_text():
-                axis.set_label_coords(0.5, 0.5)
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-        figure.set_layout_engine(None)
+def _as_html(figure: Any) -> str:
+    block = {"kind": "figure", "text": figure.caption, "figure": figure}
+    return Page("", blocks=[block]).render("notebook.html")
 
 
 @contextmanager
-def _styled() -> Iterator[None]:
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        yield
+def _new_figure(caption: str, height: float) -> Iterator["Figure"]:
+    from hydrogrowth.report.figure import ReportFigure, fix_ticks, styled
 
-
-class ReportFigure(Figure):
-    """A figure that keeps the report's style when it is saved, and that a notebook can show."""
-
-    caption = ""
-
-    def savefig(self, *arguments: Any, **options: Any) -> None:
-        with _styled():  # Matplotlib makes ticks only as it draws
-            super().savefig(*arguments, **options)
-
-    def data_address(self) -> str:
-        """The picture as SVG, in the form that the `src` of an image takes."""
-        image = io.BytesIO()
-        with _styled():
-            _lay_out(self)
-        self.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-        return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
-
-    def _repr_html_(self) -> str:
-        block = {"kind": "figure", "text": self.caption, "figure": self}
-        return Page("", blocks=[block]).render("notebook.html")
+    with styled(STYLE):
+        figure = ReportFigure(figsize=(WIDTH, height), layout="constrained")
+        figure.caption, figure.style, figure.as_html = caption, STYLE, _as_html
+        yield figure
+        fix_ticks(figure)
 
 
 @dataclass
@@ -174,21 +143,26 @@ class Page:
         )
 
     @contextmanager
-    def figure(self, caption: str, height: float = 3.2) -> Iterator[Figure]:
+    def figure(self, caption: str, height: float = 3.2) -> Iterator["Figure"]:
         """Draw on the yielded figure, which is as wide as the page and `height` inches tall."""
-        with _styled():
-            figure = ReportFigure(figsize=(9.6, height), layout="constrained")
-            figure.caption = caption
+        with _new_figure(caption, height) as figure:
             yield figure
-            _fix_ticks(figure)
         self.blocks.append({"kind": "figure", "text": caption, "figure": figure})
 
-    def figures(self) -> dict[str, Figure]:
+    def sketch(self, caption: str, sketch: Sketch) -> None:
+        """A figure that the page can show without Matplotlib."""
+        if sketch.panels:
+            self.blocks.append({"kind": "figure", "text": caption, "figure": sketch})
+
+    def figures(self) -> "dict[str, Figure]":
         """The figures by caption. One whose caption is taken gains a number."""
         found: dict[str, Figure] = {}
         for place, block in enumerate(b for b in self.blocks if b["kind"] == "figure"):
-            caption = block["text"]
-            found[f"{caption} ({place + 1})" if caption in found else caption] = block["figure"]
+            caption, figure = block["text"], block["figure"]
+            if isinstance(sketch := figure, Sketch):
+                with _new_figure(caption, sketch.height) as figure:
+                    sketch.paint(figure)
+            found[f"{caption} ({place + 1})" if caption in found else caption] = figure
         return found
 
     def render(self, template: str = "page.html") -> str:
@@ -198,6 +172,7 @@ class Page:
             trim_blocks=True,
             lstrip_blocks=True,
         )
+        templates.globals["data_address"] = _data_address
         # Doubts about the tables that this command has read come before any figure.
         shown = [block.get("text") for block in self.blocks]
         doubts = [{"kind": "note", "text": text} for text in pending_notes() if text not in shown]

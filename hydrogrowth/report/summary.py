@@ -85,3 +85,13 @@ def draws_solved(sweep: "SweepTables") -> str:
     bounds = " Each quantile is given as bounds." * (sweep.design != "stroud")
     left_out = f" {failed:,} failed, and draws.csv says why. {effect}{bounds}" if failed else ""
     return f"Solved {solved.sum():,} of {len(solved):,} draws.{left_out}"
+
+
+def calibrated_ranges(sweep: "SweepTables") -> list[str]:
+    """A sentence on each parameter that was calibrated again in every draw."""
+    return [
+        f"The {name.replace('_', ' ')} is calibrated again in each draw. It runs from "
+        f"{sweep.draws[name].min():.3%} to {sweep.draws[name].max():.3%} a year, with a median of "
+        f"{sweep.draws[name].median():.3%}, and draws.csv has each draw's."
+        for name in sweep.calibrated
+    ]

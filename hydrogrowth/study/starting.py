@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from calibration.land_rent import RENT_COLUMNS, add_rents
-from hydrogrowth.files.output import STUDY_FILE, csv_text
+from hydrogrowth.files.csv_text import csv_text
+from hydrogrowth.files.output import STUDY_FILE
 from hydrogrowth.study import template
 from hydrogrowth.study.loading import read_resources, read_study
 from sam import SAM, InputError, collect_notes, read_names, read_sam

@@ -16,7 +16,7 @@ from experiments.builders.agreste2011 import economy
 from experiments.builders.agreste2011.thesis import figures
 from experiments.builders.sources import DATA, STUDIES, ibge_tables
 from hydrogrowth.basin import allocate, allocate_by_value, read_network
-from hydrogrowth.files.output import csv_text
+from hydrogrowth.files.csv_text import csv_text
 from sam import SAM, InputError, read_sam
 
 STUDY = STUDIES / "agreste2011"

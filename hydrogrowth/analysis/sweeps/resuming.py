@@ -14,12 +14,13 @@ import pandas as pd
 
 from hydrogrowth.analysis.sweeps.batches import OK, Solver
 from hydrogrowth.analysis.sweeps.store import CURE, FORMAT, Store, saved_plan
+from hydrogrowth.analysis.sweeps.tables import LABELS
 from hydrogrowth.analysis.sweeps.workers import Finished
+from hydrogrowth.files.code import source_hash
 from hydrogrowth.results.record import own_settings
 from hydrogrowth.study.data import StudyData
 from sam import InputError
 
-_LABELS = ["scenario", "year", "resource", "variable", "account"]
 _NAMES = {"laws": "distributions"}
 _CHECKED = 16  # saved draws that are solved again, beside those at the ends of each key's range
 # Release 0.1.0 did not label its columns. It saved these variables, and those of --keep.
@@ -36,6 +37,15 @@ def saved_keys(folder: Path) -> list[str]:
     return [str(each).rpartition("=")[0] for each in (saved_plan(folder) or {}).get("laws", ())]
 
 
+def saved_variables(folder: Path, rows: pd.DataFrame) -> list[str]:
+    """The variables of the saved sweep, so that the draws still to come have them too."""
+    try:
+        saved = {label[3] for label in (saved_plan(folder) or {})["results"] if not label[2]}
+    except (LookupError, TypeError):
+        return []
+    return [name for name in rows.loc[rows["resource"] == "", "variable"].unique() if name in saved]
+
+
 def open_store(
     folder: Path,
     plan: Mapping[str, Any],
@@ -50,7 +60,7 @@ def open_store(
     solves to the same numbers now. So a corrected definition is never mixed with the old one.
     """
     study, saved = solver.task.study, None if restart else saved_plan(folder)
-    store = Store(folder, len(values), solver.rows[_LABELS].to_numpy().tolist())
+    store = Store(folder, len(values), solver.rows[LABELS].to_numpy().tolist())
     plan = {**plan, "fingerprint": _fingerprint(plan["settings"])}
     try:
         if saved is None:
@@ -167,16 +177,12 @@ def _released_labels(saved: Mapping[str, Any], rows: pd.DataFrame) -> list[list[
     rows = rows[rows["variable"].isin([*_RELEASED, *saved["variables"]])]
     scenario = pd.Index(["baseline", *saved["settings"]["scenarios"]]).get_indexer(rows["scenario"])
     order = np.lexsort([scenario, pd.Index(_WELFARE).get_indexer(rows["variable"])])
-    return rows[_LABELS].iloc[order].to_numpy().tolist()
+    return rows[LABELS].iloc[order].to_numpy().tolist()
 
 
 def _fingerprint(settings: Mapping[str, Any]) -> str:
     """A hash of all that computes results: the source code, and the settings in their order."""
-    root, found = Path(__file__).parents[3], hashlib.sha256(json.dumps(settings).encode())
-    for package in ("sam", "calibration", "growth", "hydrogrowth"):
-        for path in sorted((root / package).rglob("*.py")):
-            found.update(path.read_bytes())
-    return found.hexdigest()
+    return hashlib.sha256((json.dumps(settings) + source_hash()).encode()).hexdigest()
 
 
 def _still_hold(

@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Store:
 
     def begin(self, plan: Mapping[str, Any]) -> None:
         """Start afresh, in a folder that holds no batches."""
-        self._use({"format": FORMAT, **plan, "results": self.labels})
+        self._use({"format": FORMAT, **plan, "results": self.labels, "id": uuid4().hex})
         self.folder.mkdir(parents=True, exist_ok=True)
         if self._size > shutil.disk_usage(self.folder).free:
             raise InputError(
@@ -106,9 +107,9 @@ class Store:
         self._size = 8 * self.draws * self._width
 
     def _require_own(self) -> None:
-        same = ("input files", "settings", "laws", "draws", "results")
+        same = ("input files", "settings", "laws", "draws", "results", "id")
         saved = saved_plan(self.folder) or {}
-        if any(saved.get(key) != self.plan[key] for key in same):
+        if any(saved.get(key) != self.plan.get(key) for key in same):
             raise InputError(f"{self.folder} no longer holds this sweep. Run the sweep again.")
 
     def pending(self) -> np.ndarray:
@@ -141,4 +142,5 @@ class Store:
             for first in range(0, draws, step):
                 rows = np.fromfile(file, "<f8", min(step, draws - first) * width)
                 found[first : first + step] = rows.reshape(-1, width)[:, self._columns[chosen]]
+        self._require_own()  # another sweep may have restarted the folder meanwhile
         return found

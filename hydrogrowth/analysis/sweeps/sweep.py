@@ -6,6 +6,7 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,12 @@ from calibration.keys import require_distinct, values_by_key
 from growth import SolveError
 from hydrogrowth.analysis.derivatives import single_valued
 from hydrogrowth.analysis.risk import study_function
+from hydrogrowth.analysis.selection import has_result, named_results
 from hydrogrowth.analysis.sweeps import designs, resuming, workers
 from hydrogrowth.analysis.sweeps.batches import Solver, Task, find_devices, usual_batch_size
-from hydrogrowth.analysis.sweeps.tables import SweepTables
+from hydrogrowth.analysis.sweeps.cluster import cluster_client
+from hydrogrowth.analysis.sweeps.tables import CALIBRATED, SweepTables
+from hydrogrowth.files.output import holding_folder
 from hydrogrowth.results.record import study_record
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.run.solving import one_blas_thread
@@ -38,6 +42,7 @@ def sweep(
     out: str | Path | None = None,
     restart: bool = False,
     keep: tuple[str, ...] = (),
+    show: tuple[str, ...] = (),
     batch_size: int | None = None,
     device: str | None = None,
     threads: int | None = None,
@@ -67,13 +72,22 @@ def sweep(
         "versions": record["versions"]["hydrogrowth"],
     }
     function = study_function(study)
+    # What is only drawn or calibrated is no part of the plan, so a sweep resumes whatever it shows.
+    extra = _extra_variables(study, function.rows, show)
+    if saved:
+        extra += resuming.saved_variables(Path(out or "") / BATCHES, function.rows)
+    kept = tuple(dict.fromkeys([*keep, *extra]))
     size = (batch_size or usual_batch_size(function, len(values), on_gpu)) * function.compiles
-    name = hashlib.sha256(json.dumps([plan, size, device]).encode()).hexdigest()
-    solver = Solver(Task(name, study, tuple(distributions), tuple(keep), size, device), function)
+    name = hashlib.sha256(json.dumps([plan, kept, size, device]).encode()).hexdigest()
+    solver = Solver(Task(name, study, tuple(distributions), kept, size, device), function)
     require_distinct(solver.keys)
-    study.check_values({key: float(each.scipy.median()) for key, each in distributions.items()})
+    study.check_values({key: float(each.quantile(0.5)) for key, each in distributions.items()})
 
-    with workers.cluster_client(scheduler) as client, one_blas_thread():
+    with (
+        cluster_client(scheduler) as client,
+        nullcontext() if out is None else holding_folder(Path(out)),
+        one_blas_thread(),
+    ):
         folder = (
             Path(tempfile.mkdtemp(prefix="hydrogrowth-")) if out is None else Path(out) / BATCHES
         )
@@ -98,15 +112,20 @@ def sweep(
             tell(done, len(values))
 
     table = pd.DataFrame({"draw": np.arange(len(values)), "status": store.status})
-    result = SweepTables(
-        study,
-        distributions,
-        design,
-        seed,
-        table.join(pd.DataFrame(values, columns=list(distributions))),
-        solver,
-        store,
-    )
+    table = table.join(pd.DataFrame(values, columns=list(distributions)))
+    stored = solver.rows.iloc[store.stored]
+    for variable in CALIBRATED:
+        for place in np.flatnonzero(stored["variable"] == variable)[:1]:
+            table[variable] = store.columns(np.array([place]))[:, 0]
+    show = tuple(name for name in show if has_result(study, stored, name))  # else a note says why
+    result = SweepTables(study, distributions, design, seed, table, solver, store, show)
     if not result.solved.any():
         raise SolveError(f"None of the {len(values)} draws solved. The first: {store.status[0]}")
     return result
+
+
+def _extra_variables(study: LinkedStudy, rows: pd.DataFrame, show: tuple[str, ...]) -> list[str]:
+    """What to keep beside the usual results: those to show, and the calibrated."""
+    shown = [named_results(study, rows, name).query("resource == ''") for name in show]
+    found = [name for each in shown for name in each["variable"].unique()]  # holdings are all kept
+    return found + [name for name in CALIBRATED if (rows["variable"] == name).any()]

@@ -18,6 +18,8 @@ from hydrogrowth.run.extending import may_jump
 from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
 
+LABELS = ["scenario", "year", "resource", "variable", "account"]
+CALIBRATED = ("discount_rate",)  # results that are parameters, found again in each draw
 QUANTILES = {"p05": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
 CHEBYSHEV = np.sqrt(10)  # standard deviations that hold at least 90% of any distribution
 MOST_WRITTEN = 2_000_000  # rows of outcomes.csv
@@ -55,6 +57,12 @@ class SweepTables:
     draws: pd.DataFrame
     _solver: Solver
     _store: Store
+    show: tuple[str, ...] = ()  # the results to draw
+
+    @property
+    def calibrated(self) -> list[str]:
+        """The columns of `draws` that were calibrated in each draw, such as `discount_rate`."""
+        return [name for name in CALIBRATED if name in self.draws]
 
     @property
     def solved(self) -> np.ndarray:
@@ -100,9 +108,9 @@ class SweepTables:
     @cached_property
     def _linear(self) -> tuple[np.ndarray, np.ndarray]:
         """Results at the keys' means, and each key's part of their variance to first order."""
-        distributions = [each.scipy for each in self.distributions.values()]
+        distributions = list(self.distributions.values())
         centre = self._solver.function.around(
-            self._solver.inputs([float(each.mean()) for each in distributions])
+            self._solver.inputs([each.mean for each in distributions])
         )
         try:
             values, slopes = (
@@ -114,7 +122,7 @@ class SweepTables:
         except SolveError:
             values = np.full(len(self._solver.kept[self._store.stored]), np.nan)
             slopes = values[:, None]
-        return values, (slopes * [each.std() for each in distributions]) ** 2
+        return values, (slopes * [each.sd for each in distributions]) ** 2
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -176,8 +184,7 @@ class SweepTables:
             return (indices.from_blocks(blocks, self.seed), unknown) if len(blocks) > 7 else None
         used = np.flatnonzero(self.solved)[: indices.MOST_POINTS // 4]
         unit = [
-            each.scipy.cdf(self.draws[key].to_numpy()[used])
-            for key, each in self.distributions.items()
+            each.cdf(self.draws[key].to_numpy()[used]) for key, each in self.distributions.items()
         ]
         return indices.from_polynomial(np.transpose(unit), block[used], self.seed)
 

@@ -122,3 +122,37 @@ def test_damaged_batches_are_refused_until_a_restart(name):
     with pytest.raises(InputError, match="damaged"):
         sweep("sweep")
     assert sweep("sweep", restart=True)[0].solved.all()
+
+
+def test_a_half_finished_sweep_of_the_second_release_resumes():
+    vary = {"elasticities.value_added": "0.5:1.5", "scenarios.mild.change": "normal:-0.1:0.02"}
+    found, reused = sweep("second-sweep", vary=vary)
+    assert (reused, found.notes) == (8, [])
+    same(found, sweep(None, vary=vary)[0])
+
+
+def test_no_other_command_writes_to_a_folder_while_a_sweep_holds_it(cli):
+    refusals = []
+
+    def meanwhile(done, total):
+        if not refusals and done:
+            other = ["study", "--out", "out"]
+            refusals.append(cli("run", *other))
+            refusals.append(cli("sweep", *other, "--vary", "sam.water.*=1:2", "--restart"))
+
+    found = load_study("study", SAVED).sweep(VARY, 16, out="out", progress=meanwhile)
+    assert [(each.status, "Another command is writing" in each.err) for each in refusals] == [
+        (2, True)
+    ] * 2
+    same(found, sweep(None)[0])
+    assert [path.name for path in Path("out").iterdir()] == ["batches"]
+
+
+def test_a_sweep_does_not_read_the_batches_of_its_own_restart():
+    first, _ = sweep("out")
+    with pytest.raises(KeyError):
+        load_study("study", SAVED).sweep(
+            VARY, 16, out="out", restart=True, progress=lambda *_: {}[0]
+        )
+    with pytest.raises(InputError, match="no longer holds this sweep"):
+        first.outcomes()

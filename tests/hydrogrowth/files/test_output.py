@@ -4,9 +4,12 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from hydrogrowth import InputError
+from hydrogrowth.files.csv_text import csv_text
 from hydrogrowth.files.output import provenance, write_folder
 
 pytestmark = pytest.mark.usefixtures("released")
@@ -154,3 +157,18 @@ def test_neither_of_two_files_is_written_if_one_is_the_users(cli):
     before = contents()
     done = cli("sam", "balance", "study/sam.csv", "--out", "b.csv", "--changes", "changes.csv")
     assert (done.status, contents()) == (2, before)
+
+
+def test_a_table_is_written_as_pandas_would_write_it():
+    random = np.random.default_rng(0)
+    columns = {
+        "numbers": [1 / 3, -0.0, np.nan, np.inf, 1e-300, 123456789012345.0],
+        "a, b": ["nan", 'a "b"', "x,y", "", None, "two\nlines"],
+        "mixed": np.array([1, 1.0, True, None, "text", 0.1 + 0.2], object),
+        "whole": pd.array([1, None, -3, 4, 5, 6], "Int64"),
+        "flags": [True, False] * 3,
+        "dates": pd.to_datetime(["2020-01-31", None] * 3),
+    }
+    table = pd.DataFrame(columns).iloc[random.integers(6, size=40)]
+    for part in (table, table.iloc[:0], *(table[[name]] for name in columns)):
+        assert csv_text(part) == part.to_csv(index=False, float_format="%.12g", lineterminator="\n")
