@@ -1,5 +1,6 @@
 """Reaching a Dask cluster, and saying what is wrong with it."""
 
+import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -28,11 +29,19 @@ def cluster_client(scheduler: Any) -> Iterator[Any]:
         raise InputError(
             f"No Dask scheduler answers at {scheduler} ({error}). Check the address."
         ) from None
+    log = logging.getLogger("distributed.client")
+    log.addFilter(_has_no_traceback)
     try:
         yield client
     finally:
         with suppress(OSError):  # the cluster may have gone
             client.close()
+        log.removeFilter(_has_no_traceback)
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    """Dask logs one when it cannot reconnect, which `explained` says in a sentence."""
+    return not record.exc_info
 
 
 def describer() -> Callable[[], str]:
