@@ -98,7 +98,8 @@ class Outputs:
         tables = {name.removesuffix(".csv"): table for name, table in files.items()}
         return workbook_bytes(about, {n: with_units(self.study, n, t) for n, t in tables.items()})
 
-    def _folder_files(self, workbook: bool) -> dict[str, Any]:
-        tables = self.files()
+    def _folder_files(self, workbook: bool, ready: dict[str, Any] | None = None) -> dict[str, Any]:
+        """`ready` stands for `files()`, with some tables already as CSV."""
+        tables = self.files() if workbook or not ready else ready
         files = tables | {"report.html": self._report().render()}
         return files | {WORKBOOK: self._workbook(tables)} if workbook else files

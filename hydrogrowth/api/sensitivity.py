@@ -139,7 +139,8 @@ class Sweep(SweepTables, _Shown):
             InputError: A file would replace one that hydrogrowth did not write, or that has been
                 edited since; or the folder cannot be written.
         """
-        write_folder(Path(folder), self._folder_files(workbook), self.record(), self.study.inputs)
+        files = self._folder_files(workbook, self._files(self._outcomes_csv))
+        write_folder(Path(folder), files, self.record(), self.study.inputs)
 
     def _caveats(self) -> list[str]:
         from hydrogrowth.report.summary import calibrated_ranges, draws_solved

@@ -62,9 +62,10 @@ def from_polynomial(
     noise = np.vstack([np.zeros(len(powers)), noise])
     involved = powers.T > 0
     groups = np.vstack([involved & (involved.sum(0) == 1), involved, involved.any(0)]).astype(float)
-    variance = np.stack(
-        [groups @ (weights + each[:, None] * left_out.std(0)) ** 2 for each in noise]
-    )
+    # Each group's sum of (weight + noise * error) ** 2, multiplied out.
+    error, crossed = left_out.std(0), (noise[:, None] * groups).reshape(-1, len(powers)) @ weights
+    variance = 2 * error * crossed.reshape(len(noise), len(groups), -1) + groups @ weights**2
+    variance = np.maximum(variance + (noise**2 @ groups.T)[..., None] * error**2, 0)
     shares = variance[:, :-1] / _positive(variance[:, -1:])
     indices = _with_interval(shares.reshape(len(noise), 2, keys, -1))
     indices[:, 1] *= 1 - unexplained

@@ -120,10 +120,12 @@ class Store:
         rows = np.full((len(draws), self._width), np.nan, "<f8")
         rows[:, self._columns] = results[:, self.stored]
         with (self.folder / _RESULTS).open("r+b") as file:
-            for draw, row, reason in zip(draws, rows, status, strict=True):
-                file.seek(8 * int(draw) * self._width)
-                file.write(row.tobytes())
-                self.status[draw] = reason
+            starts = np.flatnonzero(np.diff(draws, prepend=-2) != 1)  # of each run of neighbours
+            for start, run in zip(starts, np.split(rows, starts[1:]), strict=False):
+                file.seek(8 * int(draws[start]) * self._width)
+                file.write(run.tobytes())
+        for draw, reason in zip(draws.tolist(), status, strict=True):
+            self.status[draw] = reason
         with (self.folder / _LOG).open("a", encoding="utf-8") as log:
             log.write(json.dumps({"draws": draws.tolist(), "status": status}) + "\n")
 

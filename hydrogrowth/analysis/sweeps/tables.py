@@ -1,6 +1,6 @@
 """The draws of a sweep, and their statistics."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,7 @@ from hydrogrowth.analysis.derivatives import jacobian
 from hydrogrowth.analysis.sweeps import designs, indices
 from hydrogrowth.analysis.sweeps.batches import OK, Solver
 from hydrogrowth.analysis.sweeps.store import Store
+from hydrogrowth.files.csv_text import crossed_csv
 from hydrogrowth.results.record import study_record
 from hydrogrowth.run.extending import may_jump
 from hydrogrowth.run.linked import LinkedStudy
@@ -190,12 +191,18 @@ class SweepTables:
 
     def files(self) -> dict[str, pd.DataFrame]:
         """Every table of the output folder, by the name of its file."""
+        return self._files(self.outcomes)
+
+    def _files(self, outcomes: Callable[[], Any]) -> dict[str, Any]:
         files: dict[str, Any] = {"draws.csv": self.draws, "summary.csv": self.summary}
         if len(self.indices):
             files["indices.csv"] = self.indices
         if len(self.draws) * len(self.summary) <= MOST_WRITTEN:
-            files["outcomes.csv"] = self.outcomes()
+            files["outcomes.csv"] = outcomes()
         return files
+
+    def _outcomes_csv(self) -> bytes:
+        return crossed_csv("draw", self._rows, self._store.columns(np.arange(len(self._rows))))
 
     def record(self) -> dict[str, Any]:
         """What `run.json` holds: the inputs, the settings and the design."""

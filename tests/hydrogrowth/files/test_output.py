@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from hydrogrowth import InputError
-from hydrogrowth.files.csv_text import csv_text
+from hydrogrowth.files.csv_text import crossed_csv, csv_text
 from hydrogrowth.files.output import provenance, write_folder
 
 pytestmark = pytest.mark.usefixtures("released")
@@ -172,3 +172,10 @@ def test_a_table_is_written_as_pandas_would_write_it():
     table = pd.DataFrame(columns).iloc[random.integers(6, size=40)]
     for part in (table, table.iloc[:0], *(table[[name]] for name in columns)):
         assert csv_text(part) == part.to_csv(index=False, float_format="%.12g", lineterminator="\n")
+
+
+def test_crossed_rows_are_written_as_their_table_would_be():
+    labels = pd.DataFrame({"year": [2020, 2030, 2040], "account": ["50%d", '=a,"b"', "nan"]})
+    values = np.array([[1 / 3, -np.inf, 2e-20], [np.nan, 5.0, np.nan]])
+    table = pd.DataFrame({"draw": [0, 1]}).merge(labels, how="cross").assign(value=values.ravel())
+    assert crossed_csv("draw", labels, values).decode() == csv_text(table)
