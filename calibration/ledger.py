@@ -1,13 +1,14 @@
 """From a solved period back to a SAM: calibration in reverse."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from calibration.accounts import CAPITAL_ACCOUNTS
 from calibration.structure.build import ModelStructure
-from calibration.structure.institutions import main_partner, nearest
+from calibration.structure.institutions import buyers, main_partner, nearest
 from calibration.structure.sets import Cell, Good
 from growth.economy.equilibrium import Equilibrium
 from sam import SAM
@@ -24,6 +25,7 @@ def period_sam(
     transfers: np.ndarray,
     scale: float,
     description: str,
+    capital_price: float = 1.0,
 ) -> SAM:
     """Every payment of a period at its own prices, times `scale`."""
     sets, order = structure.sets, structure.order
@@ -38,10 +40,14 @@ def period_sam(
             refund = sets.refunds.get(levy.recipient)
             cells[refund.household if refund else levy.recipient, levy.collector] += paid
     _remittances(structure, core, cells)
-    _pumping(structure, core, cells)
+    pumping = zip((use.account for use in sets.uses), np.asarray(core.pumping), strict=True)
+    built = _projects(structure, core, capital_price)
+    _move_capital_goods(structure, core, cells, [*pumping, *built.bought])
     _trading(structure, core, cells)
     for each, paid in zip(order.transfers, transfers, strict=True):
         cells[each.payee, each.payer] += paid * (each.payer not in sets.refunds)
+    for cell, paid in built.funding:
+        cells[cell] += paid
 
     names = [*sets.accounts.sam.accounts, *sets.added]
     place = {name: number for number, name in enumerate(names)}
@@ -139,17 +145,42 @@ def _remittances(structure: ModelStructure, core: Equilibrium, cells: Cells) -> 
                 cells[payee, payer] -= net[payer] * amount / sum(owed.values())
 
 
-def _pumping(structure: ModelStructure, core: Equilibrium, cells: Cells) -> None:
-    """Move the capital goods that pumping uses up from the investors' columns to the users'."""
+def _move_capital_goods(
+    structure: ModelStructure, core: Equilibrium, cells: Cells, payers: list[tuple[str, float]]
+) -> None:
+    """Move what pumping and projects take from the investors' columns to those of who pays."""
     sets, layout = structure.sets, structure.calibration_map.layout
-    if not layout.aquifers:
-        return
-    shares = np.asarray(core.pumping) / (np.asarray(core.flows.spending) @ layout.is_investor)
+    invested = np.asarray(core.flows.spending) @ layout.is_investor
     bought = {cell: paid for cell, paid in cells.items() if sets.role(cell[1]) == "investment"}
-    for (seller, investor), paid in bought.items():
-        for use, share in zip(sets.uses, shares, strict=True):
-            cells[seller, investor] -= share * paid
-            cells[seller, use.account] += share * paid
+    for account, spent in (each for each in payers if each[1]):
+        for (seller, investor), paid in bought.items():
+            cells[seller, investor] -= spent / invested * paid
+            cells[seller, account] += spent / invested * paid
+
+
+class _Built(NamedTuple):
+    bought: list[tuple[str, float]]
+    funding: list[tuple[Cell, float]]
+
+
+def _projects(structure: ModelStructure, core: Equilibrium, capital_price: float) -> _Built:
+    """The largest government buys projects, out of its budget or else with a lump-sum tax."""
+    sets, project = structure.sets, core.exogenous.project
+    governments = sorted(sets.active("government"), key=lambda name: -sets.income(name).value)
+    if project is None or not governments:
+        return _Built([], [])
+    government, cost = governments[0], capital_price * float(project)
+    saving = {
+        each.payer: (each.payee, each.payer)
+        for each in structure.order.transfers
+        if each.of_remainder.value and sets.role(each.payee) == "investment"
+    }
+    if sets.budget_levies:
+        return _Built([(government, cost)], [(saving[government], -cost)])
+    spent = {b.account: sum(i.amount.value for i in b.inputs) for b in buyers(sets, "household")}
+    taxes = {name: cost * each / sum(spent.values()) for name, each in spent.items()}
+    funding = [((government, name), tax) for name, tax in taxes.items()]
+    return _Built([(government, cost)], funding + [(saving[n], -tax) for n, tax in taxes.items()])
 
 
 def _trading(structure: ModelStructure, core: Equilibrium, cells: Cells) -> None:

@@ -192,7 +192,8 @@ class Solution:
             return enough[0], self._past[enough[0]]
         if not all(each.has_history for each in self.model.layout.mechanisms):
             raise InputError(
-                "Stocks and rules of your own start in the base year. Report no earlier."
+                "Debts, and stocks and rules of your own, start in the base year. "
+                "Report no earlier."
             )
         calm = self.model.with_schedule(intensity=0 * np.asarray(self.model.schedule.intensity))
         calm = trend.earlier(calm, years)

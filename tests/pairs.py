@@ -58,6 +58,9 @@ MECHANISMS = {
     "risk": Mechanism(sections={"risk": RISK | {"shocks": [DRY]}}),
     "basin": Mechanism([shock("basin", mode="quota")], {"basin": {"network": "river", "unit": "hm3"}}),  # noqa: E501
     "rules": Mechanism(taxed=True, parts=(SALT, DAMAGE)),  # which distort prices, as taxes do
+    "budget": Mechanism([shock("tax", tax="indirect", accounts=["fruit"], points=0.03)], {"budget": {"tax": "indirect"}}, taxed=True),  # noqa: E501
+    "debt": Mechanism(sections={"budget": {"tax": "direct", "response": 0.3}}, taxed=True),
+    "borrowing": Mechanism(sections={"borrowing": {"premium": 0.2}, "capital": {"adjustment_cost": 3.0}}, taxed=True),  # noqa: E501
 }
 # fmt: on
 PAIRS = list(combinations(MECHANISMS, 2))

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from calibration.settings.baseline import BASELINE, Baseline, references
+from calibration.settings.financing import Borrowing, Budget, Financing
 from calibration.settings.presets import with_preset
 from calibration.settings.risk import Rights, Risk
 from calibration.settings.section import Names, Section, by_account, choice
@@ -164,6 +165,9 @@ class Assumptions(Section):
     physical: dict[str, Physical] = Field(default_factory=dict)
     capital: Capital | None = None
     aquifers: dict[str, Aquifer] = Field(default_factory=dict)
+    budget: Budget | None = None
+    borrowing: Borrowing | None = None
+    financing: dict[str, Financing] = Field(default_factory=dict)
     risk: Risk | None = None
     rights: dict[str, Rights] = Field(default_factory=dict)  # by factor
     scenarios: dict[str, list[Any]] = Field(default_factory=dict)  # of `settings.shocks.Shock`
@@ -203,6 +207,18 @@ class Assumptions(Section):
         """The scenarios whose shocks hold in this one, from the baseline to itself."""
         before = [] if scenario == BASELINE else self.lineage(self.reference(scenario))
         return [*before, scenario]
+
+    @model_validator(mode="after")
+    def _debt_is_paid_back(self) -> Self:
+        growth, response = self.growth, self.budget.response if self.budget else None
+        if growth and growth.discount_rate is not None and response is not None:
+            least = growth.discount_rate - growth.lowest_discount_rate
+            if response <= least + 1e-9:
+                raise ValueError(
+                    f"budget.response: at {response:g}, the debt would never be paid back. It must "
+                    f"exceed {least:.6g}, which is the long-run interest rate less growth"
+                )
+        return self
 
     @property
     def has_risk(self) -> bool:

@@ -46,8 +46,13 @@ class Sized(Dated):
     interpolation: Annotated[Literal["step", "linear"], choice] = "step"
 
     @property
+    def sized_by(self) -> str:
+        """The key that gives this shock's size, where its kind has a choice of two."""
+        return self.size_key
+
+    @property
     def size(self) -> Any:
-        return getattr(self, self.size_key)
+        return getattr(self, self.sized_by)
 
     def check_series(self, value: float, place: str) -> None:
         """Raise `InputError` if this value of the series, once scaled, is no possible size."""

@@ -71,7 +71,7 @@ class Entry:
 
     def size(self, account: str | None = None) -> Amount:
         """The shock's size as a parameter. That of a series is its scale."""
-        numbers, name = self.sets.numbers, f"{self.key}.{self.shock.size_key}"
+        numbers, name = self.sets.numbers, f"{self.key}.{self.shock.sized_by}"
         if self.sets.assumptions.is_rule(self.key):
             return _RULED
         if self.shock.series:
@@ -109,7 +109,7 @@ class Entry:
         shock, key, size = self.shock, self.key, getattr(self.shock, "size", None)
         chosen = among if usual is None else usual
         if isinstance(size, Mapping):
-            name = f"{key}.{shock.size_key}"
+            name = f"{key}.{shock.sized_by}"
             entries = [entry for entry in size if entry.casefold() != "default"]
             listed = accounts.select(entries, among, name, what)
             has_default = "default" in map(str.casefold, size)

@@ -1,5 +1,6 @@
 """Something that is built, and the capital goods that it takes."""
 
+from math import inf
 from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -30,7 +31,11 @@ class Project(Dated):
             sets.numbers.parameter(f"{entry.key}.{key}", getattr(self, key))
             for key in ("cost", "upkeep")
         )
-        entry.affect("construction", {None: Weight(cost, MONEY, ONE * (end - start))})
         if self.upkeep and entry.outgrows_the_economy():
             raise entry.error("for ever, it outgrows an economy that shrinks. Remove it.", "upkeep")
-        entry.affect("upkeep", {None: Weight(upkeep, MONEY)}, (Stretch(end, float("inf"), 1.0),))
+        building, after = Weight(cost, MONEY, ONE * (end - start)), (Stretch(end, inf, 1.0),)
+        entry.affect("construction", {None: building})
+        entry.affect("upkeep", {None: Weight(upkeep, MONEY)}, after)
+        if sets.budget_levies:  # an effect of its own, so that an appraisal can take it away
+            entry.affect("budgeted", {None: building})
+            entry.affect("budgeted", {None: Weight(upkeep, MONEY)}, after)

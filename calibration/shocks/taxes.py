@@ -1,11 +1,11 @@
 """A change in the rate of a tax, and who gets the revenue."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, field_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from calibration.accounts import CAPITAL_ACCOUNTS, INSTITUTIONS, TAXES
-from calibration.settings.section import FORMS
+from calibration.settings.section import FORMS, by_account
 from calibration.shocks.base import Rate, Sized, Targeted
 from calibration.shocks.entry import Entry, Weight
 from calibration.structure.institutions import buyers
@@ -21,13 +21,32 @@ Recipient = Annotated[
 
 
 class Tax(Sized, Targeted):
-    """Sets the rate of a tax."""
+    """Sets the rate of a tax, or adds `points` to it."""
 
     size_key: ClassVar[str] = "rate"
     kind: Literal["tax"]
     tax: str
     rate: Rate | None = None  # type: ignore[valid-type]
+    points: by_account(Field()) | None = None  # type: ignore[valid-type]
     recipient: Recipient | None = None  # of what the change in the rate raises or costs
+
+    @property
+    def sized_by(self) -> str:
+        return "rate" if self.points is None else "points"
+
+    @field_validator("points")
+    @classmethod
+    def _is_a_fraction(cls, points: float | dict[str, float] | None) -> Any:
+        for each in points.values() if isinstance(points, dict) else [points or 0]:
+            if abs(each) >= 1:
+                raise ValueError(f"{each:g} is {100 * each:g} points. One point is 0.01")
+        return points
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        if sum(each is not None for each in (self.rate, self.points, self.series)) != 1:
+            raise ValueError("give one of rate, points and series")
+        return super()._one_size()  # type: ignore[operator]
 
     @field_validator("recipient")
     @classmethod
@@ -41,7 +60,8 @@ class Tax(Sized, Targeted):
     def apply(self, entry: Entry) -> None:
         rates = self._rates(entry)
         self._add_notes(entry, list(rates))
-        _refuse_overlap(entry, list(rates))
+        if self.points is None:
+            _refuse_overlap(entry, list(rates))
         shares = self._shares(entry, list(rates))
         # The new rate less the base year's is levied for each recipient, in its share.
         added, removed = {}, {}
@@ -50,14 +70,14 @@ class Tax(Sized, Targeted):
                 payee = _payee(entry, levy, recipient)
                 part = entry.levy(levy.base, levy.item, levy.collector, levy.payer, payee)
                 added[part] = Weight(rate, ONE * share)
-                if levy.paid.terms:
+                if levy.paid.terms and self.points is None:
                     removed[part] = Weight(levy.paid, ONE * -share, levy.on)
         entry.affect("tax", added)
         if removed:
             entry.affect("tax", removed, entry.timing.switch if self.series else entry.timing.size)
 
     def _rates(self, entry: Entry) -> dict[Levy, Amount]:
-        """The new rate of each levy that the shock covers."""
+        """The new rate of each levy that the shock covers, or the points that are added to it."""
         sets, rates = entry.sets, {}
         among = sets.accounts.of(*TAXES, "government")
         named = sets.accounts.select([self.tax], among, f"{entry.key}.tax", "a tax account")
@@ -66,14 +86,24 @@ class Tax(Sized, Targeted):
             usual = likely_payers(sets, collector)
             for payer in entry.targets(could, f"an account that {collector} can tax", usual):
                 for base, item, _ in taxable(sets, collector, payer):
-                    rate = rates[entry.levy(base, item, collector, payer)] = entry.size(payer)
-                    if base == "income" and rate.value >= 1 and not self.series:
-                        raise entry.error("an income tax must be below 1 (0.2 is 20%).", "rate")
-            is_vague = not (self.accounts or isinstance(self.rate, dict))
+                    levy = entry.levy(base, item, collector, payer)
+                    rates[levy] = entry.size(payer)
+                    if not self.series:
+                        self._check(entry, levy, rates[levy].value)
+            is_vague = not (self.accounts or isinstance(self.size, dict))
             is_mixed = len({levy.base for levy in rates}) > 1
             if sets.role(collector) == "government" and is_vague and is_mixed:
                 raise entry.error(f"'{collector}' collects several kinds of tax. Name accounts.")
         return rates
+
+    def _check(self, entry: Entry, levy: Levy, size: float) -> None:
+        rate = size if self.points is None else size + levy.paid.value / levy.on.value
+        if rate <= -1 or (levy.base == "income" and rate >= 1):
+            limit = "a tax must be above -1" if rate < 0 else "an income tax must be below 1"
+            raise entry.error(
+                f"{limit} (0.2 is 20%), and that on '{levy.payer}' would be {rate:g}.",
+                self.sized_by,
+            )
 
     def _shares(self, entry: Entry, levies: list[Levy]) -> dict[str, float]:
         """Each recipient's share. Without any, the collector gets all, under the name ''."""
@@ -97,7 +127,7 @@ class Tax(Sized, Targeted):
                 f"{key} gets what the change in the rate raises, and pays for what it costs. The "
                 "revenue at the base year's rate still goes where it does in the SAM."
             )
-        if sets.grows and not (goes_abroad or sets.separates_households):
+        if sets.grows and not (goes_abroad or sets.separates_households or sets.budget_levies):
             sets.note(
                 f"{key}: through time, households pool their incomes and transfers balance the "
                 "government's budget, so the recipient changes only the exported SAM."
@@ -112,6 +142,11 @@ class Tax(Sized, Targeted):
             sets.caveat(
                 f"{entry.key} sets only the pattern of households' tax rates: closure.government "
                 "is 'income-tax', which scales them all until the budget balances."
+            )
+        if self.recipient is None and set(levies) & set(sets.budget_levies):
+            sets.caveat(
+                f"{entry.key} changes the tax that balances the budget, so all its rates then move "
+                "by the same number of points to make up for it."
             )
         exempt = [flow.account for flow in sets.trade if flow.side == "both"]
         if exempt and not self.accounts and any(levy.base == "border" for levy in levies):
@@ -132,7 +167,8 @@ def _payee(entry: Entry, levy: Levy, recipient: str) -> str:
 def _refuse_overlap(new: Entry, levies: list[Levy]) -> None:
     """Two shocks cannot set one rate at once."""
     taxed = {(levy.collector, levy.base, levy.item) for levy in levies}
-    for old, effect in ((o, e) for o in new.earlier for e in o.effects if e.name == "tax"):
+    setting = [old for old in new.earlier if getattr(old.shock, "points", None) is None]
+    for old, effect in ((o, e) for o in setting for e in o.effects if e.name == "tax"):
         at_once = max(old.timing.start, new.timing.start) < min(old.timing.end, new.timing.end)
         shared = [t for t in effect.weights if (t.collector, t.base, t.item) in taxed]
         if at_once and shared:

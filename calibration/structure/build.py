@@ -11,6 +11,7 @@ from calibration.settings.assumptions import Assumptions
 from calibration.settings.baseline import BASELINE
 from calibration.shocks.entry import Entry
 from calibration.structure.calibration_map import build_calibration_map
+from calibration.structure.financing import financing_parameters, read_financing
 from calibration.structure.institutions import read_buyers, read_transfers
 from calibration.structure.markets import read_markets, refuse_mixed_sources
 from calibration.structure.numbering import Numbering
@@ -98,10 +99,13 @@ def build_structure(
     read_markets(sets)
     check_projections(sets)
     read_risk(sets)
+    read_financing(sets)
     shocks = read_scenarios(sets)
     refuse_mixed_sources(sets)
     order = Numbering(sets)
-    calibration_map = build_calibration_map(order, shocks, parameters or {})
+    calibration_map = build_calibration_map(
+        order, shocks, {**(parameters or {}), **financing_parameters(sets)}
+    )
     _note_assumptions(sets)
     return ModelStructure(sets, order, calibration_map, np.array(sets.numbers.values), shocks)
 

@@ -59,9 +59,10 @@ def transfer(sets: IndexSets, payee: str, payer: str) -> Transfer:
 def to_households(sets: IndexSets, payer: str, near: str | None = None) -> None:
     """Hand what is left of an account's income to households, in proportion to theirs.
 
-    Households with their own lifetime budgets all share it, in proportion to their spending.
+    Households with their own lifetime budgets all share it, in proportion to their spending. So
+    they do in any path with a budget, whose income taxes then do not depend on that choice.
     """
-    if sets.separates_households:
+    if sets.separates_households or (sets.grows and sets.assumptions.budget):
         for buyer in buyers(sets, "household"):
             share = transfer(sets, buyer.account, payer)
             share.of_remainder, share.is_unowned = add(i.amount for i in buyer.inputs), True
@@ -162,12 +163,13 @@ def _household(sets: IndexSets, buyer: Buyer, cells: dict[str, Amount]) -> None:
 def _government(sets: IndexSets, payer: str, buyer: Buyer | None, cells: dict[str, Amount]) -> None:
     adjusts = "transfers" if sets.grows else sets.assumptions.closure.government
     spends = buyer is not None and adjusts == "consumption"
+    is_saved = adjusts != "transfers" or sets.assumptions.budget  # which has no lump sums
     for payee, amount in cells.items():
         is_share = spends and sets.role(payee) in CAPITAL_ACCOUNTS and sets.income(payer).value > 0
         setattr(transfer(sets, payee, payer), "of_income" if is_share else "real", amount)
     if buyer is not None and spends:
         buyer.spends_remainder = True
-    elif adjusts != "transfers" and (saving := _saving(sets, payer, cells)):
+    elif is_saved and (saving := _saving(sets, payer, cells)):
         saving.of_remainder = ONE
     elif adjusts == "saving" or adjusts.startswith("follows"):
         raise InputError(

@@ -8,6 +8,7 @@ import numpy as np
 
 from calibration.accounts import CAPITAL_ACCOUNTS, FACTORS, INSTITUTIONS, RESOURCES, TAXES
 from calibration.structure.closure import read_closure
+from calibration.structure.financing import financing_mechanisms
 from calibration.structure.markets import nodes
 from calibration.structure.sets import Good, IndexSets, Input, Node, Producer, Use
 from growth.economy.aquifers import Groundwater
@@ -112,7 +113,7 @@ class Numbering:
             pools=tuple(pool.name for pool in self.pools),
             stocks=tuple(sets.stocks),
             aquifers=tuple(sets.assumptions.aquifers) if sets.grows else (),
-            mechanisms=tuple(_mechanisms(sets)),
+            mechanisms=(*_mechanisms(sets), *financing_mechanisms(sets, number)),
             closure=read_closure(sets, number, self.agents, self.levies),
             home_goods=self.home_goods,
             intermediates=indices(self.intermediates),

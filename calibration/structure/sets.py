@@ -159,6 +159,7 @@ class IndexSets:
     caveats: list[str] = field(default_factory=list)  # those notes that move a number
     refunds: dict[str, Refund] = field(default_factory=dict)  # by added account
     managed: dict[Use, Levy] = field(default_factory=dict)  # the manager's charge on each use
+    budget_levies: list[Levy] = field(default_factory=list)  # whose rates balance the budget
     unbuilt: set[str] = field(default_factory=set)  # static scenarios that lack their project
     spells: set[tuple[float, float]] = field(default_factory=set)  # of slowdowns under projections
 

@@ -48,9 +48,11 @@ class Capital(Mechanism):
         kept = period.core.earnings * (1 - period.income_tax)
         income = segment_sum(kept, layout.use_stock, len(layout.stocks))
         rental = income / (capital * period.capital_price)
+        mu_growth = euler(model.growth, rental, stock_growth, tobins_q)
+        variables = {"capital": capital, "tobins_q": tobins_q, "capital_income": income.sum()}
         return Outcome(
-            {"capital": stock_growth, "mu": euler(model.growth, rental, stock_growth, tobins_q)},
-            {"capital": capital, "tobins_q": tobins_q, "capital_income": income.sum()},
+            {"capital": stock_growth, "mu": mu_growth},
+            variables | {"mu_growth": mu_growth},
             [margin],
         )
 

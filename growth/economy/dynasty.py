@@ -66,9 +66,7 @@ def evaluate(model: Model, time: Scalar, jump_side: Scalar, point: Array) -> Gro
     """
     layout, values = model.layout, split(point, point_sizes(model.layout))
     own, model = model, trend.dated(mechanism.adjusted(model, values), time, jump_side, values)
-    given = mechanism.Given(exogenous_at(model, time, jump_side))
-    for each in layout.mechanisms:
-        given = each.before(model, given, values)
+    given = mechanism.taken_as_given(model, exogenous_at(model, time, jump_side), values)
     exogenous = given.exogenous
 
     prices = price_system(model, exogenous, values)

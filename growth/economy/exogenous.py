@@ -14,7 +14,7 @@ EffectName = Literal[
     "endowment", "productivity", "requirement", "slowdown", "world_price", "foreign_saving",
     "tax", "fixed_charge", "market", "quota", "has_quota", "recharge", "management",
     "unit_cost", "trade_loss", "trade_cost", "fixed_trade_cost", "conversion", "construction",
-    "upkeep", "depreciation", "off_trend",
+    "upkeep", "depreciation", "off_trend", "budgeted",
 ]  # fmt: skip
 # The index set that each effect runs over, as in `Layout.size`. Any other name is an error.
 EFFECTS: dict[EffectName, str] = {
@@ -23,8 +23,8 @@ EFFECTS: dict[EffectName, str] = {
     **{"tax": "levies", "fixed_charge": "levies", "quota": "quotas", "has_quota": "quotas"},
     **{"recharge": "aquifers", "management": "aquifers", "unit_cost": "producers"},
     **dict.fromkeys(("trade_loss", "trade_cost", "fixed_trade_cost", "conversion"), "pools"),
-    **{"construction": "economy", "upkeep": "economy"},
     **{"depreciation": "stocks", "off_trend": "uses"},
+    **{"construction": "economy", "upkeep": "economy", "budgeted": "economy"},
 }
 # These are constant in levels, and so they shrink against a growing economy.
 FADING: tuple[EffectName, ...] = ("fixed_charge", "fixed_trade_cost", "construction", "upkeep")
@@ -65,6 +65,7 @@ class Exogenous(NamedTuple):
     project: Scalar | None = None  # the capital goods that projects take, if the study has any
     extraction: Extraction | None = None
     depreciation: Float[Array, " stock"] | None = None  # added to the yearly rate, if a shock does
+    budgeted: Scalar | None = None  # the part of `project` that a tax pays for, and no lump sum
 
 
 def known_at(model: Model, time: Scalar | float) -> Model:
@@ -155,6 +156,7 @@ def exogenous_at(model: Model, time: Scalar, jump_side: Scalar) -> Exogenous:
         frictions=frictions,
         project=project,
         depreciation=added("depreciation") if "depreciation" in schedule.effects else None,
+        budgeted=fading("budgeted")[0] if "budgeted" in schedule.effects else None,
     )
 
 

@@ -4,25 +4,24 @@ Its budget counts capital as wealth, and so leaves out the income that capital p
 pays on that income is its own, whatever the others pay.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, Index, Mask, Numbers, Scalar, gather, segment_sum, xp
+from growth.arrays import Blocks, Numbers, Scalar, gather, segment_sum, xp
 from growth.economy import incomes
 from growth.economy.ces import expm1_over
+from growth.economy.circulation import circulate, circulated, responding
 from growth.economy.dynasty import GrowthPeriod, disposable_income
 from growth.economy.layout import Layout
 from growth.economy.mechanism import Declaration, Given, Outcome
 from growth.economy.model import Model
-from growth.economy.prices import Prices
 from growth.economy.whole_path import WholePath
 
 SOURCES = ("land", "water", "wages", "transfers")  # of income other than capital
-_MOST_ROUNDS = 8
 _DESTITUTE = 1e-7  # a weight, which is about 1 in the base year
 _ASSETS = (*SOURCES, "capital_tax", "consumption", "discretionary", "utility")
 _CURE = 'Try a smaller shock, or set growth.households = "pooled".'
@@ -176,77 +175,21 @@ def _passed_on(
     is_owned = layout.use_transfer >= 0
     first = np.where(is_owned, layout.payee[layout.use_transfer], layout.use_agent)
     owed = owed * jnp.where(is_owned, gather(kept, layout.use_agent), 1.0)
-    onward = _responding(layout) & ~np.isin(layout.payer, households)
+    onward = responding(layout) & ~layout.is_unowned & ~np.isin(layout.payer, households)
     shares, given = incomes.passed_on(model, prices, onward), segment_sum(owed, first, len(kept))
-    received = _circulate(given, layout.payer[onward], layout.payee[onward], shares)
+    received = circulate(given, layout.payer[onward], layout.payee[onward], shares)
     return gather(received, households)
 
 
 def _disposable(model: Model, period: GrowthPeriod) -> Float[Array, " household"]:
     """Each household's income by the rules of equation 15, less its taxes and its transfers."""
-    layout, core, earners = model.layout, period.core, model.layout.earners
-    prices, households = core.prices, layout.buyer_agent[layout.is_household]
-    rules, exogenous = model.incomes, core.exogenous
-    owned = rules._replace(of_remainder=rules.of_remainder * ~layout.is_unowned)
-    model = replace(model, incomes=owned)
-    fixed = incomes.foreign_transfers(model, prices, exogenous.foreign_saving)
-    fixed = incomes.with_owned_rents(model, exogenous, prices, core.flows, core.earnings, fixed)
-
-    def transfers(income: Array) -> Float[Array, " transfer"]:
-        return incomes.outlays(model, prices, income, core.flows.spending, fixed).transfers
-
-    # Incomes are linear in one another, so they follow from what does not depend on them.
-    earned = core.earnings + core.remitted
-    given = incomes.receipts(model, earned, core.revenue, transfers(jnp.zeros(earners)))[:earners]
-    income = _circulate(given, *_responses(model, prices))
+    layout, prices, earners = model.layout, period.core.prices, model.layout.earners
+    households = layout.buyer_agent[layout.is_household]
+    income, paid = circulated(model, period.core, layout.is_unowned)
 
     # What a household pays to a capital account is saving, and what it gets from one is borrowed.
-    paid, is_saving = transfers(income), layout.is_capital_account
+    is_saving = layout.is_capital_account
     given_away = segment_sum(paid * ~is_saving[layout.payee], layout.payer, earners)
     borrowed = segment_sum(paid * is_saving[layout.payer], layout.payee, earners)
     taxes = prices.tax["income"] * incomes.taxable(layout, income)
     return gather(income - taxes - given_away - borrowed, households)
-
-
-def _responses(model: Model, prices: Prices) -> tuple[Index, Index, Array]:
-    """Each payer and payee, with the share of the first's extra income that reaches the second."""
-    layout, onward = model.layout, _responding(model.layout)
-    levies, taxed = np.flatnonzero(layout.levy_base == "income"), layout.levies[-1]
-    payer, payee = [layout.payer[onward], taxed], [layout.payee[onward], layout.levy_agent[levies]]
-    share = [incomes.passed_on(model, prices, onward), gather(prices.levy, levies)]
-    # A household is not taxed on a refund, and passes on none of one that is for its purchases.
-    for account in np.flatnonzero(layout.refund_to >= 0):
-        household = layout.refund_to[account]
-        own, gifts = levies[taxed == household], np.flatnonzero(layout.payer == household)
-        more = prices.tax["income"][household] - float(layout.refunds_purchases[account])
-        payer.append(np.full(len(own) + len(gifts), account))
-        payee += [layout.levy_agent[own], layout.payee[gifts]]
-        share += [
-            -gather(prices.levy, own),
-            more * gather(incomes.share_of_disposable(model, prices), gifts),
-        ]
-    return np.concatenate(payer), np.concatenate(payee), jnp.concatenate(share)
-
-
-def _responding(layout: Layout) -> Mask:
-    """The transfers that move with their payer's income. A government's are fixed in real terms."""
-    return (
-        (layout.payer < layout.earners) & ~layout.is_government[layout.payer] & ~layout.is_unowned
-    )
-
-
-def _circulate(given: Array, payer: Index, payee: Index, share: Array) -> Float[Array, " earner"]:
-    """Incomes that are `given`, plus the share of each payer's income that goes to its payee."""
-    count = len(given)
-    kept = np.flatnonzero(payee < count)
-    payer, payee, share = payer[kept], payee[kept], gather(share, kept)
-    # Money seldom comes back to an account, and a few rounds are then far cheaper than a solve.
-    reached, rounds = np.arange(count), 0
-    while len(reached := np.unique(payee[np.isin(payer, reached)])):
-        if (rounds := rounds + 1) > _MOST_ROUNDS:
-            passed = jnp.zeros((count, count)).at[payee, payer].add(share)
-            return jnp.linalg.solve(jnp.eye(count) - passed, given)
-    income = given
-    for _ in range(rounds):
-        income = given + segment_sum(share * gather(income, payer), payee, count)
-    return income

@@ -116,6 +116,13 @@ def tax_revenue(
     model: Model, prices: Prices, flows: Flows, income: Float[Array, " earner"]
 ) -> Float[Array, " levy"]:
     """The revenue of each levy: its rate times its base."""
+    return prices.levy * tax_bases(model, prices, flows, income)
+
+
+def tax_bases(
+    model: Model, prices: Prices, flows: Flows, income: Float[Array, " earner"]
+) -> Float[Array, " levy"]:
+    """The value of what each levy falls on or, for a charge, its amount."""
     layout, tax = model.layout, prices.tax
     cost = flows.output.level * model.production.cost * prices.cost
     used = model.factors.payment * flows.use
@@ -131,7 +138,7 @@ def tax_revenue(
     taxed = [
         gather(bases[base], items) for base, items in zip(TAX_BASES, layout.levies, strict=True)
     ]
-    return prices.levy * jnp.concatenate(taxed)
+    return jnp.concatenate(taxed)
 
 
 def foreign_transfers(

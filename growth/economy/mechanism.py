@@ -20,6 +20,7 @@ class Declaration(NamedTuple):
     corners: Sequence[str] = ()  # what it means for each margin to be negative
     assets: Mapping[str, int] = {}  # how many of each kind pay a dividend
     reported: Mapping[str, Sequence[str]] = {}  # variables for economy.csv, with their accounts
+    in_money: Sequence[str] = ()  # those of them that the tables give in the SAM's unit
 
 
 class Given(NamedTuple):
@@ -47,6 +48,9 @@ class Mechanism:
     `values` holds the states and the unknowns of all mechanisms at one date, by name. The methods
     are traced by JAX, so they must not branch on a value. `growth.economy.trend` says how
     they read the rates of growth and of interest at their date.
+
+    Of two equations of one name, the later mechanism's holds. A state that is tied at the start
+    keeps its value through a surprise, so measure it in units in which it would not jump.
     """
 
     has_history = True  # whether the path before the base year, which has no shocks, can have it
@@ -94,6 +98,13 @@ def adjusted(model: Model, values: Blocks) -> Model:
     for mechanism in model.layout.mechanisms:
         model = mechanism.adjust(model, values)
     return model
+
+
+def taken_as_given(model: Model, exogenous: Exogenous, values: Blocks) -> Given:
+    given = Given(exogenous)
+    for mechanism in model.layout.mechanisms:
+        given = mechanism.before(model, given, values)
+    return given
 
 
 def guesses(model: Model) -> Blocks:

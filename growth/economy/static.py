@@ -57,7 +57,7 @@ def evaluate(model: Model, vector: Float[Array, " unknown"]) -> StaticPeriod:
     layout = model.layout
     unknown, now = split(vector, unknowns(layout)), jnp.zeros(())
     own, model = model, mechanism.adjusted(model, unknown)
-    exogenous = exogenous_at(model, now, now)
+    exogenous = mechanism.taken_as_given(model, exogenous_at(model, now, now), unknown).exogenous
     exogenous, residents = regional.after_migration(layout, exogenous, unknown)
     prices = price_system(model, exogenous, unknown)
     prices = prices._replace(committed=prices.committed * residents)

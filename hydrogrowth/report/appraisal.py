@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hydrogrowth.report import charts
+from hydrogrowth.report.budget import add_ways_to_pay
 from hydrogrowth.report.page import COLOURS, Page
 from hydrogrowth.results.appraisal import SOCIAL_PRICE
 from hydrogrowth.results.gains import HOW_IT_IS_SPLIT, PARTS
@@ -25,6 +26,7 @@ def add_appraisal(page: Page, results: ResultTables) -> None:
         caption = f"Present values in {data.base_year}, in {unit}. {HOW_IT_IS_APPRAISED}"
         caption += f" {UNDER_RISK}" * results.study.file.has_risk
         page.table(readable(results.projects).rename(columns=str.capitalize), caption)
+        add_ways_to_pay(page, results, unit)
     if len(results.households):
         _households(page, results, unit)
     if results.shows_social_prices and len(results.social_prices):

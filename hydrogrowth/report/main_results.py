@@ -7,6 +7,7 @@ import pandas as pd
 from hydrogrowth.report.charts import sam_unit
 from hydrogrowth.report.summary import Part
 from hydrogrowth.results.appraisal import SOCIAL_PRICE
+from hydrogrowth.results.financing import by_way
 from hydrogrowth.results.first_year import with_sam_rents
 from hydrogrowth.results.projects import HOW_IT_IS_APPRAISED, readable
 from hydrogrowth.results.ranges import range_text
@@ -118,6 +119,9 @@ def _appraisal(results: ResultTables, unit: str) -> Iterator[Part]:
     if len(results.projects):
         yield f"Projects: present values in {unit}", readable(results.projects)
         yield HOW_IT_IS_APPRAISED
+        for name, rows in results.financing.groupby("scenario", sort=False):
+            title = f"Ways to pay for '{name}': gain, % of consumption for ever"
+            yield title, by_way(rows).round(7).reset_index()
     if results.shows_social_prices and len(prices := results.social_prices.dropna(subset="price")):
         prices = prices[prices["scenario"] == "baseline"]
         table = prices[["resource", "account", "unit", "price", "social_price"]]

@@ -4,6 +4,7 @@ import pandas as pd
 
 from hydrogrowth.report import comparison, regional, risk, scenarios, static, transition
 from hydrogrowth.report.appraisal import add_appraisal
+from hydrogrowth.report.budget import add_budget
 from hydrogrowth.report.names import showing
 from hydrogrowth.report.page import Page
 from hydrogrowth.report.published_changes import add_published_changes
@@ -37,16 +38,19 @@ def _run_report(results: ResultTables) -> Page:
     page.notes([*study.notes, *results.caveats["run"], *results.caveats.get("expectations", [])])
     if study.is_static:
         static.add_results(page, results)
+        add_budget(page, results)
     elif isinstance(results, RiskTables):
         risk.add_baseline(page, results)
         scenarios.add_own_parts(page, results)
         scenarios.add_scenarios(page, results)
+        add_budget(page, results)
         add_appraisal(page, results)
     else:
         transition.add_baseline(page, results)
         risk.add_rights(page, results)
         scenarios.add_own_parts(page, results)
         scenarios.add_scenarios(page, results)
+        add_budget(page, results)
         add_appraisal(page, results)
     if results.basin:
         from hydrogrowth.report.basin import add_basin  # slow to import
@@ -115,6 +119,9 @@ def _assumptions(page: Page, results: ResultTables) -> None:
         "closure",
         "capital",
         "aquifers",
+        "budget",
+        "borrowing",
+        "financing",
         "physical",
         "baseline",
         "builds_on",

@@ -6,6 +6,7 @@ import pandas as pd
 from hydrogrowth.report import charts
 from hydrogrowth.report.charts import wide
 from hydrogrowth.report.page import Page
+from hydrogrowth.report.units import VARIABLES
 from hydrogrowth.results.results import ResultTables
 from hydrogrowth.results.welfare import THROUGH_TIME, closure_caveat, other_spending_table
 
@@ -163,7 +164,8 @@ def _aquifers(page: Page, results: ResultTables) -> None:
 
 def add_own_parts(page: Page, results: ResultTables) -> None:
     """The path of each stock that the user added, and of each rule's size."""
-    own = [(name, each) for name, accounts in results.measures.own.items() for each in accounts]
+    added = {name: each for name, each in results.measures.own.items() if name not in VARIABLES}
+    own = [(name, each) for name, accounts in added.items() for each in accounts]
     if not own:
         return
     page.section("Your stocks and rules")

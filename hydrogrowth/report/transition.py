@@ -196,6 +196,7 @@ def add_balance_sheet(page: Page, results: ResultTables) -> None:
     data = results.study.file.data
     economy = results.at([data.base_year])[1]
     rows = economy[economy["variable"] == "wealth"]
+    rows = rows[~rows["account"].str.endswith("_debt")]  # which are 0 in the base year
     table = rows.pivot(index="scenario", columns="account", values="value")
     table = table.loc[results.study.scenarios, rows["account"].unique()]
     table = table.mask(table.abs() < 1e-9 * table.abs().max(axis=None), 0)

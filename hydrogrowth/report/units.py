@@ -20,18 +20,19 @@ def _by_name(units: Mapping[str, str]) -> dict[str, str]:
 VARIABLES = _by_name(
     {
         "{money} a year": "gdp market_gdp expenditure_gdp consumption investment government "
-        "land_rent water_rent revenue income",
+        "land_rent water_rent revenue income government_revenue government_spending "
+        "government_deficit",
         "{money} a year, at base-year prices": "real_gdp real_market_gdp real_consumption "
         "real_investment real_government real_federal_government sector_investment output "
         "value_added regional_gdp exports imports net_exports factor_use utility",
         "{money} a year, at the base-year exchange rate": "foreign_saving",
         "{money}, at base-year prices": "capital capital_stock",
-        "{money}": "wealth equivalent_variation",
+        "{money}": "wealth equivalent_variation public_debt foreign_debt",
         "index, 1 in the SAM": "cpi exchange_rate price purchaser_price home_price factor_price "
         "capital_price population labour labour_productivity",
         "fraction": "saving_rate income_tax_rate unemployment share_of_consumption capital_share "
-        "value_added_share",
-        "fraction a year": "interest_rate discount_rate",
+        "value_added_share budget_tax_rate",
+        "fraction a year": "interest_rate discount_rate foreign_interest_rate",
         "ratio": "tobins_q discount_factor",
         "volume, in the unit of the resources table": "aquifer_stock",
         "volume a year, in the unit of the resources table": "pumping",
@@ -69,6 +70,7 @@ _WORTH = "{currency} per m3 if coupled, else m3 at priority 1"
 # Columns whose meaning depends on their table.
 TABLES = {
     "flows": {"value": "{money} a year"},
+    "budget": {"value": "{money} a year"},
     "trades": _by_name(
         {
             "{unit}": "sent lost",

@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hydrogrowth.results import gains, projects
+from growth import SolveError
+from hydrogrowth.results import budget, financing, gains, projects
 from hydrogrowth.results.comparison import social_prices
 from hydrogrowth.results.periods import SolvedPeriods
 from hydrogrowth.results.projects import Appraisal
+from hydrogrowth.results.welfare import MEASURES
+from hydrogrowth.run.linked import LinkedStudy
+from hydrogrowth.run.scenarios import solve_scenarios
 from hydrogrowth.run.solving import naming, one_blas_thread
 from sam import InputError
 
@@ -119,7 +123,63 @@ class AppraisalTables(SolvedPeriods):
         columns = ["scenario", *projects.COLUMNS, "benefits_of"]
         table = pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=columns)
         vars(self)["projects"] = self._naming_references(table[columns])
+        vars(self)["financing"] = self._compare_ways(progress)
         return self.projects
+
+    @cached_property
+    def financing(self) -> pd.DataFrame:
+        """For each scenario with a project: `welfare` under each `way` to pay for it.
+
+        The ways are those of `[financing]`, or else the steps from lump sums to the study's own
+        `[budget]` and `[borrowing]`. One that has no solution is blank.
+        """
+        return self._compare_ways(lambda step: None)
+
+    def _compare_ways(self, progress: Callable[[str], None]) -> pd.DataFrame:
+        built, found = list(self._appraisals), []
+        own = self.welfare[self.welfare["scenario"].isin(built)]
+        for way, study in financing.ways_to_pay(self.study).items() if built else ():
+            gains = own
+            if study is not self.study:
+                progress(f"Paying by {way}")
+                keys = [name for name in own if name not in MEASURES]
+                gains = own[keys].merge(self._welfare_in(study, built), "left", keys)
+            found.append(gains.assign(way=way))
+        if not found:
+            return pd.DataFrame(columns=financing.COLUMNS)
+        table = pd.concat(found)[financing.COLUMNS]
+        by_scenario = [table[table["scenario"] == name] for name in built]
+        return self._naming_references(pd.concat(by_scenario, ignore_index=True))
+
+    def _welfare_in(self, study: LinkedStudy, scenarios: list[str]) -> pd.DataFrame:
+        """The welfare of those of these scenarios that another study solves and checks."""
+        needed = {each for name in scenarios for each in study.file.lineage(name)}
+        study = study.without(study.file.scenarios.keys() - needed)
+        try:
+            model, solved, failed = solve_scenarios(study, "relaxation", lambda step: None)
+        except (SolveError, InputError):
+            return self.welfare[:0]
+        other = type(self)(study.without([*study.left_out, *failed]), model, solved, "relaxation")
+        broken = {name for name in solved if other.failed_check(name, [study.file.data.base_year])}
+        sound = [name for name in scenarios if not broken & {*study.file.lineage(name)}]
+        return other.welfare[other.welfare["scenario"].isin(sound)]
+
+    @cached_property
+    def budget(self) -> pd.DataFrame:
+        """The government's revenue by source, its spending by kind and its deficit, in SAM units.
+
+        It is empty under risk, and unless the study has a `[budget]` or builds a project.
+        """
+        study, rows = self.study, []
+        is_wanted = study.structure.sets.budget_levies or self.has_projects
+        if is_wanted and self.model.layout.is_government.any() and not study.file.has_risk:
+            for (name, year), (solved, _) in self._reported().items():
+                lines = budget.budget_lines(
+                    study.structure, self.model, solved.period, *self._payments(solved)
+                )
+                money = np.nan if self._blanks[name] else self._money(year)
+                rows += [(name, year, side, item, money * value) for side, item, value in lines]
+        return pd.DataFrame(rows, columns=["scenario", "year", *budget.COLUMNS])
 
     @property
     def has_projects(self) -> bool:
@@ -158,7 +218,8 @@ class AppraisalTables(SolvedPeriods):
         return self.study.file.report.social_prices and not self.study.is_static
 
     def _appraisal_files(self) -> dict[str, pd.DataFrame]:
-        names = ["households", "gains", "regional_gains", "projects"]
+        names = ["households", "gains", "regional_gains", "budget", "projects"]
+        names += ["financing"] * bool(len(self.projects))
         names += ["social_prices"] * self.shows_social_prices
         return {f"{name}.csv": table for name in names if len(table := getattr(self, name))}
 

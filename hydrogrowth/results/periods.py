@@ -183,15 +183,18 @@ class SolvedPeriods:
         return self._sam_of(solved, scenario, year)
 
     def _sam_of(self, solved: Any, scenario: str, year: float) -> SAM:
-        scale = self._money(year)
-        if self.study.is_static:
-            revenue, transfers = solved.period.core.revenue, solved.period.transfers
-        else:
-            _, revenue, transfers = jax.device_get(_distribute(self.model, solved.period))
         origin = f"solved by hydrogrowth: '{self.study.title}', scenario {scenario}, {year:g}"
+        capital_price = 1.0 if self.study.is_static else float(solved.period.capital_price)
+        core, paid = solved.period.core, self._payments(solved)
         return period_sam(
-            self.study.structure, solved.period.core, revenue, transfers, scale, origin
+            self.study.structure, core, *paid, self._money(year), origin, capital_price
         )
+
+    def _payments(self, solved: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The revenue of each levy, and each transfer."""
+        if self.study.is_static:
+            return solved.period.core.revenue, solved.period.transfers
+        return jax.device_get(_distribute(self.model, solved.period))[1:]
 
     def failed_check(self, scenario: str, years: Iterable[float]) -> str:
         """The identities that a scenario breaks, in the first of these years with any, or ''."""

@@ -25,12 +25,14 @@ HOW_IT_IS_APPRAISED = (
     "its project cost nothing, and costs are what paying for it takes from that. At baseline "
     "prices, the scenario's extra resources and productivity are valued at the baseline's rents "
     "and interest rates. Households' gains are added up, whoever gets them. The break-even cost "
-    "leaves upkeep as it is. Financing is what a change in foreign saving adds, and is no benefit."
+    "leaves upkeep as it is. Costs are those of paying by lump sums. Financing is the further gain "
+    "or loss from paying by the budget's tax, or from a change in foreign saving. It is no benefit."
 )
 UNDER_RISK = (
     "Under risk, all are expected present values. At baseline prices, each switch of regime that "
     "the scenario prevents is worth what households would pay in the baseline to avoid it."
 )
+_FINANCING = {"foreign_saving", "budgeted"}  # the effects that only say who pays
 _MOST_SOLVES = 8  # in the search for a break-even cost
 
 
@@ -68,17 +70,17 @@ def _scaled(model: Model, own: Any, **factors: float) -> Model:
 class Appraisal:
     """A scenario with a project, against its baseline. The model's money has `scale` SAM units.
 
-    The project is appraised without the scenario's foreign saving, which only finances it.
+    The project is appraised as if lump sums paid for it, and without the scenario's foreign saving.
     """
 
     def __init__(self, baseline: Solution, solution: Solution, cost: float, scale: float) -> None:
         self.baseline, self.cost, self.scale = baseline, cost, scale
         self.unfinanced: Solution | None = solution
-        inflow = solution.model.schedule.effects.get("foreign_saving")
+        effects = solution.model.schedule.effects
         # Under risk the baseline has shocks too, and they are no part of the project.
         self.own = solution.model.schedule.intensity != baseline.model.schedule.intensity
-        self.model = _scaled(solution.model, self.own, foreign_saving=0.0)
-        if inflow and self.own[inflow.shock].any():
+        self.model = _scaled(solution.model, self.own, **dict.fromkeys(_FINANCING, 0.0))
+        if any(self.own[effects[name].shock].any() for name in _FINANCING & effects.keys()):
             self.unfinanced = self._solve(solution)
         self.net = self._gain(self.unfinanced)
         self.financing = self._gain(solution) - self.net
@@ -161,9 +163,13 @@ def _at_baseline_prices(baseline: Any, solution: Any) -> list[float]:
         goods = (intensity[:, each.shock] * each.level[:, knot].T) @ each.weight[:, 0]
         return before.capital_price * goods * np.exp(-log_trend)
 
-    borrowed = after.core.exogenous.foreign_saving - before.core.exogenous.foreign_saving
+    def given(period: Any) -> np.ndarray:
+        """Foreign saving, without the loans that are paid back."""
+        loans = period.variables.get("borrowing", 0.0) / period.core.prices.exchange_rate
+        return period.core.exogenous.foreign_saving - loans
+
     flows = [sum(_benefits(solution.model, before, after)), paid("construction"), paid("upkeep")]
-    flows.append(before.core.prices.exchange_rate * borrowed)
+    flows.append(before.core.prices.exchange_rate * (given(after) - given(before)).round(14))
     while_building = discount * (flows[1] > 0)
     room = while_building @ planned.indicators.investment / (discount @ flows[1] or np.inf)
     worth = [float(discount @ each) for each in flows]

@@ -16,6 +16,7 @@ from hydrogrowth.files.output import long_form
 from hydrogrowth.results import (
     caveats,
     comparative,
+    financing,
     first_year,
     paths,
     physical,
@@ -56,6 +57,8 @@ def check_report_inputs(study: LinkedStudy) -> None:
             "to the base year. Give the base year and later ones."
         )
     ranges.assumed_ranges(study)
+    if study.file.financing:
+        financing.ways_to_pay(study)
     regional.population(study)
     regional.shapes(study)
     physical.followed_goods(measures)

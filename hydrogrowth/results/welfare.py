@@ -21,7 +21,8 @@ OTHER_SPENDING = {
 }
 THROUGH_TIME = (
     "Through time, real government purchases are the same in every scenario, and so is foreign "
-    "saving unless a shock moves it. Investment counts through the consumption that it later gives."
+    "saving unless a shock or borrowing moves it. Investment counts through the consumption that "
+    "it later gives."
 )
 
 

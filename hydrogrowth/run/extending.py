@@ -28,7 +28,7 @@ from sam import InputError
 from sam.errors import suggest
 
 _SIZED = [name for name, kind in KINDS.items() if issubclass(kind, Sized) and name != "hazard"]
-_NOT_IN_A_RULE = ("change", "rate", "series", "announced", "resource")
+_NOT_IN_A_RULE = ("change", "rate", "points", "series", "announced", "resource")
 
 
 def traced(earlier: Sequence[Any], parts: Sequence[Any]) -> tuple[Any, ...]:

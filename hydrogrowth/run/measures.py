@@ -4,8 +4,9 @@ Only operators and indexing are used, so the same code serves NumPy arrays and J
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ from growth.solvers.period import Snapshot, StaticSolution
 
 RESOURCE_MEASURES = ("quantity", "use", "rent", "price", "value")
 TREND_MEASURES = ("population", "labour", "labour_productivity")  # of a run with projections
+# Each debt, the asset that pays it back, and whether households are its lenders or its borrowers.
+_DEBTS = (("public_debt", "surplus", 1), ("foreign_debt", "repayments", -1))
 
 
 class Measured(NamedTuple):
@@ -48,6 +51,11 @@ class _View:
     @property
     def groundwater(self) -> Any:
         return self.solved.period.variables["groundwater"]
+
+    def variable(self, name: str, in_money: bool) -> Any:
+        """One that a mechanism reports."""
+        value = self.solved.period.variables[name]
+        return value * self.money if in_money else value
 
     @property
     def levels(self) -> Levels:
@@ -73,6 +81,7 @@ class Measures:
         "discount",
         "tobins_q",
         "capital_income",
+        "mu_growth",
         "discount_factor",
         *TREND_MEASURES,
         "equivalent_variation",
@@ -102,9 +111,11 @@ class Measures:
             self._households()
         else:
             self._regional_rules()
-        self.own = declared(structure.calibration_map.layout, "reported")
+        layout = structure.calibration_map.layout
+        self.own = declared(layout, "reported")
+        money = {name for each in layout.mechanisms for name in each.declare(layout).in_money}
         for name, accounts in self.own.items():
-            self._add(name, accounts, lambda view, name=name: view.period.variables[name])  # type: ignore[misc]
+            self._add(name, accounts, partial(_View.variable, name=name, in_money=name in money))
 
     def __call__(self, model: Model, solved: Snapshot | StaticSolution, scale: Any) -> Measured:
         view = _View(model, solved, scale)
@@ -326,8 +337,8 @@ class Measures:
             "land": holdings("land"),
             "water": lambda view: holdings("water")(view) + view.assets["groundwater"][0],
             "human": lambda view: view.assets["wages"][0],
-            "transfers": lambda view: view.assets["transfers"][0],
         }
+        wealth |= _debts(declared(self.structure.calibration_map.layout, "assets"))
         unit = np.eye(len(wealth))
         self._add(
             "wealth",
@@ -358,3 +369,20 @@ class Measures:
         self._add("pumping", names, lambda view: view.groundwater.pumped * volume(view))
         self._add("pumping_cost", names, cost)
         self._add("groundwater_value", names, lambda view: view.groundwater.value * per_unit(view))
+
+
+def _debts(assets: Mapping[str, int]) -> dict[str, Callable[[_View], Any]]:
+    """Each debt as an item of wealth, with transfers net of the flows that will pay it back.
+
+    The balance sheet then closes only if those flows are worth the debt.
+    """
+    found = [each for each in _DEBTS if each[1] in assets]
+
+    def transfers(view: _View) -> Any:
+        repaid = sum(sign * view.assets[flow][0] for _, flow, sign in found)
+        return view.assets["transfers"][0] - repaid
+
+    def held(view: _View, name: str, sign: int) -> Any:
+        return sign * view.variable(name, in_money=False)[0]
+
+    return {"transfers": transfers} | {n: partial(held, name=n, sign=s) for n, _, s in found}

@@ -10,6 +10,7 @@ import jax
 from growth import Model, SolveError
 from hydrogrowth.run.extending import blame
 from hydrogrowth.run.linked import LinkedStudy
+from hydrogrowth.run.repayment import narrow_tax, weak_rule
 from hydrogrowth.run.solving import (
     baseline_model,
     check_scenarios,
@@ -19,6 +20,7 @@ from hydrogrowth.run.solving import (
     solve_scenario,
     uncalibrated_model,
 )
+from sam import InputError
 
 
 def solve_scenarios(
@@ -29,8 +31,13 @@ def solve_scenarios(
     Raises `SolveError` if the baseline has no solution, since the others are measured against it.
     """
 
-    def explained(error: SolveError, model: Model) -> str:
-        return f"{error}{blame(study.structure, model, partial(solve_scenario, study))}"
+    def explained(error: SolveError, model: Model, name: str) -> str:
+        solve = partial(solve_scenario, study)
+        if weak := weak_rule(model, solve):
+            if name == "baseline":
+                raise InputError(f"{study.path}: {weak}") from None
+            return f"scenario '{name}': {weak}"
+        return f"{error}{blame(study.structure, model, solve)}{narrow_tax(study)}"
 
     progress("Calibrating")
     model = jax.device_get(uncalibrated_model(study.structure, study.structure.inputs))
@@ -50,8 +57,8 @@ def solve_scenarios(
                 solutions[name] = solve_scenario(study, shocked, method, solutions.get(reference))
         except SolveError as error:
             if name == "baseline":
-                raise SolveError(explained(error, shocked)) from None
-            failures[name] = explained(error, shocked)
+                raise SolveError(explained(error, shocked, name)) from None
+            failures[name] = explained(error, shocked, name)
         model = for_scenarios(model, solutions["baseline"])
     return model, {n: solutions[n] for n in study.scenarios if n in solutions}, failures
 

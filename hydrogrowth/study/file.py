@@ -20,6 +20,7 @@ from sam.errors import suggest
 
 FORMAT = 1
 MOST_BYTES = 5_000_000
+_BY_ACCOUNT = ("elasticity", "change", "rate", "points")
 Method = Literal["relaxation", "backward", "time-elimination"]
 _SHOCKS: Any = get_args(Shock)[0] | Annotated[BasinShock, Tag("basin")]
 _KINDS = [get_args(each)[1].tag for each in get_args(_SHOCKS)]
@@ -234,7 +235,7 @@ def _set(table: Any, words: list[str], value: Any, key: str, parent: str = "") -
     word = _spelling(table, words[0])
     if parent == "scenarios" and isinstance(table.get(word), dict):
         table[word] = [table[word]]
-    by_account = parent in ("elasticities", "closure") or word in ("elasticity", "change", "rate")
+    by_account = parent in ("elasticities", "closure") or word in _BY_ACCOUNT
     if len(words) == 1:
         table[word] = value
     elif by_account:

@@ -15,6 +15,7 @@ from tests.pairs import check_pair
 SOLVED = [("taxes", "households"), ("frictions", "aquifer"), ("regions", "surprises")]
 SOLVED += [("markets", "risk"), ("quotas", "stocks"), ("charges", "basin"), ("markets", "projects")]
 SOLVED += [("households", "rules")]
+SOLVED += [("charges", "budget"), ("debt", "borrowing")]
 REFUSED = {("stocks", "risk"): "several capital stocks", ("aquifer", "basin"): "aquifers.plain"}
 
 
