@@ -60,7 +60,7 @@ def through_path(
     solution: Solution, given: Model, cotangent: SolutionCotangent, depth: int
 ) -> Model:
     """The cotangent of the model that `solve` was `given`. Meshes get `depth` more pieces."""
-    if solution.model.growth.projections is not None:
+    if solution.model.growth.projections is not None or solution.model.layout.has_fixed_saving:
         raise NotImplementedError
     model, paths, stocks = solution.model, solution.paths, states(solution.model.layout).stocks
     given = whole_path.as_baseline(given) if is_baseline(model) else given

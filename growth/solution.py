@@ -18,7 +18,7 @@ from growth.economy.states import states
 from growth.economy.valuation import assets
 from growth.errors import InputError, SolveError
 from growth.numerics.collocation import Path
-from growth.solvers import diagnosis
+from growth.solvers import diagnosis, market_values
 from growth.solvers.dates import (
     MOST_DATES,
     announcements,
@@ -114,7 +114,8 @@ class Solution:
     def caveats(self) -> tuple[str, ...]:
         """What is undetermined or never settles, in sentences to show beside the results."""
         undetermined = describe(self.model, self.alternatives)
-        return (*undetermined, *diagnosis.unsettled(self.model, self.paths[-1]))
+        infinite = market_values.infinite_values(self.model, self.paths)
+        return (*undetermined, *infinite, *diagnosis.unsettled(self.model, self.paths[-1]))
 
     @property
     def node_times(self) -> np.ndarray:
@@ -172,11 +173,16 @@ class Solution:
         if len(before := new[new < 0]):
             lead, earlier = self._from_before(-before[0])
             for time, each in zip(before, earlier.snapshots(before + lead), strict=True):
+                if self.model.layout.has_fixed_saving:  # discounting starts from the base year
+                    then = earlier.at(lead).period
+                    change = -then.log_marginal_utility - np.log(then.capital_price)
+                    each = market_values.shifted(each, change)
                 self._dates[time] = each._replace(time=time)
         stage = np.searchsorted([path.mesh.start for path in self.paths], new, "right") - 1
         for number, path in enumerate(self.paths):
             if len(dates := new[stage == number]):
                 found = settle(self.planned(number), path, dates)
+                found = market_values.with_discounting(self.model, self.paths, found)
                 leaves, tree = jax.tree.flatten(found)
                 for place, time in enumerate(dates):
                     self._dates[time] = jax.tree.unflatten(
@@ -331,6 +337,8 @@ def manifold_obstacle(model: Model) -> str:
         return "separate households"
     if states(model.layout).size > 2:
         return "several stocks"
+    if model.layout.has_fixed_saving:
+        return "fixed saving"
     if model.growth.projections is not None:
         return "projections"
     if model.growth.subsistence is not None:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hydrogrowth import InputError, Rule, Stock, load_study
+from hydrogrowth.results.welfare import whose_spending
 from tests.economies import from_cells, write_study
 
 YEARS = [2020, 2024, 2045]
@@ -35,6 +36,7 @@ class Mechanism(NamedTuple):
     sections: dict = {}  # noqa: RUF012
     taxed: bool = False
     parts: tuple = ()
+    reference: list = ()  # shocks of a scenario on which all the others build
 
 
 DRY = shock("endowment", factor="water", change=-0.3, regimes=["dry"])
@@ -42,6 +44,7 @@ RISK = {"regimes": ["wet", "dry"], "rates": {"wet": {"dry": 0.2}, "dry": {"wet":
 PLAIN = {"stock": 4e9, "recharge": 5.2e8, "discharge": 0.04, "pumping_cost": 0.01}
 SALT = Stock("salt", 0.0, lambda now: 0.02 * now.index("output", "rice") - 0.1 * now.stock("salt"))
 DAMAGE = Rule(shock("productivity", accounts=["rice"]), lambda now: -0.2 * now.stock("salt"))
+PROJECTIONS = "year,population,labour,real_gdp\n2020,8,4,100\n2026,8.8,,121\n2035,9.6,5.1,150\n"
 # fmt: off
 MECHANISMS = {
     "taxes": Mechanism([shock("tax", tax="direct", accounts=HOMES[:1], rate=0.15)], taxed=True),
@@ -61,6 +64,11 @@ MECHANISMS = {
     "budget": Mechanism([shock("tax", tax="indirect", accounts=["fruit"], points=0.03)], {"budget": {"tax": "indirect"}}, taxed=True),  # noqa: E501
     "debt": Mechanism(sections={"budget": {"tax": "direct", "response": 0.3}}, taxed=True),
     "borrowing": Mechanism(sections={"borrowing": {"premium": 0.2}, "capital": {"adjustment_cost": 3.0}}, taxed=True),  # noqa: E501
+    "projections": Mechanism(sections={"baseline": {"projections": "projections.csv", "shocks": [shock("slowdown", growth=0.01, years=12)]}}),  # noqa: E501
+    "subsistence": Mechanism(sections={"elasticities": {"frisch": -2.0, "income": {"rice": 0.4, "default": 1.0}}}),  # noqa: E501
+    "references": Mechanism(reference=[shock("productivity_growth", rate={"industry": 0.003}, years=15)]),  # noqa: E501
+    "floods": Mechanism([shock("depreciation", rate=0.01, start=2022, end=2030)]),
+    "fixed_saving": Mechanism(sections={"growth": {"saving": "fixed"}}),
 }
 # fmt: on
 PAIRS = list(combinations(MECHANISMS, 2))
@@ -179,6 +187,7 @@ def write(folder, cells, sections, money=1.0, volume=1.0, parts=()):
     held = pd.read_csv(folder / "resources.csv")
     held["owner"] = [HOMES[user in SOUTH] for user in held["account"]]
     held.to_csv(folder / "resources.csv", index=False)
+    (folder / "projections.csv").write_text(PROJECTIONS)
     if "basin" in sections:
         write_river(folder / "river")
     return load_study(path).extend(*parts)
@@ -220,6 +229,11 @@ def check_pair(names, folder, seed=0):
     }
     better = shock("productivity", factor="water", change=TINY)
     scenarios["tiny"] = [shock("project", cost=TINY * 100, end=2022), more_land, better]
+    shared = {}
+    if reference := [each for name in names for each in MECHANISMS[name].reference]:
+        shared = {"reference": reference}
+        sections["builds_on"] = dict.fromkeys(scenarios, "reference")
+    scenarios |= shared
     parts = [part for name in names for part in MECHANISMS[name].parts]
     try:
         first = write(
@@ -230,11 +244,18 @@ def check_pair(names, folder, seed=0):
 
     sections["closure"] |= {"numeraire": "south_labour", "numeraire_price": 2.0}
     # A surprise moves wealth at a date, which costs its losers more than its winners gain.
-    if "surprises" not in names:
+    if not {"surprises", "fixed_saving"} & {*names}:
         sections["growth"] |= {"households": "separate"}
+    if shared:
+        sections["builds_on"] = {"both": "reference"}
     cells = split(cells, "services", "more_services", 0.3)
     second = write(
-        folder / "second", cells, sections | {"scenarios": {"both": shocks}}, 1e3, 1e-6, parts
+        folder / "second",
+        cells,
+        sections | {"scenarios": {"both": shocks} | shared},
+        1e3,
+        1e-6,
+        parts,
     ).run()
 
     tolerance = max(1e-6, 20 * first.accuracy["error"].max(), 20 * second.accuracy["error"].max())
@@ -324,14 +345,12 @@ def small_changes_are_worth_their_prices(results, names):
     is_taxed = any(MECHANISMS[name].taxed for name in names)
     before, after = (results.solutions[name] for name in ("both", "more"))
     assets = before.at(0).assets
-    spent = (
-        assets.get("household_consumption", assets["consumption"]) * results.study.structure.scale
-    )
+    spent = assets[f"{whose_spending(assets)}discretionary"] * results.study.structure.scale
     gain = np.sum((after.lifetime_consumption / before.lifetime_consumption - 1) * spent)
     rice = "scenario == 'both' and resource == 'land' and account == 'rice'"
     if "surprises" not in names:  # a price is blind to later ones
         worth = results.social_prices.query(rice)["social_value"].item()
         np.testing.assert_allclose(gain, TINY * worth, 2e-4, err_msg="the social price of land")
-    if not is_taxed:
+    if not (is_taxed or "fixed_saving" in names):  # the two appraisals agree only at an optimum
         tiny = results._appraisals["tiny"].table()[["costs", "benefits"]].to_numpy()
         np.testing.assert_allclose(*tiny, 0.03, err_msg="the two appraisals of a tiny project")

@@ -26,6 +26,7 @@ class Growth(Section):
     labour_growth: float = Field(gt=-0.2, lt=0.2)
     capital_output_ratio: float = Field(gt=0, le=100)
     households: Annotated[Literal["pooled", "separate"], choice] = "pooled"
+    saving: Annotated[Literal["optimal", "fixed"], choice] = "optimal"
 
     @model_validator(mode="after")
     def _has_finite_values(self) -> Self:

@@ -127,7 +127,7 @@ class Tax(Sized, Targeted):
                 f"{key} gets what the change in the rate raises, and pays for what it costs. The "
                 "revenue at the base year's rate still goes where it does in the SAM."
             )
-        if sets.grows and not (goes_abroad or sets.separates_households or sets.budget_levies):
+        if sets.looks_ahead and not (goes_abroad or sets.separates_households or sets.budget_levies):
             sets.note(
                 f"{key}: through time, households pool their incomes and transfers balance the "
                 "government's budget, so the recipient changes only the exported SAM."
@@ -137,7 +137,7 @@ class Tax(Sized, Targeted):
 
     def _add_notes(self, entry: Entry, levies: list[Levy]) -> None:
         sets = entry.sets
-        scaled = not sets.grows and sets.assumptions.closure.government == "income-tax"
+        scaled = not sets.looks_ahead and sets.assumptions.closure.government == "income-tax"
         if scaled and "household" in {sets.role(t.payer) for t in levies if t.base == "income"}:
             sets.caveat(
                 f"{entry.key} sets only the pattern of households' tax rates: closure.government "

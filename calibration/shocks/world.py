@@ -39,7 +39,7 @@ class ForeignSaving(Sized):
         sets = entry.sets
         if not any(each.is_foreign_saving for each in sets.transfers.values()):
             raise entry.error("foreign saving needs a world and an investment account.")
-        if not sets.grows and sets.assumptions.closure.foreign != "fixed-saving":
+        if not sets.looks_ahead and sets.assumptions.closure.foreign != "fixed-saving":
             raise entry.error("foreign saving adjusts under this closure.foreign. Fix it first.")
         base = add(use.payment for use in sets.uses)
         if self.of != "gdp":

@@ -19,6 +19,7 @@ from calibration.structure.numbers import Numbers
 from calibration.structure.owners import read_owners
 from calibration.structure.projections import check_projections
 from calibration.structure.risk import read_risk
+from calibration.structure.saving import check_fixed_saving
 from calibration.structure.scenarios import read_scenarios
 from calibration.structure.sets import IndexSets
 from calibration.structure.supply import read_supply, settle_goods
@@ -88,6 +89,7 @@ def build_structure(
             roles = _ELASTICITY_ROLES[name]
             what = f"an account of role {' or '.join(roles)}"
             accounts.select(entries, accounts.of(*roles), f"elasticities.{name}", what)
+    check_fixed_saving(sets)
     read_supply(sets)
     read_buyers(sets)
     read_levies(sets)

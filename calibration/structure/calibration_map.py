@@ -13,7 +13,7 @@ from calibration.structure.numbering import Numbering, flags, indices, ragged
 from calibration.structure.numbers import FIRST_CELL, MONEY, ONE, ZERO, Amount, add
 from calibration.structure.profiles import on_knots
 from calibration.structure.projections import projection_arrays
-from calibration.structure.saving import add_saving_rate
+from calibration.structure.saving import add_saving_rate, assumed_discount_rate
 from calibration.structure.sets import FactorMarket, Good, IndexSets, Input, Use
 from growth.economy.exogenous import EFFECTS, EffectName
 from growth.economy.layout import Layout
@@ -189,7 +189,9 @@ def _growth(sets: IndexSets, amounts: dict[str, Any], fixed: dict[str, Any]) -> 
     growth, capital = assumptions.growth, assumptions.capital
     assert growth is not None
     given = growth.model_dump()
-    if growth.discount_rate is None:
+    if growth.discount_rate is None and sets.has_fixed_saving:
+        given["discount_rate"] = assumed_discount_rate(sets)
+    elif growth.discount_rate is None:
         amounts["saving_rate"] = add_saving_rate(sets, growth.saving_rate)
         given["discount_rate"] = growth.lowest_discount_rate + 0.05  # where the search starts
     amounts["growth"] = [numbers.parameter(f"growth.{key}", given[key]) for key in GROWTH_KEYS]

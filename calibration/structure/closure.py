@@ -20,17 +20,19 @@ def read_closure(
     sets: IndexSets, number: Mapping[Any, int], agents: list[str], levies: Sequence[Levy]
 ) -> Closure:
     given, is_open = sets.assumptions.closure, bool(sets.partners)
-    if sets.grows and (ignored := [key for key in _STATIC_KEYS if key in given.model_fields_set]):
+    if sets.looks_ahead and (
+        ignored := [key for key in _STATIC_KEYS if key in given.model_fields_set]
+    ):
         sets.note(
             f"closure.{', closure.'.join(ignored)} hold only in a static run. Through time, saving "
             "is forward-looking, foreign saving is fixed and transfers balance the budget."
         )
-    foreign = "fixed-saving" if sets.grows else given.foreign
+    foreign = "fixed-saving" if sets.looks_ahead else given.foreign
     kind, index = _numeraire(sets, number, agents)
-    if not sets.grows:
+    if not sets.looks_ahead:
         _check(sets, kind)
     _check_factors(sets, kind, agents[index] if kind == "factor" else "")
-    static, invests = not sets.grows, bool(buyers(sets, "investment"))
+    static, invests = not sets.looks_ahead, bool(buyers(sets, "investment"))
     driven = static and sets.is_investment_driven
     return Closure(
         exchange_rate=is_open and kind != "exchange_rate" and foreign != "fixed-exchange-rate",
@@ -41,6 +43,7 @@ def read_closure(
         numeraire=kind,
         numeraire_index=index,
         regional=regional.read_rules(sets, levies),
+        is_pegged=sets.has_fixed_saving and foreign == "fixed-exchange-rate",
     )
 
 

@@ -153,7 +153,7 @@ def _saving(sets: IndexSets, payer: str, cells: dict[str, Amount]) -> Transfer |
 def _household(sets: IndexSets, buyer: Buyer, cells: dict[str, Amount]) -> None:
     for payee, amount in cells.items():
         transfer(sets, payee, buyer.account).of_income = amount
-    saves_remainder = sets.grows or sets.assumptions.closure.consumption == "follows-wages"
+    saves_remainder = sets.looks_ahead or sets.assumptions.closure.consumption == "follows-wages"
     buyer.spends_remainder = not saves_remainder
     if saving := _saving(sets, buyer.account, cells):
         saving.is_household_saving = True
@@ -161,7 +161,7 @@ def _household(sets: IndexSets, buyer: Buyer, cells: dict[str, Amount]) -> None:
 
 
 def _government(sets: IndexSets, payer: str, buyer: Buyer | None, cells: dict[str, Amount]) -> None:
-    adjusts = "transfers" if sets.grows else sets.assumptions.closure.government
+    adjusts = "transfers" if sets.looks_ahead else sets.assumptions.closure.government
     spends = buyer is not None and adjusts == "consumption"
     is_saved = adjusts != "transfers" or sets.assumptions.budget  # which has no lump sums
     for payee, amount in cells.items():

@@ -13,6 +13,7 @@ from calibration.structure.markets import nodes
 from calibration.structure.sets import Good, IndexSets, Input, Node, Producer, Use
 from growth.economy.aquifers import Groundwater
 from growth.economy.capital import Capital
+from growth.economy.fixed_saving import FixedSaving
 from growth.economy.households import SeparateBudgets
 from growth.economy.layout import TAX_BASES, Layout
 from growth.economy.mechanism import Mechanism
@@ -186,6 +187,7 @@ class Numbering:
             is_foreign_saving=flags(each.is_foreign_saving for each in self.transfers),
             is_unowned=flags(each.is_unowned for each in self.transfers),
             has_separate_households=sets.separates_households,
+            has_fixed_saving=sets.has_fixed_saving,
         )
 
 
@@ -237,12 +239,12 @@ def _layers(every: list[Node]) -> list[list[Node]]:
 
 def _mechanisms(sets: IndexSets) -> Iterator[Mechanism]:
     if growth := sets.assumptions.growth:
-        yield Capital()
+        yield FixedSaving() if sets.has_fixed_saving else Capital()
         if sets.assumptions.aquifers:
             yield Groundwater()
         if "real_gdp" in sets.accounts.projections:
             yield ProjectedGdp(len(sets.spells))
         if sets.separates_households:
             yield SeparateBudgets()
-        if growth.discount_rate is None:
+        if growth.discount_rate is None and sets.looks_ahead:
             yield SavingRate()

@@ -1,5 +1,6 @@
-"""The SAM's saving rate, and the first-year saving rate to which a study calibrates."""
+"""Saving: the SAM's rate, the rate to which a study calibrates, and what fixed saving allows."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ from calibration.accounts import CAPITAL_ACCOUNTS
 from calibration.structure.institutions import foreign_saving
 from calibration.structure.numbers import Amount, add
 from calibration.structure.sets import IndexSets
+from sam import InputError
 
 KEY = "growth.saving_rate"
+_ASSUMED_NET_DISCOUNT = 0.03
 
 
 def sam_saving_rate(sets: IndexSets, inputs: Any = None) -> Any:
@@ -51,3 +54,41 @@ def saving_target(sets: IndexSets, inputs: Any) -> Any | None:
         return inputs[places[0]]
     # A rate that was taken from the SAM moves with its cells.
     return inputs[places[0]] + sam_saving_rate(sets, inputs) - sam_saving_rate(sets)
+
+
+def assumed_discount_rate(sets: IndexSets) -> float:
+    """Fixed saving reveals no discount rate, and welfare needs one."""
+    growth: Any = sets.assumptions.growth
+    rate = growth.lowest_discount_rate + _ASSUMED_NET_DISCOUNT
+    (sets.caveat if sets.assumptions.scenarios else sets.note)(
+        f"growth.discount_rate is not given, and is assumed to be {rate:.4g}. With fixed saving "
+        "it weighs the years in welfare, and moves no price."
+    )
+    return rate
+
+
+def check_fixed_saving(sets: IndexSets) -> None:
+    for what in _obstacles(sets) if sets.has_fixed_saving else ():
+        raise InputError(
+            f'growth.saving: "fixed" cannot be solved together with {what}, or set it to "optimal".'
+        )
+
+
+def _obstacles(sets: IndexSets) -> Iterator[str]:
+    """Each feature that needs foresight or that is static alone, and how to do without it."""
+    assumptions: Any = sets.assumptions
+    closure = assumptions.closure
+    if assumptions.growth.saving_rate is not None:
+        yield "growth.saving_rate, since the SAM gives the rates of saving. Remove that key"
+    if sets.separates_households:
+        yield 'separate households and their lifetime budgets. Set growth.households = "pooled"'
+    if assumptions.capital:
+        yield "costs of adjusting capital, which only those who look ahead pay. Remove [capital]"
+    if assumptions.risk:
+        yield "risk. Remove [risk]"
+    regional = ["preset", "federal_share", "migration", "return_slope", "depreciation_share"]
+    regional += ["investment"] * (closure.investment != "fixed")
+    regional += ["consumption"] * (closure.consumption != "follows-income")
+    regional += ["government"] * closure.government.startswith("follows")
+    for key in (key for key in regional if getattr(closure, key) is not None):
+        yield f"closure.{key}, a rule for one year of an interregional model. Remove that key"

@@ -168,6 +168,16 @@ class IndexSets:
         return self.assumptions.growth is not None
 
     @property
+    def has_fixed_saving(self) -> bool:
+        """Whether it grows, with the closure of a static run at each date."""
+        return self.assumptions.growth is not None and self.assumptions.growth.saving == "fixed"
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether households choose their saving, so that the static closure has no say."""
+        return self.grows and not self.has_fixed_saving
+
+    @property
     def separates_households(self) -> bool:
         """Whether each household has its own lifetime budget."""
         growth = self.assumptions.growth
@@ -175,12 +185,15 @@ class IndexSets:
 
     @property
     def is_investment_driven(self) -> bool:
-        """Whether a static run fixes investment. By default it does wherever saving can adjust."""
+        """Whether a static run fixes investment. By default it does wherever saving can adjust.
+
+        Under fixed saving it does not by default, since saving is what is fixed.
+        """
         closure = self.assumptions.closure
         if "saving" in closure.model_fields_set:
             return closure.saving == "investment-driven"
         is_residual = closure.consumption == "follows-wages" and closure.foreign != "residual"
-        return bool(self.active("investment")) and not is_residual
+        return bool(self.active("investment")) and not (is_residual or self.has_fixed_saving)
 
     @property
     def migrants_change_household(self) -> bool:

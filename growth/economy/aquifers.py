@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from growth.arrays import Blocks, gather, segment_sum, xp
-from growth.economy.dynasty import GrowthPeriod, taken
+from growth.economy.dynasty import GrowthPeriod, at_its_date, taken
 from growth.economy.exogenous import Extraction
 from growth.economy.layout import Layout
 from growth.economy.mechanism import Declaration, Given, Mechanism, Outcome
@@ -75,7 +75,7 @@ class Groundwater(Mechanism):
         net_recharge = aquifer.recharge * exogenous.recharge - lost * withdrawal
         # Equation 21: a unit left in the ground saves pumping costs.
         saving = lambda_ * pk * aquifer.cost_elasticity * cost * withdrawal / stock
-        rate = model.growth.net_discount + aquifer.discharge
+        rate = at_its_date(model, period).growth.net_discount + aquifer.discharge
         return Outcome(
             {
                 "water": net_recharge / stock - aquifer.discharge,

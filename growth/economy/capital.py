@@ -30,13 +30,11 @@ class Capital(Mechanism):
 
     def before(self, model: Model, given: Given, values: Blocks) -> Given:
         model = with_losses(model, given.exogenous)
-        layout, accumulated = model.layout, jnp.exp(values["capital"])
-        services = gather(accumulated, np.maximum(layout.use_stock, 0))
-        available = given.exogenous.available * static_where(layout.use_stock >= 0, services, 1)
+        accumulated = jnp.exp(values["capital"])
         tobins_q, stock_growth, _ = capital_growth(model, values)
         bought = model.growth.capital * accumulated @ investment_rate(model.growth, stock_growth)
         return given._replace(
-            exogenous=given.exogenous._replace(available=available),
+            exogenous=with_capital(model.layout, given.exogenous, values),
             investment=given.investment + bought,
             log_capital_value=values["mu"][0] - jnp.log(tobins_q[0]),
         )
@@ -45,8 +43,7 @@ class Capital(Mechanism):
         model = with_losses(model, period.core.exogenous)
         layout, capital = model.layout, model.growth.capital * jnp.exp(values["capital"])
         tobins_q, stock_growth, margin = capital_growth(model, values)
-        kept = period.core.earnings * (1 - period.income_tax)
-        income = segment_sum(kept, layout.use_stock, len(layout.stocks))
+        income = rentals(layout, period)
         rental = income / (capital * period.capital_price)
         mu_growth = euler(model.growth, rental, stock_growth, tobins_q)
         variables = {"capital": capital, "tobins_q": tobins_q, "capital_income": income.sum()}
@@ -55,6 +52,19 @@ class Capital(Mechanism):
             variables | {"mu_growth": mu_growth},
             [margin],
         )
+
+
+def with_capital(layout: Layout, exogenous: Exogenous, values: Blocks) -> Exogenous:
+    """With each use of capital supplied in proportion to its stock."""
+    services = gather(jnp.exp(values["capital"]), np.maximum(layout.use_stock, 0))
+    supplied = static_where(layout.use_stock >= 0, services, 1)
+    return exogenous._replace(available=exogenous.available * supplied)
+
+
+def rentals(layout: Layout, period: GrowthPeriod) -> Float[Array, " stock"]:
+    """What each stock earns after income taxes."""
+    kept = period.core.earnings * (1 - period.income_tax)
+    return segment_sum(kept, layout.use_stock, len(layout.stocks))
 
 
 def with_losses(model: Model, exogenous: Exogenous) -> Model:

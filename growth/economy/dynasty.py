@@ -17,6 +17,10 @@ from growth.economy.prices import Prices, price_system
 from growth.economy.quantities import Flows, allocate, basket_size, price_of_capital, produce
 from growth.economy.states import states
 
+# Unknowns under fixed saving: capital's return less the trend's growth, and the foreign saving that
+# takes the place of a fixed exchange rate.
+NET_RETURN, PEGGED = "net_return", "pegging_inflow"
+
 
 class GrowthPeriod(NamedTuple):
     """One date of the growth model, per effective worker."""
@@ -46,7 +50,8 @@ def unknowns(layout: Layout) -> dict[str, int]:
     Saving has no condition within the period, which leaves one for the growth of capital.
     """
     added = {name: len(labels) for name, labels in mechanism.declared(layout, "unknowns").items()}
-    return equilibrium.unknowns(layout) | {"accumulation": 1} | added
+    pegged = {PEGGED: 1} if layout.closure.is_pegged else {}
+    return equilibrium.unknowns(layout) | {"accumulation": 1} | pegged | added
 
 
 def point_sizes(layout: Layout) -> dict[str, int]:
@@ -86,13 +91,17 @@ def evaluate(model: Model, time: Scalar, jump_side: Scalar, point: Array) -> Gro
     log_lambda = given.log_capital_value - jnp.log(capital_price)
     unweighted = log_lambda - trend.log_weight(model.growth, model.growth.date)
     log_consumption = -(unweighted + log_consumer_price) / model.growth.inverse_eis
-    if given.weights is None:
+    others: Any = 1.0
+    if given.baskets is not None:
+        household = others = given.baskets
+        log_consumption = jnp.log(consumed @ household / consumed.sum())
+    elif given.weights is None:
         household = jnp.exp(log_consumption + log_consumer_price - log_baskets)
     else:  # equation 34: each follows the price of its own basket
         household = given.weights * jnp.exp(-(unweighted + log_baskets) / model.growth.inverse_eis)
 
     def take(capital_goods: Scalar) -> Flows:
-        other = static_where(layout.is_investor, capital_goods / invested.sum(), 1.0)
+        other = static_where(layout.is_investor, capital_goods / invested.sum(), others)
         basket = static_where(layout.is_household, household, other)
         return allocate(model, exogenous, prices, output, basket, residents)
 
@@ -139,7 +148,12 @@ def investing_as_in_sam(model: Model) -> Model:
 
 def at_its_date(model: Model, period: GrowthPeriod) -> Model:
     """The model with the period's own rates of growth and of interest."""
-    return model if model.growth.projections is None else model.with_growth(now=period.trend)
+    if model.growth.projections is not None:
+        model = model.with_growth(now=period.trend)
+    if model.layout.has_fixed_saving:
+        gap = period.variables[NET_RETURN] - model.growth.net_discount
+        model = model.with_growth(discount_rate=model.growth.discount_rate + gap)
+    return model
 
 
 def taken(model: Model, flows: Flows) -> Float[Array, " use"]:
@@ -166,6 +180,8 @@ def disposable_income(model: Model, period: GrowthPeriod) -> Scalar:
 
 def distribute(model: Model, period: GrowthPeriod) -> tuple[Array, Array, Array]:
     """The incomes, tax revenue and transfers behind a period, with saving as the remainder."""
+    if model.layout.has_fixed_saving:
+        return period.variables["distributed"]
     core = period.core
     foreign = incomes.foreign_transfers(model, core.prices, core.exogenous.foreign_saving)
     fixed = incomes.with_owned_rents(

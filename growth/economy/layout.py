@@ -43,6 +43,7 @@ class Closure:
     numeraire: str  # "exchange_rate", "cpi", "good", "producer" or "factor"
     numeraire_index: int
     regional: RegionalRules | None = None
+    is_pegged: bool = False  # foreign saving adjusts to hold the exchange rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +123,7 @@ class Layout:
     is_unowned: Mask  # what is left of an income that no household owns
     has_separate_households: bool  # each has its own lifetime budget
     mechanisms: tuple[Any, ...]  # each is a `Mechanism`
+    has_fixed_saving: bool = False  # through time, the closure sets saving as in a static model
 
     @property
     def has_charges(self) -> bool:

@@ -30,6 +30,7 @@ class Given(NamedTuple):
     investment: Numbers = 0.0  # capital goods, per effective worker
     log_capital_value: Numbers = 0.0  # the marginal utility of a capital good
     weights: Numbers = None  # of households that have their own budgets
+    baskets: Numbers = None  # by buyer, if budgets and not marginal utility set them
 
 
 class Outcome(NamedTuple):

@@ -155,7 +155,8 @@ def sells_back(model: Model, flows: Flows) -> Any:
     """
     layout, demand = model.layout, model.demand
     bought = demand.committed + demand.baskets.size[:, None] * demand.baskets.share > 0
-    has_floor = layout.is_investor & bool(layout.stocks)  # through time, investment stops at zero
+    # Optimal investment stops at zero.
+    has_floor = layout.is_investor & bool(layout.stocks and not layout.has_fixed_saving)
     return (bought & (flows.purchases < -1e-9)).any(-1) & ~has_floor
 
 

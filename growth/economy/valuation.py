@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, Numbers, gather, join, split, static_where, xp
+from growth.arrays import Blocks, Mask, Numbers, Scalar, gather, join, split, static_where, xp
 from growth.economy.ces import expm1_over
 from growth.economy.dynasty import GrowthPeriod, at_its_date, disposable_income
 from growth.economy.factors import reported_rent
@@ -96,6 +96,22 @@ def discount_factor(
 def in_money(model: Model, period: GrowthPeriod, values: Float[Array, " asset"]) -> Blocks:
     """Asset prices by name, per effective worker. Utility stays in its own units."""
     money = values * jnp.exp(-period.log_marginal_utility)
-    sizes = assets(model.layout)
-    is_utility = np.repeat(["utility" in name for name in sizes], list(sizes.values()))
-    return split(static_where(is_utility, values, money), sizes)
+    found = split(static_where(is_utility(model.layout), values, money), assets(model.layout))
+    if model.layout.has_fixed_saving:  # as households value it, which is what welfare needs
+        worth = marginal_utility(model, period) * jnp.exp(log_weight(model.growth, period.trend))
+        for name in ("consumption", "discretionary"):
+            found[f"own_{name}"] = found[f"utility_of_{name}"] / worth
+    return found
+
+
+def marginal_utility(model: Model, period: GrowthPeriod) -> Scalar:
+    """Of the money that households spend, without the weight of equation 51."""
+    core = period.core
+    spent = (core.flows.spending - core.prices.committed) @ model.layout.is_household
+    return jnp.exp((1 - model.growth.inverse_eis) * period.log_consumption) / spent
+
+
+def is_utility(layout: Layout) -> Mask:
+    """Which assets are lifetime utility. Under fixed saving, the others follow equation 55."""
+    sizes = assets(layout)
+    return np.repeat(["utility" in name for name in sizes], list(sizes.values()))

@@ -19,6 +19,12 @@ from growth.solvers.period import StaticSolution
 from growth.solvers.search import Found
 from growth.solvers.steady import ZERO_ROOT, SteadyState
 
+_NEVER_SETTLES = (
+    "With fixed saving under this closure, capital per effective worker never settles: it grows "
+    'without limit, or is run down. Try closure.government = "transfers" and closure.foreign = '
+    '"fixed-saving", or bring the elasticities between capital and the other factors nearer 1.'
+)
+
 
 def flat(equations: Mapping[str, list[str]]) -> list[str]:
     return [label for labels in equations.values() for label in labels]
@@ -92,6 +98,8 @@ def insolvent(model: Model, flows: Any, time: float = 0.0) -> str:
 
 def no_steady_state(model: Model, capital: float, rate: float) -> str:
     """Why there is none, if capital earns `rate` where the search for one ended."""
+    if model.layout.has_fixed_saving:
+        return _NEVER_SETTLES
     needed = float(model.growth.interest_rate)
     discount = float(model.growth.discount_rate) + rate - needed
     trend, cure = "grow faster than the trend", f"Raise growth.discount_rate above {discount:.3g}"
@@ -108,6 +116,8 @@ def no_steady_state(model: Model, capital: float, rate: float) -> str:
 
 def not_a_saddle(model: Model, found: SteadyState) -> str:
     roots = found.roots if np.isfinite(found.dynamics).all() else np.array([np.nan])
+    if model.layout.has_fixed_saving:
+        return _NEVER_SETTLES
     return (
         f"The steady state has {(roots.real < -ZERO_ROOT).sum()} stable roots for "
         f"{len(found.capital)} stocks, so no unique path leads to it. Its roots are "

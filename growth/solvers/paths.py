@@ -15,7 +15,7 @@ from growth.numerics.collocation import Nodes, Path
 from growth.numerics.factorisation import Solve
 from growth.numerics.mesh import FAR_FUTURE, Mesh, basis
 from growth.numerics.newton import Equations, Root, newton
-from growth.solvers import diagnosis, productivity, steady
+from growth.solvers import diagnosis, market_values, productivity, steady
 from growth.solvers.period import NodeValues, valued_path
 from growth.solvers.programs import Periods
 from growth.solvers.search import search
@@ -97,7 +97,10 @@ def valued(model: Model, mesh: Mesh, root: Root) -> Path:
         points.reshape(times.size, -1)
     )
     found = NodeValues(*(each.reshape(*times.shape, *each.shape[1:]) for each in found))
-    return valued_path(model, mesh, root, found)
+    path = valued_path(model, mesh, root, found)
+    return (
+        market_values.revalued(model, path, found.paid) if model.layout.has_fixed_saving else path
+    )
 
 
 def guess_on(model: Model, mesh: Mesh, near: Path | None) -> np.ndarray:
@@ -107,7 +110,7 @@ def guess_on(model: Model, mesh: Mesh, near: Path | None) -> np.ndarray:
     guess = np.tile(point, (len(mesh.breaks), mesh.nodes, 1))
     if (given := model.growth.projections) is not None:
         places, levels = productivity.places(model), trend.listed(given, mesh.times)
-        guess[..., places["mu"]] += trend.log_weight(model.growth, levels)[..., None]
+        guess[..., places.get("mu", [])] += trend.log_weight(model.growth, levels)[..., None]
         if given.productivity is not None:
             terms = productivity.terms_on(model, mesh)(given.productivity.level)
             guess[..., places[trend.PRODUCTIVITY]] = terms

@@ -4,12 +4,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from growth.economy.dynasty import NET_RETURN
 from growth.economy.model import Model
 from growth.economy.risk import Classes, delivery
 from growth.numerics.boundary import present_values
 from growth.numerics.collocation import Path
 from growth.numerics.mesh import Mesh
 from growth.numerics.refine import resample
+from growth.solvers.market_values import values_at_returns
 from growth.solvers.programs import Periods
 
 _APART = 1e-6  # years
@@ -25,7 +27,11 @@ def class_prices(model: Model, path: Path, classes: Classes) -> np.ndarray:
     period = periods.snapshots(points).period
     served = delivery(model, classes, period.core.exogenous.available)
     paid = served * periods.node_values(points).paid[:, classes.holding]
-    values = present_values(mesh, model.growth.net_discount, paid.reshape(*mesh.times.shape, -1))
+    paid = paid.reshape(*mesh.times.shape, -1)
+    if model.layout.has_fixed_saving:
+        values = values_at_returns(mesh, period.variables[NET_RETURN].reshape(paid.shape[:2]), paid)
+    else:
+        values = present_values(mesh, model.growth.net_discount, paid)
     return values[0, 0] * np.exp(-period.log_marginal_utility[0])
 
 

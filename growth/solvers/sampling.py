@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from growth.solvers.dates import FORGOTTEN
+from growth.solvers.market_values import is_finite, net_return, with_discounting
 from growth.solvers.programs import Periods
 
 if TYPE_CHECKING:
@@ -45,10 +46,16 @@ def dates_and_weights(
 def compare_paths(baseline: "Solution", solution: "Solution") -> Comparison:
     """Both at dates between all those at which either may jump or bend."""
     breaks = np.concatenate([path.mesh.breaks for path in (*baseline.paths, *solution.paths)])
-    times, weights = dates_and_weights(float(baseline.model.growth.net_discount), breaks)
+    rate = slowest = float(baseline.model.growth.net_discount)
+    if baseline.model.layout.has_fixed_saving:
+        slowest = float(net_return(baseline.model, baseline.steady_state.unknown))
+        slowest = slowest if is_finite(slowest) else np.nan
+    times, weights = dates_and_weights(slowest if slowest > 0 else 1.0, breaks)
     before, after = _sample(baseline, times), _sample(solution, times)
     first = baseline.at(0).period.log_marginal_utility
-    discount = weights * np.exp(before.period.log_marginal_utility - first)
+    discount = weights * np.exp(
+        before.period.log_marginal_utility - first + (slowest - rate) * times
+    )
     own = solution.model.schedule.intensity - baseline.model.schedule.intensity
     return Comparison(times, discount, before, after, np.tile(own, (len(times), 1)))
 
@@ -65,4 +72,5 @@ def _sample(solution: "Solution", times: np.ndarray) -> Any:
             nodes, values = path.mesh.interpolate((path.nodes, path.values), dates)
             periods = Periods(solution.planned(number), dates, dates)
             found.append(periods.snapshots(np.hstack(nodes), values))
-    return jax.tree.map(lambda *each: np.concatenate(each), *found)
+    stacked = jax.tree.map(lambda *each: np.concatenate(each), *found)
+    return with_discounting(solution.model, solution.paths, stacked)

@@ -111,8 +111,12 @@ def require_accuracy(model: Model, path: Path, tolerance: float) -> None:
 
 
 def _require_purchases(model: Model, path: Path) -> None:
-    """A household with a negative subsistence amount may want less than nothing of that good."""
-    if (np.asarray(model.demand.committed)[model.layout.is_household] < 0).any():
+    """A household with a negative subsistence amount may want less than nothing of that good.
+
+    Under fixed saving, investment may turn negative too.
+    """
+    committed = np.asarray(model.demand.committed)[model.layout.is_household]
+    if (committed < 0).any() or model.layout.has_fixed_saving:
         periods = Periods(model, path.mesh.times, path.mesh.pieces().middle[:, None])
         points = np.concatenate(path.nodes, -1).reshape(len(periods.times), -1)
         flows = periods.snapshots(points).period.core.flows

@@ -84,7 +84,15 @@ def rough_tail(model: Model) -> Numbers:
 
 
 def require_pooled(model: Model) -> None:
-    """The compiled solvers take households' weights as given, and would not meet their budgets."""
+    """The compiled solvers take households' weights as given, and would not meet their budgets.
+
+    Nor do they value assets at a return that changes, as fixed saving needs.
+    """
+    if model.layout.has_fixed_saving:
+        raise InputError(
+            'With growth.saving = "fixed", a path cannot be solved as one JAX function, which '
+            "solve_path and steady_state need. Use Study.function or growth.solve."
+        )
     if model.layout.has_separate_households:
         raise InputError(
             'With growth.households = "separate", a path cannot be solved as one JAX function, '
@@ -166,10 +174,12 @@ def follow_return(model: Model) -> Return | None:
     """Add or take away capital until its return passes the long-run interest rate, if it does.
 
     This brackets a steady state that is far off, and shows why there is none. It gives None if
-    the economy cannot be solved on the way.
+    the economy cannot be solved on the way. Under fixed saving, the growth of capital stands in
+    for that gap in its return.
     """
     table, periods = states(model.layout), Periods(model, FAR_FUTURE, FAR_FUTURE)
     capital, euler = (np.flatnonzero(table.where(name=name)) for name in ("capital", "mu"))
+    euler, sign = (capital, -1) if model.layout.has_fixed_saving else (euler, 1)
 
     def given(level: float) -> Equations:
         """Each stock's Euler equation gives way to its level."""
@@ -178,7 +188,7 @@ def follow_return(model: Model) -> Return | None:
     def measured(point: np.ndarray) -> Return:
         weights = segment_sum(model.factors.payment, model.layout.use_stock, len(capital))
         shortfall = np.average(periods.equations(point)[0, euler], weights=weights)
-        rate = float(model.growth.interest_rate - shortfall)
+        rate = float(model.growth.interest_rate - sign * shortfall)
         return Return(float(np.exp(point[0, capital[0]])), rate, point)
 
     point, reached = from_guess(given(0.0), starting_point(model)[None])

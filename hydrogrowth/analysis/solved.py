@@ -151,7 +151,7 @@ class SolvedStudy:
     def compiles(self) -> bool:
         """Whether `from_inputs` can solve this study. Raises `SolveError` as a run does."""
         sets = self.study.structure.sets
-        if projects_gdp(self.study.structure.calibration_map.layout):
+        if projects_gdp(self.study.structure.calibration_map.layout) or sets.has_fixed_saving:
             return False
         return not (self.is_undetermined or sets.separates_households or self.is_for_risk)
 

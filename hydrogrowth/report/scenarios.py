@@ -8,7 +8,7 @@ from hydrogrowth.report.charts import wide
 from hydrogrowth.report.page import Page
 from hydrogrowth.report.units import VARIABLES
 from hydrogrowth.results.results import ResultTables
-from hydrogrowth.results.welfare import THROUGH_TIME, closure_caveat, other_spending_table
+from hydrogrowth.results.welfare import closure_caveat, other_spending_table
 
 _MOST_DRAWN = 12
 _MOST_HOLDINGS = 8
@@ -64,7 +64,7 @@ def _overview(page: Page, results: ResultTables) -> None:
         table.rename_axis("Scenario").reset_index(),
         "Welfare is the equivalent variation over the infinite horizon: the permanent change in "
         f"{whose} consumption that is as good as the scenario, and its present value. A surprise "
-        f"cannot move values in {data.base_year}. {THROUGH_TIME}",
+        f"cannot move values in {data.base_year}. {closure_caveat(results.study.structure.sets)}",
     )
     page.notes(results.caveats["welfare"])
 

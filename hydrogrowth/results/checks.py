@@ -60,7 +60,8 @@ def check_period(
     """The checks of one solved period, in which a unit of the model's money is `money`."""
     yield from quantities_add_up(measures, solved, measured, tolerance)
     yield from use_times_price_is_income(measures, solved, measured, money, tolerance)
-    if measures.sets.grows:
+    # Under fixed saving, values may be infinite, and are then blank.
+    if measures.sets.looks_ahead or (measures.sets.grows and solved.assets["wages"] < np.inf):
         yield from balance_sheet_closes(solved, measured, money, tolerance)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from growth import Model, Solution, SolveError, solve
 from growth.economy.dynasty import GrowthPeriod
 from growth.solvers.dates import fading_rates, shock_dates
+from growth.solvers.market_values import net_return
 from growth.solvers.steady import nullcline
 
 
@@ -32,7 +33,10 @@ class PhaseDiagram(NamedTuple):
 
 def long_run(solution: Solution) -> LongRun:
     growth, steady = solution.model.growth, solution.steady_state
-    rates = map(float, (growth.trend, growth.interest_rate, growth.discount_rate))
+    interest = growth.interest_rate
+    if solution.model.layout.has_fixed_saving:
+        interest = growth.trend + net_return(solution.model, steady.unknown)
+    rates = map(float, (growth.trend, interest, growth.discount_rate))
     return LongRun._make([*rates, float(steady.half_life), np.asarray(steady.roots)])
 
 
@@ -55,7 +59,11 @@ def phase_diagram(solution: Solution) -> PhaseDiagram:
     """
     steady, arms, nullclines = solution.steady_state, [], {}
     is_timeless = len(shock_dates(solution.model, 0.0)) == 1 and not fading_rates(solution.model)
-    if len(steady.capital) == 1 and is_timeless and not is_large(solution.model):
+    if (
+        len(steady.state) == 2 * len(steady.capital) == 2
+        and is_timeless
+        and not is_large(solution.model)
+    ):
         centre = float(steady.state[0])
         reach = max(1.3 * abs(centre), 0.05)
         for end in centre + np.array([-reach, min(reach, 0.4 - min(centre, 0))]):

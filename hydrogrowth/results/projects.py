@@ -12,7 +12,7 @@ from growth.arrays import segment_sum
 from growth.economy.trend import log_levels
 from growth.risk_appraisal import worth_of_odds
 from hydrogrowth.results.comparison import changes_odds, compare, solve_near
-from hydrogrowth.results.welfare import dynasty_welfare
+from hydrogrowth.results.welfare import dynasty_welfare, whose_spending
 from sam.errors import some
 
 COLUMNS = ["method", "cost", "costs", "benefits", "net_benefit", "ratio", "break_even_cost"]
@@ -87,7 +87,9 @@ class Appraisal:
         self.benefits = self._gain(self._solve(solution, construction=0.0, upkeep=0.0))
         *usual, self.largest = _at_baseline_prices(baseline, solution)
         self.usual, self.building, self.upkeep, self.inflow = scale * np.array(usual)
-        self.noise = solution.tolerance * 1e-3 * scale * baseline.at(0).assets["consumption"][0]
+        assets = baseline.at(0).assets
+        spent = assets[f"{whose_spending(assets)}consumption"].sum()
+        self.noise = solution.tolerance * 1e-3 * scale * spent
 
     def _solve(self, near: Solution, **factors: float) -> Solution | None:
         try:
@@ -128,7 +130,8 @@ class Appraisal:
         cost without a solution, or after `_MOST_SOLVES`. `progress` gets each solve's number.
         """
         near, net, multiple = self.unfinanced, self.net, 1.0
-        slope = -self.building
+        building = self.building if np.isfinite(self.building) else self.benefits - net
+        slope = -building
         if not self.upkeep and self.benefits > net:  # the free project is a second point
             slope = net - self.benefits
         for count in range(1, _MOST_SOLVES + 2):
@@ -142,7 +145,7 @@ class Appraisal:
             progress(count, _MOST_SOLVES)
             near = self._solve(near, construction=multiple + step)
             found = self._gain(near)
-            slope = min((found - net) / step, -self.building / 10)
+            slope = min((found - net) / step, -building / 10)
             multiple, net = multiple + step, found
         return np.nan
 

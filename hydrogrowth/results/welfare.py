@@ -24,6 +24,11 @@ THROUGH_TIME = (
     "saving unless a shock or borrowing moves it. Investment counts through the consumption that "
     "it later gives."
 )
+FIXED_SAVING = (
+    "With fixed saving, welfare is still lifetime utility at growth.discount_rate, while assets "
+    "are priced at capital's return. Saving is not optimal, so a scenario may gain or lose merely "
+    "by moving investment. A project is paid for out of saving, as the closure sets it."
+)
 
 
 def household_welfare(measures: Measures, before: Any, after: Any, scale: Any) -> tuple[Any, Any]:
@@ -37,9 +42,14 @@ def dynasty_welfare(
     assets: Mapping[str, Any], before: Any, after: Any, scale: Any
 ) -> tuple[Any, Any]:
     """From lifetime consumption, and the baseline's asset values in the base year."""
-    whose = "household_" * ("household_consumption" in assets)
+    whose = whose_spending(assets)
     gain = (after / before - 1) * assets[f"{whose}discretionary"]
     return gain / assets[f"{whose}consumption"], gain * scale
+
+
+def whose_spending(assets: Mapping[str, Any]) -> str:
+    """The prefix of the present values of consumption by which welfare is turned into money."""
+    return next(each for each in ("household_", "own_", "") if f"{each}consumption" in assets)
 
 
 def welfare_accounts(measures: Measures) -> list[str]:
@@ -82,7 +92,7 @@ def other_spending_table(welfare: pd.DataFrame) -> pd.DataFrame:
 def closure_caveat(sets: IndexSets) -> str:
     """What the closure lets pay for a gain in welfare, and the closure that holds it fixed."""
     if sets.grows:
-        return THROUGH_TIME
+        return "" if sets.has_fixed_saving else THROUGH_TIME
     if not (cures := _cures(sets)):
         return "The closure holds real government purchases, investment and foreign saving fixed."
     them = "them" if len(cures) > 1 else "that"
@@ -106,6 +116,18 @@ def welfare_notes(measures: Measures, welfare: pd.DataFrame) -> Iterator[str]:
         )
     yield from gift_notes(measures.structure, measures.structure.scenarios)
     yield from labour_notes(measures.structure)
+    if measures.sets.has_fixed_saving and len(welfare):
+        yield from _fixed_saving_notes(measures.sets)
+
+
+def _fixed_saving_notes(sets: IndexSets) -> Iterator[str]:
+    yield FIXED_SAVING
+    cures = _cures(sets)
+    if free := {name: cure for name, cure in cures.items() if name != "real investment"}:
+        yield (
+            f"Welfare does not count {_listed(free)}, which this closure lets change. To prevent "
+            f"that, set {_listed(free.values())} in [closure]."
+        )
 
 
 def gift_notes(structure: ModelStructure, scenarios: Iterable[str]) -> Iterator[str]:
@@ -141,7 +163,8 @@ def sensitivity_notes(structure: ModelStructure) -> list[str]:
     if sets.grows:
         is_taxed = structure.order.resources and any(t.base == "income" for t in sets.levies)
         after_tax = ["Rents are before income tax, and prices and values after it."]
-        return [*gifts, *labour_notes(structure), *after_tax * bool(is_taxed)]
+        fixed = _fixed_saving_notes(sets) if sets.has_fixed_saving else ()
+        return [*gifts, *labour_notes(structure), *fixed, *after_tax * bool(is_taxed)]
     if not (sets.assumptions.scenarios and _cures(sets)):
         return gifts
     return [

@@ -82,6 +82,8 @@ class Measures:
         "tobins_q",
         "capital_income",
         "mu_growth",
+        "distributed",
+        "net_return",
         "discount_factor",
         *TREND_MEASURES,
         "equivalent_variation",

@@ -29,7 +29,7 @@ def of(results, variable, scenario="baseline", **labels):
     return pick(results.economy, scenario=scenario, variable=variable, **labels)
 
 
-@pytest.mark.parametrize("case", ["valley-projections"])
+@pytest.mark.parametrize("case", ["valley-projections", "valley-fixed-saving"])
 def test_the_independent_answers(case):
     results = load_study(CASES / case).run()
     for path in (CASES / case / "expected").iterdir():
