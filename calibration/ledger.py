@@ -173,7 +173,8 @@ def _projects(structure: ModelStructure, core: Equilibrium, capital_price: float
     saving = {
         each.payer: (each.payee, each.payer)
         for each in structure.order.transfers
-        if each.of_remainder.value and sets.role(each.payee) == "investment"
+        if (each.of_remainder.value or each.is_household_saving)
+        and sets.role(each.payee) == "investment"
     }
     if sets.budget_levies:
         return _Built([(government, cost)], [(saving[government], -cost)])

@@ -292,7 +292,7 @@ def real_results(results, scenario, money=1.0, volume=1.0):
     )
     welfare = results.welfare.query("scenario == @scenario")
     baseline = results.economy.query(
-        "scenario == 'baseline' and variable == 'wealth' and year == 2020"
+        f"scenario == '{results.reference(scenario)}' and variable == 'wealth' and year == 2020"
     )
     found = {
         "use": held["use"] / units / base,

@@ -127,7 +127,9 @@ class Tax(Sized, Targeted):
                 f"{key} gets what the change in the rate raises, and pays for what it costs. The "
                 "revenue at the base year's rate still goes where it does in the SAM."
             )
-        if sets.looks_ahead and not (goes_abroad or sets.separates_households or sets.budget_levies):
+        if sets.looks_ahead and not (
+            goes_abroad or sets.separates_households or sets.budget_levies
+        ):
             sets.note(
                 f"{key}: through time, households pool their incomes and transfers balance the "
                 "government's budget, so the recipient changes only the exported SAM."

@@ -63,7 +63,7 @@ def _read_budget(sets: IndexSets) -> None:
     assert budget is not None
     if not sets.active("government"):
         raise InputError("budget: the SAM has no account of the role 'government'. Remove it.")
-    if not sets.grows and closure.government != "transfers":
+    if not sets.looks_ahead and closure.government != "transfers":
         raise InputError(
             f"closure.government is '{closure.government}', but budget.tax says what balances the "
             "budget. Remove one of them."

@@ -62,7 +62,7 @@ def to_households(sets: IndexSets, payer: str, near: str | None = None) -> None:
     Households with their own lifetime budgets all share it, in proportion to their spending. So
     they do in any path with a budget, whose income taxes then do not depend on that choice.
     """
-    if sets.separates_households or (sets.grows and sets.assumptions.budget):
+    if sets.separates_households or (sets.looks_ahead and sets.assumptions.budget):
         for buyer in buyers(sets, "household"):
             share = transfer(sets, buyer.account, payer)
             share.of_remainder, share.is_unowned = add(i.amount for i in buyer.inputs), True

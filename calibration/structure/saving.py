@@ -82,6 +82,10 @@ def _obstacles(sets: IndexSets) -> Iterator[str]:
         yield "growth.saving_rate, since the SAM gives the rates of saving. Remove that key"
     if sets.separates_households:
         yield 'separate households and their lifetime budgets. Set growth.households = "pooled"'
+    if assumptions.borrowing:
+        yield "borrowing abroad, which is a choice of when to consume. Remove [borrowing]"
+    if assumptions.budget and assumptions.budget.response is not None:
+        yield "public debt. Remove budget.response"
     if assumptions.capital:
         yield "costs of adjusting capital, which only those who look ahead pay. Remove [capital]"
     if assumptions.risk:

@@ -1,5 +1,6 @@
 """A first path on a coarse mesh, by Newton's method or else by continuation. Not for `jit`."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from growth.numerics.continuation import from_guess
 from growth.numerics.mesh import Mesh
 from growth.numerics.newton import Root, newton
 from growth.solvers import diagnosis, productivity, steady
-from growth.solvers.dates import until_forgotten
+from growth.solvers.dates import LAST_REPORTED, until_forgotten
 from growth.solvers.paths import (
     as_solved,
     equations_on,
@@ -24,10 +25,12 @@ from growth.solvers.paths import (
     require_saddle,
     valued,
 )
+from growth.solvers.programs import Periods
 from growth.solvers.search import search
 from growth.solvers.steady import TAIL_SLOWNESS, SteadyState
 
 _MOST_MESHES = 12
+_STRIDE, _SETTLED = 2.0, 0.05  # years, and a gap in logs
 _LONGEST_STEP = 0.2  # in an unknown of the whole path, between one mesh and the next
 
 
@@ -51,8 +54,11 @@ def first_solution(
     def ends_well(value: np.ndarray) -> bool:
         return mesh.held is not None or is_saddle(steady.linearised(model, value[-1, -1]), model)
 
+    guess = guess_on(model, mesh, near)
+    if model.layout.has_fixed_saving and mesh.held is None:
+        mesh, guess = _marched(model, mesh, stocks, guess[0, 0], rest) or (mesh, guess)
     equations = partial(equations_on, mesh, stocks, is_held=True)
-    found = search(equations, model, guess_on(model, mesh, near), goal, suits=ends_well)
+    found = search(equations, model, guess, goal, suits=ends_well)
     if not found.root.converged:
         raise SolveError(diagnosis.unsolved_path(model, found, valued(model, mesh, found.root)))
     rest = steady.linearised(model, found.root.value[-1, -1], mesh.held)
@@ -132,6 +138,34 @@ def _set_free(
             break
     _, solved, gaps = nearest if len(nearest[2]) else (0, solved, gaps)
     raise SolveError(whole_path.failure(solved, gaps, diagnosis.year(model, dates[0])))
+
+
+def _marched(
+    model: Model, mesh: Mesh, stocks: np.ndarray, point: np.ndarray, rest: SteadyState
+) -> tuple[Mesh, np.ndarray] | None:
+    """With fixed saving, a guess from Euler's steps, on a mesh that lasts until they settle.
+
+    Saving that rises with income can keep capital still for centuries, and then carry it far.
+    """
+    table, times, points = states(model.layout), [float(mesh.start)], []
+    point = point.copy()
+    point[table.stocks] = stocks
+    while times[-1] < mesh.start + LAST_REPORTED:
+        periods = Periods(model, times[-1], times[-1])
+        root = newton(periods.given_states(point[None, : table.size]), point[None, table.size :])
+        if not root.converged:
+            return None
+        points.append(point := np.append(point[: table.size], root.value))
+        gap = np.abs(point[: table.size] - rest.state)[table.stocks].max()
+        if gap < _SETTLED and times[-1] > mesh.breaks[-1]:
+            break
+        point = point.copy()
+        point[table.stocks] += _STRIDE * periods.equations(point[None])[0, table.stocks]
+        times.append(times[-1] + _STRIDE)
+    later = np.arange(mesh.breaks[-1], times[-1], mesh.tail / 3)
+    mesh = replace(mesh, breaks=np.union1d(mesh.breaks, later))
+    columns = [np.interp(mesh.times, times[: len(points)], each) for each in np.transpose(points)]
+    return mesh, np.stack(columns, -1)
 
 
 def _long_mesh(model: Model, dates: list[float]) -> Mesh:

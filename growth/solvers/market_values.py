@@ -64,9 +64,9 @@ def infinite_values(model: Model, paths: Sequence[Path]) -> list[str]:
     rate = min(net_return(model, path.nodes.algebraic)[-1, -1].real for path in paths)
     trend = float(model.growth.trend.real)
     return [
-        f"Prices and values of assets are infinite, and are left blank. With fixed saving, "
-        f"capital's return after tax and depreciation tends to {rate + trend:.2%} a year, and "
-        f"does not exceed growth of {trend:.2%}: the economy invests all that capital earns, or more."
+        "Prices and values of assets are infinite, and are left blank. With fixed saving, "
+        f"capital's return after tax and depreciation tends to {rate + trend:.2%} a year, and does "
+        f"not exceed growth of {trend:.2%}: the economy invests all that capital earns, or more."
     ] * (not is_finite(rate))
 
 

@@ -116,7 +116,8 @@ def _shock(study: StudyData, rule: Rule) -> Any:
         )
     shock = {**rule.shock, KINDS[kind].size_key: 0.0}  # type: ignore[attr-defined]
     try:
-        return validate({**study.contents, "scenarios": {"rule": [shock]}}, "").scenarios["rule"][0]
+        contents = {k: v for k, v in study.contents.items() if k.casefold() != "builds_on"}
+        return validate(contents | {"scenarios": {"rule": [shock]}}, "").scenarios["rule"][0]
     except InputError as error:
         raise InputError(str(error)[2:].replace("scenarios.rule.1", rule.key)) from None
 

@@ -94,7 +94,8 @@ def plans(study: StudyData, users: Users, scenario: str, shock: BasinShock) -> l
     found = [Plan(shock.announced, 0)]
     if shock.mode == "coupled" and not study.is_static:
         known = study.file.data.base_year if shock.announced is None else shock.announced
-        news = {each.announced for each in study.file.scenarios[scenario]} - {None}
+        lineage = study.file.lineage(scenario)
+        news = {s.announced for name, _, s in study.file.every_shock if name in lineage} - {None}
         for date in sorted(each for each in news if each > known):
             place = max(int(np.ceil(date - first_year(users, shock) - 1e-9)), 0)
             found += [Plan(date, place)] * (place < len(users.years))

@@ -16,6 +16,7 @@ SOLVED = [("taxes", "households"), ("frictions", "aquifer"), ("regions", "surpri
 SOLVED += [("markets", "risk"), ("quotas", "stocks"), ("charges", "basin"), ("markets", "projects")]
 SOLVED += [("households", "rules")]
 SOLVED += [("charges", "budget"), ("debt", "borrowing")]
+SOLVED += [("projections", "subsistence"), ("references", "floods"), ("aquifer", "fixed_saving")]
 REFUSED = {("stocks", "risk"): "several capital stocks", ("aquifer", "basin"): "aquifers.plain"}
 
 
