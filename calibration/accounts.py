@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from calibration.irrigation import KINDS, SHARE, split_irrigated
 from calibration.land_rent import RENT_COLUMNS, add_rents
 from calibration.owners import Owner, read_owner_column
 from sam import SAM, InputError
@@ -56,6 +57,8 @@ class Accounts:
         default_factory=dict
     )  # by year, from the base year
     names: Mapping[str, str] = field(default_factory=dict)  # to show in place of accounts' codes
+    parts: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of an account that was split
+    same_good: Mapping[str, str] = field(default_factory=dict)  # whose good an activity sells
     notes: tuple[str, ...] = ()  # how the files were read, and what was done to the SAM
 
     def of(self, *roles: str) -> list[str]:
@@ -66,19 +69,27 @@ class Accounts:
         folded: dict[str, list[str]] = {}
         for name in self.sam.accounts:
             folded.setdefault(name.casefold(), []).append(name)
+        for name, parts in self.parts.items():
+            folded.setdefault(name.casefold(), []).extend(parts)
         return folded
 
     def matching(self, entry: str) -> list[str]:
-        """The accounts that an entry names: itself, else a role, else a pattern with * or ?."""
+        """The accounts that an entry names: itself, else a role, else a pattern with * or ?.
+
+        The name of an account that was split names its parts too.
+        """
         wanted = entry.strip().casefold()
         if entry in self.role:
-            return [entry]
+            return [entry, *self.parts.get(entry, ())]
         if wanted in self._folded:
             return self._folded[wanted]
         if (role := wanted.removeprefix("role:")) in ROLES:
             return self.of(role)
         pattern = wanted.replace("[", "[[]")
-        return [name for name in self.sam.accounts if fnmatchcase(name.casefold(), pattern)]
+        fits = {
+            n for key, names in self._folded.items() if fnmatchcase(key, pattern) for n in names
+        }
+        return [name for name in self.sam.accounts if name in fits]
 
     def select(
         self, entries: Iterable[str], among: Iterable[str], key: str, what: str
@@ -95,6 +106,7 @@ class Accounts:
 
     def one(self, entry: str, among: Iterable[str], key: str, what: str) -> str:
         found = self.select([entry], among, key, what)
+        found = [name for name in found if name in self.parts][:1] or found
         if len(found) > 1:
             raise InputError(f"{key}: '{entry}' names several accounts. {suggest('', found)}")
         return found[0]
@@ -144,11 +156,13 @@ def check_accounts(
     laid_out = standard_layout(sam, lines["role"].to_dict(), joined)
     sam, role = laid_out.sam, laid_out.roles
     notes = [f"{sam.name}: {change}" for change in laid_out.changes]
+    parts: dict[str, tuple[str, ...]] = {}
     if resources is not None:
         before = len(sam.history)
         sam, role = add_rents(sam, role, resources, sources[1])
+        sam, role, resources, parts = split_irrigated(sam, role, resources, sources[1])
         notes += [f"{sources[1]}: {step}" for step in sam.history[before:]]
-    lines = lines.reindex(sam.accounts, fill_value="")
+    lines = _with_parts(lines, parts, role).reindex(sam.accounts, fill_value="")
     spellings: dict[str, str] = {}
     region = {n: spellings.setdefault(r.casefold(), r) for n, r in lines["region"].items()}
     taxed, names = ({n: v for n, v in lines[key].items() if v} for key in ("factor", "name"))
@@ -164,10 +178,40 @@ def check_accounts(
         satellites,
         source=sources[0],
         names=names,
+        parts=parts,
+        same_good=_same_goods(lines, role, sources[0]),
         owners=read_owner_column(sam, role, resources, sources[1]),
         notes=tuple(notes),
         **settings,
     )
+
+
+def _with_parts(
+    lines: pd.DataFrame, parts: Mapping[str, Sequence[str]], role: Mapping[str, str]
+) -> pd.DataFrame:
+    """The accounts table, with a line for each irrigated and each rainfed activity."""
+    lines = lines.copy()
+    for account, names in parts.items():
+        whole = lines.loc[account].copy()
+        for name, kind in zip(names, KINDS, strict=True):
+            lines.loc[name] = whole
+            lines.loc[name, "name"] = whole["name"] and f"{whole['name']}, {kind}"
+            lines.loc[name, "trade"] = "" if account in role else whole["trade"]
+        lines.loc[names[1], "same_good"] = whole["same_good"] or names[0]
+    return lines
+
+
+def _same_goods(lines: pd.DataFrame, role: Mapping[str, str], source: str) -> dict[str, str]:
+    """By activity, the other one whose good it sells."""
+    activities = [name for name in lines.index if role[name] == "activity"]
+    found = {name: Names(activities).get(to) or "" for name, to in lines["same_good"].items() if to}
+    for name, other in found.items():
+        if not other or other in found or role[name] != "activity":
+            raise InputError(
+                f"{source}: the same_good of '{name}' is '{lines['same_good'][name]}'. Both must "
+                "have the role 'activity', and the second must leave same_good blank."
+            )
+    return found
 
 
 def _resources(
@@ -180,7 +224,7 @@ def _resources(
     for line, row in () if table is None else table.iterrows():
         place = f"{source}, line {line}"
         # A line that only adds a rent, or is still to be filled in, gives no quantity.
-        gives_rent = any(pd.notna(row.get(column)) for column in RENT_COLUMNS)
+        gives_rent = any(pd.notna(row.get(column)) for column in (*RENT_COLUMNS, SHARE))
         if np.isnan(row["quantity"]) and (gives_rent or not (row["unit"] or row.get("follows"))):
             continue
         account = sam.accounts[sam.position(row["account"], place)]

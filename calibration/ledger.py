@@ -60,6 +60,14 @@ def period_sam(
         gap = flows[here].sum() - flows[:, here].sum()
         flows[(there, here) if pays else (here, there)] += gap if pays else -gap
 
+    at_home = np.array([sets.role(name) not in ("world", "export") for name in names])
+    for first in dict.fromkeys(sets.accounts.same_good.values()):
+        # Buyers cannot tell the sellers of one good apart, so they buy from each in proportion.
+        others = [name for name, other in sets.accounts.same_good.items() if other == first]
+        sellers = [place[name] for name in (first, *others)]
+        sold = flows[:, sellers].sum(0) - flows[sellers] @ ~at_home
+        bought = flows[sellers].sum(0) * at_home
+        flows[sellers] = flows[sellers] * ~at_home + np.outer(sold / (bought.sum() or 1), bought)
     for commodity, supplier in sets.sole_supplier.items():
         settle(commodity, supplier, pays=True)
     # The model has one balance of payments and one pool of saving. Lending among partners and
@@ -114,7 +122,10 @@ def period_accounts(structure: ModelStructure, sam: SAM) -> pd.DataFrame:
         )
         for name in sam.accounts
     ]
-    return pd.DataFrame(rows, columns=["account", "role", "region", "trade", "factor"])
+    table = pd.DataFrame(rows, columns=["account", "role", "region", "trade", "factor"])
+    if accounts.same_good:
+        table["same_good"] = table["account"].map(accounts.same_good).fillna("")
+    return table
 
 
 def _purchases(structure: ModelStructure, core: Equilibrium, cells: Cells) -> None:

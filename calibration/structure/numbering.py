@@ -42,7 +42,7 @@ class Numbering:
 
     def __init__(self, sets: IndexSets) -> None:
         self.sets = sets
-        made = [each.item for producer in sets.producers for each in producer.outlets]
+        made = dict.fromkeys(each.item for producer in sets.producers for each in producer.outlets)
         self.trade = sorted(sets.trade, key=lambda flow: not flow.good.world_priced)
         self.goods: list[Any] = [good for good in made if not good.world_priced]  # type: ignore[union-attr]
         self.home_goods = len(self.goods)

@@ -31,6 +31,20 @@ def read_supply(sets: IndexSets) -> None:
         is_sole = account in sets.sole_supplier.values() and len(sets.numbers.rows[account]) == 1
         if not (is_sole and sets.makers[account].outlets):
             _bring_to_market(sets, account, sets.makers.get(account), [])
+    for account, other in sets.accounts.same_good.items():
+        _sell_one_good(sets, account, other)
+
+
+def _sell_one_good(sets: IndexSets, account: str, other: str) -> None:
+    """Put an activity's home sales into the market for the other's, so that they have one price."""
+    own, shared = sets.sold.get(account), sets.sold.get(other)
+    if own is None or shared is None or own.world_priced or shared.world_priced:
+        return
+    sets.sold[account] = shared
+    for outlet in sets.makers[account].outlets:
+        outlet.item = shared if outlet.item is own else outlet.item
+    for flow in sets.trade:
+        flow.good = shared if flow.good is own else flow.good
 
 
 def settle_goods(sets: IndexSets) -> None:
@@ -205,9 +219,12 @@ def _margin_roles(sets: IndexSets, account: str) -> tuple[str, ...]:
 
 
 def _may_be_taxed(sets: IndexSets) -> bool:
-    """Whether a scenario sets a sales tax, which every good must then be able to carry."""
-    shocks = [shock for _, _, shock in sets.assumptions.every_shock]
-    named = [name for s in shocks if isinstance(s, Tax) for name in sets.accounts.matching(s.tax)]
+    """Whether a scenario or the budget may levy a new sales tax, which any good must then carry."""
+    moved = [shock.tax for _, _, shock in sets.assumptions.every_shock if isinstance(shock, Tax)]
+    if budget := sets.assumptions.budget:
+        is_paid = any(sets.numbers.rows[name] for name in sets.accounts.matching(budget.tax))
+        moved += [budget.tax] * bool(budget.accounts or not is_paid)
+    named = [name for tax in moved for name in sets.accounts.matching(tax)]
     return any(sets.role(name) in ("sales_tax", "tax", "government") for name in named)
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from calibration.accounts import ACTIVITIES, CAPITAL_ACCOUNTS, FACTORS, INSTITUTIONS, SELLERS, TAXES
+from calibration.irrigation import OF_THE_GOOD
 from calibration.structure.numbers import Amount, add
 from calibration.structure.sets import IndexSets, Levy, Use
 
@@ -101,7 +102,10 @@ def taxes(sets: IndexSets, payer: str, kind: str) -> Amount:
 
 def taxable(sets: IndexSets, collector: str, payer: str) -> list[tuple[str, object, Amount]]:
     """What this tax would fall on for this payer: each item with its tax base and its value."""
-    kind = tax_kind(sets, collector, payer)
+    kind, whole = tax_kind(sets, collector, payer), _sector_of(sets, payer)
+    # A sector that was split pays each tax once: on its good, or else on its activities.
+    if whole and (payer == whole) != (sets.role(collector) in OF_THE_GOOD):
+        return []
     match kind:
         case "output" | "sales":
             producer = (sets.makers if kind == "output" else sets.mixers).get(payer)
@@ -118,6 +122,12 @@ def taxable(sets: IndexSets, collector: str, payer: str) -> list[tuple[str, obje
         case "income":
             return [("income", payer, sets.income(payer))] if sets.numbers.rows[payer] else []
     return []
+
+
+def _sector_of(sets: IndexSets, account: str) -> str:
+    """The sector that was split into this account and others, or ''."""
+    split = (name for name, parts in sets.accounts.parts.items() if account in (name, *parts))
+    return next((name for name in split if name in sets.accounts.role), "")
 
 
 def taxed_uses(sets: IndexSets, collector: str, uses: Sequence[Use]) -> list[Use]:
@@ -156,11 +166,14 @@ def likely_payers(sets: IndexSets, collector: str) -> list[str]:
     could = [name for name in sets.active(*_KINDS) if taxable(sets, collector, name)]
     paying = [levy.payer for levy in sets.levies if levy.collector == collector and levy.paid.terms]
     usual = {"sales_tax": ("sector", "commodity"), "income_tax": ("household",)}
-    roles = {accounts.role[name] for name in paying} or usual.get(
+    role = {
+        name: "sector" if _sector_of(sets, name) else accounts.role[name] for name in accounts.role
+    }
+    roles = {role[name] for name in paying} or usual.get(
         accounts.role[collector], (*ACTIVITIES, "commodity", "export")
     )
     region = accounts.region[collector]
-    alike = [n for n in could if accounts.role[n] in roles and region in ("", accounts.region[n])]
+    alike = [n for n in could if role[n] in roles and region in ("", accounts.region[n])]
     return list(dict.fromkeys(alike + paying))
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from calibration.accounts import check_accounts
+from calibration.irrigation import SHARE
 from calibration.land_rent import RENT_COLUMNS
 from hydrogrowth.files.inputs import Inputs
 from hydrogrowth.study.bundled import locate
@@ -30,11 +31,11 @@ def read_study(
 
 def read_resources(path: Path, **options: Any) -> pd.DataFrame:
     """The resources table, indexed by line. `options` are those of `sam.read_table`."""
-    numeric = ["quantity", *RENT_COLUMNS]
+    numeric = ["quantity", *RENT_COLUMNS, SHARE]
     required = ["resource", "account"]
-    optional = ["quantity", "unit", "follows", "owner", *RENT_COLUMNS]
+    optional = ["quantity", "unit", "follows", "owner", *RENT_COLUMNS, SHARE]
     table = read_table(path, required=required, optional=optional, numeric=numeric, **options)
-    if table[list(RENT_COLUMNS)].isna().all(axis=None):
+    if table[[*RENT_COLUMNS, SHARE]].isna().all(axis=None):
         # Without rents, a table that lacks these columns would say nothing.
         read_table(path, required=["resource", "account", "quantity", "unit"], **options)
     return table

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from calibration.irrigation import SHARE
 from calibration.land_rent import RENT_COLUMNS, add_rents
 from hydrogrowth.files.csv_text import csv_text
 from hydrogrowth.files.output import STUDY_FILE
@@ -104,8 +105,8 @@ def start_study(
         reasons = "".join(f"\n- {doubt}" for doubt in found.doubts)
         raise RolesInDoubt(f"The roles drafted for {path} are in doubt:{reasons}", draft)
     if checked is not None:
-        for column in OPTIONAL:
-            draft[column] = np.where(checked[column] != "", checked[column], draft[column])
+        for column in (each for each in OPTIONAL if (checked[each] != "").any()):
+            draft[column] = np.where(checked[column] != "", checked[column], draft.get(column, ""))
     by_account = draft.set_index("account")
     home_goods = {name: home for name, home in by_account["home_good"].items() if home}
     try:
@@ -124,7 +125,7 @@ def start_study(
     notes = [_ASSUMED, *[" ".join(caveats)] * bool(caveats)]
 
     files = repaired_files(repaired, draft.drop(columns="home_good"), len(sam.history))
-    files["resources.csv"] = held[[c for c in held if c != "follows" or held[c].any()]]
+    files["resources.csv"] = held[[c for c in held if c not in ("follows", SHARE) or held[c].any()]]
     data = {"base_year": base_year, "money_unit": money_unit, "currency": currency}
 
     def study(growth: str) -> str:

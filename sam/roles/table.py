@@ -11,7 +11,7 @@ from sam.roles.imports import home_goods
 from sam.roles.names import SELLERS, is_pattern, matching, role_named
 
 TRADE = ("home", "world", "armington")
-OPTIONAL = ("region", "trade", "factor", "name", "home_good")
+OPTIONAL = ("region", "trade", "factor", "name", "home_good", "same_good")
 
 
 def read_accounts(
