@@ -16,6 +16,7 @@ Blocks = dict[str, Array]
 Numbers = Any  # a NumPy or a JAX array
 
 COMPLEX_STEP = 1e-100  # so small that its square is lost, which makes derivatives exact
+UNROUNDED = 1e-100  # keeps the derivative of `smooth_max` finite right on its corner
 _DENSE_CELLS = 2_000_000
 
 
@@ -101,7 +102,7 @@ def at_most(value: ArrayLike, ceiling: ArrayLike) -> Array:
 
 def smooth_max(value: Array, smoothing: ArrayLike) -> Array:
     """`max(value, 0)`, rounded off so that `positive(v) * positive(-v)` equals `smoothing`."""
-    return 0.5 * (value + jnp.sqrt(value**2 + 4 * smoothing + 1e-100))
+    return 0.5 * (value + jnp.sqrt(value**2 + 4 * smoothing + UNROUNDED))
 
 
 def split(vector: Any, sizes: Mapping[str, int]) -> dict[str, Any]:

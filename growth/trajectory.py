@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -148,17 +148,24 @@ def lifetime_utility(model: Model, paths: Sequence[Path]) -> Numbers:
 
     Households that have their own budgets get one each.
     """
-    name = "household_utility" if model.layout.has_separate_households else "utility"
+    starts = [path.mesh.start for path in paths]
+    first = [path.mesh.interpolate(path.values, path.mesh.start) for path in paths]
+    last = [one.mesh.interpolate(one.values, later.mesh.start) for one, later in pairwise(paths)]
+    return revised_utility(model, starts, first, last)
 
-    def read(path: Path, time: Numbers) -> Any:
-        values = split(path.mesh.interpolate(path.values, time), assets(model.layout))[name]
-        return values if model.layout.has_separate_households else values[0]
 
-    utility = read(paths[0], paths[0].mesh.start)
-    for planned, replanned in pairwise(paths):
-        date = replanned.mesh.start
-        revision = read(replanned, date) - read(planned, date)
-        utility = utility + math.e ** (-model.growth.net_discount * date) * revision
+def revised_utility(model: Model, starts: Numbers, first: Numbers, last: Numbers) -> Numbers:
+    """From the values of each plan's assets at its start, and when the next plan replaces it."""
+    is_separate = model.layout.has_separate_households
+
+    def read(values: Numbers) -> Numbers:
+        named = split(values, assets(model.layout))
+        return named["household_utility"] if is_separate else named["utility"][0]
+
+    utility = read(first[0])
+    for plan in range(1, len(starts)):
+        revision = read(first[plan]) - read(last[plan - 1])
+        utility = utility + math.e ** (-model.growth.net_discount * starts[plan]) * revision
     return utility
 
 

@@ -10,10 +10,10 @@ from growth.arrays import Numbers
 from growth.numerics.tape import Jacobians
 
 _INVERTED_UP_TO = 64  # unknowns; all the nodes are then inverted in one call
-_DENSE_UP_TO = 1200
+DENSE_UP_TO = 1200
 _MOST_KEPT = 60_000_000  # numbers in the factors of all nodes; the others are factored again
 # Equations are scaled to have derivatives near 1, so an inverse this large is rounding error.
-_SINGULAR = 1e12
+SINGULAR = 1e12
 
 Solve = Callable[[Numbers], Numbers]
 
@@ -30,7 +30,7 @@ class Factorisation:
         if size <= _INVERTED_UP_TO:
             dense = self._dense(slice(None))
             self._inverse = _inverses(dense)
-            self.singular = ~(np.abs(self._inverse).max((1, 2)) < _SINGULAR)
+            self.singular = ~(np.abs(self._inverse).max((1, 2)) < SINGULAR)
             for node in np.flatnonzero(self.singular):
                 self._inverse[node] = _least_norm(dense[node])
         else:
@@ -55,7 +55,7 @@ class Factorisation:
     def null_vectors(self, node: int) -> np.ndarray:
         """Rows that a singular matrix sends to zero."""
         _, sizes, vectors = np.linalg.svd(np.nan_to_num(self._dense(slice(node, node + 1))[0].real))
-        return vectors[min(int((sizes > 100 / _SINGULAR).sum()), len(sizes) - 1) :]
+        return vectors[min(int((sizes > 100 / SINGULAR).sum()), len(sizes) - 1) :]
 
     def _dense(self, nodes: slice) -> np.ndarray:
         if isinstance(self._matrices, Jacobians):
@@ -66,7 +66,7 @@ class Factorisation:
         from scipy import linalg  # slow to import, and small models do without
 
         matrices, solve = self._matrices, None
-        if isinstance(matrices, Jacobians) and matrices.shape[0] > _DENSE_UP_TO:
+        if isinstance(matrices, Jacobians) and matrices.shape[0] > DENSE_UP_TO:
             solve = _sparse_solver(matrices, node)
         if solve is None:
             with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
@@ -75,7 +75,7 @@ class Factorisation:
             def solve(right: np.ndarray) -> np.ndarray:
                 return linalg.lu_solve(lu, right, check_finite=False)
 
-        if np.abs(solve(_probe(matrices.shape[-1]))).max() < _SINGULAR:
+        if np.abs(solve(probe(matrices.shape[-1]))).max() < SINGULAR:
             return solve
         self.singular[node] = True
         return _damped(self._dense(slice(node, node + 1))[0])
@@ -95,7 +95,7 @@ def _sparse_solver(matrices: Jacobians, node: int) -> Solve | None:
 
 
 @cache
-def _probe(size: int) -> np.ndarray:
+def probe(size: int) -> np.ndarray:
     return np.random.default_rng(0).uniform(-1, 1, (size, 1))
 
 
@@ -114,7 +114,7 @@ def _damped(matrix: np.ndarray) -> Solve:
 
     size = np.maximum(np.abs(matrix).max(1, keepdims=True), 1)
     scaled = matrix / size
-    normal = scaled.conj().T @ scaled + np.eye(len(matrix)) / _SINGULAR
+    normal = scaled.conj().T @ scaled + np.eye(len(matrix)) / SINGULAR
     lu = linalg.lu_factor(normal, True, False)
     return lambda right: linalg.lu_solve(lu, scaled.conj().T @ (right / size), check_finite=False)
 
@@ -122,4 +122,4 @@ def _damped(matrix: np.ndarray) -> Solve:
 def _least_norm(matrix: np.ndarray) -> np.ndarray:
     if not np.isfinite(matrix).all():
         return np.full_like(matrix, np.nan)
-    return np.linalg.pinv(matrix, rtol=1 / _SINGULAR)
+    return np.linalg.pinv(matrix, rtol=1 / SINGULAR)

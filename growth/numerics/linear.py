@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from growth.arrays import Index, Numbers, is_jax
-from growth.numerics.factorisation import Factorisation, Solve
+from growth.numerics.factorisation import DENSE_UP_TO, Factorisation, Solve
 from growth.numerics.tape import Jacobians
 
 NO_INDEX = np.zeros(0, int)
@@ -125,11 +125,23 @@ def solver(matrices: Jacobians | Numbers, diagonal: Index = NO_INDEX) -> Solve:
 
 
 def solve_each(matrices: Numbers, right: Numbers) -> Numbers:
-    """For a stack of regular matrices with any leading axes, that are used once."""
-    if not is_jax((matrices, right)):
+    """For a stack of matrices that are used once. A singular one gives NaN or huge numbers."""
+    if is_jax((matrices, right)):
+        flat = [jnp.reshape(each, (-1, *each.shape[-2:])) for each in (matrices, right)]
+        return solver(flat[0])(flat[1]).reshape(right.shape)
+    try:
         return np.linalg.solve(matrices, right)
-    flat = [each.reshape(-1, *each.shape[-2:]) for each in (matrices, right)]
-    return solver(jnp.asarray(flat[0]))(jnp.asarray(flat[1])).reshape(right.shape)
+    except np.linalg.LinAlgError:  # NumPy gives up on the whole stack
+        if matrices.ndim == 2:
+            return np.full(right.shape, np.nan)
+        return np.stack(list(map(solve_each, matrices, right)))
+
+
+def solve_sparse(matrices: Jacobians, right: Numbers) -> Numbers:
+    """As `solve_each`, but the largest matrices are not made dense."""
+    if matrices.shape[0] > DENSE_UP_TO:
+        return solver(matrices)(right)
+    return solve_each(matrices.dense(), right)
 
 
 def product(left: Numbers, right: Numbers) -> Numbers:

@@ -92,20 +92,22 @@ def beside_kinks(path: Path) -> np.ndarray:
 
 
 def _cuts(path: Path, piece: int, tail: float) -> list[float]:
-    breaks = np.asarray(path.mesh.breaks)
-    start = float(breaks[piece])
-    end = float(breaks[piece + 1]) if piece + 1 < len(breaks) else np.inf
+    start, end = np.append(path.mesh.breaks, np.inf)[piece : piece + 2].tolist()
     cuts = [start]
     for date, _ in switches(path, piece):
         if cuts[-1] + _SHORTEST_PIECE < date < end - _SHORTEST_PIECE and len(cuts) < 4:
             cuts.append(date)
-    if len(cuts) > 1:
-        return cuts[1:]
+    return cuts[1:] or smooth_cut(np.asarray(path.mesh.breaks), tail, piece, path.corners[piece])
+
+
+def smooth_cut(breaks: np.ndarray, tail: float, piece: int, margins: np.ndarray) -> list[float]:
+    """Where to split a piece that has no kink inside, given its `margins` by node and corner."""
+    start, end = np.append(breaks, np.inf)[piece : piece + 2].tolist()
     if end == np.inf:
         return [start + max(tail, start - float(breaks[0]))]
     if end - start < 8 * _SHORTEST_PIECE:
         return []
     # A corner at one end leaves a singularity there, which pieces must shrink towards.
-    nearest = np.abs(path.corners[piece, [0, -1]]) < 1e-3 * np.abs(path.corners[piece]).max(0)
+    nearest = np.abs(margins[[0, -1]]) < 1e-3 * np.abs(margins).max(0)
     share = {(True, False): 0.15, (False, True): 0.85}.get(tuple(nearest.any(1)), 0.5)
     return [start + share * (end - start)]

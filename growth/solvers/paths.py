@@ -13,7 +13,7 @@ from growth.numerics.bordered import Bordered
 from growth.numerics.boundary import FIRST_RISE, one_column, quadrature
 from growth.numerics.collocation import Nodes, Path
 from growth.numerics.factorisation import Solve
-from growth.numerics.mesh import FAR_FUTURE, Mesh, basis
+from growth.numerics.mesh import FAR_FUTURE, NODES, Mesh, basis
 from growth.numerics.newton import Equations, Root, newton
 from growth.solvers import diagnosis, market_values, productivity, steady
 from growth.solvers.period import NodeValues, valued_path
@@ -22,6 +22,7 @@ from growth.solvers.search import search
 from growth.solvers.steady import ZERO_ROOT, SteadyState
 from growth.solvers.uniqueness import Alternatives, Conditions, describe, find_alternatives
 
+INSIDE = [NODES // 4, 3 * NODES // 4]  # two nodes well inside a piece
 _SLOWEST_STOCK = 2e-3  # a year; one that settles more slowly is followed for a long time instead
 
 
@@ -137,10 +138,14 @@ def find_steady_state(model: Model, guess: np.ndarray) -> SteadyState:
 
 def is_saddle(found: SteadyState, model: Model) -> bool:
     """Whether there are as many stable roots as stocks."""
-    if not np.isfinite(found.dynamics).all():
-        return False
-    slowest = _SLOWEST_STOCK if states(model.layout).may_drift.any() else ZERO_ROOT
-    return (found.roots.real < -slowest).sum() == len(found.capital)
+    return bool(np.isfinite(found.dynamics).all() and has_saddle_roots(model, found.dynamics))
+
+
+def has_saddle_roots(model: Model, dynamics: np.ndarray) -> Numbers:
+    """As `is_saddle`, for each of a stack of linearised laws of motion."""
+    table = states(model.layout)
+    slowest = _SLOWEST_STOCK if table.may_drift.any() else ZERO_ROOT
+    return (np.linalg.eigvals(dynamics).real < -slowest).sum(-1) == len(table.stocks)
 
 
 def require_saddle(model: Model, found: SteadyState) -> SteadyState:
@@ -153,10 +158,9 @@ def require_saddle(model: Model, found: SteadyState) -> SteadyState:
 
 def check_path_unique(model: Model, path: Path) -> list[Alternatives]:
     """As `check_unique`, at two dates inside each piece, since its ends may lie on a kink."""
-    inside = [path.mesh.nodes // 4, 3 * path.mesh.nodes // 4]
-    points = np.concatenate(path.nodes, -1)[:, inside]
-    times = np.asarray(path.mesh.times)[:, inside].ravel()
-    return check_unique(model, times, points.reshape(len(times), -1), path.corners[:, inside])
+    points = np.concatenate(path.nodes, -1)[:, INSIDE]
+    times = np.asarray(path.mesh.times)[:, INSIDE].ravel()
+    return check_unique(model, times, points.reshape(len(times), -1), path.corners[:, INSIDE])
 
 
 def check_unique(

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from growth.arrays import Numbers, Scalar
+from growth.arrays import Numbers, Scalar, xp
 from growth.economy import dynasty, static, valuation, whole_path
 from growth.economy.layout import Layout
-from growth.economy.model import Effects, Model
+from growth.economy.model import Effects, Model, Schedule
 from growth.economy.states import states
 from growth.numerics import tape
 from growth.numerics.newton import Equations, at_each_node
@@ -50,30 +50,32 @@ def _unlabelled(layout: Layout) -> str:
     return replace(layout, **blank).digest
 
 
-def _in_force(effects: Effects, intensity: np.ndarray) -> Effects:
+def _in_force(effects: Effects, shock: np.ndarray, intensity: np.ndarray) -> Effects:
     """Without other scenarios' effects, where there are so many that they would slow each solve.
 
     The count of rows is a power of four, so that few tapes serve every scenario.
     """
-    rows, count = np.flatnonzero(intensity[effects.shock]), 16
+    rows, count = np.flatnonzero(intensity[shock]), 16
     while count < len(rows) + 1:
         count *= 4
     if 2 * count > len(effects.shock):
         return effects
     # The spare rows move nothing, but still show which markets some shock can open.
-    spare = Effects._make([0, 0.0, 0.0, np.abs(effects.weight).sum(0)])
+    spare = Effects._make([0, 0.0, 0.0, xp.abs(effects.weight).sum(0)])
     return jax.tree.map(
-        lambda each, fill: np.concatenate(
-            [each[rows], np.broadcast_to(fill, (count - len(rows), *each.shape[1:]))]
+        lambda each, fill: xp.concatenate(
+            [each[rows], xp.broadcast_to(fill, (count - len(rows), *each.shape[1:]))]
         ),
         effects,
         spare,
     )
 
 
-def _with_effects_in_force(model: Model) -> Model:
-    effects, intensity = model.schedule.effects, np.asarray(model.schedule.intensity)
-    return model.with_schedule(effects={n: _in_force(e, intensity) for n, e in effects.items()})
+def with_effects_in_force(model: Model, schedule: Schedule) -> Model:
+    """The model as its tape takes it. `schedule` is its own, or that of an untraced one like it."""
+    intensity, own = np.asarray(schedule.intensity), model.schedule.effects
+    effects = {n: _in_force(own[n], e.shock, intensity) for n, e in schedule.effects.items()}
+    return model.with_schedule(effects=effects)
 
 
 _latest: list[tuple] = [(None, None, None)]  # a solve asks for one model's program many times
@@ -87,7 +89,7 @@ def model_program(function: Any, model: Model, *shapes: tuple[int, ...]) -> Prog
 
 
 def _program(function: Any, model: Model, shapes: tuple) -> Program:
-    model = _with_effects_in_force(model)
+    model = with_effects_in_force(model, model.schedule)
     demand = model.demand  # in these tables a zero comes from the SAM, and no parameter moves it
     sparse: list[Any] = [model.production.intermediates, model.factors.deflator]
     sparse += [demand.follows_consumption, demand.follows_capital, model.incomes.real]
@@ -102,7 +104,7 @@ def pull_back(
         raise NotImplementedError
     seeds, intensity = jax.tree.leaves(cotangent), np.asarray(model.schedule.intensity)
     shared, own = program.sweep(group, by_node, seeds)
-    found = like(_with_effects_in_force(model), shared)
+    found = like(with_effects_in_force(model, model.schedule), shared)
     effects = dict(found.schedule.effects)
     for name, whole in model.schedule.effects.items():
         if len(effects[name].shock) < len(whole.shock):
@@ -123,6 +125,13 @@ def static_equations(model: Model) -> Equations:
     return at_each_node(program.equations, program.jacobians)
 
 
+def growth_program(model: Model) -> Program:
+    """Its arguments are a time with its point, a `jump_side`, and the values of the assets."""
+    size = sum(dynasty.point_sizes(model.layout).values())
+    assets = sum(valuation.assets(model.layout).values())
+    return model_program(_growth, model, (1 + size,), (), (assets,))
+
+
 class Periods:
     """A growth model at a list of dates. A point holds a date's states and then its unknowns.
 
@@ -136,7 +145,7 @@ class Periods:
         assets = sum(valuation.assets(layout).values())
         self.times, self._sides = (np.ravel(a) for a in np.broadcast_arrays(times, sides))
         self._no_values = np.zeros((len(self.times), assets))
-        self._program = model_program(_growth, model, (1 + self.size,), (), (assets,))
+        self._program = growth_program(model)
 
     def _arguments(self, points: np.ndarray, values: Numbers = None) -> tuple[np.ndarray, ...]:
         dated = np.column_stack([self.times, points])

@@ -16,8 +16,8 @@ from growth.solvers.period import Snapshot, with_interest_rate
 from growth.solvers.programs import Periods
 from growth.solvers.search import search
 
-_MOMENT = 1e-6  # years
-_NEAR = 1e-7  # of a residual: one step settles it, and its Jacobian is as good as the root's
+MOMENT = 1e-6  # years
+NEAR = 1e-7  # of a residual: one step settles it, and its Jacobian is as good as the root's
 
 
 def settle(model: Model, path: Path, times: np.ndarray) -> Snapshot:
@@ -26,7 +26,7 @@ def settle(model: Model, path: Path, times: np.ndarray) -> Snapshot:
     periods = Periods(model, times, times)
     size, points = periods.states, np.hstack(nodes)
     residual = periods.equations(points)[:, size:]
-    if (far := ~(np.abs(residual).max(1) <= _NEAR)).any():
+    if (far := ~(np.abs(residual).max(1) <= NEAR)).any():
         _solve_dates(model, times, points, far)
         residual = periods.equations(points)[:, size:]
 
@@ -34,7 +34,7 @@ def settle(model: Model, path: Path, times: np.ndarray) -> Snapshot:
     after = points
     if (np.abs(path.corners) < AT_CORNER).any():
         leaving = (np.abs(periods.node_values(points).corners) < AT_CORNER).any(1)
-        later = np.hstack(path.mesh.interpolate(path.nodes, times + _MOMENT, -np.inf))
+        later = np.hstack(path.mesh.interpolate(path.nodes, times + MOMENT, -np.inf))
         after = np.where(leaving[:, None], later, points)
     jacobian = periods.dated_jacobians(after).block(slice(size, None), slice(None))
     prices = Factorisation(jacobian.block(slice(-1), slice(1 + size, None)))

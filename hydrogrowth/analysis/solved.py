@@ -270,6 +270,11 @@ class SolvedStudy:
         return jax.tree.map(lambda *each: np.stack(each), *found)
 
     def _assemble(self, vectors: Any, worth: Any, scale: Any, join: Callable) -> Any:
+        share, money = self.welfare(worth, scale)
+        return join([vectors.ravel(), share.ravel(), money.ravel()])[self._kept]
+
+    def welfare(self, worth: Any, scale: Any) -> tuple[Any, Any]:
+        """Each scenario's, as a share and in money, from the `worth` that `_measured` gives."""
         base = self._references
         if self.study.is_static:
             share, money = household_welfare(self._measures, worth[base], worth[1:], scale)
@@ -277,7 +282,12 @@ class SolvedStudy:
             assets = {name: each[base] for name, each in worth[1].items()}
             lifetimes = worth[0].reshape(len(worth[0]), -1)
             share, money = dynasty_welfare(assets, lifetimes[base], lifetimes[1:], scale)
-        return join([vectors.ravel(), share.ravel(), money.ravel()])[self._kept]
+        return share, money
+
+    @property
+    def solutions(self) -> dict[str, tuple[np.ndarray, Any]]:
+        """For each scenario that is solved, its intensities and its solution at `centre`."""
+        return dict(zip(self._solved, zip(self._intensity, self._own[1], strict=True), strict=True))
 
     @cached_property
     def _own(self) -> tuple[Model, list[Any]]:

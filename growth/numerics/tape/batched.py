@@ -34,7 +34,7 @@ class Batched:
 
     def __init__(self, steps: Steps, results: Any) -> None:
         leaves, self._structure = jax.tree.flatten(results)
-        self._shapes = [Scalars.of(leaf).value.shape for leaf in leaves]
+        self.shapes = [Scalars.of(leaf).value.shape for leaf in leaves]
         self._outputs: list[int] = steps.steps_of(Scalars.joined([[], *leaves])).tolist()
         self._steps = _depth_first(steps.steps, self._outputs)
         self._inputs = {p: s[1:] for p, s in self._steps.items() if s[0] == "input"}
@@ -44,14 +44,18 @@ class Batched:
     def __len__(self) -> int:
         return len(self._work)
 
+    def reads(self, name: str) -> list[int]:
+        """The entries of an argument that the results depend on."""
+        return [place for argument, place in self._inputs.values() if argument == name]
+
     def __call__(self, **arguments: Numbers) -> Any:
         draws, nodes = np.broadcast_shapes(*(each.shape[:2] for each in arguments.values()))
         flat = {name: each.reshape(*each.shape[:2], -1) for name, each in arguments.items()}
         rows = (self._in_jax if is_jax(flat) else self._in_numpy)(flat, draws, nodes)
-        ends = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes]).tolist()
+        ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes]).tolist()
         return self._structure.unflatten(
             rows[start:end].T.reshape(draws, nodes, *shape)
-            for start, end, shape in zip([0, *ends], ends, self._shapes, strict=False)
+            for start, end, shape in zip([0, *ends], ends, self.shapes, strict=False)
         )
 
     def _slots(self, rounds: list[list[int]], kept: list[int]) -> dict[int, int]:

@@ -6,13 +6,13 @@ of 0 or an elasticity of 1, and about a sixth of it is left.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import jax
 import numpy as np
 
-from growth.arrays import Index
+from growth.arrays import UNROUNDED, Index
 from growth.numerics.tape import results
 from growth.numerics.tape.recorder import Recorder
 from growth.numerics.tape.replay import OPERATIONS, Tape, TapeResult
@@ -20,6 +20,7 @@ from growth.numerics.tape.rules import record
 from growth.numerics.tracing import interpret
 
 KNOWN = -1
+_MOST_SHAPES = 8
 _REDUCED = {"sum": ("add", 0), "prod": ("mul", 1), "min": ("min", np.inf), "max": ("max", -np.inf)}
 _REDUCED |= {"or": ("or", False), "and": ("and", True)}
 _COMMUTATIVE = ("add", "mul", "and", "or", "max", "min")
@@ -47,7 +48,7 @@ class Scalars:
     def __getitem__(self, index: Any) -> "Scalars":
         return Scalars(np.asarray(self.value[index]), np.asarray(self.step[index]))
 
-    def reshape(self, *shape: int) -> "Scalars":
+    def reshape(self, shape: int | tuple[int, ...]) -> "Scalars":
         return Scalars(self.value.reshape(shape), self.step.reshape(shape))
 
     def equals(self, number: Any) -> np.ndarray:
@@ -63,7 +64,7 @@ def examples(tree: Any) -> Any:
 def recorded(function: Callable[..., Any]) -> Callable[..., Any]:
     """Record a JAX function once for each shape of its arguments, for `Steps.call`."""
 
-    @cache
+    @lru_cache(_MOST_SHAPES)
     def with_shapes(structure: Any, kinds: tuple) -> tuple[Tape, Any]:
         given = structure.unflatten([np.zeros(*kind) for kind in kinds])
         traced, outline = jax.make_jaxpr(function, return_shape=True)(*given)
@@ -86,24 +87,31 @@ class Steps:
 
     def __init__(self) -> None:
         self.steps: list[tuple] = []
-        self.inputs: dict[str, Index] = {}
         self._written: dict[tuple, int] = {}
+        self._branches: dict[int, int] = {}  # the place in `branch`, by the argument's step
 
     def input(self, name: str, example: Any) -> Scalars:
         value = np.asarray(example, float)
         step = [self._write(("input", name, place)) for place in range(value.size)]
-        self.inputs[name] = np.array(step, int)
-        return Scalars(value, self.inputs[name].reshape(value.shape))
+        return Scalars(value, np.array(step, int).reshape(value.shape))
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """The results of a function that `recorded` has wrapped."""
         tape, structure = function(*arguments)
         return structure.unflatten(self._replay(tape, arguments)(""))
 
-    def replay(self, tape: Tape, *arguments: Any) -> Callable[[str], Any]:
-        """A function that gives each group of a tape's results, as a `Program` would at a node."""
-        outputs = self._replay(tape, arguments)
+    def replay(self, tape: Tape, *arguments: Any, is_smooth: bool = False) -> Callable[[str], Any]:
+        """A function that gives each group of a tape's results, as a `Program` would at a node.
+
+        If `is_smooth`, each `smooth_max` stays on the branch that the input `branch` gives it, as
+        1 or -1, even where its argument has the other sign. `branches` lists those arguments.
+        """
+        outputs = self._replay(tape, arguments, is_smooth)
         return cache(lambda group: results(tape, group, outputs(group)))
+
+    @property
+    def branches(self) -> Scalars:
+        return Scalars(np.zeros(len(self._branches)), np.array([*self._branches], int))
 
     def steps_of(self, array: Scalars) -> Index:
         """The step of each entry, with constants written out."""
@@ -116,7 +124,9 @@ class Steps:
             self.steps.append(step)
         return place
 
-    def _replay(self, tape: Tape, arguments: Any) -> Callable[[str], list[Scalars]]:
+    def _replay(
+        self, tape: Tape, arguments: Any, is_smooth: bool = False
+    ) -> Callable[[str], list[Scalars]]:
         known = dict(enumerate(Scalars.of(a).reshape(-1) for a in jax.tree.leaves(arguments)))
 
         @np.errstate(all="ignore")
@@ -129,13 +139,15 @@ class Steps:
                 operation, operands, _ = tape.steps[place]
                 if operation == "constant":
                     known[place] = Scalars.of(tape.constants[place]).reshape(-1)
+                elif operation == "sqrt" and is_smooth:
+                    known[place] = self._on_branch(known[operands[0]])
                 elif operation == "sum_taken":
                     known[place] = self._fold(
                         "add", known[operands[0]], tape.constants[operands[1]]
                     )
                 else:
                     known[place] = self._apply(operation, *(known[each] for each in operands))
-            return [known[step].reshape(*shape) for step, shape in tape.outputs[group]]
+            return [known[step].reshape(shape) for step, shape in tape.outputs[group]]
 
         return outputs
 
@@ -188,13 +200,27 @@ class Steps:
         step[left] = [self._write((operation, *each)) for each in steps.tolist()]
         return Scalars(value, step)
 
+    def _on_branch(self, squared: Scalars) -> Scalars:
+        """Square roots. That of `smooth_max`, which is its argument's size, becomes linear."""
+        found, tiny = self._each("sqrt", squared), self._write(("constant", UNROUNDED))
+        for row, step in enumerate(squared.step.tolist()):
+            operation, *operands = self.steps[step] if step != KNOWN else [""]
+            if operation == "add" and tiny in operands:
+                operation, argument, *_ = self.steps[sum(operands) - tiny]
+                if operation == "square":
+                    place = self._branches.setdefault(argument, len(self._branches))
+                    sign = self._write(("input", "branch", place))
+                    size = self._write(("mul", sign, argument))
+                    found.step[row] = self._write(("add", size, tiny))  # never 0, to divide by
+        return found
+
     def _fold(self, operation: str, rows: Scalars, table: Index) -> Scalars:
         """Join the entries that each column of `table` names, by halves."""
         terms = rows[table]
         while (count := len(terms.value)) > 1:
             pairs = self._each(operation, terms[: count // 2], terms[count - count // 2 :])
             terms = Scalars.joined([pairs, terms[count // 2 : count - count // 2]])
-            terms = terms.reshape(-1, table.shape[1])
+            terms = terms.reshape((-1, table.shape[1]))
         return terms[0]
 
     def _look_up(self, table: Scalars, index: Scalars) -> Scalars:
@@ -221,7 +247,7 @@ class Steps:
     def _inverse(self, entries: Scalars) -> Scalars:
         """By Gauss and Jordan's elimination, with the pivots of the example."""
         size = round(len(entries.value) ** 0.5)
-        matrix, unit = entries.reshape(size, size), np.eye(size)
+        matrix, unit = entries.reshape((size, size)), np.eye(size)
         rows = [Scalars.joined([matrix[row], unit[row]]) for row in range(size)]
         for column in range(size):
             best = max(range(column, size), key=lambda row: abs(rows[row].value[column]))

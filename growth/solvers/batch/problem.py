@@ -1,0 +1,194 @@
+"""What a path and a static economy have in common when many draws are solved at once."""
+
+from collections.abc import Callable, Iterable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from growth.arrays import Mask, Numbers, xp
+from growth.economy.model import Model
+from growth.numerics.anderson import Systems
+from growth.numerics.refine import AT_CORNER
+from growth.numerics.tape import Jacobians, Program
+from growth.numerics.tape.batched import Batched
+from growth.numerics.tape.rules import NoRule
+from growth.numerics.tape.scalars import Scalars, Steps, recorded
+from growth.solvers.programs import with_effects_in_force
+
+Results = dict[str, Numbers]  # each is by draw
+_MOST_NESTED = 8
+_MOST_ROWS = 3_000_000  # of a tape; a longer one is quicker as it is, a draw at a time
+
+
+class Family:
+    """A model and its results as functions of some keys, which take NumPy or JAX arrays.
+
+    `measure(model, period, keys)` gives the results of one `Snapshot` or `StaticSolution`.
+    """
+
+    def __init__(
+        self, model: Callable[[Numbers], Model], measure: Callable[..., Results], tolerance: float
+    ) -> None:
+        self.model, self.tolerance = model, tolerance
+        self.recorded_model, self.recorded_measure = recorded(model), recorded(measure)
+
+
+class Sketch(NamedTuple):
+    """A solution that is good enough to start from."""
+
+    sequence: tuple  # the corners that hold, and the order in which they come and go
+    solved: Any  # a `Path`, or the unknowns of a static economy
+
+
+class Template(NamedTuple):
+    """One draw that a run's solver has solved and checked, which others then follow."""
+
+    unknowns: np.ndarray  # all of them, in a row
+    regime: np.ndarray  # its corners, and its elasticities of zero
+    branch: np.ndarray | None  # by node, the side that each corner is held on, if they are held
+    sketch: Sketch
+    stretching: Any = None  # the mesh of a path
+
+
+class Problem:
+    """One scenario's equilibrium, for rows of `parameters` that start with the family's keys.
+
+    A draw is accepted only in the regime of its template, since that is where a run's solver has
+    found the equilibrium to be unique. Making a problem raises `NoRule` if it cannot be batched.
+    """
+
+    goal: float  # the largest residual
+
+    def __init__(self, family: Family, intensity: np.ndarray, example: np.ndarray) -> None:
+        self.family, self.intensity, self.steps = family, intensity, Steps()
+        self.example, self.parameters = example, self.steps.input("parameters", example)
+
+    def alone(self, parameters: np.ndarray, near: Sketch | None) -> Template | None:
+        """One draw as a run solves it. None if a price is undetermined. Raises `SolveError`."""
+        raise NotImplementedError
+
+    def for_sharing(
+        self, parameters: np.ndarray, template: Template, margin: float
+    ) -> Template | None:
+        """The template in a form that serves other draws too, if one is found.
+
+        Its error should be `margin` times smaller than it need be.
+        """
+        return template
+
+    def systems(
+        self, template: Template, members: int, parameters: Numbers, guess: Numbers
+    ) -> Systems:
+        """Each run of `members` draws shares the Jacobian of its average."""
+        raise NotImplementedError
+
+    def unconstrained(self, template: Template, guess: np.ndarray) -> tuple[Template, np.ndarray]:
+        """A template without branches or moving kinks, and guesses for it, for draws in any regime."""
+        return template._replace(branch=None), guess
+
+    def sketches(
+        self, template: Template, parameters: np.ndarray, roots: np.ndarray
+    ) -> list[Sketch]:
+        """What each of these roots, which may have failed the tests, shows of its draw."""
+        raise NotImplementedError
+
+    def guess_from(self, sketch: Sketch, template: Template, parameters: np.ndarray) -> np.ndarray:
+        """A draw's unknowns for a template that has the same `sequence`."""
+        raise NotImplementedError
+
+    def finish(
+        self, template: Template, parameters: Numbers, unknowns: Numbers
+    ) -> tuple[Numbers, Results]:
+        """Which of these roots pass every test of a run, and their results."""
+        raise NotImplementedError
+
+    def approves(self, template: Template, passed: Mask, results: Results) -> Mask:
+        """Which of the draws that have `passed` also pass the tests that a device cannot make."""
+        return passed
+
+    def nodes(self, template: Template) -> int:
+        return 1
+
+    @property
+    def matters(self) -> Mask:
+        """Which parameters the results depend on."""
+        raise NotImplementedError
+
+    def _read_by(self, programs: Iterable[Batched]) -> Mask:
+        read = [place for each in programs for place in each.reads("parameters")]
+        return np.isin(np.arange(len(self.example)), read)
+
+
+class Unrolled:
+    """A model's tape for many draws. `model` is of scalars, and `own` is one of its draws.
+
+    With `is_held`, each corner stays on the side that the argument `branch` gives it. The equations
+    are then smooth, so that one Jacobian serves many draws. A root is tested without it.
+    """
+
+    def __init__(
+        self, steps: Steps, program: Program, model: Model, own: Model, *arguments: Any
+    ) -> None:
+        if program.tape is None or sum(step.rows for step in program.tape.steps) > _MOST_ROWS:
+            raise NoRule("this model")
+        trimmed, whole = partial(with_effects_in_force, schedule=own.schedule), own.schedule.effects
+        if any(each is not whole[name] for name, each in trimmed(own).schedule.effects.items()):
+            model = steps.call(recorded(trimmed), model)
+        replay = partial(steps.replay, program.tape, model, *arguments)
+        self._steps, self._groups = steps, {True: replay(is_smooth=True), False: replay()}
+        self.pattern: Jacobians = self.group("jacobians", True)._replace(data=None)
+        self.group("equations", True)
+        self.program = cache(self._program)
+
+    def group(self, name: str, is_held: bool = False) -> Any:
+        """The scalars of a group of the tape's results."""
+        return self._groups[is_held](name)
+
+    def _program(self, name: str, is_held: bool) -> Batched:
+        found = self.group(name, is_held)
+        return Batched(self._steps, found.data if name == "jacobians" else found)
+
+
+def branches_at(program: Batched, nodes: int, **arguments: Numbers) -> np.ndarray:
+    """By node, the branches that hold for most of each run of `nodes`, in one draw.
+
+    `program` gives the arguments of `smooth_max`, some of which depend on other branches.
+    """
+    (count,) = program.shapes[0]
+    branch = np.ones((1, 1, count))
+    for _ in range(_MOST_NESTED):
+        signs = np.sign(np.nan_to_num(program(**arguments, branch=branch)))
+        inside = signs.reshape(signs.shape[1] // nodes, nodes, count)[
+            :, slice(1, -1) if nodes > 2 else slice(None)
+        ]
+        earlier, branch = branch, np.sign(inside.sum(1)).repeat(nodes, 0)[None]
+        if (earlier == branch).all():
+            break
+    return branch
+
+
+def elasticities(model: Model) -> Any:
+    nests = (*model.production.layers, model.production.outlets, model.demand.baskets)
+    return Scalars.joined([each.elasticity for each in nests])
+
+
+def regime(margins: Numbers, elasticity: Numbers) -> Numbers:
+    """By draw, the side of each corner or 0 on its edge, and which elasticities are zero."""
+    sides = xp.where(xp.abs(margins) < AT_CORNER, 0, xp.sign(margins))
+    return xp.hstack([sides.reshape(len(sides), -1), elasticity == 0])
+
+
+def leaders(rows: Numbers, members: int) -> Numbers:
+    """The average of each run of `members` rows."""
+    return (
+        rows
+        if members == 1
+        else rows.reshape(len(rows) // members, members, *rows.shape[1:]).mean(1)
+    )
+
+
+def by_member(solve: Callable[[Numbers], Numbers], members: int, right: Numbers) -> Numbers:
+    """Apply each group's inverse Jacobian, which takes columns, to the rows of its members."""
+    columns = xp.moveaxis(right.reshape(-1, members, *right.shape[1:]), 1, -1)
+    return xp.moveaxis(solve(columns), -1, 1).reshape(right.shape)

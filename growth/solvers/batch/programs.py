@@ -1,0 +1,98 @@
+"""What the solver of many paths works out at each node, for one scenario and one plan."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from growth.arrays import Numbers, split, xp
+from growth.economy import whole_path
+from growth.economy.model import Model
+from growth.economy.quantities import sells_back
+from growth.economy.valuation import assets
+from growth.numerics.tape.batched import Batched
+from growth.numerics.tape.scalars import Scalars, Steps, recorded
+from growth.solvers.batch.problem import Family, Unrolled, elasticities
+from growth.solvers.period import Snapshot
+from growth.solvers.programs import growth_program
+from growth.solvers.steady import rough_tail, starting_point
+
+
+class Programs(NamedTuple):
+    """Each takes `parameters`, and what it needs of `time`, `side`, `point` and the like."""
+
+    settings: Batched  # of a draw, from its first point: `net_discount`, a scale, the elasticities
+    with_margins: Batched  # the equations with corners held, and the margins of those
+    branches: Batched  # what has the sign of the right `branch`
+    node_values: Batched  # and whether a purchase is negative
+    results: Batched  # and the residual, given the `fall` in the marginal utility of money
+    handed_on: Batched  # `inheritance` for scenarios, and for a plan at the `later` values
+
+
+def inheritance(model: Model) -> dict[str, Any]:
+    """What a scenario takes from its baseline, and a plan from the one before it."""
+    names = [name for each in whole_path.mechanisms(model.layout) for name in each.fields]
+    return {name: getattr(model.growth, name) for name in names}
+
+
+def inheriting(model: Model, numbers: Any) -> Model:
+    """The model with an `inheritance` that is given as one row of numbers."""
+    leaves, structure = jax.tree.flatten(inheritance(model))
+    shapes = [Scalars.of(leaf).value.shape for leaf in leaves]
+    parts = split(numbers, {str(n): np.prod(shape, dtype=int) for n, shape in enumerate(shapes)})
+    given = (part.reshape(shape) for part, shape in zip(parts.values(), shapes, strict=True))
+    return model.with_growth(**structure.unflatten(given))
+
+
+def path_programs(
+    family: Family, steps: Steps, model: Model, own: Model, keys: Scalars
+) -> tuple[Programs, Unrolled]:
+    """For a `model` of scalars that is like `own`."""
+    time, side, fall = (steps.input(name, 0.0) for name in ("time", "side", "fall"))
+    point, worth = (
+        steps.input("point", starting_point(own)),
+        np.ones(sum(assets(own.layout).values())),
+    )
+    values, later = steps.input("values", worth), steps.input("later", worth)
+    # Each date carries the unknowns of the whole path, so any point gives the model as solved.
+    solved = steps.call(_as_solved, model, point, whole_path.where(own, "is_free"))
+    dated = Scalars.joined([time, point])
+    tape = Unrolled(steps, growth_program(own), solved, own, dated, side, values)
+    scale, rate = steps.call(_scale, model), steps.call(_rate, solved)
+    snapshot, is_negative = steps.call(_settled, solved, tape.group("snapshot"), fall)
+    results = steps.call(family.recorded_measure, solved, snapshot, keys)
+    if not whole_path.is_calibrated(own):
+        solved = steps.call(_handed_over, solved, values)
+    handed_on = [solved, steps.call(_handed_over, solved, later)]
+    trees = Programs(
+        (rate, scale, elasticities(model)),
+        (tape.group("equations", True), tape.group("node_values", True).corners),
+        steps.branches,
+        (tape.group("node_values"), is_negative),
+        (results, snapshot.residual),
+        [Scalars.joined([[], *jax.tree.leaves(inheritance(each))]) for each in handed_on],
+    )
+    return Programs(*(Batched(steps, each) for each in trees)), tape
+
+
+@recorded
+def _as_solved(model: Model, point: Numbers, is_free: Numbers) -> Model:
+    layout = model.layout
+    values = xp.where(is_free, point[whole_path.places(layout)], whole_path.values(model))
+    for each in whole_path.mechanisms(layout):
+        model = each.adjust(model, split(values, whole_path.sizes(layout)))
+    return model
+
+
+_scale, _rate = recorded(rough_tail), recorded(lambda model: model.growth.net_discount)
+
+
+@recorded
+def _settled(model: Model, snapshot: Snapshot, fall: Numbers) -> tuple[Snapshot, Numbers]:
+    is_negative = sells_back(model, snapshot.period.core.flows).any()
+    return snapshot._replace(interest_rate=snapshot.interest_rate + fall), is_negative
+
+
+@recorded
+def _handed_over(model: Model, values: Numbers) -> Model:
+    return whole_path.hand_over(model, split(values, assets(model.layout)))

@@ -1,0 +1,180 @@
+"""Many draws of a baseline and its scenarios, each from its first plan to its last surprise."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from growth.arrays import Index, Mask, Numbers
+from growth.economy.model import Model
+from growth.economy.states import states
+from growth.economy.valuation import assets
+from growth.numerics.mesh import FAR_FUTURE
+from growth.numerics.tape.batched import Batched
+from growth.numerics.tape.scalars import Steps, recorded
+from growth.solution import Solution
+from growth.solvers.batch.dates import Horizon
+from growth.solvers.batch.paths import PathProblem
+from growth.solvers.batch.problem import Family, Problem, Results, Sketch
+from growth.solvers.batch.programs import inheritance, inheriting
+from growth.solvers.batch.sharing import Batch, Device, Region
+from growth.solvers.batch.static import StaticProblem
+from growth.trajectory import revised_utility, steady_equivalent
+
+Regions = Mapping[tuple[str, int], list[Region]]  # by scenario and plan
+
+
+class _Plan(NamedTuple):
+    problem: Problem
+    near: Sketch | None  # the study's own solution of it
+
+
+@dataclass
+class Solved:
+    """`results` are by scenario, and then by draw and date. They are NaN unless `is_solved`."""
+
+    is_solved: Mask
+    results: dict[str, Results] = field(default_factory=dict)
+    lifetimes: dict[str, np.ndarray] = field(default_factory=dict)  # as `lifetime_consumption`
+    failures: dict[int, str] = field(default_factory=dict)
+    regions: dict[tuple[str, int], list[Region]] = field(default_factory=dict)
+    alone: int = 0  # paths or static economies that were solved one at a time
+
+
+class Scenarios:
+    """Raises `NoRule` if the model cannot be solved in batches.
+
+    Args:
+        family: The model and its results, as functions of the keys.
+        own: By scenario, its intensities and its solution at some values. The baseline is first.
+        example: A value for each key.
+        times: Of the results, in years from the base year. The first is 0.
+    """
+
+    def __init__(
+        self,
+        family: Family,
+        own: Mapping[str, tuple[np.ndarray, Any]],
+        example: np.ndarray,
+        times: np.ndarray,
+    ) -> None:
+        self._plans: dict[str, list[_Plan]] = {}
+        self._lifetimes: dict[str, Batched] = {}
+        for name, (intensity, solution) in own.items():
+            if isinstance(solution, Solution):
+                self._add_paths(name, family, solution, example, times)
+            else:
+                self._plans[name] = [_Plan(StaticProblem(family, intensity, example), None)]
+
+    def _add_paths(
+        self, name: str, family: Family, solution: Solution, example: np.ndarray, times: np.ndarray
+    ) -> None:
+        stocks, plans = states(solution.model.layout).stocks, []
+        starts = [float(path.mesh.start) for path in solution.paths]
+        for place, (path, start, end) in enumerate(
+            zip(solution.paths, starts, [*starts[1:], FAR_FUTURE], strict=True)
+        ):
+            model = solution.planned(place)
+            given = _row(inheritance(model)) if self._plans or plans else []
+            parameters = np.concatenate([example, path.nodes.state[0, 0, stocks], given])
+            horizon = Horizon(start, end, times[(start <= times) & (times < end)])
+            intensity = np.asarray(model.schedule.intensity)
+            plans.append(
+                _Plan(
+                    PathProblem(family, intensity, parameters, len(example), horizon),
+                    Sketch((), path),
+                )
+            )
+        self._plans[name] = plans
+
+        steps, worth = Steps(), np.ones((len(starts), sum(assets(model.layout).values())))
+        model = steps.call(family.recorded_model, steps.input("keys", example))
+        model = inheriting(model, steps.input("inherited", _row(inheritance(solution.model))))
+        ends = (steps.input(each, worth) for each in ("first", "last"))
+        self._lifetimes[name] = Batched(
+            steps, steps.call(_lifetime, model, np.array(starts), *ends)
+        )
+
+    def solve(
+        self, keys: np.ndarray, position: np.ndarray, known: Regions, device: Device | None = None
+    ) -> Solved:
+        """`keys` and `position` are by draw. `known` are the regions of an earlier batch."""
+        solved, inherited = Solved(np.ones(len(keys), bool)), np.zeros((len(keys), 0))
+        for name, plans in self._plans.items():
+            found: list[Results] = []
+            for place, plan in enumerate(plans):
+                given = found[-1]["for_next"] if found else self._first(plan, keys, inherited)
+                parameters = np.hstack([keys, given])
+                found.append(
+                    _solve(solved, (name, place), plan, parameters, position, known, device)
+                )
+                if not solved.is_solved.any():
+                    return solved
+            solved.results[name] = {
+                key: np.concatenate([each[key] for each in found], 1)
+                for key in found[0].keys() - _OF_A_PLAN
+            }
+            if name in self._lifetimes:
+                if len(solved.results) == 1:
+                    inherited = found[0]["for_scenarios"]
+                first, last = (
+                    np.stack([each[k] for each in found], 1)
+                    for k in ("first_values", "last_values")
+                )
+                given = {"keys": keys, "inherited": inherited, "first": first, "last": last}
+                solved.lifetimes[name] = self._lifetimes[name](
+                    **{k: v[:, None] for k, v in given.items()}
+                )[:, 0]
+        return solved
+
+    @staticmethod
+    def _first(plan: _Plan, keys: np.ndarray, inherited: np.ndarray) -> np.ndarray:
+        """The base year's stocks, which are the same in every draw, and the baseline's findings."""
+        example = plan.problem.example[keys.shape[1] :]
+        stocks = example[: len(example) - inherited.shape[1]]
+        return np.hstack([np.tile(stocks, (len(keys), 1)), inherited])
+
+
+_OF_A_PLAN = {"dynamics", "first_values", "last_values", "for_scenarios", "for_next"}
+
+
+def _solve(
+    solved: Solved,
+    label: tuple[str, int],
+    plan: _Plan,
+    parameters: np.ndarray,
+    position: np.ndarray,
+    known: Regions,
+    device: Device | None,
+) -> Results:
+    """One plan of the draws that have not failed so far. Draws that it cannot tell apart are one."""
+    draws: Index = np.flatnonzero(solved.is_solved)
+    distinct, each = draws, np.arange(len(draws))
+    if not plan.problem.matters[: position.shape[1]].all():
+        read = parameters[draws][:, plan.problem.matters]
+        _, first, each = np.unique(read, True, True, axis=0) if read.size else (0, [0], 0 * each)
+        distinct = draws[first]
+    batch = Batch(plan.problem, parameters[distinct], position[distinct], plan.near)
+    solved.regions[label] = batch.solve(known.get(label, []), device)
+    solved.alone += batch.alone
+    solved.is_solved[draws] = batch.is_solved[each]
+    for place, text in batch.failures.items():
+        solved.failures |= dict.fromkeys(
+            draws[each == place].tolist(), f"scenario '{label[0]}': {text}"
+        )
+    if len(distinct) == len(parameters) and (each == np.arange(len(each))).all():
+        return batch.results
+    rows = np.zeros(len(parameters), int)
+    rows[draws] = each
+    return {name: values[rows] for name, values in batch.results.items()}
+
+
+def _row(tree: Any) -> np.ndarray:
+    return np.concatenate([[], *map(np.ravel, jax.tree.leaves(tree))])
+
+
+@recorded
+def _lifetime(model: Model, starts: Numbers, first: Numbers, last: Numbers) -> Numbers:
+    return steady_equivalent(model.growth, revised_utility(model, starts, first, last))

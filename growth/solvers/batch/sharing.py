@@ -1,0 +1,306 @@
+"""Which draws follow which template.
+
+One draw is solved as a run solves it. Its neighbours follow it in growing batches, each from a
+guess that is fitted to those before. Where they no longer pass, because a corner comes or the mesh
+is too coarse, another draw is solved as a run and becomes the template for what is left.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from growth.arrays import Index, Mask, Numbers
+from growth.errors import SolveError
+from growth.numerics import nearby
+from growth.numerics.anderson import anderson, damped_step
+from growth.solvers.batch.problem import Problem, Results, Sketch, Template
+
+_FIRST_WAVE, _GROWTH = 16, 4
+_MOST_EXAMPLES = 1024
+# The most draws that share a Jacobian in each round, and the residuals that earn another round.
+_ROUNDS = (32, 1e-2), (4, 1e-3), (1, 1e-6), (1, 0)
+_MEMBERS_ON_A_DEVICE = 4
+_NEWTON_STEPS = 12
+_ROUGH = 1e-5  # the residuals of a sketch
+_MARGINS = 30, 300  # of the first template's error and of later ones, below the tolerance
+_NODES_AT_ONCE = 6144  # over all draws; more would fall out of the processor's cache
+_ENTRIES_AT_ONCE = 20_000_000  # of dense Jacobians
+_ON_A_DEVICE = 64  # times as many of both
+
+
+@dataclass(frozen=True)
+class Region:
+    """A template, and some of the draws that have followed it."""
+
+    template: Template
+    position: np.ndarray
+    unknowns: np.ndarray
+    degree: int = 2  # a higher one is for guesses inside the region, and would fail beyond it
+
+    @cached_property
+    def fit(self) -> nearby.Fit | None:
+        return nearby.fit(self.position, self.unknowns, self.degree)
+
+    def guess(self, position: np.ndarray) -> np.ndarray:
+        if self.fit is None:
+            return self.unknowns[nearby.nearest(position, self.position)[0]]
+        return self.fit(position)
+
+    def with_draws(self, position: np.ndarray, unknowns: np.ndarray) -> "Region":
+        pairs = (self.position, position), (self.unknowns, unknowns)
+        return Region(self.template, *(np.vstack(pair) for pair in pairs))
+
+    def grown(self) -> "Region":
+        """For later batches, which lie among these draws."""
+        kept = slice(None, None, -(-len(self.position) // _MOST_EXAMPLES))
+        return Region(self.template, self.position[kept], self.unknowns[kept], 8)
+
+
+class Device:
+    """One of JAX's devices, with the programs that have been compiled for it."""
+
+    def __init__(self, device: Any) -> None:
+        self.device = device
+        self._compiled: dict[int, tuple[Region, Callable, int]] = {}
+
+    def program(self, problem: Problem, region: Region, size: int) -> tuple[Callable, int]:
+        """A region's compiled `program`, and the draws that it takes: `size`, if it is new."""
+        if id(region) not in self._compiled:
+            members = min(_MEMBERS_ON_A_DEVICE, size)
+            run = jax.jit(partial(program, problem, region, members))
+            self._compiled[id(region)] = region, run, -(-size // members) * members
+        return self._compiled[id(region)][1:]
+
+
+class Batch:
+    """Some draws of one problem. `solve` fills in `results`, `is_solved` and `failures`.
+
+    A draw that is neither solved nor failed has undetermined prices, or its results failed a test.
+    """
+
+    def __init__(
+        self, problem: Problem, parameters: np.ndarray, position: np.ndarray, near: Any
+    ) -> None:
+        self.problem, self.parameters, self.position, self.near = (
+            problem,
+            parameters,
+            position,
+            near,
+        )
+        self.results: Results = {}
+        self.is_solved = np.zeros(len(parameters), bool)
+        self.failures: dict[int, str] = {}
+        self.alone = 0  # how many were solved as a run solves them
+        self._regions: list[Region] = []
+        self._sketches: dict[int, Sketch] = {}
+        self._tried: set[tuple[int, int]] = set()  # regions, with draws that they do not suit
+
+    def solve(self, known: list[Region], device: Device | None = None) -> list[Region]:
+        """Solve every draw, and return the regions that are then known."""
+        self._regions = list(known)
+        self._follow_known(device)
+        waiting, wasted, unshared = np.ones(len(self.position), bool), 0, 0
+        while len(left := np.flatnonzero(waiting & ~self.is_solved)):
+            draw = self._next_template(left)
+            waiting[draw], is_shared = False, len(left) > 2 and not unshared
+            if self._alone(draw, is_shared):
+                self._follow_sketches()
+                self._spread([each for each in left if each != draw and each not in self._sketches])
+            if is_shared:  # where templates serve no other draw, make them less and less often
+                wasted = 0 if self.is_solved[left].sum() > 1 else wasted + 1
+                unshared = 2**wasted // 8
+            else:
+                unshared = max(unshared - 1, 0)
+        return self._regions
+
+    def _next_template(self, draws: Index) -> int:
+        """The most central of the draws that the most templates have not suited."""
+        misses = np.bincount([draw for _, draw in self._tried], minlength=len(self.position))[draws]
+        hardest = draws[misses == misses.max()]
+        position = self.position[hardest]
+        return int(hardest[nearby.nearest(np.median(position, 0)[None], position)[0][0]])
+
+    def _follow_known(self, device: Device | None) -> None:
+        """Each draw tries the region that has the draw nearest to it."""
+        regions, chosen = self._regions.copy(), np.zeros(len(self.position), int)
+        if len(regions) > 1:
+            chosen = np.argmin([nearby.nearest(self.position, r.position)[1] for r in regions], 0)
+        for place, region in enumerate(regions):
+            draws = np.flatnonzero(chosen == place)
+            if device and region.fit and len(draws) * 8 >= len(self.position):
+                draws = self._on_device(region, draws, device)
+            if len(draws):
+                self._attempt(place, draws, region.guess(self.position[draws]), is_kept=False)
+        self._follow_sketches()
+
+    def _follow_sketches(self) -> None:
+        """Each draw with a sketch tries the templates whose corners come in the same order."""
+        for place, region in sorted(enumerate(self._regions), key=lambda r: -len(r[1].position)):
+            template = region.template
+            draws = [
+                draw
+                for draw, sketch in self._sketches.items()
+                if sketch.sequence == template.sketch.sequence
+                and not (self.is_solved[draw] or (place, draw) in self._tried)
+            ]
+            self._tried |= {(place, draw) for draw in draws}
+            guesses = [
+                self.problem.guess_from(self._sketches[d], template, self.parameters[d])
+                for d in draws
+            ]
+            if draws:
+                self._attempt(place, np.array(draws), np.array(guesses))
+
+    def _alone(self, draw: int, is_shared: bool) -> bool:
+        """Solve one draw as a run does. It says whether that has added a region."""
+        problem, row, position = self.problem, self.parameters[draw], self.position[[draw]]
+        regions = sorted(self._regions, key=lambda r: nearby.nearest(position, r.position)[1][0])
+        near = self._sketches.pop(draw, regions[0].template.sketch if regions else self.near)
+        self.alone += 1
+        try:
+            try:
+                template = problem.alone(row, near)
+            except SolveError:  # another draw may be a worse guess than a run's own
+                template = problem.alone(row, None)
+        except SolveError as error:
+            self.failures[draw] = str(error)
+            return False
+        if template is None:
+            return False
+        if shared := is_shared and problem.for_sharing(row, template, _MARGINS[bool(regions)]):
+            self._regions.append(Region(shared, position, shared.unknowns[None]))
+        template = shared or template
+        self._finish(template, np.array([draw]), template.unknowns[None])
+        return bool(shared)
+
+    def _spread(self, others: list[int]) -> None:
+        """The newest region takes the nearest draws in ever larger batches, while enough pass."""
+        draws, count, place = np.array(others, int), _FIRST_WAVE, len(self._regions) - 1
+        while len(draws):
+            region = self._regions[place]
+            order = nearby.nearest(self.position[draws], region.position)[1].argsort(kind="stable")
+            wave, draws = np.split(
+                draws[order], [count if len(draws) > 1.5 * count else len(draws)]
+            )
+            self._attempt(place, wave, region.guess(self.position[wave]))
+            self._follow_sketches()
+            if (share := self.is_solved[wave].mean()) < 0.3:
+                break
+            count = max(int(count * _GROWTH * share**2), _FIRST_WAVE)
+
+    def _attempt(self, place: int, draws: Index, guess: np.ndarray, is_kept: bool = True) -> None:
+        """Try a region's template. The draws that do not pass get a sketch, if they have none.
+
+        If `is_kept`, those that pass are examples for the region's later guesses.
+        """
+        region, template = self._regions[place], self._regions[place].template
+        unknowns, size = self._roots(template, draws, guess)
+        is_root = size <= self.problem.goal
+        self._finish(template, draws[is_root], unknowns[is_root])
+        passed = self.is_solved[draws]
+        if is_kept:
+            self._regions[place] = region.with_draws(self.position[draws[passed]], unknowns[passed])
+        self._tried |= {(place, draw) for draw in draws[is_root & ~passed].tolist()}
+        wanted = ~passed & ~np.isin(draws, [*self._sketches])
+        found = self._sketched(template, draws[wanted & is_root], unknowns[wanted & is_root])
+        # A root in another regime has held some corner on the wrong side.
+        self._sketches |= {d: s for d, s in found.items() if s.sequence == template.sketch.sequence}
+        if (wanted := ~passed & ~np.isin(draws, [*self._sketches])).any():
+            self._sketch_by_newton(template, draws[wanted], guess[wanted])
+
+    def _roots(
+        self, template: Template, draws: Index, guess: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Draws that a shared Jacobian does not solve try again in smaller groups, and then alone."""
+        unknowns, size, goal = guess.copy(), np.zeros(len(draws)), self.problem.goal
+        going, method = np.ones(len(draws), bool), partial(anderson, goal=goal)
+        for most, near in _ROUNDS:
+            members = max(min(most, going.sum() // 8), 1)
+            found = self._improve(method, template, members, draws[going], unknowns[going])
+            unknowns[going], size[going] = found
+            if not (going := (size > goal) & (size < near)).any():
+                break
+        return unknowns, size
+
+    def _sketch_by_newton(self, template: Template, draws: Index, guess: np.ndarray) -> None:
+        template, unknowns = self.problem.unconstrained(template, guess)
+        going, size = np.ones(len(draws), bool), np.zeros(len(draws))
+        for _ in range(_NEWTON_STEPS):
+            found = self._improve(damped_step, template, 1, draws[going], unknowns[going])
+            unknowns[going], size[going] = found
+            if not (going := (size > _ROUGH) & np.isfinite(size)).any():
+                break
+        self._sketches |= self._sketched(template, draws[size <= _ROUGH], unknowns[size <= _ROUGH])
+
+    def _sketched(self, template: Template, draws: Index, roots: np.ndarray) -> dict[int, Sketch]:
+        found = self.problem.sketches(template, self.parameters[draws], roots) if len(draws) else []
+        return dict(zip(draws.tolist(), found, strict=True))
+
+    @np.errstate(all="ignore")
+    def _improve(
+        self, method: Callable, template: Template, members: int, draws: Index, guess: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Solve in groups of neighbours, as many at a time as suit the processor."""
+        found, size, at_once = guess.copy(), np.zeros(len(draws)), self._at_once(template, 1)
+        order = nearby.in_groups(self.position[draws], members).reshape(-1, members)
+        for groups in np.array_split(order, min(-(-order.size // at_once), len(order))):
+            some = groups.ravel()
+            systems = self.problem.systems(
+                template, members, self.parameters[draws[some]], guess[some]
+            )
+            found[some], size[some] = method(systems)
+        return found, size
+
+    def _at_once(self, template: Template, times: int) -> int:
+        nodes = self.problem.nodes(template)
+        entries = len(template.unknowns) ** 2 // nodes
+        return max(
+            min(max(times * _NODES_AT_ONCE // nodes, 64), times * _ENTRIES_AT_ONCE // entries), 1
+        )
+
+    @np.errstate(all="ignore")
+    def _finish(self, template: Template, draws: Index, unknowns: np.ndarray) -> None:
+        parts = -(-len(draws) // self._at_once(template, 1))
+        for some in np.array_split(np.arange(len(draws)), parts) if parts else ():
+            found = self.problem.finish(template, self.parameters[draws[some]], unknowns[some])
+            self._keep(template, draws[some], *found)
+
+    def _keep(self, template: Template, draws: Index, passed: Mask, results: Results) -> None:
+        passed = passed & self.problem.approves(template, passed, results)
+        for name, each in results.items():
+            if name not in self.results:
+                self.results[name] = np.full((len(self.position), *each.shape[1:]), np.nan)
+            self.results[name][draws[passed]] = each[passed]
+        self.is_solved[draws[passed]] = True
+
+    def _on_device(self, region: Region, draws: Index, device: Device) -> Index:
+        """Solve these draws by `program`, and return those that did not converge."""
+        most = min(self._at_once(region.template, _ON_A_DEVICE), len(self.position))
+        run, size = device.program(self.problem, region, most)
+        order, left = draws[nearby.in_groups(self.position[draws], _MEMBERS_ON_A_DEVICE)], []
+        for first in range(0, len(order), size):
+            some = np.resize(order[first : first + size], size)
+            given = jax.device_put((self.parameters[some], self.position[some]), device.device)
+            converged, passed, results = jax.device_get(run(*given))
+            self._keep(region.template, some, passed, results)
+            left.append(some[~converged])
+        return np.unique(np.concatenate(left))
+
+
+def program(
+    problem: Problem, region: Region, members: int, parameters: Numbers, position: Numbers
+) -> tuple[Numbers, Numbers, Results]:
+    """A batch from its parameters to its results, as a pure function for a device.
+
+    It also says which draws converged, and which passed every test.
+    """
+    guess = region.fit(position)  # type: ignore[misc]
+    unknowns, size = anderson(
+        problem.systems(region.template, members, parameters, guess), problem.goal
+    )
+    passed, results = problem.finish(region.template, parameters, unknowns)
+    return size <= problem.goal, passed & (size <= problem.goal), results
