@@ -92,7 +92,7 @@ class Stretching(NamedTuple):
 
 
 def kinks_of(path: Path, dates: list[float]) -> tuple[np.ndarray, Index]:
-    """When corners are entered or left, other than at the shocks' `dates`, and one for each date."""
+    """When corners are entered or left, but for the shocks' `dates`, and one corner for each."""
     ends: dict[int, list[float]] = {}
     for corner, *spell in spells(path):
         ends.setdefault(corner, []).extend(spell)

@@ -9,12 +9,14 @@ import numpy as np
 from growth.arrays import Mask, Numbers, largest_over, xp
 from growth.economy import whole_path
 from growth.economy.model import Model
+from growth.economy.projections import seeks_productivity
 from growth.economy.states import states
 from growth.numerics import refine
 from growth.numerics.anderson import Systems, anderson
 from growth.numerics.boundary import present_values
 from growth.numerics.collocation import Nodes, Path
 from growth.numerics.mesh import NODES, Mesh, basis
+from growth.numerics.tape.rules import NoRule
 from growth.solvers.batch.dates import Horizon, at_dates
 from growth.solvers.batch.meshes import Stretching, kinks_of
 from growth.solvers.batch.problem import (
@@ -74,6 +76,8 @@ class PathProblem(Problem):
         self._states = states(first.layout)
         self._stocks = slice(keys, keys + len(self._states.stocks))
         self.own = self._planned(first, example)
+        if seeks_productivity(self.own):
+            raise NoRule("projected GDP")
         self._dates, given = shock_dates(self.own, horizon.start), self.parameters[:keys]
         model = self._planned(self.steps.call(family.recorded_model, given), self.parameters)
         self._programs, self._tape = path_programs(family, self.steps, model, self.own, given)
@@ -268,7 +272,7 @@ class PathProblem(Problem):
         return Systems(residual, step, guess)
 
     def _valued(self, template: Template, parameters: Numbers, unknowns: Numbers) -> _Valued:
-        """As `valued_path`. A negative purchase, or kinks out of order, count as an infinite error."""
+        """As `valued_path`. The error is infinite if a purchase is negative or kinks cross."""
         stretching = template.stretching
         points, moved = self._unpacked(stretching, unknowns)
         rate, scale, elasticity = self._settings(parameters, points)

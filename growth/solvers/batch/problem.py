@@ -84,7 +84,7 @@ class Problem:
         raise NotImplementedError
 
     def unconstrained(self, template: Template, guess: np.ndarray) -> tuple[Template, np.ndarray]:
-        """A template without branches or moving kinks, and guesses for it, for draws in any regime."""
+        """For draws in any regime, a template that holds no corner, and guesses for it."""
         return template._replace(branch=None), guess
 
     def sketches(

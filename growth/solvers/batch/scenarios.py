@@ -149,7 +149,7 @@ def _solve(
     known: Regions,
     device: Device | None,
 ) -> Results:
-    """One plan of the draws that have not failed so far. Draws that it cannot tell apart are one."""
+    """One plan of the draws that have not failed. Draws that it cannot tell apart are one."""
     draws: Index = np.flatnonzero(solved.is_solved)
     distinct, each = draws, np.arange(len(draws))
     if not plan.problem.matters[: position.shape[1]].all():

@@ -215,7 +215,7 @@ class Batch:
     def _roots(
         self, template: Template, draws: Index, guess: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draws that a shared Jacobian does not solve try again in smaller groups, and then alone."""
+        """Draws that a shared Jacobian does not solve try again in ever smaller groups."""
         unknowns, size, goal = guess.copy(), np.zeros(len(draws)), self.problem.goal
         going, method = np.ones(len(draws), bool), partial(anderson, goal=goal)
         for most, near in _ROUNDS:

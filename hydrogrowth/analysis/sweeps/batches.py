@@ -1,10 +1,11 @@
-"""Solving one batch of draws: all at once on a fixed mesh, and then the rest one at a time."""
+"""Solving one batch of draws: together where the model allows it, and the rest as a run would."""
 
 import re
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import jax
@@ -13,13 +14,17 @@ import numpy as np
 from calibration.keys import find_key, set_inputs
 from growth import SolveError
 from growth.economy.mechanism import declared
-from growth.numerics.mesh import NODES
+from growth.numerics.tape.rules import NoRule
+from growth.solvers.batch.scenarios import Regions
+from growth.solvers.batch.sharing import Device
 from hydrogrowth.analysis.function import StudyFunction
 from hydrogrowth.analysis.risk import study_function
+from hydrogrowth.analysis.sweeps.batched import BatchedStudy
 from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
 
 OK = "ok"
+QUANTILES = (0.02, 0.5, 0.98)
 _STATIC_VARIABLES = (
     "output",
     "factor_price",
@@ -43,28 +48,19 @@ class Task:
     study: LinkedStudy
     keys: tuple[str, ...]
     variables: tuple[str, ...]  # kept beside the usual ones
-    size: int  # draws that compiled code solves at once, or 0 to solve each without compiling
     device: str | None
+    quantiles: np.ndarray  # of each key's values, at `QUANTILES`
+    regions: Regions = field(default_factory=dict)  # what the first batch has found
 
     def portable(self) -> "Task":
         return replace(self, study=replace(self.study))  # without the study's cached structure
 
 
-def usual_batch_size(function: StudyFunction, draws: int, on_gpu: bool) -> int:
-    """Some tens of milliseconds of a core's work, or a fair part of a GPU's memory.
-
-    It is 0 where compiling would take longer than it saves.
-    """
-    if not (on_gpu or function.gains_by_compiling(draws)):
-        return 0
-    study = function.study
-    producers, nodes = len(study.structure.sets.producers), 1 if study.is_static else NODES
-    jacobians = (2 * producers) ** 2 * nodes
-    return int(np.clip((2e7 if on_gpu else 5e5) // jacobians, 1, 4096 if on_gpu else 32))
-
-
 class Solver:
-    """Compiles once, for batches of one size. Safe to call from several threads."""
+    """Safe to call from several threads, which take turns on each device.
+
+    A batch's results depend on its own draws and on the task alone, and not on who solves it.
+    """
 
     def __init__(self, task: Task, function: StudyFunction | None = None) -> None:
         self.task, study = task, task.study
@@ -82,53 +78,64 @@ class Solver:
         )
         self.kept = np.flatnonzero(usual | held)
         self.rows = rows.iloc[self.kept].reset_index(drop=True)
-        self._lock = threading.Lock()
-        self._in_turn = threading.Lock()  # threads that share Python's lock only slow each other
-        self._compiled: dict[Any, Any] = {}
+        self._lock, self._on = threading.Lock(), cache(self._prepare)
+        self.alone = 0  # paths or static economies that were not solved in a batch
 
     def inputs(self, values: Any) -> Any:
         return set_inputs(self.task.study.structure, list(zip(self.keys, values, strict=True)))
 
-    def batch(self, values: jax.Array, start: Any, together: bool = True) -> jax.Array:
-        """The pure function that is compiled: a row of results for each row of values.
+    def _prepare(self, device: Any) -> tuple[BatchedStudy | None, Device | None, threading.Lock]:
+        batched = None
+        if not (self.function.is_undetermined or self.function.is_for_risk):
+            with suppress(NoRule):
+                batched = BatchedStudy(
+                    self.function, self.kept, self.inputs, self.task.quantiles[1]
+                )
+        return batched, device and Device(device), threading.Lock()
 
-        A GPU solves the draws together. A core is no faster at that, and does better to take
-        them in turn, so that an easy draw need not wait for a hard one.
-        """
-
-        def one(row: jax.Array) -> jax.Array:
-            variables = set(self.rows["variable"])
-            return self.function.from_inputs(self.inputs(row), start, variables)[self.kept]
-
-        return jax.vmap(one)(values) if together else jax.lax.map(one, values)
-
-    def _on(self, device: Any) -> tuple[Any, Any]:
+    @property
+    def is_batched(self) -> bool:
+        """Whether draws are solved together. Raises `SolveError` if the study has no solution."""
         with self._lock:
-            if device not in self._compiled:
-                values = np.zeros((self.task.size, len(self.keys)))
-                values, start = jax.device_put((values, self.function.start(0)), device)
-                batch = jax.jit(partial(self.batch, together=device.platform != "cpu"))
-                self._compiled[device] = batch.lower(values, start).compile(), start
-        return self._compiled[device]
+            return self._on(None)[0] is not None
 
-    def __call__(self, values: np.ndarray, device: Any) -> tuple[np.ndarray, list[str]]:
-        size, results = self.task.size, np.full((len(values), len(self.kept)), np.nan)
-        status = self._refusals(values)
-        allowed = np.array([reason == OK for reason in status])
-        for first in range(0, allowed.sum(), size) if size else ():
-            compiled, start = self._on(device)
-            some = np.flatnonzero(allowed)[first : first + size]
-            filled = jax.device_put(values[np.resize(some, size)], device)
-            results[some] = np.asarray(compiled(filled, start))[: len(some)]
-        for draw in np.flatnonzero(allowed & ~np.isfinite(results).all(1)):
-            try:
-                with self._in_turn:
-                    results[draw] = self.function.solve_adaptively(self.inputs(values[draw]))[
-                        self.kept
-                    ]
-            except SolveError as error:
-                results[draw], status[draw] = np.nan, f"no solution: {error}"
+    def __call__(self, values: np.ndarray, device: Any = None) -> tuple[np.ndarray, list[str]]:
+        """A row of results and a status for each row of `values`. Without a `device`, in NumPy."""
+        return self._solve(values, device)[:2]
+
+    def learn(self, values: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        """Solve a first batch, and keep its meshes and guesses in the task for the others."""
+        results, status, regions = self._solve(values, None)
+        grown = {label: [region.grown() for region in each] for label, each in regions.items()}
+        self.task = replace(self.task, regions=grown)
         return results, status
+
+    def _solve(self, values: np.ndarray, device: Any) -> tuple[np.ndarray, list[str], Regions]:
+        with self._lock:
+            batched, compiled, turn = self._on(device)
+        results, status = np.full((len(values), len(self.kept)), np.nan), self._refusals(values)
+        left, regions = np.flatnonzero([reason == OK for reason in status]), {}
+        with turn:
+            if batched and len(left):
+                low, middle, high = self.task.quantiles
+                position = 2 * (values[left] - middle) / np.where(high > low, high - low, 1)
+                solved = batched.scenarios.solve(
+                    values[left], position, self.task.regions, compiled
+                )
+                if solved.is_solved.any():
+                    results[left] = batched.results(values[left], solved)
+                for place, error in solved.failures.items():
+                    status[left[place]] = f"no solution: {error}"
+                left, regions = left[~np.isfinite(results[left]).all(1)], solved.regions
+                self.alone += solved.alone
+            for draw in (each for each in left if status[each] == OK):
+                self.alone += len(self.function.solutions)
+                try:
+                    found = self.function.solve_adaptively(self.inputs(values[draw]))
+                    results[draw] = found[self.kept]
+                except SolveError as error:
+                    results[draw], status[draw] = np.nan, f"no solution: {error}"
+        return results, status, regions
 
     def _refusals(self, values: np.ndarray) -> list[str]:
         """Why each draw is not a valid study, if it is not. Valid values form a convex set."""
@@ -155,14 +162,18 @@ class Solver:
 
 
 def find_devices(name: str | None) -> list[Any]:
-    """The devices that `cpu`, `gpu` or `gpu:N` stands for; by default, the best that JAX has."""
+    """The devices that `gpu` or `gpu:N` stands for, or by default those that JAX has, if any.
+
+    A processor is None, since NumPy solves a batch there without compiling.
+    """
     kind, _, number = (name or "").casefold().partition(":")
     try:
         devices = jax.devices({"cuda": "gpu"}.get(kind, kind) or None)
-        return [devices[int(number)]] if number else devices
+        devices = [devices[int(number)]] if number else devices
     except (RuntimeError, ValueError, IndexError):
         present = ", ".join(sorted({device.platform for device in jax.devices()} | {"cpu"}))
         raise InputError(
             f"There is no device '{name}' here. This machine has: {present}. For an NVIDIA GPU, "
             "install the extra: pip install '.[gpu]'."
         ) from None
+    return [None] if devices[0].platform == "cpu" else devices

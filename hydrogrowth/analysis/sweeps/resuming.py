@@ -5,7 +5,7 @@ import json
 import logging
 import re
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,6 @@ import pandas as pd
 from hydrogrowth.analysis.sweeps.batches import OK, Solver
 from hydrogrowth.analysis.sweeps.store import CURE, FORMAT, Store, saved_plan
 from hydrogrowth.analysis.sweeps.tables import LABELS
-from hydrogrowth.analysis.sweeps.workers import Finished
 from hydrogrowth.files.code import source_hash
 from hydrogrowth.results.record import own_settings
 from hydrogrowth.study.data import StudyData
@@ -52,7 +51,6 @@ def open_store(
     restart: bool,
     solver: Solver,
     values: np.ndarray,
-    solve: Callable[[list[np.ndarray]], Finished],
 ) -> Store:
     """The store of a sweep, with whichever of its saved draws can be used.
 
@@ -68,7 +66,7 @@ def open_store(
         elif _resume(store, saved, plan, solver):
             if saved.get("fingerprint") == plan["fingerprint"]:
                 return _noting_new_results(store, solver)
-            if _still_hold(store, solver, values, solve, study.file.solver.tolerance):
+            if _still_hold(store, solver, values, study.file.solver.tolerance):
                 store.write_plan(fingerprint=plan["fingerprint"])
                 store.status = [OK if each == OK else None for each in store.status]
                 return _noting_new_results(store, solver)
@@ -189,7 +187,6 @@ def _still_hold(
     store: Store,
     solver: Solver,
     values: np.ndarray,
-    solve: Callable[[list[np.ndarray]], Finished],
     tolerance: float,
 ) -> bool:
     """A correction may act only past a kink, so the sample has each key's least and greatest."""
@@ -198,7 +195,7 @@ def _still_hold(
         return True
     spread = np.linspace(0, len(solved) - 1, _CHECKED).astype(int)
     draws = solved[np.unique([*spread, *values[solved].argmin(0), *values[solved].argmax(0)])]
-    ((_, results, _),) = solve([draws])
+    results, _ = solver(values[draws])
     now, saved = results[:, store.stored], store.rows(draws)
     # A result near zero is as accurate as the largest of its kind, and welfare is as GDP is.
     kinds = solver.rows["variable"].iloc[store.stored].replace("equivalent_variation", "real_gdp")

@@ -112,8 +112,8 @@ class Store:
         if any(saved.get(key) != self.plan.get(key) for key in same):
             raise InputError(f"{self.folder} no longer holds this sweep. Run the sweep again.")
 
-    def pending(self) -> np.ndarray:
-        return np.flatnonzero([status is None for status in self.status])
+    def is_pending(self) -> np.ndarray:
+        return np.array([status is None for status in self.status])
 
     def save(self, draws: np.ndarray, results: np.ndarray, status: list[str]) -> None:
         """`results` has a column for each of `labels`."""

@@ -6,7 +6,8 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,8 @@ from growth import SolveError
 from hydrogrowth.analysis.derivatives import single_valued
 from hydrogrowth.analysis.risk import study_function
 from hydrogrowth.analysis.selection import has_result, named_results
-from hydrogrowth.analysis.sweeps import designs, resuming, workers
-from hydrogrowth.analysis.sweeps.batches import Solver, Task, find_devices, usual_batch_size
+from hydrogrowth.analysis.sweeps import cutting, designs, resuming, workers
+from hydrogrowth.analysis.sweeps.batches import QUANTILES, Solver, Task, find_devices
 from hydrogrowth.analysis.sweeps.cluster import cluster_client
 from hydrogrowth.analysis.sweeps.tables import CALIBRATED, SweepTables
 from hydrogrowth.files.output import holding_folder
@@ -29,7 +30,6 @@ from hydrogrowth.run.solving import one_blas_thread
 from sam import InputError
 
 BATCHES = "batches"
-_SAVED_TOGETHER = 256
 
 
 def sweep(
@@ -61,7 +61,12 @@ def sweep(
         single_valued(study, list(vary))
     distributions = {key: designs.parse_distribution(key, given) for key, given in vary.items()}
     values = designs.draw(distributions, design, draws, seed)
-    on_gpu = find_devices(device if scheduler is None else None)[0].platform != "cpu"
+    if device is None and len(values) < cutting.WORTH_A_GPU:
+        device = "cpu"
+    if scheduler is None:
+        on_gpu = find_devices(device) != [None]
+    else:  # the workers have their own devices, and take a batch of any size
+        on_gpu = not (device or "cpu").casefold().startswith("cpu")
     record = study_record(study)
     plan = {
         "input files": [each["sha256"] for each in record["inputs"]],
@@ -77,9 +82,9 @@ def sweep(
     if saved:
         extra += resuming.saved_variables(Path(out or "") / BATCHES, function.rows)
     kept = tuple(dict.fromkeys([*keep, *extra]))
-    size = (batch_size or usual_batch_size(function, len(values), on_gpu)) * function.compiles
-    name = hashlib.sha256(json.dumps([plan, kept, size, device]).encode()).hexdigest()
-    solver = Solver(Task(name, study, tuple(distributions), kept, size, device), function)
+    name = hashlib.sha256(json.dumps([plan, kept, batch_size, device]).encode()).hexdigest()
+    quantiles = np.quantile(values, QUANTILES, 0)
+    solver = Solver(Task(name, study, tuple(distributions), kept, device, quantiles), function)
     require_distinct(solver.keys)
     study.check_values({key: float(each.quantile(0.5)) for key, each in distributions.items()})
 
@@ -92,24 +97,33 @@ def sweep(
             Path(tempfile.mkdtemp(prefix="hydrogrowth-")) if out is None else Path(out) / BATCHES
         )
 
-        def solve(batches: list[np.ndarray]) -> workers.Finished:
-            if client is None:
-                return workers.on_this_machine(solver, values, batches, threads)
-            return workers.on_cluster(solver, values, batches, client)
-
-        store = resuming.open_store(folder, plan, restart, solver, values, solve)
+        first, later = cutting.cut(solver, len(values), batch_size, on_gpu, client is not None)
+        store = resuming.open_store(folder, plan, restart, solver, values)
         if out is None:
             weakref.finalize(store, shutil.rmtree, folder, ignore_errors=True)
-        pending, tell = store.pending(), progress or (lambda done, total: None)
-        size = max(size, 1)
-        together = size * max(1, min(_SAVED_TOGETHER // size, len(values) // (8 * size)))
-        batches = [pending[first : first + together] for first in range(0, len(pending), together)]
-        done = len(values) - len(pending)
+        is_pending, tell = store.is_pending(), progress or (lambda done, total: None)
+        later = [draws[is_pending[draws]] for draws in later if is_pending[draws].any()]
+        done = int((~is_pending).sum())
         tell(done, len(values))
-        for chosen, results, status in solve(batches):
-            store.save(chosen, results, status)
-            done += len(chosen)
-            tell(done, len(values))
+
+        def finished() -> workers.Finished:
+            count = 0 if client else workers.process_count(solver, later, threads)
+            with workers.processes(solver, count) as pool:
+                if is_pending.any() and len(first):  # again, if need be, for what it finds
+                    results, status = solver.learn(values[first])
+                    new = is_pending[first] & (client is None)
+                    yield first[new], results[new], list(compress(status, new))
+                if client is None:
+                    yield from workers.on_this_machine(solver, values, later, pool)
+                else:
+                    yield from workers.on_cluster(solver, values, later, client)
+
+        with closing(finished()) as batches:
+            for chosen, results, status in batches:
+                if len(chosen):
+                    store.save(chosen, results, status)
+                    done += len(chosen)
+                    tell(done, len(values))
 
     table = pd.DataFrame({"draw": np.arange(len(values)), "status": store.status})
     table = table.join(pd.DataFrame(values, columns=list(distributions)))

@@ -4,10 +4,14 @@ import logging
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from contextlib import suppress
-from itertools import count, cycle, islice
-from typing import Any
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
+from itertools import count, islice
+from queue import SimpleQueue
+from typing import Any, NamedTuple
 from uuid import uuid4
 from weakref import WeakSet
 
@@ -15,32 +19,84 @@ import numpy as np
 
 from hydrogrowth.analysis.sweeps import cluster
 from hydrogrowth.analysis.sweeps.batches import Solver, Task, find_devices
+from hydrogrowth.analysis.sweeps.cutting import is_worth_processes
 from hydrogrowth.run.solving import one_blas_thread
 from sam import InputError
 
+_IDLE = 60  # seconds, after which a process that has no work ends
 _PATIENCE = 1.0  # seconds between looks at the workers, while no batch finishes
 Finished = Iterator[tuple[np.ndarray, np.ndarray, list[str]]]  # draws, results and statuses
 
 
+class Processes(NamedTuple):
+    """Workers beside this process, since Python's lock lets a process use only one core."""
+
+    executor: Any
+    started: list[Future]  # one for each, which is done once it is ready
+
+
+def process_count(solver: Solver, batches: Sequence[np.ndarray], cores: int | None) -> int:
+    """How many other processes to start for these batches, on this many cores or on all."""
+    if len(batches) < 2 or not is_worth_processes(solver, sum(map(len, batches))):
+        return 0
+    from loky import cpu_count
+
+    on_cpu = find_devices(solver.task.device) == [None]
+    return on_cpu * (min(cores or cpu_count(), len(batches)) - 1)
+
+
+@contextmanager
+def processes(solver: Solver, count: int) -> Iterator[Processes | None]:
+    """They start at once, and so get ready while this process solves the first batch."""
+    if not count:
+        yield None
+        return
+    from loky import ProcessPoolExecutor  # unlike Python's own, it does not run a script again
+
+    quiet = {"JAX_PLATFORMS": "cpu", "OPENBLAS_NUM_THREADS": "1"}
+    executor = ProcessPoolExecutor(count, timeout=_IDLE, env=quiet)
+    try:
+        task = solver.task.portable()
+        yield Processes(executor, [executor.submit(_get_ready, task) for _ in range(count)])
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
 def on_this_machine(
-    solver: Solver, values: np.ndarray, batches: Sequence[np.ndarray], workers: int | None
+    solver: Solver, values: np.ndarray, batches: Sequence[np.ndarray], others: Processes | None
 ) -> Finished:
-    """Threads are enough, since compiled code runs outside Python's lock."""
-    devices = find_devices(solver.task.device)
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    workers = workers or (cores if devices[0].platform == "cpu" else len(devices))
-    turn, pool = cycle(devices), ThreadPoolExecutor(workers)
+    """A thread for each device, and each of the `others` once it is ready, take batches in turn."""
+    devices, task = find_devices(solver.task.device), solver.task.portable()
+    free: SimpleQueue[Callable] = SimpleQueue()
+    for device in devices:
+        free.put(partial(solver, device=device))
+
+    def elsewhere(some: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        return others.executor.submit(solve_remotely, task, some).result()  # type: ignore[union-attr]
+
+    def solve(draws: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        worker = free.get()
+        try:
+            return worker(values[draws])
+        except BrokenProcessPool:  # as when memory runs out; this process goes on alone
+            worker = partial(solver, device=devices[0])
+            return worker(values[draws])
+        finally:
+            free.put(worker)
+
+    for each in others.started if others else ():
+        each.add_done_callback(lambda ready: ready.exception() or free.put(elsewhere))
+    workers = len(devices) + len(others.started if others else ())
+    pool = ThreadPoolExecutor(workers)
     try:
         yield from _as_finished(
-            lambda draws: pool.submit(solver, values[draws], next(turn)),
+            lambda draws: pool.submit(solve, draws),
             lambda running: wait(running, return_when=FIRST_COMPLETED).done,
             batches,
-            lambda: 2 * workers,
+            lambda: workers + 1,
         )
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def on_cluster(
@@ -119,13 +175,24 @@ _workers_turn = count(os.getpid())  # so that the workers of one machine start o
 def solve_remotely(task: Task, values: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """A worker keeps the solver of its latest sweep, and takes its own devices in turn."""
     devices = find_devices(task.device)
+    with one_blas_thread():
+        return _solver_for(task)(values, devices[next(_workers_turn) % len(devices)])
+
+
+def _solver_for(task: Task) -> Solver:
     with _workers_lock:
         if task.name not in _workers_solver:
             _workers_solver.clear()
             _workers_solver[task.name] = Solver(task)
-        solver, turn = _workers_solver[task.name], next(_workers_turn)
+        solver = _workers_solver[task.name]
+        if not solver.task.regions:
+            solver.task = replace(solver.task, regions=task.regions)
+    return solver
+
+
+def _get_ready(task: Task) -> bool:
     with one_blas_thread():
-        return solver(values, devices[turn % len(devices)])
+        return _solver_for(task).is_batched
 
 
 def _as_finished(
