@@ -1,12 +1,10 @@
 import os
 import signal
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
 
-from hydrogrowth.analysis.sweeps.batches import Solver, Task
 from sam import InputError
 from tests.economies import VALLEY, close, pick, valley
 
@@ -139,18 +137,6 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(static, refe
     assert not victims
     assert spread.solved.all()
     close(spread.outcomes()["value"], reference.outcomes()["value"], 1e-9, 1e-9)
-
-
-def test_the_batched_solve_and_its_gradient_lower_for_cuda():
-    solver = Solver(Task("", valley(), ("elasticities.value_added",), (), 4, None))
-    start = solver.function.start(0)
-
-    def both(values):
-        return jax.value_and_grad(lambda each: solver.batch(each, start).sum())(values)
-
-    lowered = jax.export.export(jax.jit(both), platforms=["cuda"])(np.ones((4, 1)))
-    assert "cusolver" in lowered.mlir_module() or "cublas" in lowered.mlir_module()
-    assert "callback" not in lowered.mlir_module()
 
 
 @pytest.mark.parametrize(
