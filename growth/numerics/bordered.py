@@ -59,7 +59,9 @@ class Bordered(NamedTuple):
         units = np.eye(size)[:, self.places]
         moves = solve(np.broadcast_to(units, (*shape, size, count))).reshape(paths, -1, count)
         schur = solver(border @ moves)
-        is_condition = self._is_first(shape[-2:])[..., None, None] & units.any(1)[:, None]
+        is_condition = self._is_first(shape[-2:])[..., None, None] & (
+            units.sum(1, keepdims=True) > 0
+        )
 
         def inverse(right: Numbers) -> Numbers:
             columns = right.shape[-1]

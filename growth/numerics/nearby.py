@@ -3,8 +3,10 @@
 A draw's `position` has a coordinate for each key that varies, from -1 to 1 over most of its range.
 """
 
+from functools import reduce
 from itertools import combinations_with_replacement
-from math import comb, prod
+from math import comb
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +62,7 @@ class Fit(NamedTuple):
         while len(each) <= self.powers.max():
             each.append(2 * scaled * each[-1] - each[-2])
         by_key = xp.stack(each).swapaxes(1, 2)
-        return prod(by_key[powers, key] for key, powers in enumerate(self.powers.T)).T  # type: ignore[attr-defined]
+        return reduce(mul, (by_key[powers, key] for key, powers in enumerate(self.powers.T))).T
 
 
 def fit(position: np.ndarray, solved: np.ndarray, most: int) -> Fit | None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from growth.arrays import Numbers
 from growth.numerics.collocation import Nodes, Path
 from growth.numerics.mesh import Mesh, lagrange
 
@@ -100,7 +101,7 @@ def _cuts(path: Path, piece: int, tail: float) -> list[float]:
     return cuts[1:] or smooth_cut(np.asarray(path.mesh.breaks), tail, piece, path.corners[piece])
 
 
-def smooth_cut(breaks: np.ndarray, tail: float, piece: int, margins: np.ndarray) -> list[float]:
+def smooth_cut(breaks: np.ndarray, tail: float, piece: int, margins: Numbers) -> list[float]:
     """Where to split a piece that has no kink inside, given its `margins` by node and corner."""
     start, end = np.append(breaks, np.inf)[piece : piece + 2].tolist()
     if end == np.inf:

@@ -141,7 +141,7 @@ def is_saddle(found: SteadyState, model: Model) -> bool:
     return bool(np.isfinite(found.dynamics).all() and has_saddle_roots(model, found.dynamics))
 
 
-def has_saddle_roots(model: Model, dynamics: np.ndarray) -> Numbers:
+def has_saddle_roots(model: Model, dynamics: Numbers) -> Numbers:
     """As `is_saddle`, for each of a stack of linearised laws of motion."""
     table = states(model.layout)
     slowest = _SLOWEST_STOCK if table.may_drift.any() else ZERO_ROOT

@@ -50,7 +50,7 @@ def _unlabelled(layout: Layout) -> str:
     return replace(layout, **blank).digest
 
 
-def _in_force(effects: Effects, shock: np.ndarray, intensity: np.ndarray) -> Effects:
+def _in_force(effects: Effects, shock: Numbers, intensity: np.ndarray) -> Effects:
     """Without other scenarios' effects, where there are so many that they would slow each solve.
 
     The count of rows is a power of four, so that few tapes serve every scenario.

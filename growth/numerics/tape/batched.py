@@ -53,10 +53,9 @@ class Batched:
         flat = {name: each.reshape(*each.shape[:2], -1) for name, each in arguments.items()}
         rows = (self._in_jax if is_jax(flat) else self._in_numpy)(flat, draws, nodes)
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes]).tolist()
-        return self._structure.unflatten(
-            rows[start:end].T.reshape(draws, nodes, *shape)
-            for start, end, shape in zip([0, *ends], ends, self.shapes, strict=False)
-        )
+        parts = zip([0, *ends], ends, self.shapes, strict=False)
+        leaves = [rows[start:end].T.reshape(draws, nodes, *shape) for start, end, shape in parts]
+        return jax.tree.unflatten(self._structure, leaves)
 
     def _slots(self, rounds: list[list[int]], kept: list[int]) -> dict[int, int]:
         """A place in memory for each step, which a later round takes over once it is not needed."""

@@ -204,9 +204,9 @@ class Steps:
         """Square roots. That of `smooth_max`, which is its argument's size, becomes linear."""
         found, tiny = self._each("sqrt", squared), self._write(("constant", UNROUNDED))
         for row, step in enumerate(squared.step.tolist()):
-            operation, *operands = self.steps[step] if step != KNOWN else [""]
+            operation, *operands = self.steps[step] if step != KNOWN else ("constant",)
             if operation == "add" and tiny in operands:
-                operation, argument, *_ = self.steps[sum(operands) - tiny]
+                operation, argument, *_ = self.steps[operands[operands[0] == tiny]]
                 if operation == "square":
                     place = self._branches.setdefault(argument, len(self._branches))
                     sign = self._write(("input", "branch", place))

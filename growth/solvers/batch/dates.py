@@ -30,7 +30,7 @@ def at_dates(
     table: StateTable,
     horizon: Horizon,
     parameters: Numbers,
-    branch: np.ndarray,
+    branch: Numbers,
     mesh: Mesh,
     points: Numbers,
     values: Numbers,

@@ -124,7 +124,7 @@ class PathProblem(Problem):
             error = valued.error[0]
             if size <= self.goal and error.max() <= tolerance:
                 found = trial._replace(unknowns=unknowns[0], regime=valued.regime[0])
-            rough = np.flatnonzero(~(error <= max(tolerance / margin, 3 * self.goal)))
+            rough = np.flatnonzero(~(error <= max(tolerance / margin, 3 * self.goal))).tolist()
             breaks, tail, margins = stretching.dates, stretching.tail, valued.margins[0]
             cuts = [cut for p in rough for cut in refine.smooth_cut(breaks, tail, p, margins[p])]
             if not cuts or len(breaks) > 2 * len(path.error) + 4:
@@ -175,7 +175,7 @@ class PathProblem(Problem):
             self._sketch(
                 blank._replace(
                     mesh=Mesh(breaks, tail, mesh.held),
-                    nodes=Nodes(*np.split(own, [size], -1)),
+                    nodes=Nodes(own[..., :size], own[..., size:]),
                     corners=corners,
                 )
             )

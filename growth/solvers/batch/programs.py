@@ -41,7 +41,7 @@ def inheriting(model: Model, numbers: Any) -> Model:
     shapes = [Scalars.of(leaf).value.shape for leaf in leaves]
     parts = split(numbers, {str(n): np.prod(shape, dtype=int) for n, shape in enumerate(shapes)})
     given = (part.reshape(shape) for part, shape in zip(parts.values(), shapes, strict=True))
-    return model.with_growth(**structure.unflatten(given))
+    return model.with_growth(**jax.tree.unflatten(structure, given))
 
 
 def path_programs(
@@ -64,7 +64,7 @@ def path_programs(
     if not whole_path.is_calibrated(own):
         solved = steps.call(_handed_over, solved, values)
     handed_on = [solved, steps.call(_handed_over, solved, later)]
-    trees = Programs(
+    trees = (
         (rate, scale, elasticities(model)),
         (tape.group("equations", True), tape.group("node_values", True).corners),
         steps.branches,

@@ -71,13 +71,13 @@ class Scenarios:
     def _add_paths(
         self, name: str, family: Family, solution: Solution, example: np.ndarray, times: np.ndarray
     ) -> None:
-        stocks, plans = states(solution.model.layout).stocks, []
+        stocks, plans = states(solution.model.layout).stocks, list[_Plan]()
         starts = [float(path.mesh.start) for path in solution.paths]
         for place, (path, start, end) in enumerate(
             zip(solution.paths, starts, [*starts[1:], FAR_FUTURE], strict=True)
         ):
             model = solution.planned(place)
-            given = _row(inheritance(model)) if self._plans or plans else []
+            given = _row(inheritance(model)) if self._plans or plans else np.zeros(0)
             parameters = np.concatenate([example, path.nodes.state[0, 0, stocks], given])
             horizon = Horizon(start, end, times[(start <= times) & (times < end)])
             intensity = np.asarray(model.schedule.intensity)

@@ -51,8 +51,8 @@ class Region:
         return self.fit(position)
 
     def with_draws(self, position: np.ndarray, unknowns: np.ndarray) -> "Region":
-        pairs = (self.position, position), (self.unknowns, unknowns)
-        return Region(self.template, *(np.vstack(pair) for pair in pairs))
+        rows = np.vstack([self.position, position]), np.vstack([self.unknowns, unknowns])
+        return Region(self.template, *rows)
 
     def grown(self) -> "Region":
         """For later batches, which lie among these draws."""
@@ -109,7 +109,7 @@ class Batch:
             waiting[draw], is_shared = False, len(left) > 2 and not unshared
             if self._alone(draw, is_shared):
                 self._follow_sketches()
-                self._spread([each for each in left if each != draw and each not in self._sketches])
+                self._spread(np.setdiff1d(left, [draw, *self._sketches]))
             if is_shared:  # where templates serve no other draw, make them less and less often
                 wasted = 0 if self.is_solved[left].sum() > 1 else wasted + 1
                 unshared = 2**wasted // 8
@@ -177,9 +177,9 @@ class Batch:
         self._finish(template, np.array([draw]), template.unknowns[None])
         return bool(shared)
 
-    def _spread(self, others: list[int]) -> None:
+    def _spread(self, draws: Index) -> None:
         """The newest region takes the nearest draws in ever larger batches, while enough pass."""
-        draws, count, place = np.array(others, int), _FIRST_WAVE, len(self._regions) - 1
+        count, place = _FIRST_WAVE, len(self._regions) - 1
         while len(draws):
             region = self._regions[place]
             order = nearby.nearest(self.position[draws], region.position)[1].argsort(kind="stable")

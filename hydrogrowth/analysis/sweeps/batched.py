@@ -86,6 +86,8 @@ class BatchedStudy:
             steps = Steps()
             given = [steps.input(f"_{n}", np.ones(leaf.shape[1:])) for n, leaf in enumerate(leaves)]
             welfare = recorded(lambda keys, worth: self._function.welfare(worth, self._scale(keys)))
-            self._welfare = Batched(steps, steps.call(welfare, *structure.unflatten(given)))
+            self._welfare = Batched(
+                steps, steps.call(welfare, *jax.tree.unflatten(structure, given))
+            )
         found = self._welfare(**{f"_{n}": leaf[:, None] for n, leaf in enumerate(leaves)})
         return np.hstack([each.reshape(len(keys), -1) for each in found])

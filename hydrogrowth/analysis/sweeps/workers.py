@@ -3,7 +3,7 @@
 import logging
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
@@ -25,7 +25,9 @@ from sam import InputError
 
 _IDLE = 60  # seconds, after which a process that has no work ends
 _PATIENCE = 1.0  # seconds between looks at the workers, while no batch finishes
-Finished = Iterator[tuple[np.ndarray, np.ndarray, list[str]]]  # draws, results and statuses
+Finished = Generator[
+    tuple[np.ndarray, np.ndarray, list[str]], None, None
+]  # draws, results and statuses
 
 
 class Processes(NamedTuple):
@@ -84,8 +86,12 @@ def on_this_machine(
         finally:
             free.put(worker)
 
+    def join(ready: Future) -> None:
+        if not (ready.cancelled() or ready.exception()):
+            free.put(elsewhere)
+
     for each in others.started if others else ():
-        each.add_done_callback(lambda ready: ready.exception() or free.put(elsewhere))
+        each.add_done_callback(join)
     workers = len(devices) + len(others.started if others else ())
     pool = ThreadPoolExecutor(workers)
     try:
