@@ -123,7 +123,7 @@ class ProductivityGrowth(Dated, Targeted):
     """Adds to the yearly growth of the productivity of a factor, or of all value added."""
 
     needs_time: ClassVar[bool] = True
-    size_key: ClassVar[str] = "rate"
+    sized_by: ClassVar[str] = "rate"
     kind: Literal["productivity_growth"]
     factor: str | None = None
     rate: by_account(Field(gt=-0.2, lt=0.2))  # type: ignore[valid-type]

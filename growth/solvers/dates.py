@@ -22,9 +22,18 @@ def shock_dates(model: Model, start: float) -> list[float]:
         bends = (np.abs(level[:, 1:] - reached) > 1e-13) | (np.diff(slope) != 0)
         changes |= bends[in_force[np.asarray(each.shock)]].any(0)
     dates = knots[1:][changes]
-    if model.dynamics is not None and model.growth.projections is not None:
-        dates = np.union1d(dates, model.growth.projections.knots)
+    if model.dynamics is not None:
+        dates = np.union1d(dates, projected_dates(model))
     return [start, *(float(knot) for knot in dates if knot > start)]
+
+
+def projected_dates(model: Model) -> np.ndarray:
+    """The years that the projections list, unless all is at constant rates."""
+    if (given := model.growth.projections) is None:
+        return np.zeros(0)
+    series = filter(None, (given.population, given.labour, given.productivity))
+    is_moved = given.is_sought or any(np.any(each.level) for each in series)
+    return np.asarray(given.knots) if is_moved else np.zeros(0)
 
 
 def announcements(model: Model) -> list[float]:
