@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -89,7 +90,7 @@ class RiskFunction(StudyFunction):
             vectors.append([result_vector(measures, expectations.expected(t)[1]) for t in times])
             unit = per_unit(measures, model, scale)[each.problem.classes.holding]
             prices.append(unit * each.states(0, [0.0])[1][0, 0])
-        assets = {name: [each] for name, each in solutions[0].at().assets.items()}
+        assets = jax.tree.map(lambda *a: np.stack(a), *(each.at().assets for each in solutions))
         worth = np.array([each.lifetime_consumption for each in solutions]), assets
         return self._assemble(
             np.array(vectors), worth, scale, lambda parts: np.concatenate([*parts, *prices])
