@@ -4,6 +4,7 @@ import numpy as np
 
 from growth.economy.exogenous import FADING
 from growth.economy.model import Model
+from growth.numerics.mesh import NODES
 
 MOST_DATES = 300
 _SLOW_GROWTH = 1e-4  # a year
@@ -34,6 +35,12 @@ def projected_dates(model: Model) -> np.ndarray:
     series = filter(None, (given.population, given.labour, given.productivity))
     is_moved = given.is_sought or any(np.any(each.level) for each in series)
     return np.asarray(given.knots) if is_moved else np.zeros(0)
+
+
+def nodes_for(model: Model) -> int:
+    """The nodes in a piece of time. Projections for many years make short pieces that need few."""
+    count = len(projected_dates(model))
+    return NODES if count <= 20 else 12 if count <= 40 else 7
 
 
 def announcements(model: Model) -> list[float]:

@@ -1,5 +1,6 @@
 """A first path on a coarse mesh, by Newton's method or else by continuation. Not for `jit`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,10 +13,10 @@ from growth.economy.states import states
 from growth.errors import SolveError
 from growth.numerics.collocation import Path
 from growth.numerics.continuation import from_guess
-from growth.numerics.mesh import Mesh
+from growth.numerics.mesh import NODES, Mesh
 from growth.numerics.newton import Root, newton
 from growth.solvers import diagnosis, productivity, steady
-from growth.solvers.dates import LAST_REPORTED, until_forgotten
+from growth.solvers.dates import LAST_REPORTED, nodes_for, until_forgotten
 from growth.solvers.paths import (
     as_solved,
     equations_on,
@@ -49,7 +50,7 @@ def first_solution(
         last = steady.starting_point(model) if near is None else np.dstack(near.nodes)[-1, -1]
         rest = find_steady_state(model, last)
         tail = TAIL_SLOWNESS / -rest.slowest_root
-        mesh = Mesh(np.append(dates, dates[-1] + tail * np.array([0.02, 0.06, 0.15, 0.4, 1])), tail)
+        mesh = _first_mesh(model, dates, tail, [0.02, 0.06, 0.15, 0.4, 1])
 
     def ends_well(value: np.ndarray) -> bool:
         return mesh.held is not None or is_saddle(steady.linearised(model, value[-1, -1]), model)
@@ -95,7 +96,7 @@ def _at_once(
     """What Newton's method finds unaided, with one piece between each two dates."""
     if near is not None and near.mesh.held is not None:
         return None
-    mesh = Mesh(np.array(dates), steady.rough_tail(model))
+    mesh = _first_mesh(model, dates, steady.rough_tail(model))
     root = newton(equations(mesh), guess_on(model, mesh, near), goal)
     if root.converged and is_saddle(rest := steady.linearised(model, root.value[-1, -1]), model):
         return mesh, root, rest
@@ -168,8 +169,15 @@ def _marched(
     return mesh, np.stack(columns, -1)
 
 
+def _first_mesh(model: Model, dates: list[float], tail: float, later: Sequence[float] = ()) -> Mesh:
+    """A piece between each two dates, and `later` ones that end at these multiples of `tail`."""
+    if (nodes := nodes_for(model)) < NODES:  # one such piece cannot follow the path to its end
+        later = np.sinh(np.linspace(0, 2.5, 144 // nodes)[1:]) ** 1.3 / 3
+    return Mesh(np.append(dates, dates[-1] + tail * np.array(later)), tail, None, nodes)
+
+
 def _long_mesh(model: Model, dates: list[float]) -> Mesh:
     """Pieces out to where discounting leaves nothing, for stocks that have no steady state."""
     tail = steady.rough_tail(model)
     later = until_forgotten(model, dates[-1], tail / 4)
-    return Mesh(np.append(dates, later), tail, states(model.layout).may_drift)
+    return Mesh(np.append(dates, later), tail, states(model.layout).may_drift, nodes_for(model))

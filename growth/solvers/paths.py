@@ -13,7 +13,7 @@ from growth.numerics.bordered import Bordered
 from growth.numerics.boundary import FIRST_RISE, one_column, quadrature
 from growth.numerics.collocation import Nodes, Path
 from growth.numerics.factorisation import Solve
-from growth.numerics.mesh import FAR_FUTURE, NODES, Mesh, basis
+from growth.numerics.mesh import FAR_FUTURE, Mesh, basis
 from growth.numerics.newton import Equations, Root, newton
 from growth.solvers import diagnosis, market_values, productivity, steady
 from growth.solvers.period import NodeValues, valued_path
@@ -22,7 +22,6 @@ from growth.solvers.search import search
 from growth.solvers.steady import ZERO_ROOT, SteadyState
 from growth.solvers.uniqueness import Alternatives, Conditions, describe, find_alternatives
 
-INSIDE = [NODES // 4, 3 * NODES // 4]  # two nodes well inside a piece
 _SLOWEST_STOCK = 2e-3  # a year; one that settles more slowly is followed for a long time instead
 
 
@@ -156,11 +155,18 @@ def require_saddle(model: Model, found: SteadyState) -> SteadyState:
     raise SolveError(diagnosis.not_a_saddle(model, found))
 
 
+def inside(nodes: int) -> list[int]:
+    """Two nodes well inside a piece."""
+    return [nodes // 4, 3 * nodes // 4]
+
+
 def check_path_unique(model: Model, path: Path) -> list[Alternatives]:
     """As `check_unique`, at two dates inside each piece, since its ends may lie on a kink."""
-    points = np.concatenate(path.nodes, -1)[:, INSIDE]
-    times = np.asarray(path.mesh.times)[:, INSIDE].ravel()
-    return check_unique(model, times, points.reshape(len(times), -1), path.corners[:, INSIDE])
+    nodes = inside(path.mesh.nodes)
+    points, times = np.concatenate(path.nodes, -1)[:, nodes], np.asarray(path.mesh.times)[:, nodes]
+    return check_unique(
+        model, times.ravel(), points.reshape(times.size, -1), path.corners[:, nodes]
+    )
 
 
 def check_unique(

@@ -31,12 +31,12 @@ from growth.solvers.batch.problem import (
     regime,
 )
 from growth.solvers.batch.programs import inheriting, path_programs
-from growth.solvers.dates import shock_dates
+from growth.solvers.dates import nodes_for, shock_dates
 from growth.solvers.paths import (
-    INSIDE,
     bordered,
     check_path_unique,
     has_saddle_roots,
+    inside,
     residual_tolerance,
 )
 from growth.solvers.period import NodeValues, path_error
@@ -76,8 +76,10 @@ class PathProblem(Problem):
         self._states = states(first.layout)
         self._stocks = slice(keys, keys + len(self._states.stocks))
         self.own = self._planned(first, example)
-        if seeks_productivity(self.own):
-            raise NoRule("projected GDP")
+        if seeks_productivity(self.own) or nodes_for(self.own) != NODES:
+            raise NoRule("projected GDP, or projections for many years")
+        if first.layout.has_fixed_saving:  # whose assets are valued at a return that changes
+            raise NoRule("fixed saving")
         self._dates, given = shock_dates(self.own, horizon.start), self.parameters[:keys]
         model = self._planned(self.steps.call(family.recorded_model, given), self.parameters)
         self._programs, self._tape = path_programs(family, self.steps, model, self.own, given)
@@ -289,7 +291,7 @@ class PathProblem(Problem):
         is_sound = (mesh.pieces().length > 0) & (is_negative == 0).all(2) & (rate[..., 0, 0] > 0)
         is_sound &= largest_over(found.residual[:, :, :NODES], (2, 3)) <= self.family.tolerance
         margins = found.corners[:, :, :NODES]
-        own = regime(margins[:, :, INSIDE], elasticity)
+        own = regime(margins[:, :, inside(NODES)], elasticity)
         return _Valued(mesh, points, values, margins, xp.where(is_sound, error, np.inf), own)
 
     def finish(
