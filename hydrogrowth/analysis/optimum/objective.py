@@ -1,7 +1,7 @@
 """One result of one scenario, as a function of the keys that are chosen."""
 
+import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
 from sam.errors import some
 
+_MOST_KEPT = 32
 # Amounts of money, which can be added up over accounts.
 _ADDITIVE = (
     *("equivalent_variation", "revenue", "water_rent", "land_rent", "value", "value_added"),
@@ -63,10 +64,9 @@ class Objective:
         self.noise = 0.0  # the error that a solve may leave in a value
         self._ways = directions_together(study.structure, self.keys) * np.diff(bounds)
         self._progress = progress
-        self._latest: SolvedStudy | None = None
+        self._solutions: dict[tuple[float, ...], SolvedStudy] = {}  # the latest, to start from
         self._values: dict[tuple[float, ...], float] = {}
         self._gradients: dict[tuple[float, ...], np.ndarray] = {}
-        self._solved = lru_cache(8)(self._solve)  # a gradient is asked for soon after its value
 
     def settings(self, point: np.ndarray) -> dict[str, float]:
         """The keys' values at a point."""
@@ -94,7 +94,7 @@ class Objective:
         """The objective, or minus infinity where it has no value."""
         if (place := tuple(point.tolist())) not in self._values:
             try:
-                value = float(self._solved(place).levels[self.rows.index].sum())
+                value = float(self._solve(place).levels[self.rows.index].sum())
                 if np.isnan(value):
                     raise SolveError("the result is undetermined")
                 self._values[place] = self.sign * value
@@ -108,7 +108,7 @@ class Objective:
         if (place := tuple(point.tolist())) not in self._gradients:
             found = np.full(len(point), np.nan)
             if np.isfinite(self.value(point)):
-                found = self.sign * self._derivatives(self._solved(place))
+                found = self.sign * self._derivatives(self._solve(place))
             self._gradients[place] = found
         return self._gradients[place]
 
@@ -125,11 +125,14 @@ class Objective:
             return np.full(len(self.keys), np.nan)
 
     def _solve(self, place: tuple[float, ...]) -> SolvedStudy:
+        known = self._solutions
+        if place in known:
+            return known[place]
         values = self.settings(np.array(place))
         self.study.check_values(values)
         inputs = set_inputs(self.study.structure, values)
-        if self._latest:
-            solved = self._latest.around(inputs)
+        if known:
+            solved = known[min(known, key=lambda each: math.dist(each, place))].around(inputs)
         else:  # not from the study's own values, which may have no solution
             solved = self._function(self.study)
             solved.centre = inputs
@@ -139,5 +142,7 @@ class Objective:
         size = levels[solved.rows["variable"] == kind.replace("equivalent_variation", "gdp")].max()
         tolerance = 1e-11 if self.study.is_static else self.study.file.solver.tolerance
         self.noise = self.noise or tolerance * (1.0 if kind == "share_of_consumption" else size)
-        self._latest = solved
+        known[place] = solved
+        if len(known) > _MOST_KEPT:
+            del known[next(iter(known))]
         return solved

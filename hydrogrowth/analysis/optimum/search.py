@@ -183,10 +183,7 @@ class Search:
         def is_flat(place: float) -> bool:
             return abs(self.slope(point, key, place)) <= 2 * self.flat
 
-        def end(way: int) -> float:
-            inner = point[key] + way * FAR
-            if not (0 <= inner <= 1 and is_flat(inner)):
-                return float(point[key])
+        def end(inner: float, way: int) -> float:
             for outer in [x for x in GRID[::way] if way * (x - inner) > 0]:
                 if not is_flat(outer):
                     while abs(outer - inner) > NEAR / 10:
@@ -196,8 +193,10 @@ class Search:
                 inner = outer
             return float(inner)
 
-        low, high = end(-1), end(1)
-        return (low, high) if high - low > 10 * FAR else None
+        for beside in point[key] + np.array([-FAR, FAR]) / 10:
+            if 0 <= beside <= 1 and is_flat(beside):
+                return end(beside, -1), end(beside, 1)
+        return None
 
     def has_kink(self, point: np.ndarray, key: int) -> bool:
         """Across a smooth top, the fall in the derivative shrinks with the distance."""

@@ -96,6 +96,10 @@ def test_the_charge_that_raises_most_is_at_the_kink_where_water_starts_to_lie_id
     close(best.table["value"], [rent], 1e-6)
     assert best.table["position"][0] == "kink"
     assert best.table["derivative_below"][0] > 0 > best.table["derivative_above"][0]
+    # Up to there the charge only takes rent, so any such rate is as good for welfare.
+    flat = study.optimise("policy", {RATE: (0, 300 * rent)})
+    assert flat.table["position"][0] == "flat"
+    close(flat.table["value"], [rent], 1e-4)
 
 
 @pytest.mark.parametrize("case", ["valley-households", "valley-risk"])
