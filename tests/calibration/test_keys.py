@@ -19,7 +19,18 @@ def study():
     return valley(CUT, static=True, elasticities__value_added=TABLE)
 
 
-@pytest.mark.parametrize("name", ["valley-risk", "valley-households", "tariff", "aquifer"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "valley-risk",
+        "valley-households",
+        "tariff",
+        "valley-debt",
+        "valley-projections",
+        "valley-fixed-saving",
+        "aquifer",
+    ],
+)
 def test_every_listed_key_has_its_value_and_a_file_gives_the_inputs_that_it_sets(name):
     study, random = (
         load_study(name if name == "aquifer" else CASES / name),

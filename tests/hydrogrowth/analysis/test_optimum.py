@@ -12,7 +12,7 @@ RATE = "scenarios.policy.rate"
 
 
 def two_goods(folder, **sections):
-    """A closed economy whose only distortion is a tax of 25% on the output of food."""
+    """A closed economy whose only distortion is a tax on the output of food."""
     cells = {("labour", "food"): 25, ("capital", "food"): 15, ("excise", "food"): 10}
     cells |= {("labour", "goods"): 35, ("capital", "goods"): 25, ("government", "excise"): 10}
     cells |= {("household", "labour"): 60, ("household", "capital"): 40}
@@ -59,6 +59,16 @@ def test_the_best_tariff_is_one_over_the_elasticity_of_export_demand_less_one(
     record = json.loads((tmp_path / "run.json").read_text())
     close(record["settings"]["scenarios"]["free_trade"][0]["rate"], optimum["value"][0], 1e-9)
     assert "The objective around the optimum" in (tmp_path / "report.html").read_text()
+
+
+def test_welfare_is_measured_against_the_scenario_that_a_policy_builds_on(tmp_path):
+    markup = {"kind": "markup", "accounts": ["food"], "rate": 0.2, "recipient": "household"}
+    scenarios = {"cartel": [markup], **tax("excise", 0.1, "food")}
+    study = load_study(two_goods(tmp_path, scenarios=scenarios, builds_on={"policy": "cartel"}))
+    best = study.optimise("policy", {RATE: (-0.5, 0.6)})
+    close(best.table["value"], [1 / 1.2 - 1], 0, 1e-6)
+    gain = best.results.welfare.query("scenario == 'policy'")["equivalent_variation"]
+    close(gain.sum(), best.objective, 1e-8)
 
 
 def test_a_bound_is_reported_and_any_result_can_be_minimised(tmp_path):
