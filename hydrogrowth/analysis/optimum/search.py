@@ -104,13 +104,16 @@ class Search:
 
         It stops early on reaching one of the `tops` that other starts have found.
         """
-        function, unit = self.function, 4 * self.spread
+        function = self.function
         inside = np.clip(start, 0.01, 0.99)  # at a bound, the derivative by the angle is zero
+        if not (steepest := np.abs(function.gradient(inside)).max()) > self.flat:
+            return start
+        unit = min(4 * self.spread, 50 * steepest)  # of the objective, which sets the first step
         angles = np.arcsin(np.sqrt(inside))
         state, best, height, slope = _begin(jnp.asarray(angles)), start, -np.inf, 0 * start
         for _ in range(_MOST_STEPS * len(start)):
             trial = np.asarray(state.y_eval)
-            point = np.sin(trial) ** 2
+            point = np.sin(trial) ** 2 if np.isfinite(height) else inside
             if np.isfinite(height) and not np.abs(point - best).max() > NEAR / 10:
                 break
             value, gradient = function.value(point), 0 * point
