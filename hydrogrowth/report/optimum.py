@@ -33,7 +33,7 @@ def best_values(found: OptimumTables) -> list[Part]:
             table.assign(value=[f"{value:z.6g}" for value in table["value"]]),
         ),
         f"{name}: {number(found.table['objective'].iloc[0], 6)} {unit}, the {best} that "
-        f"{found.starts['start'].max()} starts found within the bounds.",
+        "the search found within the bounds.",
     ]
 
 
