@@ -172,7 +172,7 @@ def _time_to_go(marks: list[tuple[float, int]], total: int) -> float | None:
     The first batches also set the solver up, so later ones are the better guide. But batches that
     ran side by side end together, and the gap between their ends says nothing.
     """
-    if len(marks) < 2:
+    if len(marks) < 3:  # the first batch alone can take several times as long for each draw
         return None
     (start, resumed), (first, _), (now, done) = marks[0], marks[1], marks[-1]
     pace = (now - start) / (done - resumed)

@@ -177,6 +177,7 @@ def test_the_time_to_go_is_about_right_when_batches_end_together(workers):
     """After 10 s of setting up, each worker takes 21 s over a batch of 64 draws."""
     ends = [10 + 21 * wave + 0.05 * each for wave in range(1, 5) for each in range(workers)]
     marks = [(0.0, 100)] + [(end, 100 + 64 * n) for n, end in enumerate(ends, 1)]
-    for wave, error in ((1, 0.5), (2, 0.05), (3, 0.05)):
+    assert _time_to_go(marks[:2], marks[-1][1]) is None
+    for wave, error in ((1, 0.5), (2, 0.05), (3, 0.05))[workers == 1 :]:
         so_far = marks[: wave * workers + 1]
         close(_time_to_go(so_far, marks[-1][1]), ends[-1] - so_far[-1][0], error)
