@@ -7,9 +7,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 ROOT = Path(__file__).parent.parent
 
@@ -55,7 +57,10 @@ def checkout(commit: str) -> Iterator[Path]:
 
 
 def command(arguments: list[str], cache: str, code: Path = ROOT) -> tuple[float, float]:
-    """Seconds and peak gigabytes of `hydrogrowth ARGUMENTS`, run from `code`. Needs Linux."""
+    """Seconds and peak gigabytes of `hydrogrowth ARGUMENTS`, run from `code`. Needs Linux.
+
+    The memory is that of all its processes together.
+    """
     module = "hydrogrowth.cli.app" if (code / "hydrogrowth").is_dir() else "experiments.cli"
     started = time.perf_counter()
     process = subprocess.Popen(
@@ -63,7 +68,12 @@ def command(arguments: list[str], cache: str, code: Path = ROOT) -> tuple[float,
         env=os.environ | {"HYDROGROWTH_CACHE": cache, "PYTHONPATH": str(code)},
         stdout=subprocess.DEVNULL,
     )
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    peak, watched = 0, psutil.Process(process.pid)
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        with suppress(psutil.Error):
+            family = [watched, *watched.children(recursive=True)]
+            peak = max(peak, sum(each.memory_info().rss for each in family))
+        time.sleep(0.05)
+    if ended[1]:
         raise SystemExit(f"hydrogrowth {' '.join(arguments)} failed.")
-    return time.perf_counter() - started, usage.ru_maxrss / 2**20
+    return time.perf_counter() - started, max(ended[2].ru_maxrss / 2**20, peak / 2**30)
