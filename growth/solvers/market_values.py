@@ -1,14 +1,15 @@
-"""Present values under fixed saving, at a return that changes through time. Not for `jit`."""
+"""Present values under fixed saving, at a return that changes through time."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from growth.arrays import Numbers, split
+from growth.arrays import Numbers, split, xp
 from growth.economy import dynasty, valuation
 from growth.economy.model import Model
-from growth.numerics.collocation import Path, defect, discounting, error_from
+from growth.numerics.boundary import present_values
+from growth.numerics.collocation import Path, defect, error_from
 from growth.numerics.mesh import Mesh, basis
 from growth.solvers.period import Snapshot
 
@@ -21,40 +22,42 @@ def net_return(model: Model, unknown: Numbers) -> Numbers:
     return unknown[..., split(np.arange(sum(sizes.values())), sizes)[dynasty.NET_RETURN][0]]
 
 
-def is_finite(rate: Numbers) -> bool:
+def is_finite(rate: Numbers) -> Numbers:
     """Whether values are, if this is the long run's `net_return`."""
-    return bool(rate.real > _LEAST_RETURN)
+    return rate.real > _LEAST_RETURN
 
 
-def values_at_returns(mesh: Mesh, rates: np.ndarray, paid: np.ndarray) -> np.ndarray:
-    """As `present_values`, with a rate of discount for each piece and node."""
-    if not is_finite(rates[-1, -1]):
-        return np.nan * paid
-    count = mesh.nodes
-    matrices, right = discounting(mesh.pieces(), count, 0.0, paid)
-    is_joined = right[..., -1:] != 0
-    found = np.linalg.solve(matrices + rates[..., None] * np.eye(count) * ~is_joined, right)
-    values = found[..., :-1]
-    for piece in reversed(range(len(values) - 1)):
-        values[piece] += found[piece, :, -1:] * values[piece + 1, 0]
-    return values
+def values_at_returns(mesh: Mesh, rates: Numbers, paid: Numbers) -> Numbers:
+    """As `present_values`, with a rate of discount for each piece and node. NaN if infinite."""
+    finite = is_finite(rates[..., -1:, -1:, None])
+    return xp.where(
+        finite, present_values(mesh, xp.where(finite, rates[..., None], 1), paid), np.nan
+    )
+
+
+def at_returns(
+    model: Model, mesh: Mesh, rates: Numbers, paid: Numbers, values: Numbers
+) -> tuple[Numbers, Numbers]:
+    """Equation 55: `values` with all assets but utility at capital's return, and their error.
+
+    `paid` is by piece: at its nodes, and then halfway between them.
+    """
+    is_utility, to_between = valuation.is_utility(model.layout), basis(mesh.nodes).to_between
+    found = values_at_returns(mesh, rates, paid[..., : mesh.nodes, :])
+    pieces, last = mesh.pieces(), rates[..., -1:, -1:, None].real
+    worth = to_between @ found.real
+    change = (to_between @ rates.real[..., None]) * worth - paid[..., mesh.nodes :, :].real
+    unpaid = defect(pieces, found.real, change) / (xp.abs(worth) + 0.01 / last)
+    error = error_from(pieces, last, unpaid[..., np.flatnonzero(~is_utility)])
+    return xp.where(is_utility, values, found), error
 
 
 def revalued(model: Model, path: Path, paid: np.ndarray) -> Path:
-    """The path with all its assets but utility valued at capital's return, as in equation 55.
-
-    `paid` is by piece: at its nodes, and then halfway between them. Infinite values are NaN.
-    """
-    mesh, rates = path.mesh, net_return(model, path.nodes.algebraic)
-    is_utility = valuation.is_utility(model.layout)
-    values = values_at_returns(mesh, rates, paid[:, : mesh.nodes])
-    to_between, pieces, last = basis(mesh.nodes).to_between, mesh.pieces(), rates[-1, -1].real
-    worth = to_between @ values.real
-    change = (to_between @ rates.real[..., None]) * worth - paid[:, mesh.nodes :].real
-    unpaid = defect(pieces, values.real, change) / (np.abs(worth) + 0.01 / last)
-    error = np.maximum(path.error, error_from(pieces, last, unpaid[..., ~is_utility]))
-    error = error if is_finite(last) else path.error
-    return path._replace(values=np.where(is_utility, path.values, values), error=error)
+    """The path with its values `at_returns`."""
+    rates = net_return(model, path.nodes.algebraic)
+    values, error = at_returns(model, path.mesh, rates, paid, path.values)
+    error = np.maximum(path.error, error) if is_finite(rates[-1, -1]) else path.error
+    return path._replace(values=values, error=error)
 
 
 def infinite_values(model: Model, paths: Sequence[Path]) -> list[str]:

@@ -32,25 +32,21 @@ def residual_tolerance(tolerance: float) -> float:
 
 def equations_on(mesh: Mesh, stocks: np.ndarray, model: Model, is_held: bool = False) -> Equations:
     """The path's equations. If `is_held`, the unknowns of the whole path stay at the model's."""
-    equations = _at_given_productivity(mesh, stocks, model, is_held)
-    if is_held or not seeks_productivity(model):
-        return equations
-    return productivity.meeting_gdp(equations, model, mesh)
-
-
-def _at_given_productivity(
-    mesh: Mesh, stocks: np.ndarray, model: Model, is_held: bool
-) -> Equations:
     periods = Periods(model, mesh.times, mesh.pieces().middle[:, None])
     path = bordered(model, mesh, model.growth.net_discount, is_held)
+    is_sought = seeks_productivity(model) and not is_held
 
     def residual(value: np.ndarray) -> np.ndarray:
         found = periods.with_conditions(value.reshape(-1, periods.size))
-        return path.residuals(stocks, value, found.reshape(*value.shape[:-1], -1))
+        gaps = path.residuals(stocks, value, found.reshape(*value.shape[:-1], -1))
+        return productivity.meeting_gdp(model, mesh, value, gaps) if is_sought else gaps
 
     def factorise(value: np.ndarray) -> Solve:
         found = periods.all_jacobians(value.reshape(-1, periods.size))
-        return one_column(path.eliminate(found.block(slice(None), slice(1, None))))
+        solve = path.eliminate(found.block(slice(None), slice(1, None)))
+        if is_sought:
+            solve = productivity.with_levels_free(solve, model, mesh, value.shape)
+        return one_column(solve)
 
     return Equations(residual, factorise, FIRST_RISE)
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from growth.arrays import Numbers, largest_over, xp
-from growth.economy.states import StateTable
+from growth.economy.states import states
 from growth.numerics.factorisation import SINGULAR, probe
 from growth.numerics.linear import solve_sparse
-from growth.numerics.mesh import FAR_FUTURE, Mesh
+from growth.numerics.mesh import FAR_FUTURE
 from growth.numerics.newton import RESIDUAL_TOLERANCE
+from growth.solvers.batch.draws import Draws
 from growth.solvers.batch.meshes import interpolation
-from growth.solvers.batch.problem import Results, Unrolled
-from growth.solvers.batch.programs import Programs
+from growth.solvers.batch.problem import Results
 from growth.solvers.snapshots import MOMENT, NEAR
 
 
@@ -24,30 +24,22 @@ class Horizon(NamedTuple):
     times: np.ndarray  # of its results
 
 
-def at_dates(
-    programs: Programs,
-    tape: Unrolled,
-    table: StateTable,
-    horizon: Horizon,
-    parameters: Numbers,
-    branch: Numbers,
-    mesh: Mesh,
-    points: Numbers,
-    values: Numbers,
-) -> tuple[Numbers, Results]:
+def at_dates(draws: Draws, values: Numbers, horizon: Horizon) -> tuple[Numbers, Results]:
     """As `settle`: one Newton step makes each date an equilibrium. It says for which draws it did.
 
-    The results by date start with the plan's own, and end with the far future's `dynamics`.
+    Beside the results by date, it gives the far future's `dynamics` and what the plan hands on.
     """
-    draws, size, count = len(points), table.size, points.shape[-1]
-    points, values = (each.reshape(draws, -1, each.shape[-1]) for each in (points, values))
-    times, given = np.append(horizon.times, FAR_FUTURE), parameters[:, None]
+    (_, programs, tape, *_), table = draws.model, states(draws.model.own.layout)
+    mesh, points, branch = draws.mesh, draws.points, np.asarray(draws.template.branch)
+    size, count = table.size, points.shape[-1]
+    points, values = (each.reshape(len(points), -1, each.shape[-1]) for each in (points, values))
+    times, given = np.append(horizon.times, FAR_FUTURE), draws.given
     weights = interpolation(mesh, np.append(times, horizon.end))
     dated, worth = weights @ points, weights @ values
     # On a kink the Jacobian has two sides, and the interest rate is that of the moment after.
     after = interpolation(mesh, times + MOMENT)
     sides = branch[:, :1] if (branch == branch[:, :1]).all() else xp.round(after @ branch[0])
-    common = {"parameters": given, "time": times[None], "side": times[None], "branch": sides}
+    common = given | {"time": times[None], "side": times[None], "branch": sides}
     found = tape.program("equations", True)(**common, point=dated[:, :-1])
     entries = tape.program("jacobians", True)(**common, point=after @ points)
     jacobian = tape.pattern._replace(data=entries.reshape(-1, entries.shape[-1]))
@@ -66,13 +58,13 @@ def at_dates(
             jacobian.block(rows, first).dense()
             - jacobian.block(rows, later).dense() @ solved[..., 2:]
         )
-        return own.reshape(draws, len(times), -1, 1 + size)
+        return own.reshape(len(points), len(times), -1, 1 + size)
 
     fall = -(total(slice(count, count + 1))[:, :, 0] * ahead).sum(-1)
-    change = xp.pad(solved[..., 0], ((0, 0), (size, 0))).reshape(draws, len(times), -1)
+    change = xp.pad(solved[..., 0], ((0, 0), (size, 0))).reshape(len(points), len(times), -1)
     shown = slice(len(horizon.times))
     results, missed = programs.results(
-        parameters=given,
+        **given,
         time=times[None, shown],
         side=times[None, shown],
         point=dated[:, shown] - change[:, shown],
@@ -82,10 +74,10 @@ def at_dates(
     is_settled = (
         (largest_over(found[:, shown, rest], (1, 2)) <= NEAR)
         & (largest_over(missed, 1) <= 10 * RESIDUAL_TOLERANCE)
-        & (largest_over(solved[..., 1].reshape(draws, -1), 1) < SINGULAR)
+        & (largest_over(solved[..., 1].reshape(len(points), -1), 1) < SINGULAR)
     )
     for_scenarios, for_next = programs.handed_on(
-        parameters=given, point=points[:, :1], values=values[:, :1], later=worth[:, -1:]
+        **given, point=points[:, :1], values=values[:, :1], later=worth[:, -1:]
     )
     return is_settled, results | {
         "dynamics": total(slice(size))[:, -1, :, 1:],

@@ -6,12 +6,11 @@ import numpy as np
 
 from growth.arrays import Index, Mask, Numbers, xp
 from growth.numerics.collocation import Path
-from growth.numerics.mesh import NODES, Mesh, basis
+from growth.numerics.mesh import Mesh, basis
 from growth.solvers.diagnosis import spells
 
 _TOGETHER = 1e-4  # years, within which corners count as changing at one date
 _MOST_MOVED = 0.4  # of the way to the next kink or shock, in one step
-_GRID = basis(NODES).nodes
 
 
 class Kinks(NamedTuple):
@@ -33,6 +32,7 @@ class Stretching(NamedTuple):
     scale: float
     tail: float
     held: Mask | None
+    nodes: int
 
     @classmethod
     def of(cls, path: Path, dates: list[float], scale: float) -> "Stretching":
@@ -45,14 +45,16 @@ class Stretching(NamedTuple):
         breaks = np.append(anchors, others)
         kinks = Kinks(np.searchsorted(breaks, kinked), corner)
         is_anchor = np.arange(len(breaks)) < len(anchors)
-        return cls(breaks, is_anchor, kinks, scale, float(path.mesh.tail), path.mesh.held)
+        return cls(
+            breaks, is_anchor, kinks, scale, float(path.mesh.tail), path.mesh.held, path.mesh.nodes
+        )
 
     @classmethod
     def as_it_is(cls, mesh: Mesh, scale: float) -> "Stretching":
         """For the one draw that a run made this mesh for."""
         none, breaks = np.zeros(0, int), np.asarray(mesh.breaks)
         kinks, every = Kinks(none, none), np.ones(len(breaks), bool)
-        return cls(breaks, every, kinks, scale, float(mesh.tail), mesh.held)
+        return cls(breaks, every, kinks, scale, float(mesh.tail), mesh.held, mesh.nodes)
 
     def with_kinks_fixed(self) -> "Stretching":
         return self._replace(kinks=Kinks(*(each[:0] for each in self.kinks)))
@@ -65,7 +67,7 @@ class Stretching(NamedTuple):
 
     @property
     def own(self) -> Mesh:
-        return Mesh(self.dates, self.tail, self.held)
+        return Mesh(self.dates, self.tail, self.held, self.nodes)
 
     def mesh(self, moved: Numbers, scale: Numbers) -> Mesh:
         """For draws with these scales, whose kinks have `moved` by so many years."""
@@ -76,7 +78,7 @@ class Stretching(NamedTuple):
         longer = scale / self.scale
         breaks = self.dates + moved @ np.reshape(follows, (-1, len(self.dates)))
         breaks += (longer[:, None] - 1) * np.maximum(self.dates - anchors[-1], 0)
-        return Mesh(breaks, self.tail * longer, self.held)
+        return Mesh(breaks, self.tail * longer, self.held, self.nodes)
 
     def delays(self, mesh: Mesh, margins: Numbers) -> Numbers:
         """How many years after each kink's break its corner's margin reaches 0, to first order."""
@@ -113,8 +115,8 @@ def interpolation(mesh: Mesh, times: np.ndarray) -> Numbers:
     elapsed = (times[:, None] - start) / length
     is_own = (elapsed >= 0) & (is_tail | (times[:, None] < xp.roll(start, -1, -1)))
     tau = xp.where(is_own, xp.where(is_tail, -xp.expm1(-xp.abs(elapsed)), elapsed), 0).sum(-1)
-    gaps = tau[..., None] - _GRID
-    signs = (-1.0) ** np.arange(NODES) * np.where(np.isin(_GRID, _GRID[[0, -1]]), 0.5, 1)
+    gaps, signs = tau[..., None] - basis(mesh.nodes).nodes, (-1.0) ** np.arange(mesh.nodes)
+    signs[[0, -1]] /= 2
     weights = signs / xp.where(gaps == 0, 1e-200, gaps)  # the barycentric formula
     weights /= weights.sum(-1, keepdims=True)
     return (is_own[..., None] * weights[..., None, :]).reshape(len(tau), len(times), -1)

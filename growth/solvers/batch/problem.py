@@ -93,8 +93,10 @@ class Problem:
         """What each of these roots, which may have failed the tests, shows of its draw."""
         raise NotImplementedError
 
-    def guess_from(self, sketch: Sketch, template: Template, parameters: np.ndarray) -> np.ndarray:
-        """A draw's unknowns for a template that has the same `sequence`."""
+    def guesses_from(
+        self, sketches: list[Sketch], template: Template, parameters: np.ndarray
+    ) -> np.ndarray:
+        """Some draws' unknowns for a template that has the same `sequence`."""
         raise NotImplementedError
 
     def finish(
@@ -150,19 +152,16 @@ class Unrolled:
         return Batched(self._steps, found.data if name == "jacobians" else found)
 
 
-def branches_at(program: Batched, nodes: int, **arguments: Numbers) -> np.ndarray:
-    """By node, the branches that hold for most of each run of `nodes`, in one draw.
+def branches_at(arguments: Callable[[np.ndarray], np.ndarray], count: int) -> np.ndarray:
+    """For one draw and by node, the branches that hold inside each piece of time.
 
-    `program` gives the arguments of `smooth_max`, some of which depend on other branches.
+    `arguments` gives the `count` of `smooth_max` by piece and node. Some depend on other branches.
     """
-    (count,) = program.shapes[0]
     branch = np.ones((1, 1, count))
     for _ in range(_MOST_NESTED):
-        signs = np.sign(np.nan_to_num(program(**arguments, branch=branch)))
-        inside = signs.reshape(signs.shape[1] // nodes, nodes, count)[
-            :, slice(1, -1) if nodes > 2 else slice(None)
-        ]
-        earlier, branch = branch, np.sign(inside.sum(1)).repeat(nodes, 0)[None]
+        signs = np.sign(np.nan_to_num(arguments(branch)))
+        inside = signs[:, 1:-1] if signs.shape[1] > 2 else signs
+        earlier, branch = branch, np.sign(inside.sum(1)).repeat(signs.shape[1], 0)[None]
         if (earlier == branch).all():
             break
     return branch

@@ -8,6 +8,7 @@ import numpy as np
 from growth.arrays import Numbers, split, xp
 from growth.economy import whole_path
 from growth.economy.model import Model
+from growth.economy.projections import seeks_productivity
 from growth.economy.quantities import sells_back
 from growth.economy.valuation import assets
 from growth.numerics.tape.batched import Batched
@@ -18,10 +19,20 @@ from growth.solvers.programs import growth_program
 from growth.solvers.steady import rough_tail, starting_point
 
 
+class Settings(NamedTuple):
+    """Of one draw, given its first point."""
+
+    net_discount: Numbers
+    scale: Numbers  # in years, of its mesh
+    elasticities: Numbers
+    real_gdp: Numbers  # that its projections ask for, if productivity is sought
+
+
 class Programs(NamedTuple):
     """Each takes `parameters`, and what it needs of `time`, `side`, `point` and the like."""
 
-    settings: Batched  # of a draw, from its first point: `net_discount`, a scale, the elasticities
+    settings: Batched
+    scale: Batched
     with_margins: Batched  # the equations with corners held, and the margins of those
     branches: Batched  # what has the sign of the right `branch`
     node_values: Batched  # and whether a purchase is negative
@@ -54,6 +65,15 @@ def path_programs(
         np.ones(sum(assets(own.layout).values())),
     )
     values, later = steps.input("values", worth), steps.input("later", worth)
+    real_gdp = np.zeros(0)
+    if seeks_productivity(own):
+        given: Any = model.growth.projections
+        levels = steps.input("levels", np.zeros(len(given.productivity.knots.value) - 1))
+        series = given.productivity._replace(level=Scalars.joined([0.0, levels]))
+        model, real_gdp = (
+            model.with_growth(projections=given._replace(productivity=series)),
+            given.real_gdp,
+        )
     # Each date carries the unknowns of the whole path, so any point gives the model as solved.
     solved = steps.call(_as_solved, model, point, whole_path.where(own, "is_free"))
     dated = Scalars.joined([time, point])
@@ -65,7 +85,8 @@ def path_programs(
         solved = steps.call(_handed_over, solved, values)
     handed_on = [solved, steps.call(_handed_over, solved, later)]
     trees = (
-        (rate, scale, elasticities(model)),
+        Settings(rate, scale, elasticities(model), real_gdp),
+        scale,
         (tape.group("equations", True), tape.group("node_values", True).corners),
         steps.branches,
         (tape.group("node_values"), is_negative),

@@ -148,12 +148,11 @@ class Batch:
                 and not (self.is_solved[draw] or (place, draw) in self._tried)
             ]
             self._tried |= {(place, draw) for draw in draws}
-            guesses = [
-                self.problem.guess_from(self._sketches[d], template, self.parameters[d])
-                for d in draws
-            ]
             if draws:
-                self._attempt(place, np.array(draws), np.array(guesses))
+                sketches, rows = [self._sketches[draw] for draw in draws], self.parameters[draws]
+                self._attempt(
+                    place, np.array(draws), self.problem.guesses_from(sketches, template, rows)
+                )
 
     def _alone(self, draw: int, is_shared: bool) -> bool:
         """Solve one draw as a run does. It says whether that has added a region."""

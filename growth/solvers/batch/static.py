@@ -55,10 +55,8 @@ class StaticProblem(Problem):
         if found.alternatives:
             return None
         one = parameters[None], found.unknown[None]
-        own, branch = (
-            self._regime_at(*one)[0],
-            self._at(partial(branches_at, self._branches, 1), *one),
-        )
+        own, program = self._regime_at(*one)[0], self._branches
+        branch = branches_at(lambda each: self._at(program, *one, branch=each), *program.shapes[0])
         return Template(np.asarray(found.unknown), own, branch, Sketch(tuple(own), found.unknown))
 
     def systems(
@@ -80,8 +78,10 @@ class StaticProblem(Problem):
     ) -> list[Sketch]:
         return list(map(Sketch, map(tuple, self._regime_at(parameters, roots)), roots))
 
-    def guess_from(self, sketch: Sketch, template: Template, parameters: np.ndarray) -> np.ndarray:
-        return sketch.solved
+    def guesses_from(
+        self, sketches: list[Sketch], template: Template, parameters: np.ndarray
+    ) -> np.ndarray:
+        return np.array([each.solved for each in sketches])
 
     def finish(
         self, template: Template, parameters: Numbers, unknowns: Numbers
@@ -95,5 +95,5 @@ class StaticProblem(Problem):
         return regime(*(each[:, 0] for each in self._at(self._regime, parameters, unknowns)))
 
     @staticmethod
-    def _at(program: Any, parameters: Numbers, unknowns: Numbers, **others: Numbers) -> Any:
+    def _at(program: Batched, parameters: Numbers, unknowns: Numbers, **others: Numbers) -> Any:
         return program(parameters=parameters[:, None], unknown=unknowns[:, None], **others)

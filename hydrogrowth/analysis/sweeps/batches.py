@@ -86,7 +86,8 @@ class Solver:
 
     def _prepare(self, device: Any) -> tuple[BatchedStudy | None, Device | None, threading.Lock]:
         batched = None
-        if not (self.function.is_undetermined or self.function.is_for_risk):
+        # Where the study itself has blanks, its draws need a run's tests to place theirs.
+        if np.isfinite(self.function.levels[self.kept]).all() and not self.function.is_for_risk:
             with suppress(NoRule):
                 batched = BatchedStudy(
                     self.function, self.kept, self.inputs, self.task.quantiles[1]
