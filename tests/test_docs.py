@@ -77,7 +77,7 @@ def test_a_tutorials_notebook_is_its_page(page):
     cells = ["".join(cell["source"]) for cell in notebook["cells"] if cell["cell_type"] == "code"]
     examples = [each for each in blocks(page) if each[0] != "prints"]
     for cell, (_, _, code) in zip(cells, examples, strict=True):
-        assert cell.endswith(code.strip())
+        assert re.sub(r"(?m)^!", "", cell).endswith(code.strip())
 
 
 def test_the_map_of_the_code_names_what_exists():

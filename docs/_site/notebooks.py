@@ -7,7 +7,9 @@ import nbformat
 from nbformat import v4
 
 TUTORIALS = Path(__file__).parents[1] / "tutorials"
-_CODE = re.compile(r"(Save as `\S+`:\n\n|<!-- [^\n]*? -->\n|)```(\w+)\n(.*?)\n```", re.DOTALL)
+_CODE = re.compile(
+    r"((?:Save as|Add to) `\S+`:\n\n|<!-- [^\n]*? -->\n|)```(\w+)\n(.*?)\n```", re.DOTALL
+)
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
@@ -20,6 +22,8 @@ def notebook_text(page: Path) -> str:
     for above, language, code, prose in zip(*(rest[n::4] for n in range(4)), strict=True):
         if above.startswith("Save as"):
             code = f"%%writefile {above.split('`')[1]}\n{code}"
+        elif above.startswith("Add to"):
+            code = f"%%writefile -a {above.split('`')[1]}\n\n{code}"
         elif language == "sh":
             code = re.sub(r"(?m)^", "!", code)
         cells += [] if above == "<!-- prints -->\n" else [v4.new_code_cell(code)]

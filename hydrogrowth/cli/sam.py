@@ -32,6 +32,7 @@ from hydrogrowth.cli.sam_roles import repair, roles
 from sam import InputError, read_sam, read_table
 from sam.balancing import drop_dead_ends
 from sam.matrix import BALANCE_TOLERANCE
+from sam.names import Names
 from sam.slips import MAX_GAP, describe_gap, gap_shares, is_one_cell, suspect_cell
 from sam.vocabulary import suggested_roles
 
@@ -188,7 +189,9 @@ def _fixed_cells(
 @app.command()
 def aggregate(
     file: File,
-    mapping: Annotated[Path, typer.Option(help="Which accounts to merge: account,group.")],
+    mapping: Annotated[
+        Path, typer.Option(help="Which accounts to merge: account,group. | separates several.")
+    ],
     out: Out,
     sheet: Sheet = None,
     range: Range = None,
@@ -199,7 +202,14 @@ def aggregate(
     check_outputs([out], [file, mapping])
     sam = read_sam(file, sheet=sheet, range=range, decimal=decimal, encoding=encoding)
     table = read_lines(mapping, ("account", "group"), key=("account",), encoding=encoding)
-    groups = dict(zip(resolve(sam, table, "account", mapping), table["group"], strict=True))
+    table["account"] = [
+        [each] if Names(sam.accounts).get(each) else each.split("|") for each in table["account"]
+    ]
+    table, groups = table.explode("account"), {}
+    names = resolve(sam, table, "account", mapping)
+    for line, name, group in zip(table.index, names, table["group"], strict=True):
+        if groups.setdefault(name, group) != group:
+            raise InputError(f"{mapping}, line {line}: '{name}' is in another group already.")
     save(accounts.aggregate(sam, groups), out)
 
 

@@ -13,7 +13,7 @@ _RATES = {
     "foreign_interest_rate": "Interest on foreign debt, %",
 }
 _OF_GDP = {
-    "government_deficit": "Deficit, % of GDP",
+    "government_deficit": "Primary deficit, % of GDP",
     "public_debt": "New public debt, % of GDP",
     "foreign_debt": "New foreign debt, % of GDP",
 }

@@ -117,7 +117,11 @@ def _appraisal(results: ResultTables, unit: str) -> Iterator[Part]:
         table = percent.unstack("scenario", sort=False).round(7) + 0.0
         yield "Gain, % of consumption for ever", table.rename_axis("household").reset_index()
     if len(results.projects):
-        yield f"Projects: present values in {unit}", readable(results.projects)
+        figures = results.projects.drop(columns=["benefits_of", "reference"], errors="ignore")
+        yield f"Projects: present values in {unit}", readable(figures)
+        for name, shocks in results.projects.groupby("scenario", sort=False)["benefits_of"]:
+            against, counted = results.reference(str(name)), shocks.iloc[0]
+            yield f"'{name}' is set against '{against}'. Its benefits are those of: {counted}."
         yield HOW_IT_IS_APPRAISED
         for name, rows in results.financing.groupby("scenario", sort=False):
             title = f"Ways to pay for '{name}': gain, % of consumption for ever"

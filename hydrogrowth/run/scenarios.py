@@ -10,7 +10,7 @@ import jax
 from growth import Model, SolveError
 from hydrogrowth.run.extending import blame
 from hydrogrowth.run.linked import LinkedStudy
-from hydrogrowth.run.repayment import narrow_tax, weak_rule
+from hydrogrowth.run.repayment import narrow_tax, plainly_weak_rule, weak_rule
 from hydrogrowth.run.solving import (
     baseline_model,
     check_scenarios,
@@ -31,8 +31,9 @@ def solve_scenarios(
     Raises `SolveError` if the baseline has no solution, since the others are measured against it.
     """
 
+    solve = partial(solve_scenario, study)
+
     def explained(error: SolveError, model: Model, name: str) -> str:
-        solve = partial(solve_scenario, study)
         if weak := weak_rule(model, solve):
             if name == "baseline":
                 raise InputError(f"{study.path}: {weak}") from None
@@ -42,6 +43,9 @@ def solve_scenarios(
     progress("Calibrating")
     model = jax.device_get(uncalibrated_model(study.structure, study.structure.inputs))
     check_scenarios(study, model, method)
+    with one_blas_thread():
+        if weak := plainly_weak_rule(model, solve):
+            raise InputError(f"{study.path}: {weak}")
     if method != "relaxation":  # the others cannot solve for a discount rate
         model = baseline_model(study, study.structure.inputs)
     solutions: dict[str, Any] = {}
