@@ -106,34 +106,39 @@ class Draws:
             )
         fixed = None if has_kinks else bordered(own, self.mesh, self.rate)
 
-        def residual(unknowns: Numbers) -> Numbers:
-            now = Draws(model, template, self.parameters, unknowns, self.settings)
+        def some(draws: Any, unknowns: Numbers) -> Draws:
+            settings = type(self.settings)(*(each[draws] for each in self.settings))
+            return Draws(model, template, self.parameters[draws], unknowns, settings)
+
+        def residual(draws: Any, unknowns: Numbers) -> Numbers:
+            now = some(draws, unknowns)
             if has_kinks:
                 found, margins = now.at(model.programs.with_margins)
             else:
                 found = now.at(model.tape.program("equations", is_held))
-            path = fixed or bordered(own, now.mesh, self.rate)
-            gaps = path.residuals(self.parameters[:, model.stocks], now.points, found)
+            if fixed is None or np.ndim(fixed.weights) < 4:
+                path = bordered(own, now.mesh, now.rate)
+            else:  # discounted weights are dear, and stay as they are while no kink moves
+                path = fixed._replace(mesh=now.mesh, weights=fixed.weights[draws])
+            gaps = path.residuals(now.parameters[:, model.stocks], now.points, found)
             if is_sought:
                 gaps += productivity.unmet_gdp(
-                    own, self.stretching.own, now.points, self.settings.real_gdp
+                    own, self.stretching.own, now.points, now.settings.real_gdp
                 )
             gaps = gaps.reshape(len(gaps), -1)
             if not has_kinks:
                 return gaps
             return xp.hstack([gaps, _DATE_WEIGHT * self.stretching.delays(now.mesh, margins)])
 
-        def step(unknowns: Numbers, missed: Numbers) -> Numbers:
+        def step(draws: Any, unknowns: Numbers, missed: Numbers) -> Numbers:
             gaps, delays = self._unpacked(missed)
-            change = -by_member(solve, members, gaps)
+            change = -by_member(solve, members, len(self.points), draws, gaps)
             if not has_kinks:
                 return change.reshape(len(change), -1)
             # Moving a break leaves the path as it is, so the nodes slide along it.
-            (points, moved), delays = self._unpacked(unknowns), delays / (YEARS * _DATE_WEIGHT)
-            mesh, later = (
-                self.stretching.mesh(a, self.settings.scale) for a in (moved, moved + delays)
-            )
-            grid, target = basis(mesh.nodes), points + change
+            now, delays = some(draws, unknowns), delays / (YEARS * _DATE_WEIGHT)
+            mesh, later = now.mesh, self.stretching.mesh(now.moved + delays, now.settings.scale)
+            grid, target = basis(mesh.nodes), now.points + change
             slid = mesh.pieces().speed(grid.nodes) * (later.times - mesh.times)
             change += slid[..., None] * (grid.derivative @ (target - target[:, :, :1]))
             return xp.hstack([change.reshape(len(change), -1), delays / YEARS])

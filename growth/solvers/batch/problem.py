@@ -8,7 +8,8 @@ import numpy as np
 
 from growth.arrays import Mask, Numbers, xp
 from growth.economy.model import Model
-from growth.numerics.anderson import Systems
+from growth.numerics.anderson import EVERY, Systems
+from growth.numerics.factorisation import Solve
 from growth.numerics.refine import AT_CORNER
 from growth.numerics.tape import Jacobians, Program
 from growth.numerics.tape.batched import Batched
@@ -187,7 +188,11 @@ def leaders(rows: Numbers, members: int) -> Numbers:
     )
 
 
-def by_member(solve: Callable[[Numbers], Numbers], members: int, right: Numbers) -> Numbers:
-    """Apply each group's inverse Jacobian, which takes columns, to the rows of its members."""
+def by_member(solve: Solve, members: int, count: int, draws: Any, right: Numbers) -> Numbers:
+    """Apply each group's inverse Jacobian, which takes columns, to these of `count` draws."""
+    if draws is not EVERY:
+        every = np.zeros((count, *right.shape[1:]))
+        every[draws] = right
+        return by_member(solve, members, count, EVERY, every)[draws]
     columns = xp.moveaxis(right.reshape(-1, members, *right.shape[1:]), 1, -1)
     return xp.moveaxis(solve(columns), -1, 1).reshape(right.shape)

@@ -6,7 +6,7 @@ is too coarse, another draw is solved as a run and becomes the template for what
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -39,6 +39,7 @@ class Region:
     template: Template
     position: np.ndarray
     unknowns: np.ndarray
+    is_guessed: bool = False  # whether its guesses serve, or its draws came from sketches
     degree: int = 2  # a higher one is for guesses inside the region, and would fail beyond it
 
     @cached_property
@@ -52,12 +53,12 @@ class Region:
 
     def with_draws(self, position: np.ndarray, unknowns: np.ndarray) -> "Region":
         rows = np.vstack([self.position, position]), np.vstack([self.unknowns, unknowns])
-        return Region(self.template, *rows)
+        return replace(self, position=rows[0], unknowns=rows[1])
 
     def grown(self) -> "Region":
         """For later batches, which lie among these draws."""
         kept = slice(None, None, -(-len(self.position) // _MOST_EXAMPLES))
-        return Region(self.template, self.position[kept], self.unknowns[kept], 8)
+        return replace(self, position=self.position[kept], unknowns=self.unknowns[kept], degree=8)
 
 
 class Device:
@@ -126,10 +127,15 @@ class Batch:
 
     def _follow_known(self, device: Device | None) -> None:
         """Each draw tries the region that has the draw nearest to it."""
-        regions, chosen = self._regions.copy(), np.zeros(len(self.position), int)
-        if len(regions) > 1:
-            chosen = np.argmin([nearby.nearest(self.position, r.position)[1] for r in regions], 0)
-        for place, region in enumerate(regions):
+        places = [p for p, region in enumerate(self._regions) if region.is_guessed or p == 0]
+        chosen = np.zeros(len(self.position), int)
+        if len(places) > 1:
+            among = (self._regions[place].position for place in places)
+            chosen = np.take(
+                places, np.argmin([nearby.nearest(self.position, a)[1] for a in among], 0)
+            )
+        for place in places:
+            region = self._regions[place]
             draws = np.flatnonzero(chosen == place)
             if device and region.fit and len(draws) * 8 >= len(self.position):
                 draws = self._on_device(region, draws, device)
@@ -186,6 +192,8 @@ class Batch:
                 draws[order], [count if len(draws) > 1.5 * count else len(draws)]
             )
             self._attempt(place, wave, region.guess(self.position[wave]))
+            if self.is_solved[wave].mean() > 0.5:
+                self._regions[place] = replace(self._regions[place], is_guessed=True)
             self._follow_sketches()
             if (share := self.is_solved[wave].mean()) < 0.3:
                 break

@@ -68,8 +68,8 @@ class StaticProblem(Problem):
         shared = at(jacobians, leaders(parameters, members), leaders(guess, members))
         solve = solver(self._tape.pattern._replace(data=shared[:, 0]))
         return Systems(
-            lambda unknown: at(equations, parameters, unknown)[:, 0],
-            lambda _, residual: -by_member(solve, members, residual),
+            lambda draws, unknown: at(equations, parameters[draws], unknown)[:, 0],
+            lambda draws, _, residual: -by_member(solve, members, len(guess), draws, residual),
             guess,
         )
 
