@@ -175,6 +175,8 @@ class Steps:
             return Scalars(number.value.astype(operation), number.step)
         if operation == "bool":
             return each("ne", first, 0)
+        if operation == "pow" and operands[1].equals(-2).all():  # as in a quotient's derivative
+            return each("div", 1.0, each("square", first))
         if operation == "rsqrt":
             return each("div", 1.0, each("sqrt", first))
         if operation == "one_minus_square":
@@ -197,8 +199,28 @@ class Steps:
         steps = np.stack([self.steps_of(each[left]) for each in operands], -1)
         if operation in _COMMUTATIVE:
             steps.sort(-1)
-        step[left] = [self._write((operation, *each)) for each in steps.tolist()]
+        write = self._signed if operation in ("add", "sub", "mul", "div", "neg") else self._write
+        step[left] = [write((operation, *each)) for each in steps.tolist()]
         return Scalars(value, step)
+
+    def _signed(self, step: tuple) -> int:
+        """Write arithmetic with the signs of its operands moved outside, where most cancel."""
+        operation, *operands = step
+        is_negated = [self.steps[each][0] == "neg" for each in operands]
+        if not any(is_negated):
+            return self._write(step)
+        plain = [
+            self.steps[a][1] if flag else a for a, flag in zip(operands, is_negated, strict=True)
+        ]
+        if operation == "neg":
+            return plain[0]
+        if operation in ("mul", "div"):
+            found, is_negative = self._write((operation, *plain)), is_negated[0] != is_negated[1]
+        else:
+            first, second = is_negated[0], is_negated[1] != (operation == "sub")
+            step = ("add", *plain) if first == second else ("sub", *plain[:: -1 if first else 1])
+            found, is_negative = self._write(step), first and second
+        return self._write(("neg", found)) if is_negative else found
 
     def _on_branch(self, squared: Scalars) -> Scalars:
         """Square roots. That of `smooth_max`, which is its argument's size, becomes linear."""

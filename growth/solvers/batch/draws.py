@@ -1,16 +1,18 @@
 """Some draws of a path on one template's mesh: their equations, values and errors."""
 
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from growth.arrays import Numbers, largest_over, xp
+from growth.arrays import Numbers, is_jax, largest_over, xp
 from growth.economy.model import Model
 from growth.economy.projections import seeks_productivity
 from growth.economy.states import states
 from growth.numerics.anderson import Systems
 from growth.numerics.boundary import present_values
+from growth.numerics.factorisation import Solve
 from growth.numerics.mesh import basis
 from growth.numerics.tape.batched import Batched
 from growth.solvers import market_values, productivity
@@ -91,19 +93,11 @@ class Draws:
         """As `Problem.systems`."""
         model, template, own = self.model, self.template, self.model.own
         is_held, has_kinks = template.branch is not None, bool(self.moved.shape[1])
-        shared = (leaders(each, members) for each in (self.parameters, self.unknowns))
-        leader = Draws(
-            model, template, *shared, jax.tree.map(lambda a: leaders(a, members), self.settings)
-        )
-        entries = leader.at(model.tape.program("jacobians", is_held))
-        jacobian = model.tape.pattern._replace(data=entries.reshape(-1, entries.shape[-1]))
-        solve = bordered(own, leader.mesh, leader.rate).eliminate(
-            jacobian.block(slice(None), slice(1, None))
-        )
-        if is_sought := seeks_productivity(own):
-            solve = productivity.with_levels_free(
-                solve, own, self.stretching.own, leader.points.shape
-            )
+        is_sought = seeks_productivity(own)
+        # A good guess needs no Jacobian, which NumPy can wait to see.
+        solve = cache(partial(self._inverse, members))
+        if is_jax(self.unknowns):
+            solve()
         fixed = None if has_kinks else bordered(own, self.mesh, self.rate)
 
         def some(draws: Any, unknowns: Numbers) -> Draws:
@@ -132,7 +126,7 @@ class Draws:
 
         def step(draws: Any, unknowns: Numbers, missed: Numbers) -> Numbers:
             gaps, delays = self._unpacked(missed)
-            change = -by_member(solve, members, len(self.points), draws, gaps)
+            change = -by_member(solve(), members, len(self.points), draws, gaps)
             if not has_kinks:
                 return change.reshape(len(change), -1)
             # Moving a break leaves the path as it is, so the nodes slide along it.
@@ -144,6 +138,19 @@ class Draws:
             return xp.hstack([change.reshape(len(change), -1), delays / YEARS])
 
         return Systems(residual, step, self.unknowns)
+
+    def _inverse(self, members: int) -> Solve:
+        """The inverse Jacobian of the average of each run of `members` draws."""
+        model, template, own = self.model, self.template, self.model.own
+        given = (self.parameters, self.unknowns, self.settings)
+        leader = Draws(model, template, *jax.tree.map(lambda each: leaders(each, members), given))
+        entries = leader.at(model.tape.program("jacobians", template.branch is not None))
+        jacobian = model.tape.pattern._replace(data=entries.reshape(-1, entries.shape[-1]))
+        path = bordered(own, leader.mesh, leader.rate)
+        solve = path.eliminate(jacobian.block(slice(None), slice(1, None)))
+        if not seeks_productivity(own):
+            return solve
+        return productivity.with_levels_free(solve, own, self.stretching.own, leader.points.shape)
 
     def valued(self) -> Valued:
         """As `valued_path`. The error is infinite if a purchase is negative or kinks cross."""
