@@ -131,7 +131,7 @@ def taken_from(model: Model, solved: Model) -> Model:
 def first_guesses(model: Model, changes: Blocks) -> list[Model]:
     """`changes` are the states' time derivatives in the SAM."""
     each = [m.first_guesses(model, changes) for m in mechanisms(model.layout)]
-    return max(each, key=len)
+    return max(each, key=len, default=[model])
 
 
 def objections(model: Model, year: str) -> list[str]:
