@@ -26,6 +26,7 @@ class Charge(Sized, Targeted):
     factor: str = "water"
     rate: by_account(Field(ge=0)) | None = None  # type: ignore[valid-type]
     indexed: bool = False
+    recipient: str | None = None  # by default, households
 
     def apply(self, entry: Entry) -> None:
         sets = entry.sets
@@ -34,7 +35,7 @@ class Charge(Sized, Targeted):
         weights = {}
         for use in entry.holdings(self.factor):
             quantity = sets.accounts.holdings[use.factor, use.account].quantity
-            collector = entry.collector(f"{use.factor}_charges", "factor_tax", None)
+            collector = entry.collector(f"{use.factor}_charges", "factor_tax", self.recipient)
             levy = entry.levy("charge", use, collector, use.account)
             units = MONEY * (quantity / sets.accounts.money_unit)
             weights[levy] = Weight(entry.size(use.account), units, use.payment)

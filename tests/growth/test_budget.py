@@ -167,6 +167,15 @@ def test_every_rate_of_the_tax_moves_by_the_same_points_even_in_a_static_run(tmp
     close(value(results.economy, "budget_tax_rate"), rate, 1e-9)
 
 
+def test_a_water_charge_for_the_government_lowers_the_budgets_tax(tmp_path):
+    charge = {"kind": "charge", "rate": 0.004, "accounts": ["a_farm"]}
+    scenarios = {"kept": [charge], "paid": [charge | {"recipient": "state"}]}
+    results = with_taxes(tmp_path, True, scenarios=scenarios, budget={"tax": "stax"}).run()
+    close(pick(results.budget, scenario="paid", item="water_charges_to_state"), 0.004 * 400, 1e-9)
+    kept, paid = (value(results.economy, "budget_tax_rate", name) for name in scenarios)
+    assert paid < kept - 0.002
+
+
 def test_points_are_added_to_each_rate(tmp_path):
     sam = with_taxes(tmp_path).sam.to_frame()
     rates = {name: sam.loc["dtax", name] / sam.loc[name].sum() for name in ("poor", "rich")}
