@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from calibration.irrigation import KINDS, SHARE, split_irrigated
+from calibration.irrigation import KINDS, SHARE, named_parts, split_irrigated
 from calibration.land_rent import RENT_COLUMNS, add_rents
 from calibration.owners import Owner, read_owner_column
 from sam import SAM, InputError
@@ -167,7 +167,7 @@ def check_accounts(
     region = {n: spellings.setdefault(r.casefold(), r) for n, r in lines["region"].items()}
     taxed, names = ({n: v for n, v in lines[key].items() if v} for key in ("factor", "name"))
     holdings, satellites = _resources(sam, role, resources, sources[1])
-    trade = lines["trade"].to_dict()
+    trade, same_good = lines["trade"].to_dict(), _same_goods(lines, role, sources[0])
     return Accounts(
         sam,
         role,
@@ -178,8 +178,8 @@ def check_accounts(
         satellites,
         source=sources[0],
         names=names,
-        parts=parts,
-        same_good=_same_goods(lines, role, sources[0]),
+        parts=named_parts(same_good) | parts,
+        same_good=same_good,
         owners=read_owner_column(sam, role, resources, sources[1]),
         notes=tuple(notes),
         **settings,

@@ -46,6 +46,13 @@ def split_irrigated(
     return found._replace(sam=found.sam.noting(step))
 
 
+def named_parts(same_good: Mapping[str, str]) -> dict[str, tuple[str, ...]]:
+    """The accounts that were split before the SAM was saved, as in an exported year."""
+    wholes = (name.removesuffix(f"_{KINDS[1]}") for name in same_good)
+    parts = {whole: tuple(f"{whole}_{kind}" for kind in KINDS) for whole in wholes}
+    return {whole: each for whole, each in parts.items() if same_good.get(each[1]) == each[0]}
+
+
 def _shares(
     sam: SAM, roles: Mapping[str, str], table: pd.DataFrame, source: str
 ) -> dict[str, tuple[float, str]]:

@@ -60,7 +60,7 @@ class Tax(Sized, Targeted):
     def apply(self, entry: Entry) -> None:
         rates = self._rates(entry)
         self._add_notes(entry, list(rates))
-        if self.points is None:
+        if sets_rate := _sets_rate(entry):
             _refuse_overlap(entry, list(rates))
         shares = self._shares(entry, list(rates))
         # The new rate less the base year's is levied for each recipient, in its share.
@@ -70,7 +70,7 @@ class Tax(Sized, Targeted):
                 payee = _payee(entry, levy, recipient)
                 part = entry.levy(levy.base, levy.item, levy.collector, levy.payer, payee)
                 added[part] = Weight(rate, ONE * share)
-                if levy.paid.terms and self.points is None:
+                if levy.paid.terms and sets_rate:
                     removed[part] = Weight(levy.paid, ONE * -share, levy.on)
         entry.affect("tax", added)
         if removed:
@@ -88,21 +88,27 @@ class Tax(Sized, Targeted):
                 for base, item, _ in taxable(sets, collector, payer):
                     levy = entry.levy(base, item, collector, payer)
                     rates[levy] = entry.size(payer)
-                    if not self.series:
-                        self._check(entry, levy, rates[levy].value)
+                    for size in self._extremes(entry):
+                        self._check(entry, levy, size * rates[levy].value)
             is_vague = not (self.accounts or isinstance(self.size, dict))
             is_mixed = len({levy.base for levy in rates}) > 1
             if sets.role(collector) == "government" and is_vague and is_mixed:
                 raise entry.error(f"'{collector}' collects several kinds of tax. Name accounts.")
         return rates
 
+    def _extremes(self, entry: Entry) -> list[float]:
+        """The least and the greatest multiple of its size that the shock takes."""
+        if not self.series:
+            return [1.0]
+        return entry.sets.accounts.series[entry.key]["rate"].agg(["min", "max"]).tolist()
+
     def _check(self, entry: Entry, levy: Levy, size: float) -> None:
-        rate = size if self.points is None else size + levy.paid.value / levy.on.value
+        rate = size if _sets_rate(entry) else size + levy.paid.value / levy.on.value
         if rate <= -1 or (levy.base == "income" and rate >= 1):
             limit = "a tax must be above -1" if rate < 0 else "an income tax must be below 1"
             raise entry.error(
                 f"{limit} (0.2 is 20%), and that on '{levy.payer}' would be {rate:g}.",
-                self.sized_by,
+                "series" if self.series else self.sized_by,
             )
 
     def _shares(self, entry: Entry, levies: list[Levy]) -> dict[str, float]:
@@ -155,6 +161,12 @@ class Tax(Sized, Targeted):
             sets.caveat(f"{entry.key} leaves out the world-priced goods: {', '.join(exempt)}.")
 
 
+def _sets_rate(entry: Entry) -> bool:
+    """Whether a shock gives a new rate, and no points to add, in its keys or in its series."""
+    columns = entry.sets.accounts.series.get(entry.key, ())
+    return getattr(entry.shock, "points", None) is None and "points" not in columns
+
+
 def _payee(entry: Entry, levy: Levy, recipient: str) -> str:
     """A household gets revenue through an account of its own, so that it is not taxed again."""
     sets = entry.sets
@@ -169,7 +181,7 @@ def _payee(entry: Entry, levy: Levy, recipient: str) -> str:
 def _refuse_overlap(new: Entry, levies: list[Levy]) -> None:
     """Two shocks cannot set one rate at once."""
     taxed = {(levy.collector, levy.base, levy.item) for levy in levies}
-    setting = [old for old in new.earlier if getattr(old.shock, "points", None) is None]
+    setting = [old for old in new.earlier if _sets_rate(old)]
     for old, effect in ((o, e) for o in setting for e in o.effects if e.name == "tax"):
         at_once = max(old.timing.start, new.timing.start) < min(old.timing.end, new.timing.end)
         shared = [t for t in effect.weights if (t.collector, t.base, t.item) in taxed]

@@ -25,7 +25,7 @@ def read_closure(
     ):
         sets.note(
             f"closure.{', closure.'.join(ignored)} hold only in a static run. Through time, saving "
-            "is forward-looking, foreign saving is fixed and transfers balance the budget."
+            "is forward-looking, and only [budget] and [borrowing] change who pays."
         )
     foreign = "fixed-saving" if sets.looks_ahead else given.foreign
     kind, index = _numeraire(sets, number, agents)

@@ -21,6 +21,11 @@ def read_financing(sets: IndexSets) -> None:
         if assumptions.has_risk:
             what = key if key == RESPONSE else "[borrowing]"
             raise InputError(f"risk: it cannot be solved with a debt. Remove {what}, or [risk].")
+    builds = any(
+        shock.kind == "project" for each in assumptions.scenarios.values() for shock in each
+    )
+    if assumptions.financing and not (builds and sets.grows):
+        sets.caveat("[financing] has no effect, since no scenario builds a project through time.")
     if not sets.grows:
         if assumptions.borrowing or (
             assumptions.budget and assumptions.budget.response is not None

@@ -127,7 +127,7 @@ def taxable(sets: IndexSets, collector: str, payer: str) -> list[tuple[str, obje
 def _sector_of(sets: IndexSets, account: str) -> str:
     """The sector that was split into this account and others, or ''."""
     split = (name for name, parts in sets.accounts.parts.items() if account in (name, *parts))
-    return next((name for name in split if name in sets.accounts.role), "")
+    return next((name for name in split if sets.accounts.role.get(name) == "commodity"), "")
 
 
 def taxed_uses(sets: IndexSets, collector: str, uses: Sequence[Use]) -> list[Use]:

@@ -27,7 +27,7 @@ class ForeignBorrowing(Mechanism):
         debt = ("foreign debt",)
         return Declaration(
             states=(
-                State("foreign_debt", debt, "start", "level"),
+                State("foreign_debt", debt, "start", "money"),
                 State("foreign_value", debt, "end", "log", "the Euler equation of {}"),
             ),
             unknowns={"borrowing": ["the choice to borrow abroad"]},

@@ -74,7 +74,7 @@ class PublicDebt(Mechanism):
 
     def declare(self, layout: Layout) -> Declaration:
         return Declaration(
-            states=[State("public_debt", ("public debt",), "start", "level")],
+            states=[State("public_debt", ("public debt",), "start", "money")],
             assets={"surplus": 1},
             reported={"public_debt": [""]},
             in_money=["public_debt"],

@@ -15,7 +15,7 @@ class State(NamedTuple):
     name: str
     items: tuple[str, ...]
     tied_at: Literal["start", "end"]  # history gives a stock; its shadow value looks forward
-    scale: Literal["log", "level"]
+    scale: Literal["log", "level", "money"]  # the last is for a debt, which has no base-year size
     law_of_motion: str = "the change in {}"  # its name in messages, with the item in place of {}
     # For a stock that may have no steady state, the caveat if it still moves after so many years.
     unsettled: str = ""
@@ -59,14 +59,14 @@ class StateTable:
         return ~self.where(unsettled="")
 
     def stock_levels(self, stocks: Numbers) -> Numbers:
-        """The predetermined states as indices that are 1 in the base year."""
-        is_log = self.where(scale="log")[self.stocks]
-        return is_log * np.e ** (is_log * stocks) + ~is_log * (1 + stocks)
+        """The predetermined states as indices that are 1 in the base year, but for debts."""
+        is_log, is_level = (self.where(scale=each)[self.stocks] for each in ("log", "level"))
+        return is_log * np.e ** (is_log * stocks) + ~is_log * (is_level + stocks)
 
     def stocks_from_levels(self, levels: Numbers, log: Any = np.log) -> Numbers:
-        """The inverse of `stock_levels`. Under JAX, pass its own `log`."""
-        is_log = self.where(scale="log")[self.stocks]
-        return is_log * log(is_log * levels + ~is_log) + ~is_log * (levels - 1)
+        """From multiples of the base year's, so that debts are 0. Under JAX, pass its `log`."""
+        is_log, is_level = (self.where(scale=each)[self.stocks] for each in ("log", "level"))
+        return is_log * log(is_log * levels + ~is_log) + is_level * (levels - 1)
 
 
 def states(layout: Layout) -> StateTable:

@@ -205,7 +205,8 @@ def aggregate(
     table["account"] = [
         [each] if Names(sam.accounts).get(each) else each.split("|") for each in table["account"]
     ]
-    table, groups = table.explode("account"), {}
+    table = table.explode("account")
+    groups: dict[str, str] = {}
     names = resolve(sam, table, "account", mapping)
     for line, name, group in zip(table.index, names, table["group"], strict=True):
         if groups.setdefault(name, group) != group:

@@ -13,7 +13,7 @@ _NOTE = (
     "rent, any rise in pumping costs and any cost of trading are among its inputs, and its "
     "quantities are those in use, without owners."
 )
-_KEPT = ("elasticities", "nests", "closure")
+_KEPT = ("elasticities", "nests", "closure", "budget")
 
 
 def static_study_files(results: ResultTables, scenario: str, year: float) -> dict[str, Any]:
@@ -36,10 +36,11 @@ def static_study_files(results: ResultTables, scenario: str, year: float) -> dic
         files["accounts.csv"]["name"] = [names.get(account, "") for account in sam.accounts]
     if len(resources):
         files["resources.csv"], data["resources"] = resources, "resources.csv"
-    contents = {
+    contents: dict[str, Any] = {
         "format": 1,
         "title": f"{study.title}: {scenario} in {year:g}",
         "notes": [_NOTE, *study.notes, *results.caveats["run"]],
         "data": data,
     } | study.file.model_dump(include=set(_KEPT), exclude_unset=True, exclude_none=True)
+    contents.get("budget", {}).pop("response", None)
     return files | {"study.toml": tomli_w.dumps(contents)}

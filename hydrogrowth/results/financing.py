@@ -1,5 +1,7 @@
 """Ways to pay for a project: the same scenarios, under other budgets and with or without loans."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import pandas as pd
@@ -32,9 +34,8 @@ def ways_to_pay(study: LinkedStudy) -> dict[str, LinkedStudy]:
             ways["public debt"] = Financing(budget=budget)
         if file.borrowing:
             ways["foreign borrowing"] = own
-    for name, way in (("as in the study", own), ("lump sums", Financing())):
-        if way not in ways.values() and (way != Financing() or name == "lump sums"):
-            ways = {name: way} | ways
+    usual = {"lump sums": Financing()} | ({"as in the study": own} if own != Financing() else {})
+    ways = {name: way for name, way in usual.items() if way not in ways.values()} | ways
     if study.is_static or len(ways) == 1:
         return {}
     return {name: study if way == own else _under(study, name, way) for name, way in ways.items()}
@@ -47,14 +48,25 @@ def by_way(rows: pd.DataFrame) -> pd.DataFrame:
     return table.rename(index={"": "all"}).rename_axis(index="household", columns=None)
 
 
+def check_ways(study: LinkedStudy) -> None:
+    """Raise `InputError` if the model cannot be built under one of the ways in `[financing]`."""
+    for name, other in ways_to_pay(study).items() if study.file.financing else ():
+        with _naming(study, name):
+            _ = other.structure
+
+
 def _under(study: LinkedStudy, name: str, way: Financing) -> LinkedStudy:
     replaced = (*Financing.model_fields, "financing")
     contents = {k: v for k, v in study.contents.items() if k.strip().casefold() not in replaced}
     contents |= way.model_dump(exclude_none=True)
+    with _naming(study, name):
+        return replace(study, file=validate(contents, str(study.path)), contents=contents)
+
+
+@contextmanager
+def _naming(study: LinkedStudy, way: str) -> Iterator[None]:
     try:
-        other = replace(study, file=validate(contents, str(study.path)), contents=contents)
-        _ = other.structure
+        yield
     except InputError as error:
         reason = str(error).removeprefix(f"{study.path}: ")
-        raise InputError(f"{study.path}: financing.{name}: {reason}") from None
-    return other
+        raise InputError(f"{study.path}: financing.{way}: {reason}") from None

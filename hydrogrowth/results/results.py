@@ -57,8 +57,7 @@ def check_report_inputs(study: LinkedStudy) -> None:
             "to the base year. Give the base year and later ones."
         )
     ranges.assumed_ranges(study)
-    if study.file.financing:
-        financing.ways_to_pay(study)
+    financing.check_ways(study)
     regional.population(study)
     regional.shapes(study)
     physical.followed_goods(measures)

@@ -39,12 +39,22 @@ def _series_files(file: StudyFile) -> dict[str, tuple[str, str]]:
 
 def read_series(file: StudyFile, find: Callable[[str, str], Path]) -> dict[str, pd.DataFrame]:
     options: dict[str, Any] = {"decimal": file.data.decimal, "encoding": file.data.encoding}
-    return {
-        key: read_table(
-            find(name, f"{key}.series"), required=("year", size), numeric=("year", size), **options
-        )
-        for key, (name, size) in _series_files(file).items()
-    }
+    taxes = {key for _, key, shock in file.every_shock if shock.kind == "tax"}
+
+    def read(key: str, name: str, size: str) -> pd.DataFrame:
+        path = find(name, f"{key}.series")
+        if key in taxes:  # whose column may be `points`, which then stands for its size too
+            both = ("points", size)
+            table = read_table(
+                path, required=["year"], optional=both, numeric=("year", *both), **options
+            )
+            if table["points"].notna().any():
+                if table[size].notna().any():
+                    raise InputError(f"{path} has both {size} and points. Keep one column.")
+                return table.assign(**{size: table["points"]})
+        return read_table(path, required=("year", size), numeric=("year", size), **options)
+
+    return {key: read(key, name, size) for key, (name, size) in _series_files(file).items()}
 
 
 @contextmanager

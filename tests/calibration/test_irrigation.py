@@ -67,7 +67,8 @@ def test_in_a_drought_rainfed_output_takes_over_at_one_price(farm, static, cli, 
 
 
 def test_an_exported_year_still_has_one_good(cli, tmp_path):
-    path = with_share(taxed(tmp_path / "study", growth=GROWTH), "a_farm", 0.5)
+    sections = {"elasticities": {"value_added": {"a_farm": 0.7}}, "budget": {"tax": "stax"}}
+    path = with_share(taxed(tmp_path / "study", growth=GROWTH, **sections), "a_farm", 0.5)
     assert cli("export", path, "--year", 2025, "--out", tmp_path / "year").status == 0
     again = load_study(tmp_path / "year", {"scenarios": {"dry": [DROUGHT]}}).run().economy
     close(

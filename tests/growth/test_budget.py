@@ -183,11 +183,13 @@ def test_points_are_added_to_each_rate(tmp_path):
     scenarios = {
         "rates": [tax | {"rate": {name: rate + 0.03 for name, rate in rates.items()}}],
         "points": [tax | {"points": 0.03}],
+        "listed": [tax | {"series": "points.csv"}],
         "twice": [tax | {"points": 0.01}, tax | {"points": dict.fromkeys(rates, 0.02)}],
     }
+    (tmp_path / "points.csv").write_text("Year,Points\n2020,0.01\n2025,0.03\n")
     study = with_taxes(tmp_path, True, scenarios=scenarios)
     results = study.run()
-    for name in ("points", "twice"):
+    for name in ("points", "listed", "twice"):
         close(results.sam(name).flows, results.sam("rates").flows, 1e-9, 1e-12)
     assert study.value("scenarios.points.points") == 0.03
 
@@ -316,6 +318,11 @@ def test_derivatives_sweeps_and_the_optimum_agree_with_runs():
     best = study.optimise("canal", {"budget.response": (0.15, 0.6)}, starts=1)
     gains = [study.with_settings({"budget.response": r}).run().welfare for r in (0.15, 0.3, 0.6)]
     assert best.objective >= max(each["equivalent_variation"].item() for each in gains) - 1e-6
+
+
+def test_less_capital_at_the_start_is_no_debt():
+    first = growth.solve(case("debt").model(), stocks=0.9).at(0).period.variables
+    close([first["capital"].sum(), *first["public_debt"]], [0.9 * 2.6, 0], 0, 1e-9)
 
 
 def test_the_compiled_solver_takes_both_debts_through_a_surprise():

@@ -87,6 +87,11 @@ def test_split_and_aggregate_undo_each_other(sam):
     assert sam("aggregate a.csv --mapping map.csv --out b.csv").status == 0
     assert read_sam("b.csv").to_frame().equals(read_sam("sam.csv").to_frame())
     assert "map.csv, line 2: 'wet'" in sam("aggregate sam.csv --mapping map.csv --out c.csv").err
+    Path("map.csv").write_text("account,group\nwet | DRY,land\n")
+    assert sam("aggregate a.csv --mapping map.csv --out d.csv").status == 0
+    assert read_sam("d.csv").to_frame().equals(read_sam("sam.csv").to_frame())
+    Path("map.csv").write_text("account,group\nwet|dry,land\ndry,soil\n")
+    assert "line 3: 'dry' is in another" in sam("aggregate a.csv --mapping map.csv --out e.csv").err
 
 
 def test_from_ibge_to_a_sam_with_land_water_and_roles(sam):
