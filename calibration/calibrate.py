@@ -23,12 +23,14 @@ from growth.economy.model import (
     Production,
     Projections,
     Regional,
+    Reservoirs,
     Saving,
     Schedule,
     Series,
     Trade,
 )
 from growth.economy.prices import tax_rates
+from growth.economy.reservoirs import LEAST_RENT, no_spells
 from growth.economy.trend import read
 
 GROWTH_KEYS = (
@@ -96,6 +98,8 @@ def _calibrate(calibration_map: CalibrationMap, inputs: Float[Array, " input"]) 
     tax = value["tax_paid"] / value["tax_base"]
     demand = _demand(layout, value, fixed, tax)
     dynamics = _dynamics(layout, value, fixed) if layout.stocks else None
+    if dynamics and layout.reservoirs:
+        dynamics = dynamics._replace(reservoirs=_reservoirs(layout, value, fixed))
 
     def effects(each: EffectMap) -> Effects:
         size, times, over = amounts[each.factors]
@@ -220,6 +224,14 @@ def _incomes(layout: Layout, value: dict, tax: Array) -> Incomes:
 def _regional(value: dict) -> Regional:
     numbers = Regional(*(value[name] for name in Regional._fields))
     return numbers._replace(population=_shares(numbers.population))
+
+
+def _reservoirs(layout: Layout, value: dict, fixed: dict) -> Reservoirs:
+    source, quantity = layout.use_reservoir, xp.asarray(fixed["quantity"])
+    total = gather(segment_sum(quantity, source, len(layout.reservoirs)), np.maximum(source, 0))
+    share, (capacity, stock, evaporation) = quantity / total * (source >= 0), value["reservoirs"].T
+    unsolved: Any = np.float64(LEAST_RENT), no_spells(len(stock))
+    return Reservoirs(share, capacity, stock, evaporation, 0 * stock, *unsolved)
 
 
 def _dynamics(layout: Layout, value: dict, fixed: dict) -> Dynamics:

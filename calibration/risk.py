@@ -41,14 +41,18 @@ def class_rows(structure: ModelStructure) -> list[tuple[int, str, float, float]]
     factors = classed_factors(sets) if sets.grows else {}
     for place, use in enumerate(structure.order.resources):
         if use.factor in factors and (use.factor, use.account) in sets.accounts.holdings:
-            shares = np.array(list(factors[use.factor].values()))
+            classes = factors[use.factor].classes
+            shares = np.array(list(classes.values()))
             shares /= shares.sum()
-            each = zip(factors[use.factor], np.cumsum(shares) - shares, shares, strict=True)
+            each = zip(classes, np.cumsum(shares) - shares, shares, strict=True)
             rows += [(place, *row) for row in each]
     return rows
 
 
-def calibrate_classes(structure: ModelStructure) -> Classes:
-    rows = class_rows(structure)
+def calibrate_classes(structure: ModelStructure, inputs: np.ndarray | None = None) -> Classes:
+    """The study's classes at these `inputs`, which are by default its own."""
+    rows, keys = class_rows(structure), structure.sets.numbers.keys
     holding, ahead, share = (np.array([row[column] for row in rows]) for column in (0, 2, 3))
-    return Classes(holding.astype(int), ahead, share)
+    places = [keys[f"rights.{structure.order.resources[row[0]].factor}.nominal"][0] for row in rows]
+    nominal = (structure.inputs if inputs is None else inputs)[places]
+    return Classes(holding.astype(int), nominal * ahead, nominal * share)

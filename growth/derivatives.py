@@ -9,6 +9,7 @@ import numpy as np
 from growth.economy import whole_path
 from growth.economy.exogenous import known_at
 from growth.economy.model import Model
+from growth.economy.reservoirs import with_spells_of
 from growth.errors import SolveError
 from growth.numerics.collocation import Path
 from growth.numerics.mesh import Mesh
@@ -59,7 +60,8 @@ def complex_step(solution: Solution, moved: list[Model], depth: int = 2) -> list
     for stage in range(len(solution.paths)):
         (mesh, stocks, root), inverse = on_deeper_mesh(solution, stage, depth), None
         for each, paths, earlier in zip(moved, found, solved, strict=True):
-            known, start = known_at(each, mesh.start), stocks
+            known = with_spells_of(known_at(each, mesh.start), solution.planned(stage))
+            start = stocks
             if paths:
                 known = handed_over(
                     whole_path.taken_from(known, earlier[-1]), paths[-1], mesh.start

@@ -16,22 +16,24 @@ from growth.economy.risk import expectation, in_regime
 from growth.economy.states import states
 from growth.errors import InputError, SolveError
 from growth.numerics.cells import Cells
+from growth.numerics.grid import Grid
 from growth.solution import is_baseline
 from growth.solvers.paths import check_unique
 from growth.solvers.period import Snapshot
 from growth.solvers.risk.dates import changing_dates
 from growth.solvers.risk.derivatives import stepped
-from growth.solvers.risk.equations import RiskProblem, SolvedSpan
-from growth.solvers.risk.forward import Distribution, histories
+from growth.solvers.risk.equations import Regimes, RiskProblem, SolvedSpan
+from growth.solvers.risk.forward import Distribution
+from growth.solvers.risk.histories import histories
 from growth.solvers.risk.plans import (
     ContingentPlan,
     ContingentPlans,
     as_known,
     has_kinks,
-    solve_plans,
 )
 from growth.solvers.risk.premia import Premia, premia
 from growth.solvers.risk.stationary import settled
+from growth.solvers.risk.water import solve_plans
 from growth.solvers.risk.whole_path import jacobian, solve_free, stepped_free
 from growth.solvers.steady import SteadyState
 from growth.solvers.uniqueness import describe
@@ -86,27 +88,34 @@ class RiskSolution:
 
     def require_unique(self) -> None:
         """Raise `SolveError` if a regime leaves prices or outputs undetermined."""
-        inside = [len(self.nodes) // 4, 3 * len(self.nodes) // 4]
-        for (model, risk, _), pieces in self.solved.plans:
+        grid = self.solved.grid
+        size, middle = grid.shape[1], grid.shape[0] // 2
+        inside = middle * size + np.array([size // 4, 3 * size // 4])
+        for problem, pieces in self.solved.plans:
+            (model, risk, _), dates = problem, [(each, each.span.dates // 2) for each in pieces]
+            times = np.array([piece.span.times[date] for piece, date in dates])
+            stocks = [
+                Regimes(problem, times[[n]], each.span.jump_side, grid.nodes[inside]).stocks
+                for n, each in enumerate(pieces)
+            ]
+            times = times.repeat(2)
             for regime, name in enumerate(risk.regimes):
-                middle = [(piece, piece.span.dates // 2) for piece in pieces]
-                times = np.repeat([piece.span.times[date] for piece, date in middle], 2)
-                points = np.vstack([piece.points[date, regime, inside] for piece, date in middle])
-                margins = np.vstack([piece.corners[date, regime, inside] for piece, date in middle])
-                points = np.column_stack([np.resize(self.nodes[inside], len(times)), points])
+                points = np.vstack([piece.points[date, regime, inside] for piece, date in dates])
+                margins = np.vstack([piece.corners[date, regime, inside] for piece, date in dates])
+                points = np.hstack([np.vstack(stocks), points])
                 own = in_regime(model, risk, regime)
                 for text in describe(own, check_unique(own, times, points, margins)):
                     raise SolveError(f"While the regime is '{name}': {text}")
 
     @property
     def nodes(self) -> np.ndarray:
-        """The levels of log capital, against the base year's, at which the model was solved."""
-        return self.solved.cells.nodes
+        """The levels of log capital, against the base year's, at each node of the grid."""
+        return self.solved.grid.nodes[:, 0]
 
     @cached_property
     def distribution(self) -> Distribution:
         """Its `at` gives the weights that turn results at the `nodes` into expectations."""
-        return Distribution(self.solved.cells, self.solved.plans)
+        return Distribution(self.solved)
 
     def prepare(self, times: Sequence[float]) -> None:
         """Work out the `weights` of all these `times` together, which is far quicker."""
@@ -118,18 +127,26 @@ class RiskSolution:
         self.prepare([time])
         return self._weights[time]
 
-    def on_other_nodes(self) -> Distribution:
-        """The `distribution` on more nodes, with which to estimate the error of expectations."""
-        own = self.solved.cells
-        cells = Cells(own.edges, own.count + 3)
-        moved = own.weights(cells.nodes).T
-        plans = [
+    @cached_property
+    def coarser(self) -> "RiskSolution | None":
+        """With a stock of water, the solution on half as many levels. The gap bounds any error."""
+        return self.solved.coarse and replace(self, solved=self.solved.coarse)
+
+    def on_other_nodes(self, times: Sequence[float]) -> tuple[np.ndarray, list[Snapshot]]:
+        """`weights` and `states` on another grid, to estimate the error of expectations."""
+        if other := self.coarser:
+            return other.distribution.at(times), [other.states(time)[0] for time in times]
+        own = self.solved.grid
+        grid = Grid(Cells(own.cells.edges, own.cells.count + 3))
+        moved = own.weights(grid.nodes)
+        plans = tuple(
             ContingentPlan(
-                problem, tuple(each._replace(drift=each.drift @ moved) for each in pieces)
+                problem, tuple(each._replace(drift=moved @ each.drift) for each in pieces)
             )
             for problem, pieces in self.solved.plans
-        ]
-        return Distribution(cells, plans)
+        )
+        weights = Distribution(self.solved._replace(grid=grid, plans=plans)).at(times)
+        return weights, [self.states(time, grid.nodes)[0] for time in times]
 
     @property
     def dates(self) -> list[float]:
@@ -139,14 +156,11 @@ class RiskSolution:
 
     def premia(self) -> Premia:
         """Each asset's risk premium in the base year, when no surprise has yet been heard of."""
-        first, *later = self.solved.plans
-        return premia(
-            first, Distribution(self.solved.cells, [first]) if later else self.distribution
-        )
+        return premia(self.solved.plans[0], self.before_surprises().distribution)
 
     def histories(self, times: Numbers, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-        """The regime and the log capital of `count` simulated histories, by date and history."""
-        return histories(*self.solved[:2], np.asarray(times, float), count, seed)
+        """The regime and the place of `count` simulated histories, by date, history and stock."""
+        return histories(self.solved, np.asarray(times, float), count, seed)
 
     def plan_at(self, time: float) -> ContingentPlan:
         """The plan that people follow at `time`."""
@@ -155,16 +169,20 @@ class RiskSolution:
     def states(self, time: float, capital: Numbers = None) -> tuple[Snapshot, np.ndarray]:
         """The economy in each regime at `time`, and each class's price, by regime and level.
 
-        `capital` has levels of log capital, and is by default the `nodes`. Results are per
-        effective worker. Once nothing depends on the date, the same objects serve every date.
+        `capital` has levels of log capital, at each of which any stock of water is where it is in
+        the base year, or else rows of places on the grid. By default it is the grid's nodes.
+        Results are per effective worker. Once nothing depends on the date, the same objects serve
+        every date.
         """
         plan = self.plan_at(time)
         piece = plan.piece_at(time)
         time = piece.span.start if piece.span.is_last else time
-        key = plan.start, time, None if capital is None else tuple(capital)
+        places = self.solved.grid.nodes if capital is None else np.asarray(capital)
+        if places.ndim == 1:
+            places = self.solved.start + places[:, None] * np.eye(1, self.solved.start.size)
+        key = plan.start, time, None if capital is None else places.tobytes()
         if key not in self._states:
-            levels = self.nodes if capital is None else np.asarray(capital, float)
-            self._states[key] = self._settled(plan.problem, piece, time, levels)
+            self._states[key] = self._settled(plan.problem, piece, time, places)
         return self._states[key]
 
     def everywhere(self) -> Snapshot:
@@ -173,14 +191,17 @@ class RiskSolution:
         return jax.tree.map(lambda *each: np.concatenate(np.concatenate(each)), *found)
 
     def _settled(
-        self, problem: RiskProblem, piece: SolvedSpan, time: float, capital: np.ndarray
+        self, problem: RiskProblem, piece: SolvedSpan, time: float, places: np.ndarray
     ) -> tuple[Snapshot, np.ndarray]:
-        """Each period is solved afresh at the interpolated marginal utility."""
-        regimes, points = settled(problem, self.solved.cells, piece, time, capital)
+        """Each period is solved afresh at the interpolated shadow values."""
+        grid = self.solved.grid
+        regimes, points = settled(problem, grid, piece, time, places)
         values, interest = (
-            self.solved.cells.weights(capital) @ piece.span.interpolate(each, [time])
+            piece.span.interpolate(each, [time])
             for each in (piece.values, piece.interest[..., None])
         )
+        if places is not grid.nodes:
+            values, interest = (grid.weights(places) @ each for each in (values, interest))
         assets = values.shape[-1] - len(problem.classes.share)
         found = regimes.snapshots(points, values[..., :assets])
         found = found._replace(time=np.full(regimes.shape, time), interest_rate=interest[..., 0])
@@ -214,15 +235,15 @@ class RiskSolution:
     @property
     def expected_utility(self) -> np.ndarray:
         """The base year's `utility`. Each surprise revises what was expected."""
-        first = self.solved.cells.weights(0.0)[0] @ self.solved.pieces[0].values[0, 0]
-        utility = self.utility(first)
+        utility = self.utility(self.solved.first @ self.solved.pieces[0].values[0, 0])
         for planned, replanned in pairwise(self.solved.plans):
             date = replanned.start
             old, new = (
                 self.utility(piece.span.interpolate(piece.values, date))
                 for piece in (planned.piece_at(date), replanned.pieces[0])
             )
-            revision = expectation(self.weights(date), new - old)
+            before, stretch = self.distribution.on_hearing(replanned)
+            revision = expectation(before, (new if stretch is None else stretch @ new) - old)
             utility = utility + np.exp(-self.model.growth.net_discount * date) * revision
         return utility
 
@@ -239,12 +260,12 @@ class RiskSolution:
 def solve_risk(
     problem: RiskProblem, tolerance: float = TOLERANCE, guess: RiskSolution | None = None
 ) -> RiskSolution:
-    """Solve a model with one capital stock in every regime, over the infinite horizon.
+    """Solve a model with one capital stock, and at most one of water, in every regime for ever.
 
     Args:
         problem: The model of a scenario, with its chain of regimes and its classes of rights.
-        tolerance: The largest relative error. Where a regime enters or leaves a corner it may be
-            missed, and the solution's `error` says what was reached.
+        tolerance: The largest relative error. With a stock of water, or where a regime enters or
+            leaves a corner, it may be missed, and the solution's `error` says what was reached.
         guess: A solution of a similar model, to start from.
 
     Returns:
@@ -252,12 +273,12 @@ def solve_risk(
         scenario whose baseline has not yet given its part has that baseline solved first.
 
     Raises:
-        InputError: If the model has several stocks, or lifetime budgets and a surprise.
+        InputError: If the model has other stocks, or lifetime budgets and a surprise.
         SolveError: If some regime has no equilibrium at a stock that capital can reach, or the
             error stays too large.
     """
     problem = problem._replace(model=jax.device_get(problem.model))
-    _require_one_stock(problem.model)
+    _require_grid(problem.model)
     if is_baseline(problem.model):
         problem = _as_baseline(problem)
     elif not whole_path.is_calibrated(problem.model):
@@ -286,12 +307,14 @@ def solve_risk(
     return found
 
 
-def _require_one_stock(model: Model) -> None:
+def _require_grid(model: Model) -> None:
     table = states(model.layout)
-    if len(table.stocks) != 1 or table.size != 2 * len(table.stocks):
+    others = table.where(grid=None)[table.stocks[1:]]
+    if len(table.stocks) > 2 or others.any() or table.size != 2 * len(table.stocks):
         names = ", ".join(dict.fromkeys(item for row in table.rows for item in row.items))
         raise InputError(
-            f"Risk is solved on a grid of one stock and its shadow value. This model has: {names}."
+            "Risk is solved on a grid of one stock of capital, and at most one reservoir or "
+            f"aquifer. This model has: {names}."
         )
 
 

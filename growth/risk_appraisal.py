@@ -98,22 +98,37 @@ def _by_regime(solution: RiskSolution, times: np.ndarray) -> tuple[np.ndarray, A
     prices, found = [], []
     for problem, piece, inside in _lived(solution, times):
         span = piece.span
-        dates = span.times if span.is_last else times[inside]
+        dates, to_times = times[inside], None
+        if span.is_last or solution.solved.grid.levels:  # whose periods are too many for each time
+            dates, to_times = span.times, span.interpolate(np.eye(span.dates), dates)
         points, values = (span.interpolate(each, dates) for each in (piece.points, piece.values))
-        regimes = Regimes(problem, dates, span.jump_side, solution.nodes)
+        regimes = Regimes(problem, dates, span.jump_side, solution.solved.grid.nodes)
         states = regimes.snapshots(points, values[..., : sum(assets.values())])
-        weights = chances[inside] * np.exp(states.period.log_marginal_utility)
+        log_lambda = states.period.log_marginal_utility
+        if to_times is not None:
+            log_lambda = np.tensordot(to_times, log_lambda, 1)
+        weights = chances[inside] * np.exp(log_lambda)
         prices.append(weights.sum(-1))
         is_possible = chances[inside].sum(-1, keepdims=True) > _IMPOSSIBLE
-        weights = np.where(is_possible, weights, solution.solved.cells.weights(0.0))
+        weights = np.where(is_possible, weights, solution.solved.first)
         shares = weights / weights.sum(-1, keepdims=True)
-        found.append(jax.tree.map(partial(_mean, shares), states))
+        found.append(jax.tree.map(partial(_mean, shares, to_times), states))
     return np.concatenate(prices), jax.tree.map(lambda *each: np.concatenate(each), *found)
 
 
-def _mean(shares: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Over the nodes, and from the first, so that what capital does not move stays exact."""
+def _mean(shares: np.ndarray, to_times: np.ndarray | None, values: np.ndarray) -> np.ndarray:
+    """Over the nodes, and from the first, so that what no stock moves stays exact.
+
+    `to_times` interpolates from the dates of `values` to those of `shares`, if they differ.
+    """
     dates, regimes, nodes = shares.shape
     flat = values.reshape(len(values), regimes, nodes, -1).astype(float)
-    mean = flat[:, :, :1] + shares[:, :, None] @ (flat - flat[:, :, :1])
+    if to_times is None:
+        mean = flat[:, :, :1] + shares[:, :, None] @ (flat - flat[:, :, :1])
+    else:
+        first = flat[:1, :, :1]
+        mean = first + sum(
+            weight[:, None, None, None] * (shares[:, :, None] @ (each - first))
+            for weight, each in zip(to_times.T, flat, strict=True)
+        )
     return mean.reshape(dates * regimes, *values.shape[3:])

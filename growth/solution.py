@@ -31,6 +31,7 @@ from growth.solvers.paths import (
 from growth.solvers.period import Snapshot
 from growth.solvers.plans import Plan, common_plan
 from growth.solvers.snapshots import settle
+from growth.solvers.spells import solve_with_spells
 from growth.solvers.stage import solve_stage
 from growth.solvers.steady import SteadyState
 from growth.solvers.uniqueness import Alternatives, describe
@@ -198,7 +199,7 @@ class Solution:
             return enough[0], self._past[enough[0]]
         if not all(each.has_history for each in self.model.layout.mechanisms):
             raise InputError(
-                "Debts, and stocks and rules of your own, start in the base year. "
+                "Debts, reservoirs, and stocks and rules of your own, start in the base year. "
                 "Report no earlier."
             )
         calm = self.model.with_schedule(intensity=0 * np.asarray(self.model.schedule.intensity))
@@ -281,7 +282,9 @@ def solve_by_relaxation(
         if paths:
             near, start = paths[-1], stocks_at(model, paths[-1], date)
             known = handed_over(whole_path.taken_from(known, solved[-1]), near, date)
-        known, path, steady, checked[len(paths)] = solve_stage(known, date, start, near, tolerance)
+        known, path, steady, checked[len(paths)] = solve_with_spells(
+            known, date, start, near, tolerance
+        )
         paths.append(path)
         solved.append(calibrated(known, path))
     dynamics = tuple(each.growth for each in solved)

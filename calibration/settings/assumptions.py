@@ -148,6 +148,25 @@ class Aquifer(Section):
     cost_elasticity: float = Field(default=1.0, gt=0, le=20)
 
 
+class Reservoir(Section):
+    """`[reservoirs.NAME]`. Volumes are in the unit of the resources table."""
+
+    accounts: Names
+    factor: str | None = None  # needed only if those accounts use several kinds of water
+    capacity: float = Field(ge=0)
+    stock: float = Field(ge=0)
+    evaporation: float = Field(default=0.0, ge=0, lt=1)
+
+    @model_validator(mode="after")
+    def _holds_its_stock(self) -> Self:
+        if self.stock > self.capacity:
+            raise ValueError(
+                f"stock ({self.stock:g}) is above capacity ({self.capacity:g}). Give the volume "
+                "that it holds in the base year, in the same unit"
+            )
+        return self
+
+
 class Physical(Section):
     """What a physical account follows, and whose trend in productivity it shares."""
 
@@ -169,6 +188,7 @@ class Assumptions(Section):
     budget: Budget | None = None
     borrowing: Borrowing | None = None
     financing: dict[str, Financing] = Field(default_factory=dict)
+    reservoirs: dict[str, Reservoir] = Field(default_factory=dict)
     risk: Risk | None = None
     rights: dict[str, Rights] = Field(default_factory=dict)  # by factor
     scenarios: dict[str, list[Any]] = Field(default_factory=dict)  # of `settings.shocks.Shock`

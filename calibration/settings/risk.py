@@ -67,6 +67,7 @@ class Rights(Section):
     """`[rights.FACTOR]`: each class's share of every holding, the most senior first."""
 
     classes: dict[str, Annotated[float, Field(gt=0, le=1)]] = Field(min_length=1, max_length=20)
+    nominal: float = Field(default=1.0, gt=0, le=100)  # all classes, over base-year use
 
     @model_validator(mode="after")
     def _add_up(self) -> Self:

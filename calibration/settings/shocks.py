@@ -10,6 +10,7 @@ from calibration.shocks.hazard import Hazard  # noqa: F401
 from calibration.shocks.markets import Market  # noqa: F401
 from calibration.shocks.policy import Charge, Markup, Quota  # noqa: F401
 from calibration.shocks.projects import Project  # noqa: F401
+from calibration.shocks.storage import Storage  # noqa: F401
 from calibration.shocks.supply import (  # noqa: F401
     Depreciation,
     Endowment,

@@ -18,6 +18,7 @@ from calibration.structure.numbering import Numbering
 from calibration.structure.numbers import Numbers
 from calibration.structure.owners import read_owners
 from calibration.structure.projections import check_projections
+from calibration.structure.reservoirs import read_reservoirs
 from calibration.structure.risk import read_risk
 from calibration.structure.saving import check_fixed_saving
 from calibration.structure.scenarios import read_scenarios
@@ -100,6 +101,7 @@ def build_structure(
     _check_size(sets)
     read_markets(sets)
     check_projections(sets)
+    read_reservoirs(sets)
     read_risk(sets)
     read_financing(sets)
     shocks = read_scenarios(sets)

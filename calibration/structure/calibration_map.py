@@ -13,6 +13,7 @@ from calibration.structure.numbering import Numbering, flags, indices, ragged
 from calibration.structure.numbers import FIRST_CELL, MONEY, ONE, ZERO, Amount, add
 from calibration.structure.profiles import on_knots
 from calibration.structure.projections import projection_arrays
+from calibration.structure.reservoirs import reservoir_amounts
 from calibration.structure.saving import add_saving_rate, assumed_discount_rate
 from calibration.structure.sets import FactorMarket, Good, IndexSets, Input, Use
 from growth.economy.exogenous import EFFECTS, EffectName
@@ -202,6 +203,8 @@ def _growth(sets: IndexSets, amounts: dict[str, Any], fixed: dict[str, Any]) -> 
         [numbers.parameter(f"aquifers.{name}.{key}", getattr(each, key)) for key in AQUIFER_KEYS]
         for name, each in assumptions.aquifers.items()
     ]
+    if sets.reservoirs:
+        amounts["reservoirs"] = reservoir_amounts(sets)
     amounts["currency"] = MONEY * (1 / sets.accounts.money_unit)
     fixed["aquifer_quantity"] = [_quantity(sets, use) * (use.aquifer >= 0) for use in sets.uses]
 

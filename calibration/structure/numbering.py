@@ -18,6 +18,7 @@ from growth.economy.households import SeparateBudgets
 from growth.economy.layout import TAX_BASES, Layout
 from growth.economy.mechanism import Mechanism
 from growth.economy.projections import ProjectedGdp
+from growth.economy.reservoirs import Storage
 from growth.economy.saving import SavingRate
 
 _NARROW = 6  # nests with more inputs get their own layer when padding would be costly
@@ -80,6 +81,7 @@ class Numbering:
         quotas = [levy for levy, _ in self.sets.quotas]
         sets = {"uses": self.sets.uses, "quotas": quotas, "economy": [None]}
         sets["producers"], sets["stocks"] = self.sets.producers, self.sets.stocks
+        sets["reservoirs"] = self.sets.reservoirs
         sets["aquifers"] = list(self.sets.assumptions.aquifers)
         return sets[name] if name in sets else getattr(self, name)  # type: ignore[return-value]
 
@@ -115,6 +117,7 @@ class Numbering:
             stocks=tuple(sets.stocks),
             aquifers=tuple(sets.assumptions.aquifers) if sets.grows else (),
             mechanisms=(*_mechanisms(sets), *financing_mechanisms(sets, number)),
+            reservoirs=tuple(sets.reservoirs),
             closure=read_closure(sets, number, self.agents, self.levies),
             home_goods=self.home_goods,
             intermediates=indices(self.intermediates),
@@ -132,6 +135,7 @@ class Numbering:
             specific_to=indices(number[use.owner] if use.is_specific else -1 for use in sets.uses),
             use_stock=indices(use.stock for use in sets.uses),
             use_aquifer=indices(use.aquifer for use in sets.uses),
+            use_reservoir=indices(use.reservoir for use in sets.uses),
             use_manager=indices(number.get(sets.managed.get(use), -1) for use in sets.uses),
             use_remits=_remitting(sets),
             use_transfer=indices(
@@ -244,6 +248,8 @@ def _mechanisms(sets: IndexSets) -> Iterator[Mechanism]:
             yield Groundwater()
         if "real_gdp" in sets.accounts.projections:
             yield ProjectedGdp(len(sets.spells))
+        if sets.reservoirs:
+            yield Storage()
         if sets.separates_households:
             yield SeparateBudgets()
         if growth.discount_rate is None and sets.looks_ahead:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from math import inf
 
 from calibration.accounts import RESOURCES
+from calibration.settings.risk import Rights
 from calibration.shocks.base import Dated
 from calibration.structure.sets import IndexSets
 from sam import InputError
@@ -21,7 +22,8 @@ def read_risk(sets: IndexSets) -> None:
         if rights:
             sets.note("[rights] are priced through time, and are left out of a static run.")
         return
-    classed_factors(sets)
+    for factor, given in classed_factors(sets).items():
+        sets.numbers.parameter(f"rights.{factor}.nominal", given.nominal)
     if risk is None:
         return
     for what in _obstacles(sets):
@@ -36,8 +38,9 @@ def _obstacles(sets: IndexSets) -> Iterator[str]:
     """Each feature that the solver for risk lacks, and then how to do without it."""
     if len(sets.stocks) > 1:
         yield "several capital stocks. Remove capital.by and capital.groups"
-    if sets.assumptions.aquifers:
-        yield "an aquifer. Remove [aquifers]"
+    stores = [f"aquifers.{name}" for name in sets.assumptions.aquifers]
+    if len(stores := stores + [f"reservoirs.{name}" for name in sets.reservoirs]) > 1:
+        yield f"more than one stock of water ({', '.join(stores)}). Keep one, merge them"
     for _, key, shock in sets.assumptions.every_shock if sets.separates_households else ():
         if (shock.announced or -inf) > sets.accounts.base_year:
             yield (
@@ -57,9 +60,9 @@ def holds_in(sets: IndexSets, shock: Dated, key: str) -> list[bool]:
     return [place in named for place in range(len(risk.regimes))]
 
 
-def classed_factors(sets: IndexSets) -> dict[str, dict[str, float]]:
-    """By land or water account, the share of each class of rights."""
-    found: dict[str, dict[str, float]] = {}
+def classed_factors(sets: IndexSets) -> dict[str, Rights]:
+    """By land or water account, its classes of rights."""
+    found: dict[str, Rights] = {}
     for name, rights in sets.assumptions.rights.items():
         key = f"rights.{name}"
         for factor in sets.accounts.select([name], sets.active(*RESOURCES), key, "land or water"):
@@ -70,5 +73,5 @@ def classed_factors(sets: IndexSets) -> dict[str, dict[str, float]]:
                     f"{key}: a right is priced by the physical unit, and '{factor}' has no "
                     "quantity. Add its holdings to the resources table."
                 )
-            found[factor] = rights.classes
+            found[factor] = rights
     return found

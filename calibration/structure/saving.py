@@ -82,6 +82,8 @@ def _obstacles(sets: IndexSets) -> Iterator[str]:
         yield "growth.saving_rate, since the SAM gives the rates of saving. Remove that key"
     if sets.separates_households:
         yield 'separate households and their lifetime budgets. Set growth.households = "pooled"'
+    if any(each.capacity for each in assumptions.reservoirs.values()):
+        yield "a reservoir, which is run by those who look ahead. Remove [reservoirs]"
     if assumptions.borrowing:
         yield "borrowing abroad, which is a choice of when to consume. Remove [borrowing]"
     if assumptions.budget and assumptions.budget.response is not None:

@@ -27,6 +27,7 @@ class Use:
     is_specific: bool = False
     stock: int = -1
     aquifer: int = -1
+    reservoir: int = -1
     held_by: str = ""  # the household that gets its rent, if one does
 
     @property
@@ -149,6 +150,7 @@ class IndexSets:
     pools: dict[object, Pool] = field(default_factory=dict)
     quotas: list[tuple[Levy, Producer | Use | TradeFlow]] = field(default_factory=list)
     stocks: list[str] = field(default_factory=list)
+    reservoirs: list[str] = field(default_factory=list)  # those that have a capacity
     sold: dict[str, Good] = field(default_factory=dict)  # what buyers get from each account
     makers: dict[str, Producer] = field(default_factory=dict)  # of each account's home output
     mixers: dict[str, Producer] = field(default_factory=dict)  # of its supply to buyers

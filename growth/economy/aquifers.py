@@ -39,11 +39,11 @@ class Groundwater(Mechanism):
     """
 
     def declare(self, layout: Layout) -> Declaration:
-        names = layout.aquifers
+        names, balance = layout.aquifers, "the water balance of {}"
         return Declaration(
             states=(
                 # At or below safe yield, an aquifer without a discharge has no steady state.
-                State("water", names, "start", "log", "the water balance of {}", _STILL_FILLING),
+                State("water", names, "start", "log", balance, _STILL_FILLING, grid="drift"),
                 State("water_value", names, "end", "level", "the value of water in {}"),
             ),
             unknowns={"groundwater": [f"the price of water from {name}" for name in names]},

@@ -1,6 +1,6 @@
 """The exogenous variables at one date, and the effects through which shocks move them."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +12,7 @@ from growth.economy.trend import log_levels
 
 EffectName = Literal[
     "endowment", "productivity", "requirement", "slowdown", "world_price", "foreign_saving",
+    "storage",
     "tax", "fixed_charge", "market", "quota", "has_quota", "recharge", "management",
     "unit_cost", "trade_loss", "trade_cost", "fixed_trade_cost", "conversion", "construction",
     "upkeep", "depreciation", "off_trend", "budgeted",
@@ -21,6 +22,7 @@ EFFECTS: dict[EffectName, str] = {
     **dict.fromkeys(("endowment", "productivity", "requirement", "slowdown"), "uses"),
     **{"world_price": "trade", "foreign_saving": "economy", "market": "memberships"},
     **{"tax": "levies", "fixed_charge": "levies", "quota": "quotas", "has_quota": "quotas"},
+    "storage": "reservoirs",
     **{"recharge": "aquifers", "management": "aquifers", "unit_cost": "producers"},
     **dict.fromkeys(("trade_loss", "trade_cost", "fixed_trade_cost", "conversion"), "pools"),
     **{"depreciation": "stocks", "off_trend": "uses"},
@@ -47,6 +49,17 @@ class Extraction(NamedTuple):
     goods: Float[Array, " use"]  # the capital goods that are used up
 
 
+class Dams(NamedTuple):
+    """What each reservoir is given at one date."""
+
+    capacity: Float[Array, " reservoir"]
+    widening: Float[Array, " reservoir"]  # of its capacity, a year
+    # On a path: whether it is in one of its `Spells`, whether full, one over the spell's length
+    # if that is under a year, and its jump.
+    spell: tuple[Array, Array, Array, Array]
+    inflow: Float[Array, " reservoir"] | None = None
+
+
 class Exogenous(NamedTuple):
     """Quantities and prices are multiples of the base year's, per effective worker."""
 
@@ -61,6 +74,7 @@ class Exogenous(NamedTuple):
     quota: Float[Array, " quota"]
     recharge: Float[Array, " aquifer"]
     managed: Float[Array, " aquifer"]
+    storage: Dams | None = None
     frictions: Frictions | None = None
     project: Scalar | None = None  # the capital goods that projects take, if the study has any
     extraction: Extraction | None = None
@@ -133,6 +147,7 @@ def exogenous_at(model: Model, time: Scalar, jump_side: Scalar) -> Exogenous:
     if on_use.any():
         # Where a factor cannot be sold on, a quota is a cut in what its holder can use.
         alone = segment_sum(is_member * layout.member_is_shared, layout.member_use, uses) == 0
+        alone &= layout.use_reservoir < 0  # whose supply is the release, which is not yet known
         capped = alone & np.isin(np.arange(uses), quota_use)
         # As a quota phases in it equals the endowment, so look a moment on to see which binds.
         soon = time + jnp.where(jump_side < time, -_MOMENT, _MOMENT)
@@ -153,11 +168,24 @@ def exogenous_at(model: Model, time: Scalar, jump_side: Scalar) -> Exogenous:
         quota=quota,
         recharge=multiplied("recharge"),
         managed=at_most(added("management"), 1),
+        storage=_dams(model, effects("storage"), effects("storage", time + 1), jump_side),
         frictions=frictions,
         project=project,
         depreciation=added("depreciation") if "depreciation" in schedule.effects else None,
         budgeted=fading("budgeted")[0] if "budgeted" in schedule.effects else None,
     )
+
+
+def _dams(model: Model, changes: Array, a_year_on: Array, jump_side: Scalar) -> Dams | None:
+    """From the effects on capacity, which are linear in time."""
+    if model.dynamics is None or (given := model.dynamics.reservoirs) is None:
+        return None
+    capacity, spells = given.capacity * (1 + changes).prod(0), given.spells
+    inside = jnp.where((spells.start <= jump_side) & (jump_side < spells.end), 1.0, 0.0)
+    pull = 1 / at_most(spells.end - spells.start, 1)
+    spell: Any = tuple((inside * each).sum(1) for each in (1, spells.is_full, pull, spells.jump))
+    widening = capacity * ((a_year_on - changes) / (1 + changes)).sum(0)
+    return Dams(capacity + given.extra, widening, spell)
 
 
 def _market_membership(model: Model, opened: Array) -> Float[Array, " membership"]:

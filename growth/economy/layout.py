@@ -60,6 +60,7 @@ class Layout:
     pools: tuple[str, ...]  # markets in which each holding keeps its own rent
     stocks: tuple[str, ...]  # none in a static model
     aquifers: tuple[str, ...]
+    reservoirs: tuple[str, ...]
     closure: Closure
 
     # Production. Goods with a home market come first; the others are the first trade flows.
@@ -81,6 +82,7 @@ class Layout:
     specific_to: Index  # the producer in whose nest of specific factors the use is, or -1
     use_stock: Index  # the capital stock that supplies the use, or -1
     use_aquifer: Index
+    use_reservoir: Index
     use_manager: Index  # the levy through which its aquifer's manager charges it, or -1
     use_remits: Mask  # its factor may work for another factor's account, and is paid at home
     use_transfer: Index  # that takes the use's rent to the household that owns it, or -1

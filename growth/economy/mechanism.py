@@ -69,6 +69,10 @@ class Mechanism:
         """Where Newton's method starts, for the states and unknowns that 0 does not suit."""
         return {}
 
+    def at_rest(self, model: Model) -> Model:
+        """The model in which to look for a steady state, if a stock then rests on a limit."""
+        return model
+
     def adjust(self, model: Model, values: Blocks) -> Model:
         """The model with the parameters that follow from `values`."""
         return model
@@ -106,6 +110,12 @@ def taken_as_given(model: Model, exogenous: Exogenous, values: Blocks) -> Given:
     for mechanism in model.layout.mechanisms:
         given = mechanism.before(model, given, values)
     return given
+
+
+def at_rest(model: Model) -> Model:
+    for mechanism in model.layout.mechanisms:
+        model = mechanism.at_rest(model)
+    return model
 
 
 def guesses(model: Model) -> Blocks:

@@ -98,6 +98,28 @@ class Aquifers(NamedTuple):
     cost_elasticity: Float[Array, " aquifer"]
 
 
+class Spells(NamedTuple):
+    """When each reservoir is empty or full on a path, by reservoir and spell."""
+
+    start: Numbers  # years from the base year
+    end: Numbers
+    is_full: Numbers  # 1 or 0
+    jump: Numbers  # what the value of stored water changes by during the spell, roughly
+    stiffness: Float[Array, " reservoir"]  # what a gap between the stock and its limit adds to that
+
+
+class Reservoirs(NamedTuple):
+    """Volumes are in years of their users' base-year use."""
+
+    share: Float[Array, " use"]  # of its reservoir's release
+    capacity: Float[Array, " reservoir"]
+    stock: Float[Array, " reservoir"]  # in the base year
+    evaporation: Float[Array, " reservoir"]
+    extra: Float[Array, " reservoir"]  # added to each capacity, to find its worth; else 0
+    least_rent: Scalar  # that a released unit is worth. Solvers raise it on the way to a solution
+    spells: Spells
+
+
 class Households(NamedTuple):
     """The constants of households that have their own budgets. `solve` finds them."""
 
@@ -157,6 +179,7 @@ class Dynamics(NamedTuple):
     households: Households | None = None  # None if they pool their incomes
     saving: Saving | None = None  # None if the study states its discount rate
     projections: Projections | None = None
+    reservoirs: Reservoirs | None = None
     # By buyer, 1 if its committed purchases are per person and else 0. None if no one's are.
     subsistence: Numbers = None
     now: Trend | None = None  # only within a period, and only with projections

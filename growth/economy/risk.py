@@ -16,8 +16,8 @@ class Classes(NamedTuple):
     """A row for each class of each holding that has classes."""
 
     holding: np.ndarray  # its place in `layout.resources`
-    ahead: np.ndarray  # the shares of the classes that are served before it
-    share: np.ndarray
+    ahead: np.ndarray  # the volume of the classes that are served before it
+    share: np.ndarray  # its own volume. Both are shares of the holding's base-year use
 
 
 class Risk(NamedTuple):
@@ -52,35 +52,6 @@ def relative_jumps(generator: np.ndarray, logs: np.ndarray) -> np.ndarray:
     Summed over next regimes, it is the growth that switches are expected to bring.
     """
     return generator[..., None] * np.exp(logs[:, None] - logs[:, :, None])
-
-
-def euler_gap(growth: np.ndarray, jumps: np.ndarray, required: np.ndarray) -> np.ndarray:
-    """Equation 27: marginal utility is expected to grow at the rate that equation 18 requires.
-
-    `growth` is its growth while the regime lasts, and `jumps` is from `relative_jumps`.
-    """
-    return growth + jumps.sum(2) - required
-
-
-def expected_change(generator: np.ndarray, motion: np.ndarray) -> np.ndarray:
-    """Equation 28: at each date, the matrix that gives the expected change in any function.
-
-    `motion` does so while the regime lasts, by date, regime, node and node. `generator` may differ
-    by node, as `relative_jumps` does. Rows and columns run over regimes, and within them nodes.
-    """
-    dates, regimes, nodes, _ = motion.shape
-    rates = generator.reshape(dates, regimes, regimes, -1)
-    found = np.zeros((dates, regimes, nodes, regimes, nodes), np.result_type(rates, motion))
-    each = np.arange(nodes)
-    found[:, :, each, :, each] = np.moveaxis(rates, -1, 0)
-    for regime in range(regimes):
-        found[:, regime, :, regime] += motion[:, regime]
-    return found.reshape(dates, regimes * nodes, regimes * nodes)
-
-
-def valuation_matrix(model: Model, change: np.ndarray) -> Numbers:
-    """Equation 29: this matrix times `m = lambda P` is the dividend in utility, plus `dm/dt`."""
-    return model.growth.net_discount * np.eye(change.shape[-1]) - change
 
 
 def safe_rate(model: Model, growth: np.ndarray, jumps: np.ndarray) -> Numbers:

@@ -19,6 +19,17 @@ class State(NamedTuple):
     law_of_motion: str = "the change in {}"  # its name in messages, with the item in place of {}
     # For a stock that may have no steady state, the caveat if it still moves after so many years.
     unsettled: str = ""
+    # How a stock joins capital on the grid under risk, with one shadow value: between the `Limits`
+    # that its mechanism gives as the variable `limits`, or as far as it drifts. Others cannot.
+    grid: Literal["limits", "drift"] | None = None
+
+
+class Limits(NamedTuple):
+    """The range in which a state is kept at one date."""
+
+    least: Numbers
+    width: Numbers
+    widening: Numbers  # a year
 
 
 @dataclass(frozen=True)
@@ -39,7 +50,7 @@ class StateTable:
     def laws_of_motion(self) -> list[str]:
         return [row.law_of_motion.format(item) for row in self.rows for item in row.items]
 
-    def where(self, **properties: str) -> Mask:
+    def where(self, **properties: str | None) -> Mask:
         """Which entries of the state vector have these properties, such as `scale="log"`."""
         rows = [row for row in self.rows for _ in row.items]
         return np.array([all(getattr(r, k) == v for k, v in properties.items()) for r in rows])

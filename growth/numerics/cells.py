@@ -1,6 +1,5 @@
-"""An interval in cells, each with a polynomial on Chebyshev nodes, and linear problems on it."""
+"""An interval in cells, each with a polynomial on Chebyshev nodes."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +9,6 @@ import numpy as np
 from growth.arrays import Numbers
 from growth.numerics.mesh import basis, lagrange
 
-_DENSE_UP_TO = 700  # unknowns
 _TAYLOR_TERMS = 14
 
 
@@ -45,10 +43,6 @@ class Cells:
             found[1, rows, rows] = own
         return found
 
-    def upwind(self, drift: np.ndarray) -> np.ndarray:
-        """Matrices that differentiate on the side towards which each node drifts."""
-        return np.where(drift.real[..., None] > 0, self.slopes[1], self.slopes[0])
-
     def weights(self, points: Any, slope: bool = False) -> np.ndarray:
         """The matrix that interpolates from the nodes to `points`, or gives the slopes there."""
         points = np.atleast_1d(points)
@@ -64,39 +58,6 @@ class Cells:
         """As `weights`, but along straight lines beyond the ends, where polynomials stray."""
         inside = np.clip(points, *self.edges[[0, -1]])
         return self.weights(inside) + (points - inside)[:, None] * self.weights(inside, True)
-
-
-def coupled(across: np.ndarray, blocks: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """A solver of `across @ x + blocks @ x = right`, in which `across` joins dates.
-
-    `blocks` has a matrix for each date. `x` and `right` are by date, row and column.
-    """
-    from scipy import linalg, sparse  # slow to import
-
-    dates, size, _ = blocks.shape
-    if dates * size <= _DENSE_UP_TO:
-        matrix = np.zeros((dates, size, dates, size), blocks.dtype)
-        matrix[:, np.arange(size), :, np.arange(size)] = across
-        matrix[np.arange(dates), :, np.arange(dates)] += blocks
-        factorise = linalg.get_lapack_funcs("getrf", (matrix,))
-        factors = factorise(matrix.reshape(dates * size, -1))[:2]
-
-        def solve(right: np.ndarray) -> np.ndarray:
-            return linalg.lu_solve(factors, right, check_finite=False)
-    else:
-        from scipy.sparse.linalg import splu
-
-        joined = sparse.block_diag([sparse.csr_array(each) for each in blocks], "csc")
-        try:
-            solve = splu(joined + sparse.kron(across, sparse.eye_array(size), "csc")).solve
-        except RuntimeError:  # singular, or not finite
-            return lambda right: np.full_like(right, np.nan)
-
-    def solved(right: np.ndarray) -> np.ndarray:
-        flat = right.reshape(dates * size, -1).astype(blocks.dtype)
-        return solve(flat).reshape(right.shape)
-
-    return solved
 
 
 def carried(rows: np.ndarray, matrix: np.ndarray, times: np.ndarray) -> np.ndarray:

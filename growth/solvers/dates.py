@@ -4,7 +4,7 @@ import numpy as np
 
 from growth.economy.exogenous import FADING
 from growth.economy.model import Model
-from growth.numerics.mesh import NODES
+from growth.numerics.mesh import FAR_FUTURE, NODES
 
 MOST_DATES = 300
 _SLOW_GROWTH = 1e-4  # a year
@@ -13,7 +13,10 @@ FORGOTTEN = 30  # time constants of discounting or of decay, after which 1e-13 i
 
 
 def shock_dates(model: Model, start: float) -> list[float]:
-    """`start`, and each later date at which the trend or a shock in force jumps or bends."""
+    """`start`, and each later date at which the trend or a shock in force jumps or bends.
+
+    Once a path has been solved, so do the ends of its reservoirs' spells.
+    """
     schedule = model.schedule
     knots, in_force = np.asarray(schedule.knots), np.asarray(schedule.intensity) != 0
     changes = np.zeros(len(knots) - 1, bool)
@@ -25,7 +28,9 @@ def shock_dates(model: Model, start: float) -> list[float]:
     dates = knots[1:][changes]
     if model.dynamics is not None:
         dates = np.union1d(dates, projected_dates(model))
-    return [start, *(float(knot) for knot in dates if knot > start)]
+        if reservoirs := model.growth.reservoirs:
+            dates = np.union1d(dates, [reservoirs.spells.start, reservoirs.spells.end])
+    return [start, *(float(knot) for knot in dates if start < knot < FAR_FUTURE)]
 
 
 def projected_dates(model: Model) -> np.ndarray:

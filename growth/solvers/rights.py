@@ -20,7 +20,7 @@ _SECTIONS, _ROUNDS = 32, 6  # which narrow a date down to a billionth of its str
 
 def class_prices(model: Model, path: Path, classes: Classes) -> np.ndarray:
     """Equation 23 for delivery times rent, at the path's start and in the model's money."""
-    breaks = with_rationing_dates(model, classes, np.asarray(path.mesh.breaks).tolist())
+    breaks = with_rationing_dates(model, classes, np.asarray(path.mesh.breaks).tolist(), path)
     mesh = Mesh(np.array(breaks), path.mesh.tail, path.mesh.held, path.mesh.nodes)
     periods = Periods(model, mesh.times, mesh.pieces().middle[:, None])
     points = np.concatenate(resample(path, mesh), -1).reshape(len(periods.times), -1)
@@ -35,20 +35,30 @@ def class_prices(model: Model, path: Path, classes: Classes) -> np.ndarray:
     return values[0, 0] * np.exp(-period.log_marginal_utility[0])
 
 
-def with_rationing_dates(model: Model, classes: Classes, dates: list[float]) -> list[float]:
+def with_rationing_dates(
+    model: Model, classes: Classes, dates: list[float], path: Path | None = None
+) -> list[float]:
     """Add the dates between these at which a phased shock starts or ends some rationing.
 
-    That is where a class is first cut, or where a quota falls below what its holder has.
+    That is where a class is first cut, or where a quota falls below what its holder has. On a
+    `path`, a reservoir's release does so too.
     """
-    if len(dates) < 2 or not any(np.any(each.slope) for each in model.schedule.effects.values()):
+    path = path if model.layout.reservoirs else None
+    is_phased = any(np.any(each.slope) for each in model.schedule.effects.values())
+    if len(dates) < 2 or not (is_phased or path):
         return dates
     brackets = np.array(list(pairwise(dates)))
     for _ in range(_ROUNDS):
         times = np.linspace(brackets[:, 0], brackets[:, 1], _SECTIONS + 1, axis=1)
         periods = Periods(model, times, brackets.mean(1, keepdims=True))
-        exogenous = periods.snapshots(np.zeros((times.size, periods.size))).period.core.exogenous
+        points = np.zeros((times.size, periods.size))
+        if path:
+            nodes = path.mesh.interpolate(path.nodes, times, brackets.mean(1, keepdims=True))
+            points = np.dstack(nodes).reshape(points.shape)
+        exogenous = periods.snapshots(points).period.core.exogenous
         served = delivery(model, classes, exogenous.available)
-        flags = np.hstack([exogenous.available < exogenous.endowment - 1e-12, served < 1 - 1e-12])
+        flags = np.hstack([exogenous.available < exogenous.endowment - 1e-12, served < 1 - 1e-9])
+        flags = np.hstack([flags, served > 1e-9])
         row, step = np.nonzero(np.diff(flags.reshape(*times.shape, -1), axis=1).any(-1))
         if not len(row):
             return dates

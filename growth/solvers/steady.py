@@ -86,12 +86,18 @@ def rough_tail(model: Model) -> Numbers:
 def require_pooled(model: Model) -> None:
     """The compiled solvers take households' weights as given, and would not meet their budgets.
 
-    Nor do they value assets at a return that changes, as fixed saving needs.
+    Nor do they value assets at a return that changes, as fixed saving needs, or find when a
+    reservoir fills and empties.
     """
     if model.layout.has_fixed_saving:
         raise InputError(
             'With growth.saving = "fixed", a path cannot be solved as one JAX function, which '
             "solve_path and steady_state need. Use Study.function or growth.solve."
+        )
+    if model.layout.reservoirs:
+        raise InputError(
+            "With [reservoirs], a path cannot be solved as one JAX function, which solve_path "
+            "and steady_state need. Use Study.function or growth.solve."
         )
     if model.layout.has_separate_households:
         raise InputError(

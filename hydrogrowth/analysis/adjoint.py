@@ -29,7 +29,7 @@ def adjoint(function: SolvedStudy, weights: np.ndarray) -> np.ndarray:
 
 
 def _gradient(function: SolvedStudy, weights: np.ndarray) -> np.ndarray:
-    if function.is_for_risk:
+    if function.is_for_risk or function.study.structure.sets.reservoirs:
         raise NotImplementedError
     study, measures, (model, solutions) = function.study, function._measures, function._own
     calibration = study.structure.calibration_map

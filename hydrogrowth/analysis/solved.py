@@ -153,6 +153,8 @@ class SolvedStudy:
         sets = self.study.structure.sets
         if projects_gdp(self.study.structure.calibration_map.layout) or sets.has_fixed_saving:
             return False
+        if sets.reservoirs:  # each draw has its own spells
+            return False
         return not (self.is_undetermined or sets.separates_households or self.is_for_risk)
 
     @property

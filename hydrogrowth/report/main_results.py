@@ -34,6 +34,12 @@ def main_results(results: ResultTables) -> Iterator[Part]:
     if not study.is_static:
         yield from _headline(results)
     yield from _risk(results)
+    if len(results.reservoirs):
+        error = results.accuracy["error"].max()
+        title = f"Reservoirs: one more unit of capacity is worth capacity_value, in {currency}"
+        yield title, results.reservoirs
+        if study.file.has_risk:
+            yield f"Rents and prices are accurate to {error:.0e} or better."
     if len(welfare := results.welfare):
         above_noise = welfare["share_of_consumption"].abs() > study.file.solver.tolerance / 10
         gain = welfare["equivalent_variation"] * above_noise

@@ -29,6 +29,13 @@ def add_baseline(page: Page, results: RiskTables) -> None:
 
 
 def accuracy_text(results: ResultTables) -> str:
+    if results.solutions["baseline"].coarser:
+        return (
+            "Solved by collocation in capital and in time, and by upwind differences in the stock "
+            "of water. The error is the largest relative gap in rents and prices to a solution on "
+            "half as many levels of water. The least and the most capital are multiples of the "
+            "base year's."
+        )
     return (
         "Solved by collocation in capital, and in time where shocks have dates, to a relative "
         f"tolerance of {results.study.file.solver.tolerance:g}. The error is estimated between the "

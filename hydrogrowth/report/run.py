@@ -8,6 +8,7 @@ from hydrogrowth.report.budget import add_budget
 from hydrogrowth.report.names import showing
 from hydrogrowth.report.page import Page
 from hydrogrowth.report.published_changes import add_published_changes
+from hydrogrowth.report.storage import add_storage
 from hydrogrowth.report.summary import basis
 from hydrogrowth.results.checks import checks_passed
 from hydrogrowth.results.results import ResultTables
@@ -16,12 +17,13 @@ from hydrogrowth.study.parts import Rule, numbers_of
 from sam.errors import some
 
 _ERRORS = dict.fromkeys(
-    ("Estimated error", "Largest residual", "Walras' law", "Error at its ends"), ".1e"
+    ("Estimated error", "Largest residual", "Walras' law", "Error at its ends", "Error in welfare"),
+    ".1e",
 )
 _NAMES = {
     **{"scenario": "Scenario", "error": "Estimated error", "residual": "Largest residual"},
     **{"walras": "Walras' law", "pieces": "Pieces of time", "half_life": "Half-life, years"},
-    "newton_steps": "Newton steps",
+    **{"newton_steps": "Newton steps", "welfare_error": "Error in welfare"},
     **{"nodes": "Nodes", "least_capital": "Least capital", "most_capital": "Most capital"},
 }
 
@@ -41,6 +43,7 @@ def _run_report(results: ResultTables) -> Page:
         add_budget(page, results)
     elif isinstance(results, RiskTables):
         risk.add_baseline(page, results)
+        add_storage(page, results)
         scenarios.add_own_parts(page, results)
         scenarios.add_scenarios(page, results)
         add_budget(page, results)
@@ -48,6 +51,7 @@ def _run_report(results: ResultTables) -> Page:
     else:
         transition.add_baseline(page, results)
         risk.add_rights(page, results)
+        add_storage(page, results)
         scenarios.add_own_parts(page, results)
         scenarios.add_scenarios(page, results)
         add_budget(page, results)
@@ -122,6 +126,7 @@ def _assumptions(page: Page, results: ResultTables) -> None:
         "budget",
         "borrowing",
         "financing",
+        "reservoirs",
         "physical",
         "baseline",
         "builds_on",

@@ -34,9 +34,10 @@ VARIABLES = _by_name(
         "value_added_share budget_tax_rate",
         "fraction a year": "interest_rate discount_rate foreign_interest_rate",
         "ratio": "tobins_q discount_factor",
-        "volume, in the unit of the resources table": "aquifer_stock",
-        "volume a year, in the unit of the resources table": "pumping",
-        "{currency} per unit of volume": "pumping_cost groundwater_value",
+        "volume, in the unit of the resources table": "aquifer_stock reservoir_stock "
+        "reservoir_capacity",
+        "volume a year, in the unit of the resources table": "pumping inflow release",
+        "{currency} per unit of volume": "pumping_cost groundwater_value stored_water_value",
     }
 )
 # The measures of a holding of land or water, whether as columns or as variables.
@@ -92,6 +93,10 @@ TABLES = {
         }
     ),
     "rights": {"delivery": "fraction", "price": "{currency} per nominal {unit}"},
+    "reservoirs": {"capacity": "{unit}", "capacity_value": "{currency} per {unit}"}
+    | _by_name({"fraction": "mean_fill chance_empty chance_full"}),
+    "running_empty": _by_name({"fraction": "chance_empty chance_has_run_empty"}),
+    "storage": {"stock": "{unit}", "release": "{unit} a year", "value": "{currency} per {unit}"},
     "starts": _by_name({"unit of the key": "first last"}),
     "spells": {"share_of_time": "fraction", "mean_spell": "years"},
     "reliability": _by_name({"fraction": "reliability mean_delivery"}),

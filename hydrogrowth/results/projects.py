@@ -8,7 +8,8 @@ import pandas as pd
 
 from calibration.structure.build import ModelStructure
 from growth import Model, Solution, SolveError
-from growth.arrays import segment_sum
+from growth.arrays import COMPLEX_STEP, segment_sum
+from growth.capacity import marginal_gains
 from growth.economy.trend import log_levels
 from growth.risk_appraisal import worth_of_odds
 from hydrogrowth.results.comparison import changes_odds, compare, solve_near
@@ -178,7 +179,21 @@ def _at_baseline_prices(baseline: Any, solution: Any) -> list[float]:
     worth = [float(discount @ each) for each in flows]
     if changes_odds(baseline, solution):
         worth[0] += worth_of_odds(baseline, solution)
+    worth[0] += _worth_of_capacity(baseline, solution)
     return [*worth, float(room)]
+
+
+def _worth_of_capacity(baseline: Any, solution: Any) -> float:
+    """The scenario's changes in capacity, at what a little of them is worth in the baseline."""
+    given, own = baseline.model.schedule.intensity, solution.model.schedule.intensity
+    if (effects := solution.model.schedule.effects.get("storage")) is None:
+        return 0.0
+    if not (more := (own - given) * np.isin(np.arange(len(own)), effects.shock)).any():
+        return 0.0
+    # A trace of them gives the baseline their dates.
+    faint = solve_near(baseline.model.with_schedule(intensity=given + 1e-9 * more), baseline)
+    moved = faint.model.schedule.intensity + 1j * COMPLEX_STEP * more
+    return float(marginal_gains(faint, [faint.model.with_schedule(intensity=moved)])[0])
 
 
 def _benefits(model: Model, before: Any, after: Any) -> Iterator[np.ndarray]:
@@ -193,11 +208,13 @@ def _benefits(model: Model, before: Any, after: Any) -> Iterator[np.ndarray]:
         base.prices.factors.rent * model.factors.payment,
     )
     # Capital is what households choose to save, so only its productivity is provided.
-    more = np.where(layout.use_stock >= 0, 1.0, new.available / old.available)
+    # Likewise a reservoir's release is chosen, and only its inflow and its capacity are provided.
+    is_chosen = (layout.use_stock >= 0) | (layout.use_reservoir >= 0)
+    more = np.where(is_chosen, 1.0, new.available / old.available)
     # Where the scenario opens a market, land or water is valued in the use that it moves to.
     opened = np.maximum(new.is_member - old.is_member, 0)
     trades = np.stack([segment_sum(each, layout.member_use, len(layout.uses)) for each in opened])
-    more = np.where(trades > 0, now.flows.use / old.available, more)
+    more = np.where(trades > 0, more * now.flows.use / new.available, more)
     better = new.productivity / old.productivity
     yield (rents * base.flows.use * (more * better - 1)).sum(1)
     # Water that does more work needs no more pumping, so its user's whole price counts.
@@ -212,6 +229,10 @@ def _benefits(model: Model, before: Any, after: Any) -> Iterator[np.ndarray]:
     if new.depreciation is not None:
         capital = before.capital_price[:, None] * before.tobins_q * before.capital
         yield (capital * (old.depreciation - new.depreciation)).sum(1)
+    if layout.reservoirs:
+        paid = segment_sum(model.factors.payment, layout.use_reservoir, len(layout.reservoirs))
+        inflow = new.storage.inflow - old.storage.inflow
+        yield (inflow * before.variables["reservoirs"].rent) @ paid
     if layout.aquifers:
         aquifers = model.growth.aquifers
         recharge = (new.recharge - old.recharge) * aquifers.recharge / aquifers.turnover

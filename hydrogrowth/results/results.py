@@ -23,6 +23,7 @@ from hydrogrowth.results import (
     published_changes,
     ranges,
     regional,
+    storage,
     structural_change,
     tables,
     trades,
@@ -368,12 +369,23 @@ class ResultTables(AppraisalTables):
 
         return BasinTables(self.study, link.outcomes, self.resources, self.economy)
 
+    @cached_property
+    def reservoirs(self) -> pd.DataFrame:
+        """Each reservoir's capacity, and the worth of one more unit. Under risk, how full it is."""
+        return pd.concat(
+            (
+                _for_scenario(storage.reservoirs(self.measures, solved, self._scale), name)
+                for name, solved in self.solutions.items()
+            ),
+            ignore_index=True,
+        )
+
     def files(self) -> dict[str, pd.DataFrame]:
         """Every table of the output folder, by the name of its file."""
         files: dict[str, Any] = {"resources.csv": self.resources, "economy.csv": self.economy}
         extra = ["welfare", "trades", "physical", "corners", "changes", "decomposition"]
         extra += ["regions", "inequality", "compared", "first_year", "rights", "ranges"]
-        extra += ["shares", "regional_resources"]
+        extra += ["shares", "regional_resources", "reservoirs"]
         files |= {f"{name}.csv": table for name in extra if len(table := getattr(self, name))}
         if self.study.is_static:
             files["flows.csv"] = pd.concat(_for_scenario(self._flows(n), n) for n in self.solutions)

@@ -17,6 +17,7 @@ from hydrogrowth.results import (
     rights,
     risk_caveats,
     risk_tables,
+    storage,
     tables,
     welfare,
 )
@@ -28,6 +29,7 @@ from hydrogrowth.run.solving import naming, refuse_risk
 from sam import SAM, InputError
 
 _FILES = ("regimes", "spells", "reliability", "risk_premia", "risk_cost", "quantiles")
+_FILES += ("storage", "running_empty")  # type: ignore[assignment]
 
 
 class RiskTables(ResultTables):
@@ -118,6 +120,20 @@ class RiskTables(ResultTables):
         return self._by_scenario(risk_tables.reliability)
 
     @cached_property
+    def storage(self) -> pd.DataFrame:
+        """A reservoir's or an aquifer's release, and a stored unit's value, by stock and regime."""
+        return self._by_scenario(storage.by_storage)
+
+    @cached_property
+    def running_empty(self) -> pd.DataFrame:
+        """By year, the chances that the reservoir is empty, and that it has run empty."""
+        years, names = self.study.years, self.study.structure.sets.reservoirs
+        if not names:
+            return pd.DataFrame(columns=["scenario", "reservoir", "year"])
+        labels, times = pd.DataFrame({"reservoir": names[0], "year": years}), self._times(years)
+        return self._by_scenario(lambda e: labels.join(storage.running_empty(e.solution, times)))
+
+    @cached_property
     def risk_premia(self) -> pd.DataFrame:
         """Each price beside its expected rents at the safe rate, and the yearly premium between."""
         return self._by_scenario(risk_tables.risk_premia)
@@ -189,6 +205,15 @@ class RiskTables(ResultTables):
         times = self._times(self.study.years)
         return {n: risk_caveats.expectation_error(s, times) for n, s in self.solutions.items()}
 
+    def _welfare_error(self, scenario: str) -> float:
+        """With a stock of water, how far `share_of_consumption` moves on the coarser grids."""
+        if scenario == "baseline":
+            return np.nan
+        new, old = (self.solutions[name] for name in (scenario, self.reference(scenario)))
+        fine = new.lifetime_consumption / old.lifetime_consumption
+        coarse = new.coarser.lifetime_consumption / old.coarser.lifetime_consumption
+        return float(np.abs(fine - coarse).max())
+
     @cached_property
     def accuracy(self) -> pd.DataFrame:
         """By scenario: the estimated error, the largest residual, Walras' law and the grid."""
@@ -197,6 +222,7 @@ class RiskTables(ResultTables):
             | {"residual": each.residual, "walras": each.walras}
             | {"pieces": len(each.solved.pieces), "nodes": len(each.nodes)}
             | {"least_capital": np.exp(each.nodes[0]), "most_capital": np.exp(each.nodes[-1])}
+            | ({"welfare_error": self._welfare_error(name)} if each.coarser else {})
             for name, each in self.solutions.items()
         )
 
@@ -221,8 +247,10 @@ class RiskTables(ResultTables):
             "values": [*caveats.what_values_hold(measures, self.solutions)],
             "welfare": [*welfare.welfare_notes(measures, self.welfare)],
             "physical": [*physical.trend_notes(measures, self.model.growth)],
+            "storage": [*risk_caveats.chance_notes(self.solutions, self._times(self.study.years))],
             "risk": [no_cost] * bool(unpriced),
         } | self._appraisal_caveats()
+        found["run"] += risk_caveats.welfare_notes(self.welfare, self.accuracy)
         if self._separates:
             found["welfare"].append(risk_caveats.COMPLETE_MARKETS)
             baseline = self.solutions["baseline"]
@@ -234,10 +262,8 @@ class RiskTables(ResultTables):
         return found
 
     def _check_year(self, scenario: str, year: float, tolerance: float) -> Iterable[str]:
-        tolerance, (time,) = (
-            max(tolerance, 100 * self.solutions[scenario].error),
-            self._times([year]),
-        )
+        solved, (time,) = self.solutions[scenario], self._times([year])
+        tolerance = max(tolerance, solved.error * (1 if solved.coarser else 100))
         expectations = self._expectations(scenario)
         return risk_caveats.failed_checks(expectations, time, self._money(year), tolerance)
 

@@ -1,10 +1,11 @@
 """What a reader must know of a solution under risk, and the checks that only it has."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from growth.economy.equilibrium import corner_labels
 from growth.economy.quantities import sells_back
@@ -12,9 +13,12 @@ from growth.numerics.refine import AT_CORNER
 from growth.risk import RiskSolution
 from growth.solvers.diagnosis import insolvent
 from hydrogrowth.results import checks
+from hydrogrowth.results.risk_tables import reliabilities
+from hydrogrowth.results.storage import at_limits, running_empty
 from hydrogrowth.run.risk import Expectations
 
 _UNLIKELY = 1e-4  # a chance
+_USUAL = 1e-3  # the error of a grid with a stock of water
 
 
 def expectations_note(regime: str, year: int) -> str:
@@ -46,13 +50,17 @@ def corners(solution: RiskSolution) -> Iterator[tuple[str, float, float, float]]
                 first, _, always = found.get((regime, corner), (dates[0], 0, True))
                 found[regime, corner] = first, min(dates[-1], end), always and bool(own.all())
     for (regime, corner), (first, last, always) in sorted(found.items()):
-        where = "" if always else ", at some stocks of capital"
+        where = "" if always else ", at some stocks" + " of capital" * (not solution.coarser)
         yield f"{labels[corner]} in '{risk.regimes[regime]}'{where}", first, last, solution.error
 
 
 def accuracy_notes(name: str, solution: RiskSolution, later: float) -> Iterator[str]:
     """Say so where the tolerance was missed. `later` is the error of expected rents."""
-    if max(solution.error, later) > solution.tolerance:
+    if solution.coarser:
+        # Differences never reach the tolerance. The table of accuracy has their error.
+        if (error := max(solution.error, later)) > max(solution.tolerance, _USUAL):
+            yield f"In scenario '{name}', rents and prices are accurate to about {error:.0e}."
+    elif max(solution.error, later) > solution.tolerance:
         cause = "a regime enters or leaves a corner as capital moves, so " * solution.has_kinks
         rents = f", and expectations for later years to about {later:.0e}" * (
             later > solution.error
@@ -64,21 +72,40 @@ def accuracy_notes(name: str, solution: RiskSolution, later: float) -> Iterator[
 
 
 def expectation_error(solution: RiskSolution, times: Sequence[float]) -> float:
-    """How far expected rents move on other nodes. Kinks travel, so cells cannot follow them."""
+    """How far expected rents move on other nodes, where polynomials cannot follow them exactly."""
     later = [time for time in times if time > 0]
-    if not (solution.has_kinks and later):
+    if not ((solution.has_kinks or solution.solved.coarse) and later):
         return 0.0
-    other, worst = solution.on_other_nodes(), 0.0
-    for time in later[:: -(-len(later) // 6)]:
-        own, finer = (
-            np.tensordot(weights, solution.states(time, nodes)[0].indicators.rent, 2)
-            for weights, nodes in (
-                (solution.weights(time), None),
-                (other.at([time])[0], other.cells.nodes),
-            )
-        )
+    later, worst = later[:: -(-len(later) // 6)], 0.0
+    for time, weights, states in zip(later, *solution.on_other_nodes(later), strict=True):
+        own = np.tensordot(solution.weights(time), solution.states(time)[0].indicators.rent, 2)
+        finer = np.tensordot(weights, states.indicators.rent, 2)
         worst = max(worst, float((np.abs(own - finer) / (np.abs(own) + 0.01)).max()))
     return worst
+
+
+def welfare_notes(welfare: pd.DataFrame, accuracy: pd.DataFrame) -> Iterator[str]:
+    """Say so where a change in welfare is too small for the grid to give it to 1%."""
+    changes = welfare["share_of_consumption"].abs().groupby(welfare["scenario"]).max()
+    for row in accuracy.itertuples() if "welfare_error" in accuracy else ():
+        if row.welfare_error > max(0.01 * changes.get(row.scenario, np.inf), 1e-11):
+            yield (
+                f"In scenario '{row.scenario}', the change in welfare is "
+                f"{changes[row.scenario]:.1e} of consumption, give or take {row.welfare_error:.0e}."
+            )
+
+
+def chance_notes(solutions: Mapping[str, RiskSolution], times: Sequence[float]) -> Iterator[str]:
+    """How far a reservoir's chances and its classes' reliabilities move on the coarser grid."""
+
+    def chances(solution: RiskSolution) -> np.ndarray:
+        lasting = at_limits(solution, solution.distribution.in_the_long_run)
+        found = running_empty(solution, times), lasting, reliabilities(solution)
+        return np.concatenate([np.ravel(each) for each in found])
+
+    if (solution := solutions["baseline"]).coarser and solution.model.layout.reservoirs:
+        gap = max(np.abs(chances(solution) - chances(solution.coarser)).max(), 1e-3)
+        yield f"The baseline's chances and reliabilities are accurate to about {gap:.1%}."
 
 
 def likely_states(expectations: Expectations, time: float) -> Iterator[tuple[str, float, Any, Any]]:

@@ -8,18 +8,19 @@ import pandas as pd
 
 import growth
 from growth.average import average_economy
-from growth.economy.risk import delivery, long_run_shares, switching
+from growth.economy.risk import delivery, expectation, long_run_shares, switching
 from growth.risk import RiskSolution
+from growth.solvers.risk.histories import Lookup
 from growth.trajectory import steady_equivalent
 from hydrogrowth.results import trades
 from hydrogrowth.results.rights import class_labels, per_unit, rights_rows
+from hydrogrowth.results.storage import AQUIFER, DIGITS, RESERVOIR
 from hydrogrowth.results.welfare import dynasty_welfare
 from hydrogrowth.run.risk import Expectations
 
 QUANTILES = {"p5": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 _TOTALS = ("real_gdp", "real_consumption", "capital")
 _FULL = 1 - 1e-9  # a delivery
-_LEVELS = 200  # of capital, between which simulated results are interpolated
 
 
 def by_regime(expectations: Expectations) -> pd.DataFrame:
@@ -66,15 +67,26 @@ def spells(expectations: Expectations) -> pd.DataFrame:
 
 def reliability(expectations: Expectations) -> pd.DataFrame:
     """In the long run, the share of time in which each class is served in full, and its mean."""
-    solution = expectations.solution
+    in_full, mean = reliabilities(expectations.solution)
+    return class_labels(expectations.measures).assign(reliability=in_full, mean_delivery=mean)
+
+
+def reliabilities(solution: RiskSolution) -> np.ndarray:
+    """The two columns of `reliability`."""
     (model, _, classes), (date, _, shares) = solution.problem, _long_run(solution)
-    served = delivery(
-        model, classes, solution.states(date)[0].period.core.exogenous.available[:, 0]
-    )
-    return class_labels(expectations.measures).assign(
-        reliability=(shares @ (served >= _FULL)).round(12),
-        mean_delivery=(shares @ served).round(12),
-    )
+    available = solution.states(date)[0].period.core.exogenous.available
+    if not model.layout.reservoirs:
+        served = delivery(model, classes, available[:, 0])
+        return np.round([shares @ (served >= _FULL), shares @ served], 12)
+    grid, weights = solution.solved.grid, solution.distribution.in_the_long_run
+    spare = available[..., model.layout.resources[classes.holding]] - classes.ahead - classes.share
+    spare = spare.reshape(len(shares), *grid.shape, -1) + 100 * (1 - _FULL)
+    # A node between the limits stands for the stocks around it, of which some may serve a class.
+    in_full = (spare >= 0).astype(float)
+    rise = np.abs(spare[:, 2:] - spare[:, :-2]) / 2 + 1e-12
+    in_full[:, 1:-1] = np.clip(0.5 + spare[:, 1:-1] / rise, 0, 1)
+    both = in_full.reshape(*weights.shape, -1), delivery(model, classes, available)
+    return np.array([expectation(weights, each) for each in both]).clip(0, 1).round(DIGITS) + 0.0
 
 
 def risk_premia(expectations: Expectations) -> pd.DataFrame:
@@ -110,7 +122,9 @@ def risk_cost(expectations: Expectations) -> pd.DataFrame:
     if has_rules or (average := average_economy(solution)) is None:
         return pd.DataFrame(columns=columns, dtype=float)
     model, shares = average
-    sure = growth.solve(model, tolerance=max(solution.tolerance, solution.error))
+    # A grid's error is that of rents near a limit. Utility is far more accurate.
+    error = 0.0 if solution.coarser else solution.error
+    sure = growth.solve(model, tolerance=max(solution.tolerance, error))
     utility = shares @ solution.states(0, [0.0])[0].assets["utility"][:, 0, 0]
     risky = steady_equivalent(model.growth, utility)
     gains = dynasty_welfare(sure.at(0).assets, sure.lifetime_consumption, risky, expectations.scale)
@@ -154,18 +168,17 @@ def quantiles(
         if given
     ]
     rows += [("", "", name, places.economy[name][0]) for name in _TOTALS]
+    stored = (name for name in (*RESERVOIR, *AQUIFER) if name in places.economy)
+    rows += [("", measures.accounts[name][0], name, places.economy[name][0]) for name in stored]
     labels = pd.DataFrame(rows, columns=["resource", "account", "variable", "place"])
     chosen, found = labels.pop("place").to_numpy(int), []
-    levels = np.linspace(solution.nodes[0], solution.nodes[-1], _LEVELS)
-    to_levels = solution.solved.cells.weights(levels)
-    for time, regime, capital in zip(times, *solution.histories(times, count, seed), strict=True):
+    lookup = Lookup(solution.solved.grid)
+    for time, regime, places in zip(times, *solution.histories(times, count, seed), strict=True):
         if time == 0:
             values = expectations.table(0.0, [0.0])[0][:, chosen]
         else:
-            table = np.maximum(to_levels @ expectations.table(time)[..., chosen], 0)
-            place = np.clip(np.interp(capital, levels, np.arange(_LEVELS)), 0, _LEVELS - 1.001)
-            below, above = (table[regime, place.astype(int) + step] for step in (0, 1))
-            values = below + (place % 1)[:, None] * (above - below)
+            table = np.maximum(lookup.tabulated(expectations.table(time)[..., chosen]), 0)
+            values = lookup.read(table, regime, places)
         ranks = (np.array(list(QUANTILES.values())) * len(values)).astype(int)
         found.append(np.sort(values, 0)[ranks].T)
     table = pd.DataFrame({"year": years}).merge(labels, how="cross")

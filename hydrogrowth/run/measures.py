@@ -17,6 +17,7 @@ from calibration.structure.build import ModelStructure
 from calibration.structure.institutions import buyers
 from calibration.structure.numbering import indices
 from calibration.structure.regional import capital_built, has_federal_part
+from calibration.structure.reservoirs import yearly_use
 from growth import Model
 from growth.arrays import gather, segment_sum
 from growth.economy.households import capital_held
@@ -76,6 +77,8 @@ class Measures:
     RESERVED = (
         *RESOURCE_MEASURES,
         "groundwater",
+        "reservoirs",
+        "limits",
         "incomes",
         "weight",
         "discount",
@@ -110,6 +113,7 @@ class Measures:
         self._incomes()
         if self.sets.grows:
             self._stocks()
+            self._reservoirs()
             self._households()
         else:
             self._regional_rules()
@@ -314,6 +318,26 @@ class Measures:
             return held / held.sum()
 
         self._add("capital_share", names, capital_share)
+
+    def _reservoirs(self) -> None:
+        names, currency = self.sets.reservoirs, self.sets.accounts.money_unit
+        volume = np.array([yearly_use(self.sets, number) for number in range(len(names))])
+        drawn = self.structure.calibration_map.layout.use_reservoir[:, None] == np.arange(
+            len(names)
+        )
+
+        def own(view: _View) -> Any:
+            return view.period.variables["reservoirs"]
+
+        def value(view: _View) -> Any:
+            paid = view.model.factors.payment @ drawn.astype(float)
+            return own(view).rent * paid * view.money * currency / volume
+
+        self._add("reservoir_stock", names, lambda view: own(view).stock * volume)
+        self._add("reservoir_capacity", names, lambda view: own(view).capacity * volume)
+        self._add("inflow", names, lambda view: own(view).inflow * volume)
+        self._add("release", names, lambda view: own(view).release * volume)
+        self._add("stored_water_value", names, value)
 
     def _stocks(self) -> None:
         sets, held = self.sets, self.structure.order.resources

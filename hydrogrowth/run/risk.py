@@ -1,9 +1,11 @@
 """A scenario under risk: its problem, and its results by regime and in expectation."""
 
+from functools import lru_cache
 from operator import itemgetter
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from calibration.risk import calibrate_classes, calibrate_risk
@@ -15,9 +17,25 @@ from growth.solvers.period import Snapshot
 from growth.solvers.risk.equations import RiskProblem
 from hydrogrowth.run.measures import Measured, Measures
 
+_BATCH = 500  # periods. So many take as long to measure one by one as compiling does
+
 
 def risk_problem(structure: ModelStructure, model: Model, inputs: np.ndarray) -> RiskProblem:
-    return RiskProblem(model, calibrate_risk(structure, inputs), calibrate_classes(structure))
+    return RiskProblem(
+        model, calibrate_risk(structure, inputs), calibrate_classes(structure, inputs)
+    )
+
+
+def _parts(measures: Measures, model: Model, period: Snapshot, scale: Any) -> list[Any]:
+    return [each for part in measures(model, period, scale) for each in part.values()]
+
+
+@lru_cache(maxsize=4)
+def _compiled(measures: Measures) -> Any:
+    def vector(model: Model, period: Snapshot, scale: Any) -> Any:
+        return jnp.concatenate(_parts(measures, model, period, scale))
+
+    return jax.jit(jax.vmap(vector, (None, 0, None)))
 
 
 class Expectations:
@@ -33,9 +51,18 @@ class Expectations:
         self.first = solution.at()
         self._like = measures(solution.problem.model, self.first, scale)
 
-    def _vector(self, snapshot: Snapshot) -> np.ndarray:
-        measured = self.measures(self.solution.problem.model, snapshot, self.scale)
-        return np.concatenate([each for part in measured for each in part.values()])
+    def _vectors(self, states: Snapshot) -> np.ndarray:
+        """A row of results for each of a list of periods."""
+        model = self.solution.problem.model
+        if (count := len(states.time)) > _BATCH:
+            model = model.with_schedule(effects={})  # which no result reads, and whose shapes vary
+            rows = np.resize(np.arange(count), (-(-count // _BATCH), _BATCH))
+            batches = (jax.tree.map(itemgetter(each), states) for each in rows)
+            found = [_compiled(self.measures)(model, each, self.scale) for each in batches]
+            return np.concatenate(found)[:count]
+        leaves, tree = jax.tree.flatten(states)
+        each = (jax.tree.unflatten(tree, own) for own in zip(*leaves, strict=True))
+        return np.array([np.concatenate(_parts(self.measures, model, s, self.scale)) for s in each])
 
     def named(self, vector: np.ndarray) -> Measured:
         """The results in the last axis of `vector`, by name."""
@@ -47,20 +74,17 @@ class Expectations:
         """The vector of results by regime and level of log `capital`, by default the nodes."""
         states = self.solution.states(time, capital)[0]
         if id(states) not in self._tables:
-            leaves, tree = jax.tree.flatten(states)
-
-            def one(place: tuple[int, ...]) -> Snapshot:
-                return jax.tree.unflatten(tree, map(itemgetter(place), leaves))
-
-            places = list(np.ndindex(np.shape(states.time)))
-            found = np.array([self._vector(one(place)) for place in places])
+            flat = jax.tree.map(
+                lambda each: each.reshape(states.time.size, *each.shape[2:]), states
+            )
+            found = self._vectors(flat)
             # Where nothing else depends on the date, each result just grows at its own trend.
-            growth, largest = np.ones_like(found[0]), np.abs(found).argmax(0)
-            is_last = self.solution.plan_at(time).piece_at(time).span.is_last
-            for row in np.unique(largest) if is_last else ():
-                snapshot, own = one(places[row]), (largest == row) & (found[row].real != 0)
-                later = self._vector(snapshot._replace(time=snapshot.time + 1))
-                growth[own] = later[own] / found[row, own]
+            growth = np.ones_like(found[0])
+            if self.solution.plan_at(time).piece_at(time).span.is_last:
+                rows, row = np.unique(np.abs(found).argmax(0), return_inverse=True)
+                own, column = jax.tree.map(itemgetter(rows), flat), np.arange(len(row))
+                later = self._vectors(own._replace(time=own.time + 1))[row, column]
+                np.divide(later, now := found[rows[row], column], growth, where=now.real != 0)
             self._tables[id(states)] = found.reshape(*np.shape(states.time), -1), growth
         found, growth = self._tables[id(states)]
         return found * growth ** (time - np.ravel(states.time)[0])

@@ -228,7 +228,8 @@ def _set(table: Any, words: list[str], value: Any, key: str, parent: str = "") -
         return
     if not isinstance(table, dict):
         raise InputError(f"{key}: '{parent}' is a single value, with no keys under it.")
-    if parent in ("scenarios", "nests", "aquifers", "builds_on"):  # whose names may hold dots
+    # Their names may hold dots.
+    if parent in ("scenarios", "nests", "aquifers", "reservoirs", "builds_on"):
         names = [".".join(words[:count]) for count in range(len(words), 0, -1)]
         name = next((each for each in names if _spelling(table, each) in table), words[0])
         words = [name, *words[name.count(".") + 1 :]]
@@ -243,7 +244,7 @@ def _set(table: Any, words: list[str], value: Any, key: str, parent: str = "") -
         if not isinstance(table.get(word), dict):
             table[word] = {"default": table[word]} if word in table else {}
         table[word][_spelling(table[word], ".".join(words[1:]))] = value
-    elif parent in ("scenarios", "nests", "aquifers") and word not in table:
+    elif parent in ("scenarios", "nests", "aquifers", "reservoirs") and word not in table:
         raise InputError(f"{key}: {parent} has no '{word}'. {suggest(word, table)}")
     else:
         _set(table.setdefault(word, {}), words[1:], value, key, word.casefold())

@@ -129,7 +129,7 @@ def test_simulated_histories_average_to_the_solved_price(case):
     regime, capital = solution.histories(times, 2000, seed=1)
     piece, rate = solution.solved.pieces[0], case.model.growth.net_discount
     held = 4  # the water of rice_north
-    paid = [np.interp(capital, solution.nodes, each) for each in piece.paid[0, :, :, held]]
+    paid = [np.interp(capital[..., 0], solution.nodes, each) for each in piece.paid[0, :, :, held]]
     sums = np.trapezoid(np.exp(-rate * times)[:, None] * np.choose(regime, paid), times, axis=0)
     first = solution.at()
     price = first.assets["price"][held] * np.exp(first.period.log_marginal_utility)

@@ -19,10 +19,10 @@ def stepped(solved: ContingentPlans, moved: Sequence[RiskProblem]) -> list[Conti
         found: list[list[Any]] = [[None] for _ in moved]
         for piece, after in reversed(list(pairwise([*plan.pieces, None]))):
             assert piece is not None
-            own = Collocation(plan.problem, solved.cells, piece.span, after)
+            own = Collocation(plan.problem, solved.grid, piece.span, after)
             inverse = own.equations.factorise(piece.points)
             for problem, pieces in zip(known, found, strict=True):
-                collocation = Collocation(problem, solved.cells, piece.span, pieces[0])
+                collocation = Collocation(problem, solved.grid, piece.span, pieces[0])
                 change = inverse(collocation.equations.residual(piece.points).imag)
                 pieces.insert(0, collocation.valued(piece.points - 1j * change))
         plans.append([ContingentPlan(e, tuple(p[:-1])) for e, p in zip(known, found, strict=True)])

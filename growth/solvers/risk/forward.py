@@ -1,19 +1,25 @@
-"""Where the economy may be at later dates: exact expectations, and simulated histories."""
+"""Where the economy may be at later dates, and so the expectation of any result."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from growth.economy.risk import expected_change, switching
-from growth.numerics.cells import Cells, carried, coupled
-from growth.solvers.risk.equations import SolvedSpan, Span
-from growth.solvers.risk.plans import ContingentPlan, kink_moves
+from growth.economy.risk import switching
+from growth.economy.states import Limits
+from growth.numerics.cells import carried
+from growth.numerics.transport import Transport
+from growth.solvers.risk.dates import changing_dates
+from growth.solvers.risk.equations import SolvedSpan, Span, stretched
+from growth.solvers.risk.plans import ContingentPlan, ContingentPlans, kink_moves
 
 _DATES = 12
 _LONGEST = 25.0  # years in one step, over which capital's drift may change
-_STEP = 0.25  # years, in a simulated history
-_TABULATED = 400  # levels of capital
+# With two stocks: the dates in a step, the years in the first, and the share of the time since the
+# last change that a later one may take.
+_FEW_DATES, _FIRST, _SHARE = 5, 0.1, 0.6
+_AN_AGE = 1e5  # years
 
 
 def in_force(plans: Sequence[ContingentPlan]) -> Iterator[tuple[ContingentPlan, SolvedSpan, float]]:
@@ -24,57 +30,97 @@ def in_force(plans: Sequence[ContingentPlan]) -> Iterator[tuple[ContingentPlan, 
                 yield plan, piece, min(piece.span.end, end)
 
 
+def limits_at(piece: SolvedSpan, time: float) -> Limits | None:
+    return piece.limits and Limits(*(piece.span.interpolate(each, [time]) for each in piece.limits))
+
+
 class Distribution:
     """Equation 32: weights on the regimes and nodes, whose sum with any result is its expectation.
 
-    They start at the base year's capital in the first regime. They are the weights of an
-    interpolation, so some are negative.
+    They start at the base year's stocks in the first regime. They are the weights of an
+    interpolation, so some are negative. If it `stops_when_empty`, a history stays where it is once
+    its reservoir has run empty, so that the weights there are the chance that it has.
     """
 
-    def __init__(self, cells: Cells, plans: Sequence[ContingentPlan]) -> None:
-        self.cells, self._ahead = cells, self._steps(plans)
-        first = np.zeros(plans[0].pieces[0].drift.shape[1:])
-        first[0] = cells.weights(0.0)[0]
-        self._shape, self._last = first.shape, first.ravel()
+    def __init__(self, solved: ContingentPlans, stops_when_empty: bool = False) -> None:
+        self._moves = (solved.grid.limit[:, None] >= 0) | (not stops_when_empty)
+        self.grid, self.first, self._plans = solved.grid, solved.first, solved.plans
+        self._last = np.eye(len(solved.plans[0].problem.risk.regimes), 1) * self.first
+        self._shape, self._ahead = self._last.shape, self._steps()
         # Each step's end, its span, its first weights, and then its generator or all its weights.
         self._done: list[tuple[float, Span, np.ndarray, np.ndarray]] = []
+        self._heard: dict[float, tuple[np.ndarray, np.ndarray | None]] = {}
 
-    def _steps(self, plans: Sequence[ContingentPlan]) -> Iterator[tuple[float, Span, np.ndarray]]:
-        for plan, piece, end in in_force(plans):
-            model, risk, _ = plan.problem
-            span = piece.span
-            breaks = [span.start, end]
-            if not span.is_last:
-                # The odds move fastest just after a change, so the steps start short and double.
-                rates = switching(model, risk, span.times, span.jump_side)
-                breaks, length = [span.start], 1.5 / max(np.abs(rates.real).max(), 0.1)
-                while breaks[-1] < end:
-                    breaks.append(min(breaks[-1] + length, end))
-                    length = min(2 * length, max(_LONGEST, breaks[-1] / 4))
+    def _steps(self) -> Iterator[tuple[float, Span, Transport]]:
+        limits = None
+        for plan, piece, end in in_force(self._plans):
+            (model, risk, _), span = plan.problem, piece.span
+            stretch = stretched(self.grid, limits, piece.limits)
+            self._heard[span.start] = self._last, stretch
+            self._last = self._last if stretch is None else self._last @ stretch
+            for stop, step in self._spans(plan, piece, end):
+                motion = self.grid.motion(span.interpolate(piece.drift, step.times) * self._moves)
+                rates = switching(model, risk, step.times, span.jump_side)[..., None, None]
+                local = np.zeros((step.dates, *self._shape, 1, 1))
+                local[0] = 1
+                yield stop, step, Transport(-step.derivative, motion, rates, local)
+            limits = limits_at(piece, end)
+
+    def _spans(
+        self, plan: ContingentPlan, piece: SolvedSpan, end: float
+    ) -> Iterator[tuple[float, Span]]:
+        """The odds move fastest just after a change, so the steps start short and lengthen."""
+        (model, risk, _), span, start = plan.problem, piece.span, piece.span.start
+        if self.grid.levels:  # too many nodes for a dense matrix, even once nothing changes
+            since = max(d for d in changing_dates(plan.problem, plan.start) if d <= start)
+            while start < end:
+                length = max(_FIRST, _SHARE * (start - since), start - since - 4 * _LONGEST)
+                stop = end if end - start < 1.2 * length else start + length
+                yield stop, Span(start, stop, _FEW_DATES)
+                start = stop
+        elif span.is_last:
+            yield end, span
+        else:
+            rates = switching(model, risk, span.times, span.jump_side)
+            breaks, length = [start], 1.5 / max(np.abs(rates.real).max(), 0.1)
+            while breaks[-1] < end:
+                breaks.append(min(breaks[-1] + length, end))
+                length = min(2 * length, max(_LONGEST, breaks[-1] / 4))
             # In a span that a moving kink has kept short, more dates would add only cost.
             count = _DATES // 2 if kink_moves(piece) else _DATES
-            for start, stop in pairwise(breaks):
-                step = span if span.is_last else Span(start, stop, count)
-                drift = span.interpolate(piece.drift, step.times)
-                motion = drift[..., None] * self.cells.upwind(drift)
-                rates = switching(model, risk, step.times, span.jump_side)
-                yield stop, step, expected_change(rates, motion)
+            yield from ((stop, Span(start, stop, count)) for start, stop in pairwise(breaks))
 
     def _advance(self) -> None:
         end, span, change = next(self._ahead)
-        first = self._last
+        first = self._last.ravel()
         if span.is_last:
-            found = change[0]
+            found = change.generator()
             if end < np.inf:
                 self._last = carried(first, found, np.array([end - span.start]))[0]
         else:
-            across, blocks = span.derivative, -change.swapaxes(1, 2)
-            across[0], blocks[0] = 0, np.eye(len(first))
-            right = np.zeros((span.dates, len(first)), blocks.dtype)
-            right[0] = first
-            found = coupled(across, blocks)(right)
+            right = np.zeros(change.local.shape, first.dtype)
+            right[0, ..., 0, 0] = self._last
+            found = change.solver(0, is_transposed=True)(right).reshape(span.dates, -1)
             self._last = found[-1]
+        self._last = self._last.reshape(self._shape)
         self._done.append((end, span, first, found))
+
+    @cached_property
+    def in_the_long_run(self) -> np.ndarray:
+        """The weights once every date, and the base year's stocks, are forgotten."""
+        (model, risk, _), (*_, piece) = self._plans[-1]
+        span, weights = piece.span, self.at([piece.span.start])[..., None, None]
+        rates = switching(model, risk, span.times, span.jump_side)[..., None, None]
+        # Each solve is one implicit step, an age long.
+        ages = Transport(
+            np.zeros((1, 1)), self.grid.motion(piece.drift), rates, np.ones(weights.shape), -_AN_AGE
+        ).solver(is_transposed=True)
+        return ages(ages(ages(weights)))[0, ..., 0, 0]
+
+    def on_hearing(self, plan: ContingentPlan) -> tuple[np.ndarray, np.ndarray | None]:
+        """The weights just before a surprise, and the `stretched` nodes if it moves a limit."""
+        self.at([plan.start])
+        return self._heard[plan.start]
 
     def at(self, times: Sequence[float] | np.ndarray) -> np.ndarray:
         """The weights by date, regime and node."""
@@ -90,46 +136,3 @@ class Distribution:
             else:
                 weights[inside] = span.interpolate(found, times[inside])
         return weights.reshape(len(times), *self._shape)
-
-
-def histories(
-    cells: Cells, plans: Sequence[ContingentPlan], times: np.ndarray, count: int, seed: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The regime and the log capital of `count` histories, by date and history.
-
-    Regimes switch, with their exact odds, in the middle of each step of a quarter of a year.
-    One seed gives every scenario the same random numbers, whatever dates are asked for.
-    """
-    levels = np.linspace(cells.edges[0], cells.edges[-1], _TABULATED)
-    to_levels, random = cells.weights(levels).T, np.random.default_rng(seed)
-    regime, capital = np.zeros(count, int), np.zeros(count)
-    found, stretches = {0.0: (regime, capital)}, list(in_force(plans))
-    ends, odds = [end for *_, end in stretches], {}
-    dates = np.union1d(np.arange(0, times.max(), _STEP), [*times, *ends])
-
-    def drifted(piece: SolvedSpan, time: float, years: float) -> np.ndarray:
-        """By the midpoint rule, with the drift read from a table."""
-        table = (piece.span.interpolate(piece.drift, time + years / 2) @ to_levels).ravel()
-
-        def drift(level: np.ndarray) -> np.ndarray:
-            place = np.clip((level - levels[0]) / (levels[1] - levels[0]), 0, len(levels) - 1.001)
-            below = place.astype(int) + regime * len(levels)
-            return table[below] + place % 1 * (table[below + 1] - table[below])
-
-        return capital + years * drift(capital + years / 2 * drift(capital))
-
-    for start, stop in pairwise(dates[dates <= times.max()]):
-        plan, piece, _ = stretches[np.searchsorted(ends, start, "right")]
-        half, (model, risk, _) = (stop - start) / 2, plan.problem
-        rates = switching(model, risk, np.array([start + half]), piece.span.jump_side)[0]
-        if (key := (half, rates.tobytes())) not in odds:
-            each = [carried(row, rates, np.array([2 * half]))[0] for row in np.eye(len(rates))]
-            odds[key] = np.cumsum(each, 1)[:, :-1]
-        # A step that a date cuts short draws from a stream of its own.
-        source = random if start % _STEP == 0 else np.random.default_rng([seed, int(1e6 * start)])
-        capital = drifted(piece, start, half)
-        regime = (source.random(count)[:, None] > odds[key][regime]).sum(1)
-        capital = drifted(piece, start + half, half)
-        if stop in times:
-            found[stop] = regime, capital
-    return np.array([found[t][0] for t in times]), np.array([found[t][1] for t in times])

@@ -1,14 +1,18 @@
 """Choosing the cells of log capital: wide enough to hold it, and fine enough for the tolerance."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from growth.economy.states import states
 from growth.errors import SolveError
 from growth.numerics.cells import Cells
+from growth.numerics.grid import Grid, Levels
 from growth.numerics.mesh import lagrange
 from growth.numerics.refine import AT_CORNER
-from growth.solvers.risk.equations import SolvedSpan
+from growth.solvers.risk.equations import Collocation, SolvedSpan
 
 NARROWEST = 1e-5  # cell
 _FARTHEST = 9.0  # from the base year's capital
@@ -17,10 +21,36 @@ _NEAR = 0.25  # an end this near the base year's capital is simply moved
 _DECAYS = np.geomspace(1, 1e4, 60)
 
 
-def wider(
-    regimes: Sequence[str], generator: np.ndarray, cells: Cells, drift: np.ndarray
-) -> np.ndarray | None:
-    """Edges that capital should not leave, unless these will do.
+class DriftsOut(Exception):
+    """A stock could leave the grid, which must give way to this wider one."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+
+
+def require_inside(collocation: Collocation, piece: SolvedSpan) -> None:
+    """Raise `DriftsOut` unless the grid holds each stock, at every level of the other."""
+    grid, regimes = collocation.grid, collocation.regimes
+    model, risk, _ = collocation.problem
+    drift = piece.drift.reshape(*regimes.shape[:2], *grid.shape, -1)
+
+    def wider(stock: int, axis: Any) -> Any:
+        own = np.moveaxis(drift[..., stock], 2 + stock, 1)
+        rates, name = regimes.generator.repeat(own.shape[1], 0), states(model.layout).stock_names
+        what = f"the water in {name[1]}" if stock else "capital"
+        found = _wider(what, risk.regimes, rates, axis, own.reshape(-1, *own.shape[2:]))
+        return axis if np.array_equal(found, axis.edges) else replace(axis, edges=found)
+
+    cells, levels = wider(0, grid.cells), grid.levels
+    levels = wider(1, levels) if levels and not levels.is_limited else levels
+    if cells is not grid.cells or levels is not grid.levels:
+        raise DriftsOut(Grid(cells, levels))
+
+
+def _wider(
+    what: str, regimes: Sequence[str], generator: np.ndarray, cells: Cells | Levels, drift: Any
+) -> np.ndarray:
+    """Edges that a stock should not leave: those of `cells`, if they will do.
 
     They will if it drifts inward in every regime, or if only a spell that is all but impossibly
     long could carry it out. A brief, deep drought may have no steady state of its own to hold.
@@ -43,10 +73,10 @@ def wider(
         edges[end] += sign * step
         if abs(edges[end]) > _FARTHEST:
             raise SolveError(
-                f"While the regime '{regimes[outward.max(0).argmax()]}' lasts, capital "
+                f"While the regime '{regimes[outward.max(0).argmax()]}' lasts, {what} "
                 f"{'grows' if sign > 0 else 'falls'} without limit. Make its shocks milder."
             )
-    return None if np.array_equal(edges, cells.edges) else edges
+    return edges
 
 
 def _decay(generator: np.ndarray, outward: np.ndarray) -> np.ndarray:

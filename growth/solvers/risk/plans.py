@@ -15,6 +15,7 @@ import numpy as np
 from growth.economy.exogenous import known_at
 from growth.errors import SolveError
 from growth.numerics.cells import Cells
+from growth.numerics.grid import Grid
 from growth.numerics.newton import newton
 from growth.numerics.refine import AT_CORNER
 from growth.solvers.dates import announcements
@@ -22,7 +23,7 @@ from growth.solvers.paths import residual_tolerance
 from growth.solvers.risk import stationary
 from growth.solvers.risk.dates import changing_dates
 from growth.solvers.risk.equations import Collocation, RiskProblem, SolvedSpan, Span, value_scale
-from growth.solvers.risk.grid import NARROWEST, finer, wider
+from growth.solvers.risk.grid import NARROWEST, DriftsOut, finer, require_inside
 from growth.solvers.risk.stationary import LAST
 from growth.solvers.steady import SteadyState
 
@@ -49,10 +50,24 @@ class ContingentPlan(NamedTuple):
 
 
 class ContingentPlans(NamedTuple):
-    cells: Cells  # of log capital
+    grid: Grid
     plans: tuple[ContingentPlan, ...]
     steady: SteadyState  # of the most common regime, if it lasted for ever
-    compared: float = np.inf  # the gap to a solution on fewer cells, if one was needed
+    compared: float = np.inf  # the gap to a solution on fewer nodes, if one was needed
+    coarse: "ContingentPlans | None" = None  # that solution, where there are two stocks
+    extent: Grid | None = None  # and the ranges that both grids had to cover
+
+    @property
+    def start(self) -> np.ndarray:
+        """The base year's place on the grid, as one row."""
+        if (limits := self.plans[0].pieces[0].limits) is None:
+            return np.zeros_like(self.grid.nodes[:1])
+        return np.array([[0.0, -limits.least[0] / limits.width[0]]])
+
+    @property
+    def first(self) -> np.ndarray:
+        """By node, the weights that interpolate to the `start`."""
+        return self.grid.weights(self.start)[0]
 
     @property
     def pieces(self) -> list[SolvedSpan]:
@@ -65,28 +80,22 @@ class ContingentPlans(NamedTuple):
 
     @property
     def error(self) -> float:
-        return min(self.defect, self.compared)
-
-
-class _DriftsOut(Exception):
-    """Capital could leave the cells, so they must be wider."""
-
-    def __init__(self, edges: np.ndarray) -> None:
-        self.edges = edges
+        return self.compared if self.grid.levels else min(self.defect, self.compared)
 
 
 def as_known(problem: RiskProblem, date: float) -> RiskProblem:
     return problem._replace(model=known_at(problem.model, date))
 
 
-def solve_plans(
+def on_cells(
     problem: RiskProblem, tolerance: float, near: ContingentPlans | None = None
 ) -> ContingentPlans:
     """Every plan on one set of cells. Where there are kinks, the error may miss `tolerance`."""
     dates, goal = announcements(problem.model), residual_tolerance(tolerance)
     known = [as_known(problem, date) for date in dates]
     settled = [_long_run(each, tolerance, near) for each in known]
-    cells = settled[0].cells if len(settled) == 1 else _common([each.cells for each in settled])
+    several = [each.grid.cells for each in settled]
+    cells = several[0] if len(several) == 1 else _common(several)
     breaks = [changing_dates(each, date) for each, date in zip(known, dates, strict=True)]
     if breaks == [[0.0]]:
         return settled[0]
@@ -94,8 +103,8 @@ def solve_plans(
         cells = Cells(cells.edges, _NODES // 2)
 
     def plan(own: RiskProblem, last: ContingentPlans, dates: list[float]) -> ContingentPlan:
-        points = stationary.moved(own, last.cells, last.pieces[0].points, cells, goal)
-        pieces = [_piece(own, cells, Span(dates[-1]), None, points)]
+        points = stationary.moved(own, last.grid.cells, last.pieces[0].points, cells, goal)
+        pieces = [checked(own, Grid(cells), Span(dates[-1]), None, points)]
         for start, _ in reversed(list(pairwise(dates))):
             pieces += _back_to(start, own, cells, pieces[-1], tolerance)
         return ContingentPlan(own, tuple(pieces[::-1]))
@@ -104,10 +113,10 @@ def solve_plans(
     while len(rounds) < _MOST_DATED_ROUNDS:
         try:
             found = ContingentPlans(
-                cells, tuple(map(plan, known, settled, breaks)), settled[-1].steady
+                Grid(cells), tuple(map(plan, known, settled, breaks)), settled[-1].steady
             )
-        except _DriftsOut as out:
-            cells = Cells(out.edges, cells.count)
+        except DriftsOut as out:
+            cells = out.grid.cells
             continue
         except SolveError:
             if not rounds:
@@ -129,17 +138,17 @@ def on_same_grid(
     near: ContingentPlans, problem: RiskProblem, tolerance: float
 ) -> ContingentPlans | None:
     """The plans of a problem with the same dates, on the cells and spans of `near` if they suit."""
-    cells, goal, plans = near.cells, residual_tolerance(tolerance), []
+    grid, goal, plans = near.grid, residual_tolerance(tolerance), []
     for plan in near.plans:
         known, pieces = as_known(problem, plan.start), list[SolvedSpan]()
         for old in reversed(plan.pieces):
             after = pieces[-1] if pieces else None
-            equations = Collocation(known, cells, old.span, after).equations
+            equations = Collocation(known, grid, old.span, after).equations
             if not (root := newton(equations, old.points, goal, 8)).converged:
                 return None
             try:
-                pieces.append(_piece(known, cells, old.span, after, root.value))
-            except _DriftsOut:
+                pieces.append(checked(known, grid, old.span, after, root.value))
+            except DriftsOut:
                 return None
         plans.append(ContingentPlan(known, tuple(pieces[::-1])))
     found = near._replace(plans=tuple(plans))
@@ -153,8 +162,7 @@ def _difference(coarse: ContingentPlans, fine: ContingentPlans) -> float:
 
     Where a kink moves through the cells, defects between the nodes overstate errors many times.
     """
-    nodes, worst = coarse.cells.nodes, 0.0
-    to_nodes = fine.cells.weights(nodes)
+    to_nodes, worst = fine.grid.weights(coarse.grid.nodes), 0.0
     for rough, plan in zip(coarse.plans, fine.plans, strict=True):
         for piece in plan.pieces:
             other = rough.piece_at(piece.span.start)
@@ -171,16 +179,14 @@ def _common(several: Sequence[Cells]) -> Cells:
     return Cells(np.array([every.min(), *inner, every.max()]), _NODES)
 
 
-def _piece(
-    problem: RiskProblem, cells: Cells, span: Span, after: SolvedSpan | None, points: np.ndarray
+def checked(
+    problem: RiskProblem, grid: Grid, span: Span, after: SolvedSpan | None, points: np.ndarray
 ) -> SolvedSpan:
-    """The valued piece with its errors. Capital must not be able to leave the cells."""
-    collocation = Collocation(problem, cells, span, after)
+    """The valued piece, with its errors if capital is the one stock. None may leave the grid."""
+    collocation = Collocation(problem, grid, span, after)
     piece = collocation.valued(points)
-    edges = wider(problem.risk.regimes, collocation.regimes.generator, cells, piece.drift)
-    if edges is not None:
-        raise _DriftsOut(edges)
-    return collocation.with_errors(piece)
+    require_inside(collocation, piece)
+    return piece if grid.levels else collocation.with_errors(piece)
 
 
 def _long_run(
@@ -188,12 +194,12 @@ def _long_run(
 ) -> ContingentPlans:
     """The plan once nothing depends on the date, on cells that suit it."""
     goal, (regime, steady) = residual_tolerance(tolerance), stationary.anchor(problem)
-    if near is not None and len(near.cells.edges) == 2:
-        equations = Collocation(problem, near.cells, LAST, None).equations
+    if near is not None and len((cells := near.grid.cells).edges) == 2:
+        equations = Collocation(problem, near.grid, LAST, None).equations
         root = newton(equations, near.pieces[-1].points, goal, 6)
         with suppress(SolveError):
-            if root.converged and near.cells.edges[0] < steady.state[0] < near.cells.edges[1]:
-                return _refined(problem, near.cells, root.value, steady, tolerance)
+            if root.converged and cells.edges[0] < steady.state[0] < cells.edges[1]:
+                return _refined(problem, cells, root.value, steady, tolerance)
     cells, points = stationary.first_solution(problem, regime, steady, goal)
     return _refined(problem, cells, points, steady, tolerance)
 
@@ -205,13 +211,10 @@ def _refined(
     best, edges = None, None
     for _ in range(_MOST_ROUNDS):
         try:
-            found = ContingentPlans(
-                cells,
-                (ContingentPlan(problem, (_piece(problem, cells, LAST, None, points),)),),
-                steady,
-            )
-        except _DriftsOut as out:
-            new = Cells(out.edges, cells.count)
+            piece = checked(problem, grid := Grid(cells), LAST, None, points)
+            found = ContingentPlans(grid, (ContingentPlan(problem, (piece,)),), steady)
+        except DriftsOut as out:
+            new = out.grid.cells
         else:
             best = found if best is None or found.error < best.error else best
             edges = cells.edges
@@ -237,25 +240,26 @@ def _back_to(
 ) -> Iterator[SolvedSpan]:
     """Pieces from `after` back to `start`, each as long as its error allows."""
     goal, count = residual_tolerance(tolerance), _DATES if len(cells.edges) < 4 else _DATES - 3
-    fastest = np.abs(Collocation(problem, cells, LAST, None).regimes.generator).max()
+    grid = Grid(cells)
+    fastest = np.abs(Collocation(problem, grid, LAST, None).regimes.generator).max()
     end = after.span.start
     length, growth = max(3 / max(fastest, 0.2), (end - start) / 2 * (end - start > 200)), 3.0
     # The periods' unknowns may jump at a date, though marginal utility cannot.
     jump_side, attempts = (start + end) / 2, 0
     guess = stationary.in_equilibrium(
-        problem, np.array([end]), jump_side, cells.nodes, after.points[:1]
+        problem, np.array([end]), jump_side, grid.nodes, after.points[:1]
     )
     while end > start:
         span = Span(start if end - start < 1.2 * length else end - length, end, count)
         length, attempts = end - span.start, attempts + 1
         try:
-            points = stationary.solved(problem, cells, span, after, guess.repeat(count, 0), goal)
+            points = stationary.solved(problem, grid, span, after, guess.repeat(count, 0), goal)
         except SolveError:
             if length < 0.1 or attempts > _MOST_ATTEMPTS:
                 raise
             length /= 4
             continue
-        piece = _piece(problem, cells, span, after, points)
+        piece = checked(problem, grid, span, after, points)
         wanted = tolerance
         if kink_moves(piece) or np.max(piece.cell_error) > 100 * tolerance:
             wanted = max(tolerance, min(np.max(piece.cell_error), _MOVING_KINK))

@@ -35,7 +35,7 @@ def premia(plan: ContingentPlan, distribution: Distribution) -> Premia:
         breaks = span.start + np.append(doubling[doubling < length], length)
         dates.append(np.ravel([a + (b - a) * (1 + _GAUSS[0]) / 2 for a, b in pairwise(breaks)]))
         widths.append(np.outer(np.diff(breaks) / 2, _GAUSS[1]).ravel())
-    cells, risky, safe = distribution.cells, [], []
+    risky, safe = [], []
     for piece, times in zip(plan.pieces, dates, strict=True):
         # The safe bond pays in consumer prices, so that no premium depends on the numeraire.
         weights, lambda_ = distribution.at(times), (np.exp(piece.log_lambda) * piece.cpi)[..., None]
@@ -45,7 +45,7 @@ def premia(plan: ContingentPlan, distribution: Distribution) -> Premia:
         )
         risky.append(paid)
         safe.append(safe_payment(expected_lambda, dividend))
-    times, first = np.concatenate(dates), cells.weights(0.0)[0] @ plan.pieces[0].log_lambda[0, 0]
+    times, first = np.concatenate(dates), distribution.first @ plan.pieces[0].log_lambda[0, 0]
     discount = (np.concatenate(widths) * np.exp(-rate * times - first))[:, None]
     price, flows = (discount * np.concatenate(risky)).sum(0), discount * np.concatenate(safe)
     spread = np.zeros(len(price))

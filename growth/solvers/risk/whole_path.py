@@ -17,8 +17,9 @@ from growth.solvers import diagnosis
 from growth.solvers.paths import residual_tolerance
 from growth.solvers.risk.derivatives import stepped
 from growth.solvers.risk.equations import RiskProblem
-from growth.solvers.risk.plans import ContingentPlans, on_same_grid, solve_plans
+from growth.solvers.risk.plans import ContingentPlans, on_same_grid
 from growth.solvers.risk.stationary import settled
+from growth.solvers.risk.water import solve_plans
 from growth.solvers.steady import first_guesses
 
 _MOST_STEPS = 40
@@ -29,12 +30,12 @@ _SHORTEST = 1 / 64  # share of a step
 def gaps(solved: ContingentPlans) -> np.ndarray:
     """The conditions of the free unknowns, in the base year and its regime."""
     problem, (first, *_) = solved.plans[0]
-    model, capital = problem.model, np.zeros(1)
+    model = problem.model
     free, is_valued = (whole_path.where(model, each) for each in ("is_free", "is_valued"))
-    valued = solved.cells.weights(capital)[0] @ first.conditions[0, 0]
+    valued = solved.first @ first.conditions[0, 0]
     if is_valued[free].all():
         return model.growth.net_discount * valued[free]
-    regimes, points = settled(problem, solved.cells, first, 0.0, capital)
+    regimes, points = settled(problem, solved.grid, first, 0.0, solved.start)
     at_first = regimes.conditions(points)[0, 0, 0]
     return np.where(is_valued, model.growth.net_discount * valued, at_first)[free]
 
@@ -108,6 +109,8 @@ def solve_free(
         every = np.zeros(len(whole_path.values(problem.model)))
         every[whole_path.where(problem.model, "is_free")] = missed
         raise SolveError(whole_path.failure(problem.model, every, year))
+    if solved.coarse:  # which has not moved with the unknowns, and is to estimate errors
+        solved = solve_plans(problem, tolerance, solved)
     return problem, solved
 
 
