@@ -203,6 +203,10 @@ class RiskSolution:
         if places is not grid.nodes:
             values, interest = (grid.weights(places) @ each for each in (values, interest))
         assets = values.shape[-1] - len(problem.classes.share)
+        if grid.levels:  # differences overshoot a little where a price falls to zero
+            place = np.arange(values.shape[-1])
+            is_price = (place < 2 * len(problem.model.layout.resources)) | (place >= assets)
+            values = np.where(is_price & (values.real < 0), 0, values)
         found = regimes.snapshots(points, values[..., :assets])
         found = found._replace(time=np.full(regimes.shape, time), interest_rate=interest[..., 0])
         prices = values[..., assets:] * np.exp(-found.period.log_marginal_utility)[..., None]

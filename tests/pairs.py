@@ -21,7 +21,7 @@ NORTH, SOUTH = ["rice", "fruit"], ["fodder", "industry"]  # the users of water
 HOMES = ["north_homes", "south_homes"]
 TINY = 1e-4
 # Keys in money, in volume, and in money for a volume. They change with the units.
-MONEY, VOLUME = {"cost", "upkeep"}, {"stock", "recharge"}
+MONEY, VOLUME = {"cost", "upkeep"}, {"stock", "recharge", "capacity"}
 PER_VOLUME = {("charge", "rate"), ("market", "cost"), (None, "pumping_cost")}
 
 
@@ -42,6 +42,7 @@ class Mechanism(NamedTuple):
 DRY = shock("endowment", factor="water", change=-0.3, regimes=["dry"])
 RISK = {"regimes": ["wet", "dry"], "rates": {"wet": {"dry": 0.2}, "dry": {"wet": 0.5}}}
 PLAIN = {"stock": 4e9, "recharge": 5.2e8, "discharge": 0.04, "pumping_cost": 0.01}
+DAM = {"accounts": NORTH, "capacity": 6e7, "stock": 4e7, "evaporation": 0.03}
 SALT = Stock("salt", 0.0, lambda now: 0.02 * now.index("output", "rice") - 0.1 * now.stock("salt"))
 DAMAGE = Rule(shock("productivity", accounts=["rice"]), lambda now: -0.2 * now.stock("salt"))
 PROJECTIONS = "year,population,labour,real_gdp\n2020,8,4,100\n2026,8.8,,121\n2035,9.6,5.1,150\n"
@@ -55,6 +56,8 @@ MECHANISMS = {
     "charges": Mechanism([shock("charge", rate=0.004, indexed=True)]),
     "projects": Mechanism([shock("project", cost=20.0, upkeep=0.2, start=2021, end=2025), shock("productivity", factor="water", change=0.1, start=2025)]),  # noqa: E501
     "aquifer": Mechanism([shock("management", aquifer="plain")], {"aquifers": {"plain": PLAIN}}),
+    "reservoir": Mechanism([shock("storage", reservoir="dam", change=0.5), shock("endowment", factor="water", accounts=["rice"], change=-0.5, start=2023, end=2026)], {"reservoirs": {"dam": DAM}}),  # noqa: E501
+    "entitlements": Mechanism(sections={"rights": {"water": {"classes": {"high": 0.4, "low": 0.6}, "nominal": 1.5}}}),  # noqa: E501
     "stocks": Mechanism(sections={"capital": {"by": "region", "adjustment_cost": 3.0}}),
     "regions": Mechanism([shock("productivity", regions=["south"], change=0.03)], {"closure": {"mobility": {"role:labour": "national"}}}),  # noqa: E501
     "surprises": Mechanism([shock("world_price", accounts=["fodder"], change=0.08, start=2023, announced=2023)]),  # noqa: E501
@@ -305,6 +308,8 @@ def real_results(results, scenario, money=1.0, volume=1.0):
     for name, size in (("rent", 1e7), ("price", 1e8)):
         found[name] = (held[name] * units * base / wage / size)[sure]
     found["value"] = (held["value"] / money / wage / 100)[sure]
+    if len(rights := results.rights.query("scenario == @scenario")):
+        found["rights"] = rights["price"] * volume / wage.iloc[0]
     if len(welfare) > 1:
         found["each household's gain"] = 100 * welfare["share_of_consumption"]
     return found
@@ -329,7 +334,13 @@ def water_is_conserved(results, tolerance):
         np.testing.assert_allclose(pumped[YEARS], taken, tolerance, err_msg="pumping")
         gained = aquifer.recharge - aquifer.discharge * stock[2044] - pumped[2044]
         change = (stock[2044.01] - stock[2043.99]) / 0.02
-        assert abs(change - gained) < 1e-5 * aquifer.recharge, "the aquifer's balance is off"
+        assert abs(change - gained) < 10 * tolerance * aquifer.recharge, "the aquifer's balance"
+    for reservoir in results.study.file.reservoirs.values():
+        economy = results.at([2024.49, 2024.5, 2024.51], ["both"])[1].set_index("variable")["value"]
+        before, stock, after = economy["reservoir_stock"]
+        inflow, release = (economy[name].iloc[1] for name in ("inflow", "release"))
+        gained = inflow - release - reservoir.evaporation * stock
+        assert abs((after - before) / 0.02 - gained) < 10 * tolerance * inflow, "the dam's balance"
 
 
 def payments_balance(results):

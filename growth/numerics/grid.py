@@ -1,12 +1,13 @@
 """A grid of one stock or two: polynomials in the first, and upwind differences in the second."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from growth.numerics.cells import Cells
+from growth.numerics.mesh import lagrange
 
 
 class Stencil(NamedTuple):
@@ -33,12 +34,18 @@ class Levels:
     edges: np.ndarray
     count: int
     is_limited: bool
+    shares: np.ndarray | None = None  # of the way between the edges, if the nodes are uneven
 
     @cached_property
     def nodes(self) -> np.ndarray:
-        even = np.linspace(0, 1, self.count)
-        shares = np.sin(np.pi / 2 * even) ** 2 if self.is_limited else even
+        shares = np.linspace(0, 1, self.count) if self.shares is None else self.shares
+        shares = np.sin(np.pi / 2 * shares) ** 2 if self.is_limited else shares
         return self.edges[0] + np.ptp(self.edges) * shares
+
+    @cached_property
+    def _smooth(self) -> np.ndarray:
+        """The nodes, in the variable in which values are smooth."""
+        return np.linspace(0, 1, self.count) if self.is_limited else self.nodes
 
     @cached_property
     def stencils(self) -> Stencil:
@@ -46,43 +53,55 @@ class Levels:
 
         That conserves the stock. Nothing crosses an edge, so the slope from beyond it is zero.
         """
-        columns = np.clip(np.arange(self.count) - 2, 0, self.count - 4)[:, None] + np.arange(4)
-        steps = np.tile([1.0, -6.0, 3.0, 2.0], (self.count, 1))
-        steps[1] = -1, 0, 1, 0
-        # At a limit the angle moves but the stock does not.
-        steps[-1] = (0, 0, -1, 1) if self.is_limited else (0, 1, -4, 3)
-        weights = steps / (steps * self.nodes[columns]).sum(1, keepdims=True).clip(1e-300)
-        weights[0] = 0
-        mirrored = self.count - 1 - columns[::-1], -weights[::-1]
-        return Stencil(np.stack([columns, mirrored[0]]), np.stack([weights, mirrored[1]]))
-
-    def position(self, points: Any) -> np.ndarray:
-        """Where `points` lie among the nodes, which are at 0, 1, 2 and so on."""
-        shares = (np.atleast_1d(points) - self.edges[0]) / np.ptp(self.edges)
-        shares = np.where(shares.real < 0, 0, np.where(shares.real > 1 + 1e-12, 1, shares))
-        last = self.count - 1
-        if not self.is_limited:
-            return last * shares
-        # The angle has no derivative at a limit, so the two outer cells are taken as straight.
-        first = np.sin(np.pi / 2 / last) ** 2
-        low, high = shares.real < first, shares.real > 1 - first
-        angle = np.arcsin(np.sqrt(np.where(low | high, 0.5, shares))) * 2 * last / np.pi
-        return np.where(low, shares / first, np.where(high, last - (1 - shares) / first, angle))
+        columns, weights = np.zeros((2, self.count, 4), int), np.zeros((2, self.count, 4))
+        for side, order in enumerate((np.arange(self.count), np.arange(self.count)[::-1])):
+            columns[side] = np.arange(self.count)[:, None]
+            for place, node in enumerate(order[1:], 1):
+                # At a limit the angle moves but the stock does not, which leaves the first order.
+                behind = 1 if self.is_limited and node == order[-1] else 2
+                near = order[max(place - behind, 0) : place + 2]
+                gaps = self._smooth[near] - self._smooth[node]
+                powers = np.vander(gaps / np.ptp(gaps), increasing=True)
+                slope = np.linalg.solve(powers.T, np.eye(len(near))[1])
+                columns[side, node, : len(near)] = near
+                weights[side, node, : len(near)] = slope / (slope @ self.nodes[near])
+        return Stencil(columns, weights)
 
     def weights(self, points: Any) -> np.ndarray:
         """The matrix that interpolates from the nodes to `points`, which may be complex."""
-        place, last = self.position(points), self.count - 1
-        first = np.clip(place.real.astype(int) - 1, 0, last - 3)
-        gaps, same = (place - first)[:, None] - np.arange(4), np.eye(4)
-        ratios = gaps[:, None] / (np.arange(4)[:, None] - np.arange(4) + same)
-        local = (ratios * (1 - same) + same).prod(-1)
-        if self.is_limited:
-            low, high = place.real < 1, place.real > last - 1
-            local[low] = gaps[low, :1] * [-1, 1, 0, 0] + [1, 0, 0, 0]
-            local[high] = gaps[high, 3:] * [0, 0, -1, 1] + [0, 0, 0, 1]
-        found = np.zeros((len(place), self.count), local.dtype)
-        np.put_along_axis(found, first[:, None] + np.arange(4), local, 1)
+        points, (low, high) = np.atleast_1d(points), self.edges
+        points = np.where(points.real < low, low, np.where(points.real > high + 1e-9, high, points))
+        cell = np.clip(np.searchsorted(self.nodes, points.real) - 1, 0, self.count - 2)
+        # The angle has no derivative at a limit, so the two outer cells are taken as straight.
+        is_straight = self.is_limited & np.isin(cell, [0, self.count - 2])
+        found = np.zeros((len(points), self.count), np.result_type(points, float))
+        for row, (point, own, straight) in enumerate(zip(points, cell, is_straight, strict=True)):
+            first = min(max(own - 1, 0), self.count - 4)
+            near = slice(own, own + 2) if straight else slice(first, first + 4)
+            if self.is_limited and not straight:
+                point = np.arcsin(np.sqrt((point - low) / (high - low))) * 2 / np.pi
+            nodes = self.nodes if straight else self._smooth
+            found[row, near] = lagrange(nodes[near], np.asarray(point))
         return found
+
+    def suited_to(self, old: "Levels", values: np.ndarray) -> "Levels":
+        """These levels, closer together where `values` on `old` ones bend most.
+
+        `values` are by level and function, and are measured against their own sizes.
+        """
+        widths = np.diff(old.nodes)[:, None]
+        bends = np.diff(np.diff(values, axis=0) / widths, axis=0) / (widths[1:] + widths[:-1])
+        density = np.pad(np.sqrt(np.abs(bends).max(1)), 1, "edge")
+        even = np.linspace(*self.edges, 20 * self.count)
+        density = np.interp(even, old.nodes, density)
+        density = 0.4 + density / max(density.mean(), 1e-9)
+        for _ in range(3):  # neighbouring cells must be alike
+            density = np.convolve(np.pad(density, 10, "edge"), np.ones(21), "valid")
+        summed = np.append(0, np.cumsum(density[1:] + density[:-1]))
+        shares = np.linspace(0, 1, len(even))
+        return replace(
+            self, shares=np.interp(np.linspace(0, summed[-1], self.count), summed, shares)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,5 +166,6 @@ class Grid:
         """
         found = self.cells.extending(places[:, 0].real)
         if self.levels:
-            found = self.levels.weights(places[:, 1])[:, :, None] * found[:, None]
+            levels, place = np.unique(places[:, 1], return_inverse=True)
+            found = self.levels.weights(levels)[place, :, None] * found[:, None]
         return found.reshape(len(places), -1)

@@ -77,10 +77,11 @@ def expectation_error(solution: RiskSolution, times: Sequence[float]) -> float:
     if not ((solution.has_kinks or solution.solved.coarse) and later):
         return 0.0
     later, worst = later[:: -(-len(later) // 6)], 0.0
+    floor = 0.1 if solution.coarser else 0.01  # of the base year's rent, for one that is near zero
     for time, weights, states in zip(later, *solution.on_other_nodes(later), strict=True):
         own = np.tensordot(solution.weights(time), solution.states(time)[0].indicators.rent, 2)
         finer = np.tensordot(weights, states.indicators.rent, 2)
-        worst = max(worst, float((np.abs(own - finer) / (np.abs(own) + 0.01)).max()))
+        worst = max(worst, float((np.abs(own - finer) / (np.abs(own) + floor)).max()))
     return worst
 
 

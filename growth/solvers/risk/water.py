@@ -49,7 +49,7 @@ def solve_plans(
     number, solved, widenings = 0, list[ContingentPlans](), 0
     while number < len(_GRIDS):
         try:
-            near = _on(_grid(extent, number), _GRIDS[number][2], known, steady, near)
+            near = _on(_grid(extent, number, near), _GRIDS[number][2], known, steady, near)
         except DriftsOut as out:
             if (widenings := widenings + 1) > _MOST_WIDENINGS:
                 raise SolveError(
@@ -78,15 +78,22 @@ def _first_extent(problem: RiskProblem, steady: SteadyState) -> Grid:
     return Grid(Cells(ends[0]), Levels(np.arange(2.0) if is_limited else ends[1], 0, is_limited))
 
 
-def _grid(extent: Grid, number: int) -> Grid:
+def _grid(extent: Grid, number: int, near: ContingentPlans | None) -> Grid:
     assert extent.levels is not None
-    (levels, nodes, _), edges = _GRIDS[number], extent.cells.edges
+    (count, nodes, _), edges = _GRIDS[number], extent.cells.edges
     nodes += int(min(number, _USUAL) * min(np.ptp(edges), 1.4))
-    # Water's value has kinks in capital too, so the base year's is made a node, and not interpolated.
+    # Water's value has kinks in capital too, so the base year's is made a node.
     shares = basis(nodes).nodes
     widths = np.maximum(-edges[0] / (shares + 1e-300), edges[1] / (1 - shares + 1e-300))
     edges = widths.min() * (np.arange(2) - shares[widths.argmin()])
-    return Grid(Cells(edges, nodes), replace(extent.levels, count=levels))
+    levels = replace(extent.levels, count=count, shares=None)
+    if near and near.grid.levels and not levels.is_limited:
+        piece = near.pieces[-1]
+        values = np.concatenate([piece.values[0], piece.points[0, ..., 1:2]], -1)
+        values = values.reshape(len(values), *near.grid.shape, -1).swapaxes(0, 1)
+        values = values / (np.abs(values).max((0, 1, 2)) + 0.1)
+        levels = levels.suited_to(near.grid.levels, values.reshape(len(values), -1))
+    return Grid(Cells(edges, nodes), levels)
 
 
 def _on(

@@ -9,7 +9,8 @@ from tests.economies import CASES, valley
 CASE = CASES / "valley-risk"
 HAZARD = {"kind": "hazard", "from": "normal", "to": "dry", "change": 1.0}
 CUT = {"kind": "endowment", "factor": "water", "change": -0.2}
-AQUIFER = {"stock": 1e10, "recharge": 1e8, "pumping_cost": 0.01}
+AQUIFER = {"stock": 1e10, "recharge": 1e8, "pumping_cost": 0.01, "discharge": 0.01}
+TWO_AQUIFERS = {name: AQUIFER | {"accounts": [name]} for name in ("rice_north", "fruit_north")}
 
 
 def test_a_run_writes_prices_by_regime_and_by_class(tmp_path, cli):
@@ -43,7 +44,7 @@ def test_a_run_writes_prices_by_regime_and_by_class(tmp_path, cli):
         ({"rights.water.classes.low": 0.3}, "rights.water: the shares in classes add up to 0.9"),
         ({"rights.labour.classes": {"all": 1.0}}, "rights.labour"),
         ({"capital": {"adjustment_cost": 2.0, "by": "sector"}}, "several capital stocks"),
-        ({"aquifers": {"deep": AQUIFER}}, "together with an aquifer"),
+        ({"aquifers": TWO_AQUIFERS}, r"one stock of water \(aquifers.rice_north, aquifers.fruit"),
         ({"basin": {"network": "river"}}, "together with a basin"),
         ({"report.years": [2010, 2020]}, "report.years has 2010"),
         ({"solver.method": "backward"}, r"'backward' cannot take \[risk\]"),

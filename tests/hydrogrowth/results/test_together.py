@@ -17,6 +17,7 @@ SOLVED += [("markets", "risk"), ("quotas", "stocks"), ("charges", "basin"), ("ma
 SOLVED += [("households", "rules")]
 SOLVED += [("charges", "budget"), ("debt", "borrowing")]
 SOLVED += [("projections", "subsistence"), ("references", "floods"), ("aquifer", "fixed_saving")]
+SOLVED += [("reservoir", "entitlements")]
 REFUSED = {("stocks", "risk"): "several capital stocks", ("aquifer", "basin"): "aquifers.plain"}
 
 
