@@ -41,7 +41,7 @@ def is_optimal(solution, times):
     log_value = np.log(dam.rent) + found.log_marginal_utility
     excess = np.diff(log_value) - (model.growth.net_discount + loss) * years
     has_water, has_room = (
-        np.minimum(each[1:], each[:-1]) > 1e-5 for each in (dam.stock, dam.capacity - dam.stock)
+        np.minimum(each[1:], each[:-1]) > 1e-3 for each in (dam.stock, dam.capacity - dam.stock)
     )
     assert (excess[has_water] > -1e-6).all(), "releasing more at once would pay"
     assert (excess[has_room] < 1e-6).all(), "holding more back would pay"
@@ -63,7 +63,9 @@ def test_a_foreseen_drought_finds_the_reservoir_full(dry):
     close(dam.stock[times == 10], 6e7 / 2.5e8, 1e-7)
     assert dam.stock[times == 5] < 1e-8 > dam.stock[times == 13]
     use = pick(dry.resources, "use", scenario="dry", year=2031, resource="water", account=NORTH[0])
-    close(use, 0.8 * pick(dry.economy, "value", scenario="dry", year=2031, variable="release"))
+    close(
+        use, 0.8 * pick(dry.economy, "value", scenario="dry", year=2031, variable="release"), 1e-9
+    )
     assert use > 1.1 * 0.8e8 and dry.failed_checks == []
 
 

@@ -38,7 +38,9 @@ def test_each_change_in_welfare_is_within_its_stated_error(case):
     expected = pd.read_csv(CASE / "expected" / "welfare.csv")["share_of_consumption"]
     stated = case.accuracy["welfare_error"].to_numpy()[1:]
     close(case.welfare["share_of_consumption"], expected, 0.003)
-    assert abs(case.welfare["share_of_consumption"][0] - expected[0]) < stated[0] < expected[0] / 100
+    assert (
+        abs(case.welfare["share_of_consumption"][0] - expected[0]) < stated[0] < expected[0] / 100
+    )
 
 
 def test_the_rule_of_release_keeps_the_limits(case):
@@ -61,7 +63,9 @@ def test_simulated_histories_conserve_water_and_have_the_solved_chances(case):
     read = np.array([lookup.read(table, *each) for each in zip(regimes, places, strict=True)])
     stock, inflow, release = np.moveaxis(read, -1, 0)
     assert stock.min() > -1e-12 and stock.max() < CAPACITY / YEARLY + 1e-12
-    unaccounted = np.trapezoid(inflow - release - 0.03 * stock, times, axis=0) - stock[-1] + stock[0]
+    unaccounted = (
+        np.trapezoid(inflow - release - 0.03 * stock, times, axis=0) - stock[-1] + stock[0]
+    )
     assert (np.abs(unaccounted) < 1e-3 * np.trapezoid(inflow, times, axis=0)).all()
     row, is_empty = {"scenario": "baseline", "year": 2035}, places[..., 1] < 1e-5
     close(pick(case.running_empty, "chance_empty", **row), is_empty[-1].mean(), 0, 0.03)
@@ -75,7 +79,11 @@ def test_in_the_long_run_what_flows_in_is_released_or_evaporates(case):
     lost = 0.03 * CAPACITY * pick(case.reservoirs, "mean_fill", scenario="baseline") / YEARLY
     solution = case.solutions["baseline"]
     release = solution.states(0)[0].period.variables["reservoirs"].release[..., 0]
-    close((solution.distribution.in_the_long_run * release).sum(), shares @ [1.2, 0.65, 0.3] - lost, 1e-5)
+    close(
+        (solution.distribution.in_the_long_run * release).sum(),
+        shares @ [1.2, 0.65, 0.3] - lost,
+        1e-5,
+    )
 
 
 def test_capacity_is_worth_its_finite_difference_and_its_derivative():
@@ -104,7 +112,9 @@ def test_one_regime_gives_the_path_without_risk_through_a_drought_and_a_new_dam(
     shocks = [WATER | {"change": -0.3, "start": 2022, "end": 2024}]
     shocks.append(STORAGE | {"change": 0.3, "start": 2021, "announced": 2021})
     keys = {"reservoirs": {"north": dam}, "report__years": [2020, 2023]}
-    risky = valley({"dry": shocks}, risk={"regimes": ["only"]}, solver__tolerance=1e-3, **keys).run()
+    risky = valley(
+        {"dry": shocks}, risk={"regimes": ["only"]}, solver__tolerance=1e-3, **keys
+    ).run()
     certain = valley({"dry": shocks}, **keys).run()
     error, columns = risky.accuracy["error"].max(), ["use", "rent", "price", "value"]
     close(risky.resources[columns], certain.resources[columns], error)
