@@ -42,9 +42,9 @@ def log_demand(
 
 def expm1_over(x: Array) -> Array:
     """`expm1(x) / x`, with the right derivatives at zero."""
-    small = jnp.abs(x) < _SERIES_BELOW
-    safe = jnp.where(small, 1.0, x)
-    return jnp.where(small, _series(_EXPM1_SERIES, small * x), (jnp.exp(safe) - 1) / safe)
+    small = xp.abs(x) < _SERIES_BELOW
+    safe = xp.where(small, 1.0, x)
+    return xp.where(small, _series(_EXPM1_SERIES, small * x), (xp.exp(safe) - 1) / safe)
 
 
 def log1p_over(x: Array) -> Array:

@@ -54,7 +54,7 @@ class Bordered(NamedTuple):
         shape = (*np.shape(self.mesh.breaks), self.mesh.nodes)
         paths, weights = np.prod(shape[:-2], dtype=int), self.weights[..., None]
         border = jacobian.block(slice(size, None), slice(None)).dense()[:, self.rows - size]
-        border = xp.where(weights == 0, 0, weights * border.reshape(*shape, count, size))
+        border = xp.where(weights == 0, 0, weights * border.reshape(*shape[:-1], -1, count, size))
         border = xp.moveaxis(border, -2, -4).reshape(paths, count, -1)
         units = np.eye(size)[:, self.places]
         moves = solve(np.broadcast_to(units, (*shape, size, count))).reshape(paths, -1, count)

@@ -40,7 +40,7 @@ def eliminate(mesh: Mesh, is_stock: Mask, jacobian: Jacobians, diagonal: Index =
     """The inverse Jacobian of `residuals`, from the Jacobians of all nodes in one list.
 
     Its right sides have a last axis of columns. `diagonal` lists algebraic unknowns that, among
-    their own equations, move one each.
+    their own equations, move one each. In NumPy, one Jacobian for each piece gives a rough inverse.
     """
     pieces, size = mesh.pieces(), len(is_stock)
     is_tie, by_piece = collocation.tied(mesh, pieces, is_stock), np.shape(mesh.breaks)
@@ -55,7 +55,11 @@ def eliminate(mesh: Mesh, is_stock: Mask, jacobian: Jacobians, diagonal: Index =
     prices = solver(jacobian.block(rest, rest), diagonal)
     forcing = jacobian.block(states, rest).dense()
     by_state = -prices(jacobian.block(rest, states).dense())
-    dynamics = by_node(jacobian.block(states, states).dense() + product(forcing, by_state))
+    dynamics = jacobian.block(states, states).dense() + product(forcing, by_state)
+    if len(forcing) == np.prod(by_piece):
+        each = (np.repeat(a, mesh.nodes, 0) for a in (forcing, by_state, dynamics))
+        forcing, by_state, dynamics = each
+    dynamics = by_node(dynamics)
     width = mesh.nodes * size
     motion = solver(stacked(collocation.motion_jacobian(pieces, is_tie, dynamics), width))
     if count > 1:

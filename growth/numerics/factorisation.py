@@ -19,7 +19,10 @@ Solve = Callable[[Numbers], Numbers]
 
 
 class Factorisation:
-    """Matrices that are ready to solve with. `singular` marks the nodes that have no inverse."""
+    """Matrices that are ready to solve with. `singular` marks the nodes that have no inverse.
+
+    Where each matrix stands for several nodes in a row, `solve` takes right sides for all of them.
+    """
 
     def __init__(self, matrices: Jacobians | np.ndarray) -> None:
         self._matrices = matrices
@@ -39,6 +42,11 @@ class Factorisation:
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         """`right` and the result are by node, unknown and column."""
+        if (count := len(self.singular)) < len(right):
+            nodes, size, columns = right.shape
+            side_by_side = right.reshape(count, -1, size, columns).swapaxes(1, 2)
+            found = self.solve(side_by_side.reshape(count, size, -1))
+            return found.reshape(side_by_side.shape).swapaxes(1, 2).reshape(nodes, size, columns)
         if self._inverse is not None:
             return self._inverse @ right
         return np.stack(

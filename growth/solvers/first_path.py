@@ -14,7 +14,7 @@ from growth.errors import SolveError
 from growth.numerics.collocation import Path
 from growth.numerics.continuation import from_guess
 from growth.numerics.mesh import NODES, Mesh
-from growth.numerics.newton import Root, newton
+from growth.numerics.newton import MAX_STEPS, Root, newton
 from growth.solvers import diagnosis, productivity, steady
 from growth.solvers.dates import LAST_REPORTED, nodes_for, until_forgotten
 from growth.solvers.paths import (
@@ -23,6 +23,7 @@ from growth.solvers.paths import (
     find_steady_state,
     guess_on,
     is_saddle,
+    quickly,
     require_saddle,
     valued,
 )
@@ -97,7 +98,7 @@ def _at_once(
     if near is not None and near.mesh.held is not None:
         return None
     mesh = _first_mesh(model, dates, steady.rough_tail(model))
-    root = newton(equations(mesh), guess_on(model, mesh, near), goal)
+    root = quickly(partial(equations, mesh), mesh, guess_on(model, mesh, near), goal, MAX_STEPS)
     if root.converged and is_saddle(rest := steady.linearised(model, root.value[-1, -1]), model):
         return mesh, root, rest
     return None

@@ -1,5 +1,7 @@
 """The equations of a path on a mesh, its value and its steady state. Not for `jit`."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from growth.arrays import Numbers, xp
@@ -13,7 +15,7 @@ from growth.numerics.bordered import Bordered
 from growth.numerics.boundary import FIRST_RISE, one_column, quadrature
 from growth.numerics.collocation import Nodes, Path
 from growth.numerics.factorisation import Solve
-from growth.numerics.mesh import FAR_FUTURE, Mesh, basis
+from growth.numerics.mesh import FAR_FUTURE, NODES, Mesh, basis
 from growth.numerics.newton import Equations, Root, newton
 from growth.solvers import diagnosis, market_values, productivity, steady
 from growth.solvers.period import NodeValues, valued_path
@@ -22,6 +24,7 @@ from growth.solvers.search import search
 from growth.solvers.steady import ZERO_ROOT, SteadyState
 from growth.solvers.uniqueness import Alternatives, Conditions, describe, find_alternatives
 
+_ROUGH_STEPS = 8
 _SLOWEST_STOCK = 2e-3  # a year; one that settles more slowly is followed for a long time instead
 
 
@@ -30,9 +33,16 @@ def residual_tolerance(tolerance: float) -> float:
     return min(max(tolerance / 1000, 5e-13), 1e-10)
 
 
-def equations_on(mesh: Mesh, stocks: np.ndarray, model: Model, is_held: bool = False) -> Equations:
-    """The path's equations. If `is_held`, the unknowns of the whole path stay at the model's."""
-    periods = Periods(model, mesh.times, mesh.pieces().middle[:, None])
+def equations_on(
+    mesh: Mesh, stocks: np.ndarray, model: Model, is_held: bool = False, is_rough: bool = False
+) -> Equations:
+    """The path's equations. If `is_held`, the unknowns of the whole path stay at the model's.
+
+    If `is_rough`, the Jacobian at the middle of each piece stands for those of all its nodes.
+    """
+    sides, chosen = mesh.pieces().middle[:, None], [mesh.nodes // 2] if is_rough else slice(None)
+    periods = Periods(model, mesh.times, sides)
+    linearised = Periods(model, mesh.times[:, chosen], sides)
     path = bordered(model, mesh, model.growth.net_discount, is_held)
     is_sought = seeks_productivity(model) and not is_held
 
@@ -42,13 +52,24 @@ def equations_on(mesh: Mesh, stocks: np.ndarray, model: Model, is_held: bool = F
         return productivity.meeting_gdp(model, mesh, value, gaps) if is_sought else gaps
 
     def factorise(value: np.ndarray) -> Solve:
-        found = periods.all_jacobians(value.reshape(-1, periods.size))
+        found = linearised.all_jacobians(value[:, chosen].reshape(-1, periods.size))
         solve = path.eliminate(found.block(slice(None), slice(1, None)))
         if is_sought:
             solve = productivity.with_levels_free(solve, model, mesh, value.shape)
         return one_column(solve)
 
     return Equations(residual, factorise, FIRST_RISE)
+
+
+def quickly(
+    equations: Callable[..., Equations], mesh: Mesh, guess: np.ndarray, goal: float, steps: int
+) -> Root:
+    """Newton's method on `equations_on`, with rough Jacobians first where pieces are short."""
+    if mesh.nodes < NODES:
+        root = newton(equations(is_rough=True), guess, goal, _ROUGH_STEPS)
+        if root.converged:
+            return root
+    return newton(equations(), guess, goal, steps)
 
 
 def bordered(model: Model, mesh: Mesh, rate: Numbers, is_held: bool = False) -> Bordered:
@@ -152,12 +173,12 @@ def require_saddle(model: Model, found: SteadyState) -> SteadyState:
 
 
 def inside(nodes: int) -> list[int]:
-    """Two nodes well inside a piece."""
-    return [nodes // 4, 3 * nodes // 4]
+    """Two nodes well inside a piece, or one in a short piece."""
+    return [nodes // 4, 3 * nodes // 4] if nodes == NODES else [nodes // 2]
 
 
 def check_path_unique(model: Model, path: Path) -> list[Alternatives]:
-    """As `check_unique`, at two dates inside each piece, since its ends may lie on a kink."""
+    """As `check_unique`, at dates inside each piece, since its ends may lie on a kink."""
     nodes = inside(path.mesh.nodes)
     points, times = np.concatenate(path.nodes, -1)[:, nodes], np.asarray(path.mesh.times)[:, nodes]
     return check_unique(

@@ -51,7 +51,7 @@ def compare_paths(baseline: "Solution", solution: "Solution") -> Comparison:
         slowest = float(net_return(baseline.model, baseline.steady_state.unknown))
         slowest = slowest if is_finite(slowest) else np.nan
     times, weights = dates_and_weights(slowest if slowest > 0 else 1.0, breaks)
-    before, after = _sample(baseline, times), _sample(solution, times)
+    before, after = sample(baseline, times), sample(solution, times)
     first = baseline.at(0).period.log_marginal_utility
     discount = weights * np.exp(
         before.period.log_marginal_utility - first + (slowest - rate) * times
@@ -60,7 +60,7 @@ def compare_paths(baseline: "Solution", solution: "Solution") -> Comparison:
     return Comparison(times, discount, before, after, np.tile(own, (len(times), 1)))
 
 
-def _sample(solution: "Solution", times: np.ndarray) -> Any:
+def sample(solution: "Solution", times: np.ndarray) -> Any:
     """The snapshots that come to pass at these increasing dates, stacked.
 
     Each is read from the path's polynomials, and is not solved afresh as `Solution.at` does.

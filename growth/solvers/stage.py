@@ -25,6 +25,7 @@ from growth.solvers.paths import (
     check_path_unique,
     equations_on,
     guess_on,
+    quickly,
     residual_tolerance,
     valued,
 )
@@ -60,7 +61,7 @@ def solve_stage(
     def on(finer: Mesh, coarse: Path) -> Path:
         equations = partial(equations_on, finer, stocks, is_held=is_held)
         guess = guess_on(model, finer, coarse)
-        root = newton(equations(model), guess, goal, 12)
+        root = quickly(partial(equations, model), finer, guess, goal, 12)
         if not root.converged:  # a polynomial overshoots where prices all but jump
             guess[..., states(model.layout).size :] = refine.nearest(coarse, finer)
             root = search(equations, model, guess, goal, is_near=True).root

@@ -42,6 +42,15 @@ def start(
         float | None, typer.Option(help="Currency units in a unit of the SAM, such as 1e6.")
     ] = None,
     currency: Annotated[str, typer.Option(help="The currency's name.")] = "",
+    projections: Annotated[
+        list[Path] | None,
+        typer.Option(help="Population, labour or real GDP by year. Repeat it for more files."),
+    ] = None,
+    country: Annotated[
+        list[str] | None, typer.Option(help="The country to take from the projections.")
+    ] = None,
+    scenario: Annotated[str | None, typer.Option(help="Their scenario, such as SSP2.")] = None,
+    model: Annotated[str | None, typer.Option(help="Their model, if a series has several.")] = None,
     max_change: MaxChange = 100 * MAX_CHANGE,
     decimal: Decimal = None,
     encoding: Encoding = None,
@@ -51,8 +60,9 @@ def start(
     from hydrogrowth.files.inputs import Inputs
     from hydrogrowth.study.starting import CHANGES, RolesInDoubt, start_study
 
-    watched = Inputs(file, accounts, resources)
-    inputs = [path for path in (file, accounts, resources) if path]
+    inputs = [path for path in (file, accounts, resources, *(projections or ())) if path]
+    watched = Inputs(*inputs)
+    chosen = {"country": country or None, "scenario": scenario, "model": model}
     reading = {"sheet": sheet, "range": range, "decimal": decimal, "encoding": encoding}
     options = {"money_unit": money_unit, "currency": currency}
     try:
@@ -66,6 +76,8 @@ def start(
             money_unit=money_unit,
             currency=currency,
             max_change=max_change / 100,
+            projections=projections or (),
+            choice=chosen,
         )
     except RolesInDoubt as doubt:
         show_roles(doubt.draft)
@@ -81,6 +93,7 @@ def start(
             "the doubtful ones with --role PATTERN=ROLE."
         ) from None
     settings = {"base_year": base_year, "role": role, "max_change": max_change} | options | reading
+    settings |= chosen
     record = output.provenance(watched.hashes(inputs)) | {
         "command": "start",
         "settings": {name: value for name, value in settings.items() if value},

@@ -7,6 +7,7 @@ import numpy as np
 
 from growth import Solution
 from growth.risk import RiskSolution
+from growth.solvers.sampling import sample
 from hydrogrowth.run.measures import Measures
 
 _ZERO = 1e-9  # of base-year factor income
@@ -18,7 +19,7 @@ def _whole_path(solved: Any) -> Any:
     """A path at all its nodes, or a static equilibrium as a path of one date."""
     if isinstance(solved, RiskSolution):
         return solved.everywhere()
-    return solved.along(solved.node_times) if isinstance(solved, Solution) else solved
+    return sample(solved, solved.node_times) if isinstance(solved, Solution) else solved
 
 
 def foreseen_jumps(name: str, solution: Solution) -> Iterator[str]:
@@ -28,8 +29,8 @@ def foreseen_jumps(name: str, solution: Solution) -> Iterator[str]:
     dates = np.setdiff1d(schedule.knots, [0.0, *surprises])
     if not (len(dates) and len(surprises)):
         return
-    sides = solution.along(np.concatenate([dates - _MOMENT, dates]))
-    before, after = np.reshape(sides.period.log_marginal_utility, (2, -1))
+    sides = sample(solution, np.ravel(dates[:, None] + [-_MOMENT, _MOMENT]))
+    before, after = np.reshape(sides.period.log_marginal_utility, (-1, 2)).T
     jumps = np.expm1(before - after)
     if count := int((np.abs(jumps) > _JUMP).sum()):
         largest = np.abs(jumps).argmax()

@@ -7,7 +7,8 @@ import numpy as np
 
 from growth import Model, Solution, SolveError, solve
 from growth.economy.dynasty import GrowthPeriod
-from growth.solvers.dates import fading_rates, shock_dates
+from growth.economy.trend import at_constant_rates
+from growth.solvers.dates import fading_rates, projected_dates, shock_dates
 from growth.solvers.market_values import net_return
 from growth.solvers.steady import nullcline
 
@@ -43,12 +44,18 @@ def long_run(solution: Solution) -> LongRun:
 def drawn_times(solution: Solution, span: float) -> list[float]:
     """Times up to `span` years, close enough for a smooth line, with both sides of every jump."""
     dates = {
-        *shock_dates(solution.model, 0.0)[1:],
+        *shock_dates(at_constant_rates(solution.model), 0.0)[1:],
         *(float(path.mesh.start) for path in solution.paths[1:]),
         *(date for corner in solution.corners for date in corner[1:] if date > 0),
     }
     even = span * np.linspace(0, 1, 17 if is_large(solution.model) else 41) ** 1.5
-    times = {*even, *dates, *(date - 1e-4 for date in dates)}
+    listed = projected_dates(solution.model)  # at which paths only bend
+    times = {
+        *even,
+        *listed[:: 1 + len(listed) // len(even)],
+        *dates,
+        *(date - 1e-4 for date in dates),
+    }
     return [time for time in sorted(times) if time <= span]
 
 

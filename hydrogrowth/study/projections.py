@@ -62,7 +62,9 @@ def read_projections(
     countries = _with_aliases(choice.country or [], [*tables.values()])
     for name in ("country", "scenario", "model"):
         if getattr(choice, name) and not any(name in table for table in tables.values()):
-            raise InputError(f"baseline.{name}: no file of the projections has one. Remove it.")
+            raise InputError(
+                f"baseline.{name}, or --{name}: no file of projections has one. Remove it."
+            )
     sources: list[Source] = []
     for number, (path, header) in enumerate(zip(files, headers, strict=True)):
         if number in tables:

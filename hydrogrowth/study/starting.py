@@ -1,19 +1,22 @@
 """From a SAM as it was downloaded to the files of a study that runs."""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from calibration.irrigation import SHARE
 from calibration.land_rent import RENT_COLUMNS, add_rents
+from calibration.settings.baseline import Baseline
 from hydrogrowth.files.csv_text import csv_text
 from hydrogrowth.files.output import STUDY_FILE
 from hydrogrowth.study import template
 from hydrogrowth.study.loading import read_resources, read_study
+from hydrogrowth.study.projections import read_projections
 from sam import SAM, InputError, collect_notes, read_names, read_sam
 from sam.files.grid import listing
 from sam.files.writing import sam_text
@@ -25,6 +28,7 @@ from sam.roles.table import OPTIONAL, read_accounts
 from sam.vocabulary import rows_receive
 
 CHANGES, CELLS = "data-changes.txt", "data-changes.csv"
+PROJECTIONS = "projections.csv"
 _NOTED = 0.001  # of GDP: a smaller repair moves no figure that a run prints
 _RESOURCE_COLUMNS = ["resource", "account", "quantity", "unit", *RENT_COLUMNS]
 _ASSUMED = (
@@ -71,6 +75,8 @@ def start_study(
     money_unit: float | None = None,
     currency: str = "",
     max_change: float = MAX_CHANGE,
+    projections: Sequence[Path] = (),
+    choice: Mapping[str, Any] | None = None,
 ) -> Start:
     """Read a SAM, draft its roles, repair it, and draft a study of it. Nothing is written.
 
@@ -84,6 +90,8 @@ def start_study(
         money_unit: Currency units in one unit of the SAM.
         currency: Their name.
         max_change: The largest change to make to the data, as a fraction of GDP.
+        projections: Files of population, labour or real GDP, which are joined into one table.
+        choice: The `country`, `scenario` and `model` to take from them.
 
     Returns:
         The study, which has passed every check that comes before solving.
@@ -95,6 +103,9 @@ def start_study(
     """
     sam = read_sam(path, **reading)
     options = {key: reading[key] for key in ("decimal", "encoding")}
+    chosen = Baseline.model_validate(choice or {})
+    with collect_notes() as joins:
+        series = read_projections(projections, chosen, base_year, **options)
     checked = read_accounts(accounts, sam, **options).set_index("account") if accounts else None
     if checked is not None:
         roles = checked["role"].to_dict() | spread_roles(roles, sam.accounts)
@@ -122,7 +133,7 @@ def start_study(
         held = read_resources(resources, **options) if resources else _blank_holdings(repaired)
     with_rents = add_rents(repaired.sam, repaired.roles, held, str(resources))
     caveats = [*read_notes, *_caveats(sam, found, repaired)]
-    notes = [_ASSUMED, *[" ".join(caveats)] * bool(caveats)]
+    notes = [_ASSUMED, *[" ".join(caveats)] * bool(caveats), *joins]
 
     files = repaired_files(repaired, draft.drop(columns="home_good"), len(sam.history))
     files["resources.csv"] = held[[c for c in held if c not in ("follows", SHARE) or held[c].any()]]
@@ -131,18 +142,27 @@ def start_study(
     def study(growth: str) -> str:
         return template.study_text(*with_rents, f"{path.stem}, {base_year}", data, notes, growth)
 
-    advice = _advice(with_rents[1], held, money_unit)
+    advice = [*_advice(with_rents[1], held, money_unit), *joins]
     files[STUDY_FILE] = study("")
     if problem := _refusal(files):
         raise InputError(f"The study drafted from {path} would not run. {problem}")
     problem = "It needs accounts of capital and of investment."
     if {"capital", "investment"} <= set(with_rents[1].values()):
-        files[STUDY_FILE] = study(template.growth_section(*with_rents))
+        sections = template.growth_section(*with_rents)
+        if series:
+            files[PROJECTIONS] = _by_year(series)
+            sections += template.baseline_section(PROJECTIONS, projections, chosen)
+        files[STUDY_FILE] = study(sections)
         problem = _refusal(files)
     if problem:
         files[STUDY_FILE] = study(template.no_growth_section(problem))
         advice.insert(0, f"This study is static only, and cannot run through time. {problem}")
     return Start(files, sam.history, draft, repaired.changes, tuple(advice))
+
+
+def _by_year(series: Mapping[str, pd.Series]) -> pd.DataFrame:
+    table = pd.DataFrame(series).sort_index()
+    return table.rename(lambda year: f"{year:g}").rename_axis("year").reset_index()
 
 
 def repaired_files(

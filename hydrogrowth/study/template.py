@@ -3,9 +3,11 @@
 import json
 import textwrap
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
+from calibration.settings.baseline import Baseline
 from sam import SAM
 from sam.obstacles import Flows
 from sam.roles.names import FACTORS, SELLERS, TAXES
@@ -72,6 +74,17 @@ def growth_section(sam: SAM, roles: Mapping[str, str]) -> str:
         f"productivity_growth = {_GROWTH_DOUBT}  # ASSUMED\n"
         f"labour_growth = {_GROWTH_DOUBT}  # ASSUMED\n{doubt}"
     )
+
+
+def baseline_section(table: str, files: Sequence[Path], chosen: Baseline) -> str:
+    """A `[baseline]` section for a `table` of projections, which was joined from these `files`."""
+    whose = ", ".join(filter(None, [*(chosen.country or ()), chosen.scenario, chosen.model]))
+    source = f"From {' and '.join(path.name for path in files)}{f' ({whose})' * bool(whose)}"
+    told = _comment(
+        f"{_text(source)[1:-1]}, as multiples of the base year. The rates of [growth] hold after "
+        "the last year of each series."
+    )
+    return f'\n[baseline]\n{told}projections = "{table}"\n'
 
 
 def _kept(table: Flows) -> np.ndarray:
