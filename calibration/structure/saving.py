@@ -12,7 +12,7 @@ from calibration.structure.sets import IndexSets
 from sam import InputError
 
 KEY = "growth.saving_rate"
-_ASSUMED_NET_DISCOUNT = 0.03
+_LEAST_NET_DISCOUNT = 0.01  # of a discount rate that is assumed
 
 
 def sam_saving_rate(sets: IndexSets, inputs: Any = None) -> Any:
@@ -59,10 +59,15 @@ def saving_target(sets: IndexSets, inputs: Any) -> Any | None:
 def assumed_discount_rate(sets: IndexSets) -> float:
     """Fixed saving reveals no discount rate, and welfare needs one."""
     growth: Any = sets.assumptions.growth
-    rate = growth.lowest_discount_rate + _ASSUMED_NET_DISCOUNT
+    earned = sum(use.payment.value for use in sets.uses if use.stock >= 0)
+    share = earned / sum(use.payment.value for use in sets.uses)
+    trend = growth.productivity_growth + growth.labour_growth
+    net_return = share / growth.capital_output_ratio - growth.depreciation - trend
+    rate = growth.lowest_discount_rate + max(net_return, _LEAST_NET_DISCOUNT)
     (sets.caveat if sets.assumptions.scenarios else sets.note)(
-        f"growth.discount_rate is not given, and is assumed to be {rate:.4g}. With fixed saving "
-        "it weighs the years in welfare, and moves no price."
+        f"growth.discount_rate is not given, and is assumed to be {rate:.4g}, in line with "
+        "capital's return before tax in the SAM. With fixed saving it weighs the years in welfare, "
+        "and moves no price."
     )
     return rate
 

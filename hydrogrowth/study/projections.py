@@ -192,7 +192,7 @@ def _joined(sources: list[Source], base_year: int) -> pd.Series:
         )
         said = f"{Path(source.place).name}: {name}"
         if years[-1] <= end:
-            if years[-1] > base_year or len(sources) > 1:
+            if years[-1] > base_year:
                 note(f"{said} ends in {years[-1]:g}, and adds no year, so it is not used.")
             continue
         if len(years) < 2 or years[0] - end > _MOST_EXTENDED:

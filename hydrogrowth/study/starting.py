@@ -142,7 +142,7 @@ def start_study(
     def study(growth: str) -> str:
         return template.study_text(*with_rents, f"{path.stem}, {base_year}", data, notes, growth)
 
-    advice = [*_advice(with_rents[1], held, money_unit), *joins]
+    advice = _advice(with_rents[1], held, money_unit)
     files[STUDY_FILE] = study("")
     if problem := _refusal(files):
         raise InputError(f"The study drafted from {path} would not run. {problem}")
