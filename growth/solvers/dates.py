@@ -45,7 +45,7 @@ def projected_dates(model: Model) -> np.ndarray:
 def nodes_for(model: Model) -> int:
     """The nodes in a piece of time. Projections for many years make short pieces that need few."""
     count = len(projected_dates(model))
-    return NODES if count <= 20 else 12 if count <= 40 else 7
+    return NODES if count <= 20 else 12 if count <= 40 else 6
 
 
 def announcements(model: Model) -> list[float]:

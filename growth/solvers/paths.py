@@ -18,6 +18,7 @@ from growth.numerics.factorisation import Solve
 from growth.numerics.mesh import FAR_FUTURE, NODES, Mesh, basis
 from growth.numerics.newton import Equations, Root, newton
 from growth.solvers import diagnosis, market_values, productivity, steady
+from growth.solvers.dates import shock_dates
 from growth.solvers.period import NodeValues, valued_path
 from growth.solvers.programs import Periods
 from growth.solvers.search import search
@@ -66,7 +67,10 @@ def quickly(
 ) -> Root:
     """Newton's method on `equations_on`, with rough Jacobians first where pieces are short."""
     if mesh.nodes < NODES:
-        root = newton(equations(is_rough=True), guess, goal, _ROUGH_STEPS)
+        # Its steps are not quadratic, so stop where `newton`'s last ones have reached the goal.
+        root = newton(equations(is_rough=True), guess, 100 * goal, _ROUGH_STEPS)
+        if root.converged and not np.abs(root.residual).max() <= goal:
+            root = newton(equations(is_rough=True), root.value, goal, 2, root.solve)
         if root.converged:
             return root
     return newton(equations(), guess, goal, steps)
@@ -179,11 +183,15 @@ def inside(nodes: int) -> list[int]:
 
 def check_path_unique(model: Model, path: Path) -> list[Alternatives]:
     """As `check_unique`, at dates inside each piece, since its ends may lie on a kink."""
-    nodes = inside(path.mesh.nodes)
-    points, times = np.concatenate(path.nodes, -1)[:, nodes], np.asarray(path.mesh.times)[:, nodes]
-    return check_unique(
-        model, times.ravel(), points.reshape(times.size, -1), path.corners[:, nodes]
-    )
+    pieces, nodes = np.arange(len(path.error)), inside(path.mesh.nodes)
+    if path.mesh.nodes < NODES:  # of many short pieces, every tenth and any that a corner changes
+        cornered = path.corners[:, nodes[0]] < refine.AT_CORNER
+        is_new = np.diff(cornered, axis=0, prepend=False).any(1)
+        is_new |= np.isin(path.mesh.breaks, shock_dates(trend.at_constant_rates(model), 0.0))
+        pieces = pieces[is_new | (pieces % 10 == 0) | (pieces == pieces[-1])]
+    chosen = np.ix_(pieces, nodes)
+    points, times = np.concatenate(path.nodes, -1)[chosen], np.asarray(path.mesh.times)[chosen]
+    return check_unique(model, times.ravel(), points.reshape(times.size, -1), path.corners[chosen])
 
 
 def check_unique(

@@ -14,7 +14,7 @@ from sam import InputError, read_table
 from sam.errors import suggest
 from sam.files.grid import listing, text_of
 from sam.files.tables import Header, find_header
-from sam.names import Names, key
+from sam.names import Names, fold, key
 from sam.notes import note
 
 SERIES = ("population", "labour", "real_gdp")
@@ -29,6 +29,7 @@ _CALLED = {
 }
 _VARIABLE, _COUNTRY = ("Variable", "Indicator Code", "Series Code"), ("Region", "Country Name")
 _CODE, _HISTORY = "Country Code", "Historical Reference"
+_MEANT = {"real_gdp": "gdp|pib", "labour": "labor|employ|work", "population": "^pop(?!ulat)|people"}
 _YEAR = re.compile(r"[xXyY]?(\d{4})(?: \[YR\d{4}\])?")
 _GAPS = r"\.\.|n/?a|nan|[-–—]"
 _MOST_EXTENDED, _MOST_AHEAD = 10, 1000  # years
@@ -70,9 +71,21 @@ def read_projections(
         if number in tables:
             sources += _wide(header, tables[number], countries, choice, options.get("decimal"))
         else:
+            _refuse_other_names(header)
             sources += _by_year(path, options)
     own = {name: [each for each in sources if each.name == name] for name in SERIES}
     return {name: _joined(each, base_year) for name, each in own.items() if each}
+
+
+def _refuse_other_names(header: Header) -> None:
+    """A column that is passed over must not be one that the user meant as a series."""
+    for written in header.names.values():
+        meant = next((n for n, words in _MEANT.items() if re.search(words, fold(written))), None)
+        if meant and key(written) not in map(key, SERIES) and key(meant) not in header.keys:
+            raise InputError(
+                f"{header.grid.name}: the column '{written}' is unknown. Call it {meant} if it has "
+                "those levels, or else remove it."
+            )
 
 
 def _by_year(path: Path, options: dict[str, Any]) -> list[Source]:

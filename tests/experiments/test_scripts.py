@@ -13,6 +13,12 @@ def test_a_script_prints_its_table(name, printed, capsys):
     assert printed in capsys.readouterr().out
 
 
+def test_structural_change_is_set_beside_the_observed(capsys):
+    pytest.importorskip("iotbr")
+    runpy.run_module("experiments.scripts.structural_change")
+    assert "-105.4" in capsys.readouterr().out  # as docs/brazil2005.md has it
+
+
 def test_the_figure_of_the_readme_can_be_drawn(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_module("experiments.scripts.plot_prices")

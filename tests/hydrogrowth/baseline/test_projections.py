@@ -189,3 +189,17 @@ def test_the_compiled_solver_takes_only_productivity_that_is_known():
 def test_what_cannot_be_solved_is_refused_by_name(settings, words):
     with pytest.raises(InputError, match=words):
         load_study(CASE, settings).run()
+
+
+def test_many_listed_years_give_what_few_give_between_which_they_lie(tmp_path):
+    """Yearly pieces have fewer nodes, and share one Jacobian among them at first."""
+    scenarios = {"dry": [DROUGHT | {"announced": 2026}], "dear": [{"kind": "charge", "rate": 0.05}]}
+    keys = {"report__years": YEARS, "growth__households": "separate"}
+    few = {"population": {2020: 1, 2040: 1.5, 2070: 1.7}, "real_gdp": {2020: 1, 2030: 1.6, 2070: 4}}
+    first = valley(scenarios, baseline__projections=table(tmp_path, **few), **keys).run()
+    yearly = first.at(range(2020, 2071), ["baseline"])[1].query("account == ''")
+    many = {name: yearly[yearly["variable"] == name].set_index("year")["value"] for name in few}
+    second = valley(scenarios, baseline__projections=table(tmp_path, **many), **keys).run()
+    assert second.solutions["dry"].paths[0].mesh.nodes < first.solutions["dry"].paths[0].mesh.nodes
+    close(second.resources[NUMBERS], first.resources[NUMBERS], 1e-6, 1e-9)
+    close(*(each.welfare["share_of_consumption"] for each in (second, first)), 1e-6)
