@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 import numpy as np
 
-from growth.arrays import Blocks, gather
+from growth.arrays import Blocks, at_least, gather
 from growth.economy import incomes
 from growth.economy.capital import rentals, with_capital, with_losses
 from growth.economy.dynasty import NET_RETURN, PEGGED, GrowthPeriod
@@ -15,6 +15,8 @@ from growth.economy.model import Model
 from growth.economy.quantities import basket_size
 from growth.economy.states import State
 from growth.economy.valuation import marginal_utility
+
+_LEAST_SCALE = 0.1  # of an income: that of a new account starts at 0, and may come to be large
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,8 @@ class FixedSaving(Mechanism):
     def after(self, model: Model, period: GrowthPeriod, values: Blocks) -> Outcome:
         layout, core, rules = model.layout, period.core, model.incomes
         growth, prices = with_losses(model, core.exogenous).growth, core.prices
-        income = rules.base + rules.scale * values["income"]
+        scale = at_least(rules.scale, _LEAST_SCALE)
+        income = rules.base + scale * values["income"]
         fixed = incomes.foreign_transfers(model, prices, core.exogenous.foreign_saving)
         fixed = incomes.with_owned_rents(
             model, core.exogenous, prices, core.flows, core.earnings, fixed
@@ -76,7 +79,7 @@ class FixedSaving(Mechanism):
         return Outcome(
             {
                 "capital": values["accumulation"],
-                "income": (received[: layout.earners] - income) / rules.scale,  # equation 15
+                "income": (received[: layout.earners] - income) / scale,  # equation 15
                 "basket": gather(paid.remainder / rules.scale, spenders),
                 "income_tax": paid.remainder @ layout.is_government[: layout.earners],
                 "saving_rate": unmet,
