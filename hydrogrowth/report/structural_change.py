@@ -47,14 +47,14 @@ def _shares(page: Page, shares: pd.DataFrame, column: str, what: str) -> None:
     }
     # Shares differ a hundredfold, so the lines are changes and the table has the levels.
     changes = {name: (table - table.iloc[0]).round(8) for name, table in tables.items()}
-    moved = changes["share"].abs().max().fillna(0).nlargest(MOST_LINES).index
+    moved = changes["share"].abs().max().fillna(0).nlargest(MOST_LINES).index.sort_values()
     count, (first, last) = tables["share"].shape[1], tables["share"].index[[0, -1]]
     which = f", for the {len(moved)} of {count} that move most" * (count > len(moved))
     caption = f"Each {what}'s share of value added: change since {first:g}{which}."
     with page.figure(caption) as figure:
         axes = charts.panels(figure, 2, sharey=True)
         for axis, (name, prices) in zip(axes, _PRICES.items(), strict=True):
-            charts.lines(axis, changes[name][moved], f"At {prices}, percentage points")
+            charts.lines(axis, changes[name][moved], f"Share at {prices}, change in points")
         charts.legend(figure, axes)
     levels = {f"{first:g}": tables["share"].iloc[0]}
     levels |= {f"{last:g}, at {prices}": tables[name].iloc[-1] for name, prices in _PRICES.items()}
@@ -76,7 +76,8 @@ def _regional_prices(page: Page, results: ResultTables, table: pd.DataFrame) -> 
         with page.figure(caption) as figure:
             axes = charts.panels(figure, 2)
             for axis, measure, period in zip(axes, ("rent", "price"), (" a year", ""), strict=True):
-                lines = rows.pivot(index="year", columns="region", values=measure)[largest]
-                charts.lines(axis, lines, f"{measure.capitalize()}, {currency} per {unit}{period}")
+                lines = rows.pivot(index="year", columns="region", values=measure)[sorted(largest)]
+                title = f"{charts.short(resource, 20)}: {measure}, {currency} per {unit}{period}"
+                charts.lines(axis, lines, title)
                 charts.logarithmic(axis, lines)
             charts.legend(figure, axes)

@@ -91,7 +91,9 @@ def is_large(model: Model) -> bool:
 
 def _point(solution: Solution, period: GrowthPeriod) -> list[float]:
     capital = period.capital.sum() / np.sum(np.asarray(solution.model.growth.capital))
-    return [100 * float(capital), 100 * float(np.exp(period.log_consumption))]
+    households, core = solution.model.layout.is_household, period.core
+    spent = core.flows.spending @ households / (solution.model.demand.spending @ households)
+    return [100 * float(capital), 100 * float(spent / core.prices.cpi)]
 
 
 def _points(solution: Solution, count: int = 20) -> np.ndarray:
