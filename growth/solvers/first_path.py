@@ -173,7 +173,7 @@ def _marched(
 def _first_mesh(model: Model, dates: list[float], tail: float, later: Sequence[float] = ()) -> Mesh:
     """A piece between each two dates, and `later` ones that end at these multiples of `tail`."""
     if (nodes := nodes_for(model)) < NODES:  # one such piece cannot follow the path to its end
-        later = np.sinh(np.linspace(0, 2.5, 144 // nodes)[1:]) ** 1.3 / 3
+        later = np.sinh(np.linspace(0, 2.5, 144 // nodes)[1:]) ** 1.3 / 3  # type: ignore[assignment]
     return Mesh(np.append(dates, dates[-1] + tail * np.array(later)), tail, None, nodes)
 
 

@@ -52,11 +52,11 @@ def at_returns(
     return xp.where(is_utility, values, found), error
 
 
-def revalued(model: Model, path: Path, paid: np.ndarray) -> Path:
+def revalued(model: Model, path: Path, paid: Numbers) -> Path:
     """The path with its values `at_returns`."""
     rates = net_return(model, path.nodes.algebraic)
     values, error = at_returns(model, path.mesh, rates, paid, path.values)
-    error = np.maximum(path.error, error) if is_finite(rates[-1, -1]) else path.error
+    error: Any = np.maximum(path.error, error) if is_finite(rates[-1, -1]) else path.error
     return path._replace(values=values, error=error)
 
 

@@ -189,7 +189,7 @@ def check_path_unique(model: Model, path: Path) -> list[Alternatives]:
         is_new = np.diff(cornered, axis=0, prepend=False).any(1)
         is_new |= np.isin(path.mesh.breaks, shock_dates(trend.at_constant_rates(model), 0.0))
         pieces = pieces[is_new | (pieces % 10 == 0) | (pieces == pieces[-1])]
-    chosen = np.ix_(pieces, nodes)
+    chosen = np.ix_(pieces, np.array(nodes))
     points, times = np.concatenate(path.nodes, -1)[chosen], np.asarray(path.mesh.times)[chosen]
     return check_unique(model, times.ravel(), points.reshape(times.size, -1), path.corners[chosen])
 
