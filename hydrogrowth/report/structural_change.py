@@ -72,7 +72,7 @@ def _regional_prices(page: Page, results: ResultTables, table: pd.DataFrame) -> 
         largest = rows.groupby("region")["value"].first().nlargest(MOST_LINES).index
         if len(largest) < 2:
             continue
-        caption = f"The average rent and price of {resource} by region, weighted by quantity."
+        caption = f"Averages by region for {resource}, weighted by quantity."
         with page.figure(caption) as figure:
             axes = charts.panels(figure, 2)
             for axis, measure, period in zip(axes, ("rent", "price"), (" a year", ""), strict=True):
