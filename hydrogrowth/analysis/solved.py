@@ -287,6 +287,11 @@ class SolvedStudy:
         return share, money
 
     @property
+    def model(self) -> Model:
+        """The baseline's, at `centre`."""
+        return self._own[0]
+
+    @property
     def solutions(self) -> dict[str, tuple[np.ndarray, Any]]:
         """For each scenario that is solved, its intensities and its solution at `centre`."""
         return dict(zip(self._solved, zip(self._intensity, self._own[1], strict=True), strict=True))

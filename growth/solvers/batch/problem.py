@@ -19,7 +19,6 @@ from growth.solvers.programs import with_effects_in_force
 
 Results = dict[str, Numbers]  # each is by draw
 _MOST_NESTED = 8
-_MOST_ROWS = 3_000_000  # of a tape; a longer one is quicker as it is, a draw at a time
 
 
 class Family:
@@ -133,7 +132,7 @@ class Unrolled:
     def __init__(
         self, steps: Steps, program: Program, model: Model, own: Model, *arguments: Any
     ) -> None:
-        if program.tape is None or sum(step.rows for step in program.tape.steps) > _MOST_ROWS:
+        if program.tape is None:
             raise NoRule("this model")
         trimmed, whole = partial(with_effects_in_force, schedule=own.schedule), own.schedule.effects
         if any(each is not whole[name] for name, each in trimmed(own).schedule.effects.items()):

@@ -21,9 +21,22 @@ from growth.solvers.batch.problem import Family, Problem, Results, Sketch
 from growth.solvers.batch.programs import inheritance, inheriting
 from growth.solvers.batch.sharing import Batch, Device, Region
 from growth.solvers.batch.static import StaticProblem
+from growth.solvers.programs import growth_program, static_program
 from growth.trajectory import revised_utility, steady_equivalent
 
 Regions = Mapping[tuple[str, int], list[Region]]  # by scenario and plan
+
+
+# The rows of a tape, with the draws that repay writing it out for a path and for a static economy.
+_REPAID = (200_000, 1, 1), (3_000_000, 128, 2048)
+
+
+def repays(model: Model, draws: int) -> bool:
+    """Whether this many draws of a model are solved sooner in batches than one at a time."""
+    is_static = model.dynamics is None
+    tape = (static_program if is_static else growth_program)(model).tape
+    rows = sum(step.rows for step in tape.steps) if tape else np.inf
+    return any(rows <= most and draws >= fewest[is_static] for most, *fewest in _REPAID)
 
 
 class _Plan(NamedTuple):

@@ -252,7 +252,7 @@ class Batch:
         self, method: Callable, template: Template, members: int, draws: Index, guess: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Solve in groups of neighbours, as many at a time as suit the processor."""
-        found, size, at_once = guess.copy(), np.zeros(len(draws)), self._at_once(template, 1)
+        found, size, at_once = guess.copy(), np.zeros(len(draws)), self._at_once(template, members)
         order = nearby.in_groups(self.position[draws], members).reshape(-1, members)
         for groups in np.array_split(order, min(-(-order.size // at_once), len(order))):
             some = groups.ravel()
@@ -262,16 +262,15 @@ class Batch:
             found[some], size[some] = method(systems)
         return found, size
 
-    def _at_once(self, template: Template, times: int) -> int:
+    def _at_once(self, template: Template, members: int, times: int = 1) -> int:
+        """The draws to take together, if each run of `members` has Jacobians at every node."""
         nodes = self.problem.nodes(template)
-        entries = len(template.unknowns) ** 2 // nodes
-        return max(
-            min(max(times * _NODES_AT_ONCE // nodes, 64), times * _ENTRIES_AT_ONCE // entries), 1
-        )
+        room = members * _ENTRIES_AT_ONCE * nodes // len(template.unknowns) ** 2
+        return max(times * min(max(_NODES_AT_ONCE // nodes, 64), room), members)
 
     @np.errstate(all="ignore")
     def _finish(self, template: Template, draws: Index, unknowns: np.ndarray) -> None:
-        parts = -(-len(draws) // self._at_once(template, 1))
+        parts = -(-len(draws) // self._at_once(template, 4))
         for some in np.array_split(np.arange(len(draws)), parts) if parts else ():
             found = self.problem.finish(template, self.parameters[draws[some]], unknowns[some])
             self._keep(template, draws[some], *found)
@@ -286,7 +285,7 @@ class Batch:
 
     def _on_device(self, region: Region, draws: Index, device: Device) -> Index:
         """Solve these draws by `program`, and return those that did not converge."""
-        most = min(self._at_once(region.template, _ON_A_DEVICE), len(self.position))
+        most = min(self._at_once(region.template, 1, _ON_A_DEVICE), len(self.position))
         run, size = device.program(self.problem, region, most)
         order, left = draws[nearby.in_groups(self.position[draws], _MEMBERS_ON_A_DEVICE)], []
         for first in range(0, len(order), size):

@@ -15,7 +15,7 @@ from calibration.keys import find_key, set_inputs
 from growth import SolveError
 from growth.economy.mechanism import declared
 from growth.numerics.tape.rules import NoRule
-from growth.solvers.batch.scenarios import Regions
+from growth.solvers.batch.scenarios import Regions, repays
 from growth.solvers.batch.sharing import Device
 from hydrogrowth.analysis.function import StudyFunction
 from hydrogrowth.analysis.risk import study_function
@@ -49,6 +49,7 @@ class Task:
     keys: tuple[str, ...]
     variables: tuple[str, ...]  # kept beside the usual ones
     device: str | None
+    draws: int  # of the whole sweep
     quantiles: np.ndarray  # of each key's values, at `QUANTILES`
     regions: Regions = field(default_factory=dict)  # what the first batch has found
 
@@ -85,13 +86,12 @@ class Solver:
         return set_inputs(self.task.study.structure, list(zip(self.keys, values, strict=True)))
 
     def _prepare(self, device: Any) -> tuple[BatchedStudy | None, Device | None, threading.Lock]:
-        batched = None
+        batched, function = None, self.function
         # Where the study itself has blanks, its draws need a run's tests to place theirs.
-        if np.isfinite(self.function.levels[self.kept]).all() and not self.function.is_for_risk:
+        is_whole = np.isfinite(function.levels[self.kept]).all()
+        if is_whole and not function.is_for_risk and repays(function.model, self.task.draws):
             with suppress(NoRule):
-                batched = BatchedStudy(
-                    self.function, self.kept, self.inputs, self.task.quantiles[1]
-                )
+                batched = BatchedStudy(function, self.kept, self.inputs, self.task.quantiles[1])
         return batched, device and Device(device), threading.Lock()
 
     @property

@@ -84,7 +84,9 @@ def sweep(
     kept = tuple(dict.fromkeys([*keep, *extra]))
     name = hashlib.sha256(json.dumps([plan, kept, batch_size, device]).encode()).hexdigest()
     quantiles = np.quantile(values, QUANTILES, 0)
-    solver = Solver(Task(name, study, tuple(distributions), kept, device, quantiles), function)
+    solver = Solver(
+        Task(name, study, tuple(distributions), kept, device, len(values), quantiles), function
+    )
     require_distinct(solver.keys)
     study.check_values({key: float(each.quantile(0.5)) for key, each in distributions.items()})
 
