@@ -34,6 +34,8 @@ _REPAID = (200_000, 1, 1), (3_000_000, 128, 2048)
 def repays(model: Model, draws: int) -> bool:
     """Whether this many draws of a model are solved sooner in batches than one at a time."""
     is_static = model.dynamics is None
+    if model.layout.reservoirs:  # whose spells, empty or full, take a search of their own
+        return False
     tape = (static_program if is_static else growth_program)(model).tape
     rows = sum(step.rows for step in tape.steps) if tape else np.inf
     return any(rows <= most and draws >= fewest[is_static] for most, *fewest in _REPAID)

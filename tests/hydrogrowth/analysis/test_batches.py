@@ -14,6 +14,7 @@ from tests import pairs
 from tests.economies import CASES, close, valley
 
 USUAL = {"elasticities.value_added": (0.6, 0.9), "growth.inverse_eis": (1.2, 1.8)}
+ALONE = ("risk", "reservoir")  # whose draws are solved one at a time
 CHARGE = {"kind": "charge", "rate": 0.08, "start": 2025}
 
 
@@ -37,7 +38,7 @@ def templates(solver, scenario):
     return [region.template for region in solver.task.regions[scenario, 0]]
 
 
-@pytest.mark.parametrize("name", [name for name in pairs.MECHANISMS if name != "risk"])
+@pytest.mark.parametrize("name", [name for name in pairs.MECHANISMS if name not in ALONE])
 def test_every_mechanism_gives_in_batches_what_it_gives_in_runs(name, tmp_path):
     mechanism, (sections, shocks) = pairs.MECHANISMS[name], pairs.settings([name])
     cells, sections["scenarios"] = pairs.economy(0, mechanism.taxed), {"both": shocks}
@@ -47,6 +48,12 @@ def test_every_mechanism_gives_in_batches_what_it_gives_in_runs(name, tmp_path):
     assert status == [OK] * 32
     agree_with_runs(solver, values, results)
     assert solver.alone <= 16  # of at least 64
+
+
+@pytest.mark.parametrize("name", ALONE)
+def test_what_needs_a_search_of_its_own_is_left_to_runs(name, tmp_path):
+    study = pairs.write(tmp_path, pairs.economy(0, False), pairs.settings([name])[0])
+    assert not drawn(study, USUAL, 1024)[0].is_batched
 
 
 def test_each_draw_has_its_kinks_at_its_own_dates():
