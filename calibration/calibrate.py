@@ -151,7 +151,10 @@ def _shares(amounts: Array) -> Array:
 def _nests(amounts: Float[Array, "nest input"], elasticity: Array) -> Nests:
     size = amounts.sum(1)
     first = np.arange(amounts.shape[1]) == 0
-    return Nests(size, xp.where(size[:, None] == 0, first, _shares(amounts)), elasticity)
+    share = xp.where(size[:, None] == 0, first, _shares(amounts))
+    if elasticity.ndim == 1:
+        return Nests(size, share, elasticity)
+    return Nests(size, share, (share * elasticity).sum(1), elasticity)
 
 
 def _weights(quantity: Any, payment: Array, group: np.ndarray, groups: int) -> Array:

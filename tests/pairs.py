@@ -71,6 +71,7 @@ MECHANISMS = {
     "subsistence": Mechanism(sections={"elasticities": {"frisch": -2.0, "income": {"rice": 0.4, "default": 1.0}}}),  # noqa: E501
     "references": Mechanism(reference=[shock("productivity_growth", rate={"industry": 0.003}, years=15)]),  # noqa: E501
     "floods": Mechanism([shock("depreciation", rate=0.01, start=2022, end=2030)]),
+    "cresh": Mechanism(sections={"nests": {"works": {"inputs": ["capital", "land", "water"], "cresh": {"capital": 0.9, "land": 0.4, "water": 0.6}, "accounts": [*NORTH, "fodder"]}}}),  # noqa: E501
     "fixed_saving": Mechanism(sections={"growth": {"saving": "fixed"}}),
 }
 # fmt: on

@@ -74,11 +74,21 @@ class Elasticities(Section):
 
 
 class Nest(Section):
-    """`[nests.NAME]`: a CES aggregate of some of an activity's inputs."""
+    """`[nests.NAME]`: a CES or CRESH aggregate of some of an activity's inputs."""
 
     inputs: Names
-    elasticity: Elasticity  # type: ignore[valid-type]
+    elasticity: Elasticity | None = None  # type: ignore[valid-type]
+    cresh: by_account(Field(gt=0, le=100)) | None = None  # type: ignore[valid-type]
     accounts: Names | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.elasticity is None) == (self.cresh is None):
+            raise ValueError(
+                "give either elasticity, for a CES nest, or cresh, a table with an elasticity "
+                "for each input"
+            )
+        return self
 
 
 class Closure(Section):

@@ -68,7 +68,11 @@ def build_calibration_map(
     layers = tuple(
         (
             numbers.index(_amounts([node.inputs for node in layer])),
-            numbers.index([node.elasticity for node in layer]),
+            numbers.index(
+                ragged([node.cresh for node in layer])
+                if layer[0].cresh
+                else [node.elasticity for node in layer]
+            ),
         )
         for layer in order.layers
     )

@@ -140,13 +140,15 @@ def _by_factor(sets: IndexSets, table: Mapping[str, str], key: str) -> dict[str,
 
 
 def _choose_specific_nest(producer: Producer, specific: set[str]) -> None:
-    """Price a producer's specific factors through the nest that holds most of them."""
+    """Price a producer's specific factors through the CES nest that holds most of them."""
 
     def specific_inputs(node: Node) -> list[Use]:
         items = (each.item for each in node.inputs)
         return [item for item in items if isinstance(item, Use) and item.factor in specific]
 
-    candidates = [node for node in nodes(producer.inputs) if specific_inputs(node)]
+    candidates = [
+        node for node in nodes(producer.inputs) if specific_inputs(node) and not node.cresh
+    ]
     if candidates:
         producer.specific_nest = max(
             candidates, key=lambda n: sum(use.payment.value for use in specific_inputs(n))

@@ -192,6 +192,7 @@ class Numbering:
             is_unowned=flags(each.is_unowned for each in self.transfers),
             has_separate_households=sets.separates_households,
             has_fixed_saving=sets.has_fixed_saving,
+            cresh=tuple(node.name for node in self.nests if node.cresh),
         )
 
 
@@ -206,12 +207,12 @@ def _measures(sets: IndexSets) -> np.ndarray:
 
 def _remitting(sets: IndexSets) -> np.ndarray:
     """The uses in a market that joins several factors' accounts, whose owners stay as they are."""
-    joined = {
-        use
-        for market in sets.markets.values()
-        if market.supply != "fixed-real-return" and len({use.factor for use in market.uses}) > 1
-        for use in market.uses
-    }
+    markets = [each.uses for each in sets.markets.values() if each.supply != "fixed-real-return"]
+    markets += [pool.uses for pool in sets.pools.values()]
+    joined = {use for uses in markets if len({use.factor for use in uses}) > 1 for use in uses}
+    # What one holding is paid, another pays, in whichever of their markets is open.
+    resources = {use.factor for use in joined if sets.role(use.factor) in RESOURCES}
+    joined |= {use for use in sets.uses if use.factor in resources}
     migrate = sets.migrants_change_household
     return flags(
         use in joined and use.stock < 0 and not (migrate and sets.role(use.factor) == "labour")
@@ -237,7 +238,7 @@ def _layers(every: list[Node]) -> list[list[Node]]:
     is_large = len(every) * max(len(node.inputs) for node in every) > 2000
     layers = defaultdict(list)
     for node in every:
-        layers[height(node), is_large and len(node.inputs) > _NARROW].append(node)
+        layers[height(node), bool(node.cresh), is_large and len(node.inputs) > _NARROW].append(node)
     return [layers[key] for key in sorted(layers)]
 
 

@@ -46,6 +46,8 @@ class Input:
 class Node:
     inputs: list[Input]
     elasticity: Amount
+    cresh: list[Amount] = field(default_factory=list)  # in its place, one for each input
+    name: str = ""
 
     def as_input(self) -> Input:
         return Input(self, add(each.amount for each in self.inputs))

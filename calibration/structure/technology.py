@@ -1,7 +1,7 @@
-"""An activity's inputs, arranged in the CES trees that the study declares."""
+"""An activity's inputs, arranged in the trees of nests that the study declares."""
 
 from calibration.accounts import ACTIVITIES, FACTORS, SELLERS
-from calibration.structure.numbers import add
+from calibration.structure.numbers import ZERO, Amount, add
 from calibration.structure.sets import Buyer, Good, IndexSets, Input, Node, Producer, Use
 from calibration.structure.taxes import collectors, taxed_uses
 from sam import InputError
@@ -45,6 +45,7 @@ class Trees:
         accounts = sets.accounts
         self.users: dict[str, set[str]] = {}
         self.members: dict[str, list[str]] = {}
+        self.cresh: dict[str, dict[str, tuple[str, float]]] = {}
         for name, nest in self.nests.items():
             key = f"nests.{name}"
             if name == VALUE_ADDED or name in accounts.role:
@@ -61,10 +62,41 @@ class Trees:
             self.members[name] = inner + accounts.select(
                 outer, among, f"{key}.inputs", "a good, a factor or a nest"
             )
+            if nest.cresh is not None:
+                self.cresh[name] = self._read_cresh(name, inner)
         self.of_factors = set(accounts.of(*FACTORS))  # with the nests that hold nothing else
         self._depth: dict[str, int] = {}
         for name in self.nests:
             self._descend(name, ())
+
+    def _read_cresh(self, name: str, inner: list[str]) -> dict[str, tuple[str, float]]:
+        """For each input of a CRESH nest, the entry that gives its elasticity, with its value."""
+        key, given, members = f"nests.{name}.cresh", self.nests[name].cresh, self.members[name]
+        table = given if isinstance(given, dict) else {"default": given}
+        default = next((entry for entry in table if entry.casefold() == "default"), None)
+        outer = {entry: table[entry] for entry in table if entry not in (*inner, default)}
+        self.sets.accounts.select(outer, members, key, "an input of this nest")
+        entries = self.sets.accounts.spread(outer, key) | {n: n for n in inner if n in table}
+        found = {}
+        for member in members:
+            if (entry := entries.get(member, default)) is None:
+                raise InputError(f"{key} has no value for '{member}'. Add it, or add a default.")
+            found[member] = entry, table[entry]
+        return found
+
+    def _node(self, name: str, account: str, held: dict[str, Input]) -> Node:
+        """An activity's nest. `held` is what the activity buys of each of the nest's members."""
+        numbers, inputs = self.sets.numbers, list(held.values())
+        if name not in self.cresh:
+            key, given = f"nests.{name}.elasticity", self.nests[name].elasticity
+            return Node(inputs, numbers.by_account(key, given, account))
+        key, own = f"nests.{name}.cresh", list[Amount]()
+        for member in held:
+            entry, value = self.cresh[name][member]
+            own.append(numbers.parameter(f"{key}.{member}", value, key, f"{key}.{entry}"))
+        if len(inputs) == 1:
+            return Node(inputs, own[0])
+        return Node(inputs, ZERO, own, f"the nest {name} of {account}")
 
     def _descend(self, name: str, above: tuple[str, ...]) -> int:
         """The levels of nests in `name`, which must neither loop nor go too deep."""
@@ -106,22 +138,18 @@ class Trees:
         for name in (*inputs, *mine, VALUE_ADDED):
             children.setdefault(parent.get(name), []).append(name)
 
-        def build(holder: str | None) -> list[Input]:
-            built = []
-            for name in children.get(holder, ()):
-                if name in inputs:
-                    built.append(inputs[name])
-                elif held := build(name):
-                    if name == VALUE_ADDED:
-                        built.append(Node(held, sets.elasticity(name, account)).as_input())
-                    elif len(held) == 1 and (
-                        name in self.of_factors or not isinstance(held[0].item, Use)
-                    ):
-                        built += held
-                    else:
-                        key, given = f"nests.{name}.elasticity", self.nests[name].elasticity
-                        elasticity = sets.numbers.by_account(key, given, account)
-                        built.append(Node(held, elasticity).as_input())
-            return built
+        def build(name: str) -> list[Input]:
+            """The one input that this account or nest is, or none if nothing of it is bought."""
+            if name in inputs:
+                return [inputs[name]]
+            members = {each: built for each in children.get(name, ()) for built in build(each)}
+            held = list(members.values())
+            if held and name == VALUE_ADDED:
+                return [Node(held, sets.elasticity(name, account)).as_input()]
+            if not held or (
+                len(held) == 1 and (name in self.of_factors or not isinstance(held[0].item, Use))
+            ):
+                return held
+            return [self._node(name, account, members).as_input()]
 
-        return build(None)
+        return [each for name in children.get(None, ()) for each in build(name)]

@@ -22,6 +22,8 @@ class Nests(NamedTuple):
     size: Float[Array, " nest"]  # base-year value
     share: Float[Array, "nest input"]
     elasticity: Float[Array, " nest"]
+    # Only CRESH nests have these, and `elasticity` is then their average.
+    input_elasticity: Float[Array, "nest input"] | None = None
 
 
 def log_unit_cost(nests: Nests, log_price: Float[Array, "nest input"]) -> Float[Array, " nest"]:

@@ -39,6 +39,7 @@ def unknowns(layout: Layout) -> dict[str, int]:
         "rent": len(layout.factor_markets),
         "quota_rent": len(layout.quotas),
         **({"pool": len(layout.pools)} if layout.pools else {}),
+        **({"cresh": len(layout.cresh)} if layout.cresh else {}),
         "exchange_rate": int(layout.closure.exchange_rate),
         "cpi": int(layout.indexes_to_cpi),  # in logs
     }
@@ -52,6 +53,7 @@ def equations(layout: Layout) -> dict[str, list[str]]:
         "factor": [f"the market for {market}" for market in layout.factor_markets],
         "quota": [f"the quota on {quota}" for quota in layout.quotas],
         "pool": [f"the market for {pool}" for pool in layout.pools],
+        "cresh": [f"the technology of {nest}" for nest in layout.cresh],
         "payments": ["the balance of payments"] * bool(layout.is_world.any()),
         "numeraire": ["the numeraire"] * (layout.closure.numeraire != "exchange_rate"),
         "cpi": ["the indexing of charges to consumer prices"] * layout.indexes_to_cpi,
@@ -68,7 +70,9 @@ def residuals(
     inflow: Scalar,
 ) -> Blocks:
     """Equations 6 to 11 of docs/model.md, by the names in `equations`. Each is 0 if met."""
+    cresh = [layer.residual for layer in prices.cresh if layer]  # equation 80
     return {
+        **({"cresh": jnp.concatenate(cresh)} if cresh else {}),
         "profit": zero_profit(prices, flows),
         "market": goods_markets(model, flows),
         "factor": factor_markets(model, exogenous, unknown, prices, flows),

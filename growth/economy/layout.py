@@ -126,6 +126,7 @@ class Layout:
     has_separate_households: bool  # each has its own lifetime budget
     mechanisms: tuple[Any, ...]  # each is a `Mechanism`
     has_fixed_saving: bool = False  # through time, the closure sets saving as in a static model
+    cresh: tuple[str, ...] = ()  # the CRESH nests, which have layers of their own
 
     @property
     def has_charges(self) -> bool:

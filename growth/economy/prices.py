@@ -8,6 +8,7 @@ from jaxtyping import Array, Float
 
 from growth.arrays import Blocks, Scalar, gather, segment_sum, split, static_where
 from growth.economy.ces import log_unit_cost
+from growth.economy.cresh import Cresh, cresh
 from growth.economy.exogenous import Exogenous
 from growth.economy.factors import FactorPrices, factor_prices
 from growth.economy.layout import TAX_BASES, Layout
@@ -40,6 +41,7 @@ class Prices(NamedTuple):
     cpi: Scalar
     untaxed_cpi: Scalar  # at the base year's taxes on households' purchases
     pools: PoolPrices | None = None
+    cresh: tuple[Cresh | None, ...] = ()  # by layer of nests
 
     def wedge(self, base: str) -> Array:
         """How much a tax raises a price, against the base year."""
@@ -85,8 +87,15 @@ def price_system(model: Model, exogenous: Exogenous, unknown: Blocks) -> Prices:
     factors = factor_prices(model, exogenous, unknown, use_tax, tax["charge"])
     log_inputs = jnp.concatenate([log_goods, factors.log_user])
     log_baskets = gather(log_inputs, layout.baskets)
+    layers: list[Cresh | None] = []
     for nests, inputs in zip(production.layers, layout.layers, strict=True):
-        log_inputs = jnp.concatenate([log_inputs, log_unit_cost(nests, gather(log_inputs, inputs))])
+        log_price, layer = gather(log_inputs, inputs), None
+        if nests.input_elasticity is not None:
+            first = sum(len(each.residual) for each in layers if each)
+            layer = cresh(nests, log_price, unknown["cresh"][first : first + len(inputs)])
+        log_cost = layer.log_cost if layer else log_unit_cost(nests, log_price)
+        log_inputs = jnp.concatenate([log_inputs, log_cost])
+        layers.append(layer)
 
     nest_size = jnp.concatenate([nests.size for nests in production.layers])
     nest_cost = nest_size * jnp.exp(log_inputs[-len(nest_size) :])
@@ -130,4 +139,5 @@ def price_system(model: Model, exogenous: Exogenous, unknown: Blocks) -> Prices:
         cpi=weight @ cost_of_living / weight.sum(),
         untaxed_cpi=weight @ (cost_of_living / purchase) / weight.sum(),
         pools=pools,
+        cresh=tuple(layers),
     )

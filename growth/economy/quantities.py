@@ -50,13 +50,15 @@ def produce(model: Model, prices: Prices, unknown: Blocks) -> Output:
     # Equation 2, from the top of each tree down: the log of each input per unit of output.
     per_input, per_nest = jnp.zeros(0), jnp.zeros(0)
     end, slots = len(log_nests), sum(inputs.size for inputs in layout.layers)
-    for nests, inputs in zip(production.layers[::-1], layout.layers[::-1], strict=True):
+    layers = list(zip(production.layers, layout.layers, prices.cresh, strict=True))
+    for nests, inputs, cresh in layers[::-1]:
         here = slice(end - len(inputs), end)
         parent = layout.nest_parent[here]
         above = jnp.zeros(len(inputs))
         if (parent >= 0).any():
             above = static_where(parent >= 0, gather(per_input, np.maximum(parent - slots, 0)), 0.0)
-        log_mix = log_demand(nests, log_nests[here], gather(prices.log_inputs, inputs))
+        log_price = gather(prices.log_inputs, inputs)
+        log_mix = cresh.log_demand if cresh else log_demand(nests, log_nests[here], log_price)
         per_input = jnp.concatenate([(above[:, None] + log_mix).ravel(), per_input])
         per_nest = jnp.concatenate([above, per_nest])
         end, slots = end - len(inputs), slots - inputs.size

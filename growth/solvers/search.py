@@ -86,14 +86,17 @@ def search(
 
 
 def on_homotopy(model: Model, homotopy: Homotopy) -> Model:
-    def nearer(nests: Nests) -> Nests:
-        own: Any = np.abs(nests.elasticity) + _NEAR_ZERO
+    def eased(elasticity: Any) -> Any:
+        own = np.abs(elasticity) + _NEAR_ZERO
         easy = np.clip(own, *np.add(_EASY_ELASTICITIES, _NEAR_ZERO))
-        size = easy * (own / easy) ** homotopy.elasticity - _NEAR_ZERO
+        return np.copysign(easy * (own / easy) ** homotopy.elasticity - _NEAR_ZERO, elasticity)
+
+    def nearer(nests: Nests) -> Nests:
         # Only fixed proportions can hold a negative share.
         free = (np.asarray(nests.share) >= 0).all(1)
-        moved: Any = np.where(free, np.copysign(size, nests.elasticity), 0.0)
-        return nests._replace(elasticity=moved)
+        moved: Any = np.where(free, eased(nests.elasticity), 0.0)
+        by_input = None if nests.input_elasticity is None else eased(nests.input_elasticity)
+        return nests._replace(elasticity=moved, input_elasticity=by_input)
 
     model = model.with_schedule(
         intensity=homotopy.shock * model.schedule.intensity,

@@ -20,7 +20,7 @@ from sam.errors import suggest
 
 FORMAT = 1
 MOST_BYTES = 5_000_000
-_BY_ACCOUNT = ("elasticity", "change", "rate", "points")
+_BY_ACCOUNT = ("elasticity", "cresh", "change", "rate", "points")
 Method = Literal["relaxation", "backward", "time-elimination"]
 _SHOCKS: Any = get_args(Shock)[0] | Annotated[BasinShock, Tag("basin")]
 _KINDS = [get_args(each)[1].tag for each in get_args(_SHOCKS)]
