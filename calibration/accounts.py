@@ -58,8 +58,13 @@ class Accounts:
     )  # by year, from the base year
     names: Mapping[str, str] = field(default_factory=dict)  # to show in place of accounts' codes
     parts: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of an account that was split
+    part_of: Mapping[str, str] = field(default_factory=dict)  # a region's account's national one
     same_good: Mapping[str, str] = field(default_factory=dict)  # whose good an activity sells
     notes: tuple[str, ...] = ()  # how the files were read, and what was done to the SAM
+
+    def whole(self, account: str) -> str:
+        """The national account that this one is a region's part of, or else itself."""
+        return self.part_of.get(account, account)
 
     def of(self, *roles: str) -> list[str]:
         return [name for name in self.sam.accounts if self.role[name] in roles]
@@ -76,7 +81,7 @@ class Accounts:
     def matching(self, entry: str) -> list[str]:
         """The accounts that an entry names: itself, else a role, else a pattern with * or ?.
 
-        The name of an account that was split names its parts too.
+        The name of an account that was split names its parts too, and | joins several entries.
         """
         wanted = entry.strip().casefold()
         if entry in self.role:
@@ -85,6 +90,8 @@ class Accounts:
             return self._folded[wanted]
         if (role := wanted.removeprefix("role:")) in ROLES:
             return self.of(role)
+        if "|" in entry:
+            return list(dict.fromkeys(n for each in entry.split("|") for n in self.matching(each)))
         pattern = wanted.replace("[", "[[]")
         fits = {
             n for key, names in self._folded.items() if fnmatchcase(key, pattern) for n in names
@@ -115,7 +122,8 @@ class Accounts:
         """For each account, the entry of `table` that covers it. Its own name beats a pattern."""
         covering: dict[str, str] = {}
         entries = [entry for entry in table if entry.casefold() != "default"]
-        for entry in sorted(entries, key=lambda each: each.strip().casefold() in self._folded):
+        sizes = {entry: len(self._folded.get(entry.strip().casefold(), ())) for entry in entries}
+        for entry in sorted(entries, key=lambda each: (sizes[each] > 0, -sizes[each])):
             named = self.select([entry], self.sam.accounts, key, "an account")
             covering |= dict.fromkeys(named, entry)
         return covering
@@ -165,7 +173,16 @@ def check_accounts(
     lines = _with_parts(lines, parts, role).reindex(sam.accounts, fill_value="")
     spellings: dict[str, str] = {}
     region = {n: spellings.setdefault(r.casefold(), r) for n, r in lines["region"].items()}
-    taxed, names = ({n: v for n, v in lines[key].items() if v} for key in ("factor", "name"))
+    taxed, names, part_of = (
+        {n: v for n, v in lines[key].items() if v} for key in ("factor", "name", "part_of")
+    )
+    for name, whole in part_of.items():
+        if Names(sam.accounts).get(whole) if whole not in parts else whole in role:
+            raise InputError(
+                f"{sources[0]}: '{name}' is part_of '{whole}', which is an account itself. Give "
+                "the regions' accounts a common name that no account has."
+            )
+        parts[whole] = (*parts.get(whole, ()), name)
     holdings, satellites = _resources(sam, role, resources, sources[1])
     trade, same_good = lines["trade"].to_dict(), _same_goods(lines, role, sources[0])
     return Accounts(
@@ -179,6 +196,7 @@ def check_accounts(
         source=sources[0],
         names=names,
         parts=named_parts(same_good) | parts,
+        part_of=part_of,
         same_good=same_good,
         owners=read_owner_column(sam, role, resources, sources[1]),
         notes=tuple(notes),

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from calibration.accounts import RESOURCES, Accounts
 from calibration.settings.section import choice
 from calibration.shocks.base import Dated, Targeted
 from calibration.shocks.entry import Entry, Weight
@@ -38,23 +39,32 @@ class Market(Dated, Targeted):
     def apply(self, entry: Entry) -> None:
         sets, region = entry.sets, entry.sets.accounts.region
         groups: dict[tuple[str, str], list[Use]] = defaultdict(list)
-        for use in entry.holdings(self.factor):
+        holdings = entry.holdings(self.factor)
+        resource = _resources(sets.accounts, {use.factor for use in holdings})
+        for use in holdings:
             if self.scope == "region" and not region[use.account]:
                 sets.caveat(f"{entry.key} leaves out '{use.account}', which has no region.")
-                continue
-            groups[use.factor, region[use.account] if self.scope == "region" else ""].append(use)
+            elif self.scope == "region":
+                groups[use.factor, region[use.account]].append(use)
+            else:
+                groups[resource[use.factor], ""].append(use)
         memberships: list[tuple[FactorMarket, Use]] = []
         for (factor, where), uses in groups.items():
             if len(uses) > 1:
                 name = f"{factor} traded {f'in {where}' if where else 'nationally'}"
                 memberships += self._open(entry, name, uses)
-        if len(factors := {factor for factor, _ in groups}) > 1:
-            sets.caveat(
-                f"{entry.key}: {', '.join(sorted(factors))} are different accounts, so each "
-                "trades only with itself. Merge them in the SAM to make one market."
+        apart = ""
+        if len(kinds := set(resource.values())) > 1:
+            apart = (
+                f"{', '.join(sorted(kinds))} are different accounts, so each trades only with "
+                "itself. To make one market, merge them in the SAM or, if they are one resource in "
+                "several regions, give them the same part_of in the accounts table."
             )
         if not memberships:
-            raise entry.error(f"no two of its accounts share a {self.scope}, so none can trade.")
+            lone = f"no two of its accounts share a {self.scope}, so none can trade."
+            raise entry.error(f"{lone} {apart}".strip())
+        if apart:
+            sets.caveat(f"{entry.key}: {apart}")
         entry.switch_on("market", memberships)
         _check_overlap(entry)
 
@@ -93,6 +103,16 @@ class Market(Dated, Targeted):
         units, rents = MONEY * (quantity / accounts.money_unit), add(u.payment for u in pool.uses)
         cost = Weight(size("cost").size, units, rents)
         entry.affect("trade_cost" if self.indexed else "fixed_trade_cost", {pool: cost})
+
+
+def _resources(accounts: Accounts, factors: set[str]) -> dict[str, str]:
+    """For each account of land or water, the resource of which it is one region's part."""
+    found = {name: accounts.whole(name) for name in factors}
+    for role in RESOURCES:
+        alike = [n for n in factors if accounts.role[n] == role and n not in accounts.part_of]
+        if len(alike) == len({accounts.region[name] for name in alike} - {""}) > 1:
+            found |= dict.fromkeys(alike, role)
+    return found
 
 
 def _check_overlap(new: Entry) -> None:

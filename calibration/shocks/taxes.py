@@ -69,12 +69,21 @@ class Tax(Sized, Targeted):
             for recipient, share in shares.items():
                 payee = _payee(entry, levy, recipient)
                 part = entry.levy(levy.base, levy.item, levy.collector, levy.payer, payee)
-                added[part] = Weight(rate, ONE * share)
+                added[part] = Weight(rate, ONE * (share * self._part(entry, levy.collector)))
                 if levy.paid.terms and sets_rate:
                     removed[part] = Weight(levy.paid, ONE * -share, levy.on)
         entry.affect("tax", added)
         if removed:
             entry.affect("tax", removed, entry.timing.switch if self.series else entry.timing.size)
+
+    def _part(self, entry: Entry, collector: str) -> float:
+        """The regions' governments levy a national tax between them, each by its income."""
+        sets = entry.sets
+        if collector not in sets.accounts.part_of or sets.role(collector) != "government":
+            return 1.0
+        named, whole = sets.accounts.matching(self.tax), sets.accounts.whole(collector)
+        incomes = {n: sets.income(n).value for n in sets.accounts.parts[whole] if n in named}
+        return incomes[collector] / total if (total := sum(incomes.values())) else 1 / len(incomes)
 
     def _rates(self, entry: Entry) -> dict[Levy, Amount]:
         """The new rate of each levy that the shock covers, or the points that are added to it."""

@@ -137,7 +137,10 @@ def _pass_on(sets: IndexSets, payer: str, cells: dict[str, Amount]) -> None:
         setattr(transfer(sets, payee, payer), rule, amount)
     if sets.role(payer) in TAXES and (governments := sets.active("government")):
         here = [g for g in governments if sets.accounts.region[g] == sets.accounts.region[payer]]
-        transfer(sets, (here or governments)[0], payer).of_remainder = ONE
+        whole = sets.accounts.whole
+        parts = here[:1] or [each for each in governments if whole(each) == whole(governments[0])]
+        for each in parts:
+            transfer(sets, each, payer).of_remainder = sets.income(each) if parts[1:] else ONE
     else:
         to_households(sets, payer)
 

@@ -82,7 +82,8 @@ def _has_base(sets: IndexSets, collector: str, payer: str, kind: str | None) -> 
             return bool(numbers.paid_by(payer, *ACTIVITIES))
         case "use":
             factor = _taxed_factor(sets, collector)
-            return any(factor in (None, each) for each in numbers.paid_by(payer, *FACTORS))
+            paid = numbers.paid_by(payer, *FACTORS)
+            return any(factor in (None, each, sets.accounts.whole(each)) for each in paid)
         case "purchase" if sets.role(payer) in INSTITUTIONS:
             # If an institution that buys nothing pays it too, it is no tax on purchases.
             payers = numbers.paying(collector, *INSTITUTIONS)
@@ -106,6 +107,10 @@ def taxable(sets: IndexSets, collector: str, payer: str) -> list[tuple[str, obje
     # A sector that was split pays each tax once: on its good, or else on its activities.
     if whole and (payer == whole) != (sets.role(collector) in OF_THE_GOOD):
         return []
+    if _is_regional_sector(sets, payer) and not sets.numbers.cell(collector, payer, False).terms:
+        on_the_good = sets.role(collector) in ("sales_tax", "tariff")
+        if on_the_good != (sets.role(payer) == "commodity"):
+            return []
     match kind:
         case "output" | "sales":
             producer = (sets.makers if kind == "output" else sets.mixers).get(payer)
@@ -124,6 +129,13 @@ def taxable(sets: IndexSets, collector: str, payer: str) -> list[tuple[str, obje
     return []
 
 
+def _is_regional_sector(sets: IndexSets, account: str) -> bool:
+    """Whether it is the activity or the commodity that a national sector has in one region."""
+    accounts = sets.accounts
+    parts = accounts.parts[accounts.whole(account)] if account in accounts.part_of else ()
+    return {"activity", "commodity"} <= {accounts.role[name] for name in parts}
+
+
 def _sector_of(sets: IndexSets, account: str) -> str:
     """The sector that was split into this account and others, or ''."""
     split = (name for name, parts in sets.accounts.parts.items() if account in (name, *parts))
@@ -139,11 +151,12 @@ def taxed_uses(sets: IndexSets, collector: str, uses: Sequence[Use]) -> list[Use
             f"{repr(factor) if factor else 'all factors'}. "
             "A column 'factor' in the accounts table names another."
         )
-    return [use for use in uses if factor in (None, use.factor)]
+    return [use for use in uses if factor in (None, use.factor, sets.accounts.whole(use.factor))]
 
 
 def _taxed_factor(sets: IndexSets, collector: str) -> str | None:
-    namesakes = [name for name in sets.accounts.of(*FACTORS) if _stem(name) == _stem(collector)]
+    factors = dict.fromkeys(map(sets.accounts.whole, sets.accounts.of(*FACTORS)))
+    namesakes = [name for name in factors if _stem(name) == _stem(collector)]
     return sets.accounts.taxed_factor.get(collector, namesakes[0] if len(namesakes) == 1 else None)
 
 

@@ -90,9 +90,10 @@ def remittances(model: Model, exogenous: Exogenous, prices: Prices, flows: Flows
     layout = model.layout
     if not layout.use_remits.any():
         return jnp.zeros(len(layout.uses))
-    stays = exogenous.is_member * (layout.member_pool < 0)
-    remits = layout.use_remits * segment_sum(stays, layout.member_use, len(layout.uses))
-    return _sales(model, exogenous, prices, flows) * remits
+    sales, trades = _sales(model, exogenous, prices, flows), flows.trades
+    if trades:
+        sales += trades.cost + trades.lifting + trades.gain
+    return sales * layout.use_remits
 
 
 def with_owned_rents(

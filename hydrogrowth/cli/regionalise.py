@@ -1,7 +1,5 @@
 """`hydrogrowth regionalise`: from a national SAM and regional totals to an interregional study."""
 
-import json
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,6 +21,9 @@ def regionalise(
     places: Annotated[File, typer.Option(help="region,latitude,longitude.")] = None,
     distances: Annotated[File, typer.Option(help="from,to,distance, instead of places.")] = None,
     groups: Annotated[File, typer.Option(help="sector,group, if totals are coarser.")] = None,
+    holdings: Annotated[
+        File, typer.Option(help="resource,sector,region,quantity[,unit,total_rent].")
+    ] = None,
     year: Annotated[
         int | None, typer.Option(help="Of the totals; by default a study's base year.")
     ] = None,
@@ -44,7 +45,12 @@ def regionalise(
     encoding: Annotated[Text, typer.Option(help="The SAM's text encoding.")] = None,
 ) -> None:
     """Estimate an interregional SAM by location quotients and a gravity model."""
-    from hydrogrowth.analysis.inputoutput import regional_files, regional_totals
+    from hydrogrowth.analysis.inputoutput import (
+        regional_files,
+        regional_holdings,
+        regional_study,
+        regional_totals,
+    )
     from hydrogrowth.analysis.inputoutput import source as sources
     from hydrogrowth.files import output
     from hydrogrowth.files.inputs import Inputs
@@ -61,14 +67,23 @@ def regionalise(
         economy = sources.study_economy(source, given)
     else:
         economy = sources.sam_economy(Path(source), accounts, resources, reading)
-    _keep_edits(out / "study.toml")
+    national = economy.study.tables if economy.study else None
     sizes = from_sam(economy.sam, economy.accounts).output
     year = year or economy.data.get("base_year")
     if year is None:
         raise InputError(f"{source} does not say which year it is for. Give --year.")
-    tables = [totals, places, distances, groups, Path(local_share) if local_share else None]
+    tables = [
+        totals,
+        places,
+        distances,
+        groups,
+        holdings,
+        Path(local_share) if local_share else None,
+    ]
     watched = Inputs(*tables)
-    known = regional_totals.read_totals(totals, sizes, year, groups, decimal, usual)
+    parts = national.parts if national else None
+    known = regional_totals.read_totals(totals, sizes, year, groups, decimal, usual, parts)
+    held = regional_holdings.read_holdings(holdings, economy, known.output.columns, decimal)
     if known.places is None or places or distances:
         km = regional_totals.read_distances(places, distances, decimal)
     else:
@@ -86,26 +101,22 @@ def regionalise(
         known.output,
         km,
         value_added=known.value_added,
+        rents=held.rents,
         local_share=known.local_share,
         distance_decay=distance_decay,
         quotient=quotient,  # type: ignore[arg-type]
     )
 
-    files: dict[str, Any] = {
-        "sam.csv": output.long_form(system.sam),
-        "accounts.csv": regional_files.accounts_table(system),
-    }
-    if (held := economy.resources_of(sources.PRODUCERS)) is not None:
-        files["resources.csv"] = regional_files.split_resources(system, held)
-        economy.caveats.append("Resources are shared among regions like each sector's output.")
+    sam, roles = regional_files.study_tables(system, national)
+    files: dict[str, Any] = {"sam.csv": regional_files.cells_table(sam), "accounts.csv": roles}
+    if len(amounts := regional_files.split_resources(system, held.national, held.regional)):
+        files["resources.csv"] = amounts
     if known.places is not None:
         files["map.csv"] = known.places[["latitude", "longitude"]].reset_index(names="region")
-    notes = [system.sam.history[-1], *economy.caveats]
-    data = {name.removesuffix(".csv"): name for name in files} | {"base_year": year} | economy.data
-    title = f"{economy.title}, in {system.output.shape[1]} estimated regions"
-    files["study.toml"] = (
-        _toml({"format": 1, "title": title, "notes": notes}) + "\n[data]\n" + _toml(data)
-    )
+    data = {name.removesuffix(".csv"): name for name in files} | {"base_year": year}
+    steps = [*system.sam.history[len(economy.sam.history) :], *held.notes]
+    study = regional_study.regional_study(economy, sam, roles, data, steps)
+    files |= study.files
     files["trade.csv"] = system.trade
     settings = {"year": year, "local_share": known.local_share, "distance_decay": distance_decay}
     record = output.provenance(inputs) | {
@@ -115,20 +126,6 @@ def regionalise(
     }
     doing("Writing the study")
     output.write_folder(out, files, record, inputs)
-    for note in notes:
+    for note in study.notes:
         typer.echo(note)
-    typer.echo(
-        f"Wrote {len(system.sam.accounts)} accounts. {out / 'study.toml'} has the data alone: "
-        "add elasticities and scenarios to it."
-    )
-
-
-def _keep_edits(study: Path) -> None:
-    if study.is_file() and re.search(rb"(?m)^\s*\[(?!data\])", study.read_bytes()):
-        raise InputError(f"{study} has sections that would be lost. Give --out another folder.")
-
-
-def _toml(values: dict[str, Any]) -> str:
-    """JSON's numbers, strings and lists are TOML's too."""
-    given = {key: value for key, value in values.items() if value is not None}
-    return "".join(f"{key} = {json.dumps(v, ensure_ascii=False)}\n" for key, v in given.items())
+    typer.echo(f"Wrote {len(sam.accounts)} accounts. {regional_study.what_is_left(out, economy)}")

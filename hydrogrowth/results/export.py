@@ -34,6 +34,8 @@ def static_study_files(results: ResultTables, scenario: str, year: float) -> dic
     }
     if names := study.tables.names:
         files["accounts.csv"]["name"] = [names.get(account, "") for account in sam.accounts]
+    if part_of := study.tables.part_of:
+        files["accounts.csv"]["part_of"] = [part_of.get(account, "") for account in sam.accounts]
     if len(resources):
         files["resources.csv"], data["resources"] = resources, "resources.csv"
     contents: dict[str, Any] = {

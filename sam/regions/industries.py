@@ -57,10 +57,13 @@ def by_industry(sam: SAM, accounts: pd.DataFrame) -> tuple[SAM, pd.DataFrame]:
     sectors = sector_names(list(goods.names[activities]))
     imported = sector_names(list(goods.names[products[unmade]]), "c")
     names = [f"a_{s}" for s in sectors] + [f"c_{s}" for s in (*sectors, *imported)]
+    # A sector's good, which `standard_form` adds after the SAM's accounts, has the sector's name.
+    held = np.array([n if n in sam.accounts else n[2:] for n in goods.names[products]], object)
+    main = [*held[np.abs(goods.make).argmax(axis=1)], *held[unmade]]
     table = pd.DataFrame(
         {
             "role": ["activity"] * n + ["commodity"] * count + list(goods.roles[others]),
-            "original": [*goods.names[activities], *names[n:], *goods.names[others]],
+            "original": [*goods.names[activities], *main, *goods.names[others]],
         },
         index=pd.Index([*names, *goods.names[others]], name="account"),
     )

@@ -1,7 +1,7 @@
 """Share a national SAM among regions, and estimate the trade that ties them together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -32,6 +32,8 @@ class Interregional:
             for saving that moves between regions, which lands on the diagonal.
         trade: `sector`, `from_region`, `to_region` and `value` of the sales within the country.
         output: A row for each activity, under its original name, and a column by region.
+        original: For each account of `national`, its name in the SAM that was given. A commodity
+            has that of the good that it mostly holds.
     """
 
     sam: SAM
@@ -39,6 +41,7 @@ class Interregional:
     national: SAM
     trade: pd.DataFrame
     output: pd.DataFrame
+    original: Mapping[str, str] = field(default_factory=dict)
 
 
 def regionalise(
@@ -50,13 +53,14 @@ def regionalise(
     value_added: pd.DataFrame | None = None,
     spending: pd.DataFrame | None = None,
     population: pd.Series | None = None,
+    rents: Mapping[str, pd.DataFrame] | None = None,
     local_share: float | Mapping[str, float] = LOCAL_SHARE,
     distance_decay: float = DISTANCE_DECAY,
     quotient: Literal["supply-demand", "simple", "flegg"] = "supply-demand",
 ) -> Interregional:
     """Share a national SAM among regions, and estimate the trade between them.
 
-    In `output`, `value_added` and `spending`, only the shares along each row count.
+    In `output`, `value_added`, `spending` and `rents`, only the shares along each row count.
 
     Args:
         sam: A balanced national SAM.
@@ -68,6 +72,8 @@ def regionalise(
             known by region.
         population: By region. It shares out transfers from government and from abroad, which
             otherwise follow factor income.
+        rents: By account of land or water, a row for any activity whose rent is known by region.
+            It otherwise follows value added. The activity's capital income makes room for it.
         local_share: That of `gravity_trade`: one number, or one by activity.
         distance_decay: That of `gravity_trade`.
         quotient: The location quotient that scales the local share.
@@ -88,6 +94,7 @@ def regionalise(
     check_account_count(len(table) * len(regions), f"{sam.name}, in {len(regions)} regions,")
     split = _Split(national.flows, table, regions)
     split.share_production(output, value_added)
+    split.share_rents(rents or {})
     split.share_institutions(spending, population)
     cells = split.payments()
     pull = nearness(distance, regions, distance_decay)
@@ -107,7 +114,7 @@ def regionalise(
     made = split.having("activity")
     by_region = split.share[made] * national.flows[made].sum(axis=1, keepdims=True)
     outputs = pd.DataFrame(by_region, list(table["original"].iloc[made]), regions)
-    return Interregional(result, listed, national, trade, outputs)
+    return Interregional(result, listed, national, trade, outputs, table["original"].to_dict())
 
 
 class _Split:
@@ -124,6 +131,7 @@ class _Split:
         # Regions' parts of an account's purchases, and of an activity's value added.
         self.buying, self.earning = self.share.copy(), self.share.copy()
         self.transfers = np.zeros(len(regions))
+        self.rents: dict[int, dict[int, np.ndarray]] = {}  # regions' parts, by activity and factor
 
     def having(self, *roles: str) -> np.ndarray:
         return np.flatnonzero(np.isin(self.roles, roles))
@@ -178,6 +186,29 @@ class _Split:
             blocks = np.array([added, total - added])
             fit = ras(np.array([wanted, size - wanted]), blocks, size, "Value added and inputs")
             self.earning[k], self.buying[k] = fit / blocks[:, None]
+
+    def share_rents(self, rents: Mapping[str, pd.DataFrame]) -> None:
+        made, names = self.having("activity"), self.table.index
+        for resource, given in rents.items():
+            if resource not in names[self.having("land", "water")]:
+                raise InputError(f"The regional rents: '{resource}' is not land or water.")
+            known = self.parts(given, made, f"The regional rents of {resource}", True)
+            for k in known.index:
+                self.rents.setdefault(k, {})[names.get_loc(resource)] = known.loc[k].to_numpy()
+        for k, parts in self.rents.items():
+            paid, usual = self.flows[:, k], self.earning[k]
+            capital, labour = self.having("capital"), self.having("labour")
+            others = capital if paid[capital].sum() > 0 else labour
+            excess = sum(paid[factor] * (part - usual) for factor, part in parts.items())
+            left = paid[others].sum() * usual - excess
+            for region in np.flatnonzero(left < -1e-12 * paid.sum()):
+                raise InputError(
+                    f"The rents of '{self.table['original'].iloc[k]}' in '{self.regions[region]}' "
+                    "exceed all that it pays there to capital, land and water. Lower them, or "
+                    "raise its output in that region."
+                )
+            if paid[others].sum() > 0:
+                parts |= dict.fromkeys(others, left.clip(0) / paid[others].sum())
 
     def share_institutions(self, spending: pd.DataFrame | None, people: pd.Series | None) -> None:
         flows, share = self.flows, self.share
@@ -245,6 +276,8 @@ class _Split:
         if self.roles[payer] == "activity":
             parts[:] = self.buying[payer]
             parts[self.having(*FACTORS, "output_tax", "factor_tax")] = self.earning[payer]
+            for factor, known in self.rents.get(payer, {}).items():
+                parts[factor] = known
         elif self.roles[payer] != "commodity":
             parts[self.having("commodity", "sales_tax")] = self.buying[payer]
         pooled = self.pooled(payer)

@@ -11,7 +11,7 @@ from sam.roles.imports import home_goods
 from sam.roles.names import SELLERS, is_pattern, matching, role_named
 
 TRADE = ("home", "world", "armington")
-OPTIONAL = ("region", "trade", "factor", "name", "home_good", "same_good")
+OPTIONAL = ("region", "trade", "factor", "name", "home_good", "same_good", "part_of")
 
 
 def read_accounts(
@@ -45,6 +45,7 @@ def expand_accounts(table: pd.DataFrame, sam: SAM, source: str) -> pd.DataFrame:
     problems: list[str] = []
     own: dict[str, dict] = {}
     by_pattern: dict[str, dict] = {}
+    wholes = set(table.get("part_of", ()))
     for line, given in zip(table.index, table.to_dict("records"), strict=True):
         row = dict.fromkeys(OPTIONAL, "") | given | {"line": line}
         entry, names = row["account"], []
@@ -57,7 +58,7 @@ def expand_accounts(table: pd.DataFrame, sam: SAM, source: str) -> pd.DataFrame:
                 raise InputError(f"'{name}' is also on line {own[name]['line']}. Keep one line.")
             else:
                 own[name] = row
-            _check_line(row, entry if names else name, sam)
+            _check_line(row, entry if names else name, sam, wholes)
         except InputError as error:
             problems.append(f"{source}, line {line}: {error}")
     rows = by_pattern | own
@@ -86,7 +87,7 @@ def import_accounts(sam: SAM, table: pd.DataFrame) -> dict[str, str]:
     return found | {name: home for name, home in stated.items() if home}
 
 
-def _check_line(row: dict, name: str, sam: SAM) -> None:
+def _check_line(row: dict, name: str, sam: SAM, wholes: set[str]) -> None:
     given, row["trade"] = row["trade"], row["trade"].casefold()
     row["role"] = role_named(row["role"], name)
     if row["trade"] and row["trade"] not in TRADE:
@@ -94,7 +95,8 @@ def _check_line(row: dict, name: str, sam: SAM) -> None:
     if row["trade"] and row["role"] not in (*SELLERS, "export"):
         raise InputError(f"'{name}' is not a good, so it has no trade. Leave it blank.")
     for column in ("factor", "home_good"):
-        row[column] = row[column] and sam.accounts[sam.position(row[column])]
+        if row[column] and not (column == "factor" and row[column] in wholes):
+            row[column] = sam.accounts[sam.position(row[column])]
 
 
 def _check_home_goods(table: pd.DataFrame, source: str) -> None:

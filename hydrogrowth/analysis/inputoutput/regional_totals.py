@@ -1,5 +1,6 @@
 """The regional tables that `hydrogrowth regionalise` is given."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,12 +30,17 @@ def read_totals(
     groups: Path | None,
     decimal: str | None,
     trade: TradeSettings = TRADE_SETTINGS["fitted"],
+    parts: Mapping[str, Sequence[str]] | None = None,
 ) -> Totals:
-    """From IBGE's regional accounts, or from a table of sector, region and output."""
+    """From IBGE's regional accounts, or from a table of sector, region and output.
+
+    The `parts` of an activity that was split share its figures, unless they have their own.
+    """
     sectors = list(sizes.index)
     group = None
     if groups:
         table = read_table(groups, required=["sector", "group"]).set_index("sector")
+        table = _with_parts(table, parts or {}, sectors)
         aliases = dict(zip(sector_names(sectors), sectors, strict=True))
         group = aligned(table, sectors, str(groups), aliases=aliases)["group"].to_dict()
     if path.is_dir() or path.suffix.lower() == ".zip":
@@ -58,7 +64,23 @@ def read_totals(
         output = spread(tables[0], sizes, group)
         ratio = aligned(ratio, list(dict.fromkeys(group.values())), str(path))
         tables = [output, output * ratio.loc[output.index.map(group)].to_numpy()][: len(wanted)]
+    else:
+        tables = [_with_parts(table, parts or {}, sectors) for table in tables]
     return Totals(tables[0], tables[1] if len(tables) > 1 else None, LOCAL_SHARE)
+
+
+def _with_parts(
+    table: pd.DataFrame, parts: Mapping[str, Sequence[str]], sectors: list[str]
+) -> pd.DataFrame:
+    split = {key(name): each for name, each in parts.items() if set(each) <= set(sectors)}
+    listed = set(map(key, table.index))
+    rows = [
+        (label, name)
+        for label in table.index
+        for name in split.get(key(label), [label])
+        if name == label or key(name) not in listed
+    ]
+    return table.loc[[label for label, _ in rows]].set_axis([name for _, name in rows])
 
 
 def read_places(path: Path, decimal: str | None) -> pd.DataFrame:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -18,6 +18,9 @@ from sam.inputoutput.plain import closed_by
 from sam.regions.shapes import Shapes
 from sam.roles.names import is_pattern
 from sam.roles.table import expand_accounts
+
+if TYPE_CHECKING:
+    from hydrogrowth.study.data import StudyData
 
 PRODUCERS = ("sector", "activity")
 Options = Mapping[str, Any]
@@ -35,6 +38,7 @@ class Economy:
     caveats: list[str] = field(default_factory=list)
     data: dict[str, Any] = field(default_factory=dict)  # base year, money unit and currency
     read_map: Callable[[list[str]], Shapes | None] = lambda _: None  # of the given regions
+    study: "StudyData | None" = None
 
     @property
     def money(self) -> str:
@@ -81,6 +85,7 @@ def study_economy(source: str, given: Options) -> Economy:
         notes,
         data,
         partial(read_map, study),
+        study,
     )
 
 

@@ -92,7 +92,7 @@ def test_regionalise_by_groups_and_distances(cli, cases, tmp_path):
     with (tmp_path / "out/study.toml").open("a") as file:
         file.write("[elasticities]\n")
     again = cli("regionalise", cases / "valley/study.toml", *options, "--out", tmp_path / "out")
-    assert "would be lost" in again.err
+    assert "has changed since" in again.err
 
 
 def test_regionalise_by_ibge_accounts(cli, public, tmp_path):

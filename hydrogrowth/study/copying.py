@@ -1,0 +1,109 @@
+"""A study with the files that it names, as they would stand in another folder."""
+
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from hydrogrowth.study.data import StudyData, find_input
+from hydrogrowth.study.starting import CELLS, CHANGES
+
+_FILE_KEYS = {
+    "data": ("sam", "accounts", "resources", "map"),
+    "baseline": ("projections",),
+    "report": ("published", "observed"),
+    "basin": ("network", "published"),
+}
+
+
+def lower_keys(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A section of the study file, whose keys may be in any letter case."""
+    return {key.strip().casefold(): value for key, value in table.items()}
+
+
+def each_shock(contents: Mapping[str, Any], change: Callable[[dict], dict]) -> dict[str, Any]:
+    """The contents of a study file, with every shock changed."""
+
+    def changed(shocks: Any) -> Any:
+        return [*map(changed, shocks)] if isinstance(shocks, list) else change(lower_keys(shocks))
+
+    found = lower_keys(contents)
+    if "scenarios" in found:
+        found["scenarios"] = {name: changed(each) for name, each in found["scenarios"].items()}
+    for name in found.keys() & {"baseline", "risk"}:
+        section = lower_keys(found[name])
+        found[name] = {k: changed(v) if k == "shocks" else v for k, v in section.items()}
+    return found
+
+
+def with_file_names(contents: Mapping[str, Any], rename: Callable[[str], str]) -> dict[str, Any]:
+    """The contents of a study file, with another name for each file or folder that it names."""
+
+    def renamed(table: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+        given = {key: table[key] for key in keys if table.get(key)}
+        return table | {
+            key: [*map(rename, each)] if isinstance(each, list) else rename(each)
+            for key, each in given.items()
+        }
+
+    found = each_shock(contents, lambda shock: renamed(shock, ["series"]))
+    return found | {
+        name: renamed(lower_keys(found[name]), keys)
+        for name, keys in _FILE_KEYS.items()
+        if found.get(name)
+    }
+
+
+def gathered(
+    study: StudyData, contents: Mapping[str, Any], taken: Iterable[str]
+) -> tuple[dict[str, Any], dict[str, Path]]:
+    """These contents as they read beside copies of their files, and each file by its copy's name.
+
+    A copy keeps its file's own name, unless that is `taken` or another file has it.
+    """
+    names: dict[Path, str] = {}
+    used, files = {name.casefold() for name in taken}, {}
+
+    def rename(given: str) -> str:
+        path = find_input(study.path, given.strip(), "a key")
+        if (real := path.resolve()) not in names:
+            name, count = PurePosixPath(path.name or real.name), 1
+            name = PurePosixPath(real.name) if name.name == ".." else name
+            names[real] = name.name
+            while names[real].casefold() in used:
+                names[real] = f"{name.stem}-{(count := count + 1)}{name.suffix}"
+            used.add(names[real].casefold())
+            if path.is_dir():  # a river network, which shares its folder with other files
+                network = study.water_users.network.files if study.water_users else ()
+                files.update({f"{names[real]}/{each.name}": each for each in network})
+            else:
+                files[names[real]] = path
+        return names[real]
+
+    return with_file_names(contents, rename), files
+
+
+def records_of_changes(study: StudyData) -> dict[str, Path]:
+    """The files beside the study's SAM that say how it was made, by their names."""
+    folder = find_input(study.path, study.file.data.sam, "data.sam").parent
+    paths = (folder / name for name in (CHANGES, CELLS, "PROVENANCE.md"))
+    return {path.name: path for path in paths if path.is_file()}
+
+
+def toml_text(contents: Mapping[str, Any], *drafts: str) -> str:
+    """A study file with these contents: the first of `drafts` that has them, comments and all."""
+    import tomli_w
+
+    for text in drafts:
+        with suppress(tomllib.TOMLDecodeError):
+            if with_file_names(tomllib.loads(text), str) == with_file_names(contents, str):
+                return text
+    return tomli_w.dumps(_plain(contents))
+
+
+def _plain(value: Any) -> Any:
+    """TOML has no null, and a key that is set to None is a key that is left out."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items() if each is not None}
+    return [*map(_plain, value)] if isinstance(value, list | tuple) else value
