@@ -11,6 +11,7 @@ from hydrogrowth.hidden import refuse_hidden_packages
 
 if TYPE_CHECKING:
     from growth import SolveError
+    from hydrogrowth.api.paper import verify
     from hydrogrowth.api.results import Results
     from hydrogrowth.api.study import Study, load_study
     from hydrogrowth.study.parts import Rule, Stock
@@ -26,12 +27,14 @@ __all__ = [
     "Study",
     "load_study",
     "read_sam",
+    "verify",
 ]
 _MODULES = {
     **dict.fromkeys(["SAM", "InputError", "read_sam"], "sam"),
     **dict.fromkeys(["Study", "load_study"], "hydrogrowth.api.study"),
     **dict.fromkeys(["Rule", "Stock"], "hydrogrowth.study.parts"),
     **{"Results": "hydrogrowth.api.results", "SolveError": "growth"},
+    "verify": "hydrogrowth.api.paper",
 }
 
 refuse_hidden_packages()

@@ -63,11 +63,9 @@ def test_a_bundled_study_runs_from_a_built_wheel(tmp_path):
         "try: distribution('hydrogrowth').entry_points['hydrogrowth'].load()()\n"
         "finally: print(*(sys.modules[p].__file__ for p in ('sam', 'growth', 'calibration')))"
     )
-    run = ("run", "aquifer", "--static", "--set", "scenarios={}", "--out", "out")
+    run = ("publish", "aquifer", "--static", "--set", "scenarios={}", "--out", "out")
     done = python("-c", code, *run, folder=tmp_path, path=tmp_path / "site")
     assert done.returncode == 0, done.stderr
     assert done.stdout.count(str(tmp_path / "site")) == 3
-    assert str(tmp_path / "site") in (tmp_path / "out" / "run.json").read_text().replace(
-        "\\\\", "\\"
-    )
+    assert "\\tag{6}" in (tmp_path / "out" / "appendix.tex").read_text("utf-8")
     assert "<img" in (tmp_path / "out" / "report.html").read_text("utf-8")

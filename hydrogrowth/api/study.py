@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hydrogrowth.api.arguments import ArgumentError, checked_years
+from hydrogrowth.api.arguments import ArgumentError, as_names, checked_years, whole_number
 from hydrogrowth.run.linked import LinkedStudy
 from hydrogrowth.study.loading import read_study
 from hydrogrowth.study.parts import Rule, Stock
@@ -280,3 +280,49 @@ class Study(LinkedStudy):
         from hydrogrowth.api.sensitivity import sweep
 
         return sweep(self, vary, draws, **options)
+
+    def publish(
+        self,
+        folder: str | Path,
+        *,
+        wrt: Sequence[str] = (),
+        vary: Mapping[str, Any] | None = None,
+        draws: int | None = None,
+        seed: int = 0,
+        design: str = "sobol",
+        show: Sequence[str] = (),
+        progress: Callable[[str], None] | None = None,
+    ) -> None:
+        """Solve the study, and write a paper's folder, which `hydrogrowth.verify` can check.
+
+        It holds the results, the main tables as LaTeX, the figures as PDF, an appendix on the
+        method, and a copy of every input. All of it is written, or none.
+
+        Args:
+            folder: Where to write. It is made if need be.
+            wrt: Keys or patterns for `derivatives`, which adds tornado charts.
+            vary, draws, seed, design: Those of a `sweep`, which adds fan charts.
+            show: The results that those charts draw, such as `water.price`.
+            progress: Called with a few words as each step starts.
+
+        Raises:
+            InputError: An argument is wrong, the study has stocks or rules of your own, or a file
+                would replace one that hydrogrowth did not write or that has been edited since.
+            SolveError: A scenario has no solution, or fails a check.
+        """
+        from hydrogrowth.api import paper
+
+        if not isinstance(vary or {}, Mapping):
+            raise ArgumentError('Give vary by key, as in {"elasticities.value_added": "0.5:1.5"}.')
+        asked = paper.Analyses(
+            wrt=[*as_names(wrt)],
+            vary={
+                key: ":".join(map(str, law)) if isinstance(law, tuple | list) else str(law)
+                for key, law in (vary or {}).items()
+            },
+            draws=whole_number("draws", draws),
+            seed=whole_number("seed", seed),
+            design=design,
+            show=[*as_names(show)],
+        )
+        paper.publish(self, Path(folder), asked, progress or (lambda step: None))

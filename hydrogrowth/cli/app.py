@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from hydrogrowth import __version__
-from hydrogrowth.cli import regional_methods, sam, sensitivity, studies
+from hydrogrowth.cli import paper, regional_methods, sam, sensitivity, studies
 from hydrogrowth.cli.basin import basin
 from hydrogrowth.cli.cache import cache
 from hydrogrowth.cli.io import io
@@ -55,6 +55,8 @@ app.command()(sensitivity.keys)
 for listing in (sensitivity.derivatives, sensitivity.sweep, optimise):
     # One --wrt, --vary or --choose may be followed by several values.
     app.command(context_settings={"allow_extra_args": True})(listing)
+app.command()(paper.publish)
+app.command()(paper.verify)
 app.add_typer(sam.app, name="sam")
 
 

@@ -115,7 +115,8 @@ def regionalise(
         files["map.csv"] = known.places[["latitude", "longitude"]].reset_index(names="region")
     data = {name.removesuffix(".csv"): name for name in files} | {"base_year": year}
     steps = [*system.sam.history[len(economy.sam.history) :], *held.notes]
-    study = regional_study.regional_study(economy, sam, roles, data, steps)
+    read = [path.name for path in tables if path and path.is_file()]
+    study = regional_study.regional_study(economy, sam, roles, data, steps, read)
     files |= study.files
     files["trade.csv"] = system.trade
     settings = {"year": year, "local_share": known.local_share, "distance_decay": distance_decay}

@@ -60,9 +60,11 @@ def check_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> 
     names, inputs, earlier = list(names), list(inputs), _earlier_run(folder)
     for name in names:
         target = folder / name
+        if exists(target.parent) and not target.parent.is_dir():
+            raise InputError(f"{target.parent} is a file. Move it, or give --out another folder.")
         if target.is_dir():
             raise InputError(f"{target} is a folder. Move it, or give --out another folder.")
-        if _is_input(target, inputs, earlier, STUDY_FILE in names):
+        if _is_input(target, inputs, earlier, STUDY_FILE in names or "/" in name):
             raise InputError(
                 f"{target} is an input, and a result of the same name would replace it. "
                 "Give --out another folder."
@@ -101,7 +103,7 @@ def write_folder(
     stale = {
         name
         for name in earlier.listed - contents.keys()
-        if not _is_input(folder / name, inputs, earlier, STUDY_FILE in contents)
+        if not _is_input(folder / name, inputs, earlier, STUDY_FILE in contents or "/" in name)
     }
     replaced = sorted(earlier.owned & {*contents, *stale})
     with _writing(folder):
@@ -110,6 +112,9 @@ def write_folder(
         swap(folder, contents, replaced, kept)
     if kept:
         _log.warning(f"The earlier results may have been edited, so they are kept in {kept}.")
+    for inner in {(folder / name).parent for name in stale} - {folder}:
+        with suppress(OSError):  # unless it is empty
+            inner.rmdir()
     for name in sorted(stale - earlier.owned):
         _log.warning(f"{folder / name} was edited, so it is kept. It is not of this run.")
     _remove_incomplete(folder / INCOMPLETE, inputs)
@@ -140,6 +145,13 @@ def check_new(folder: Path, names: Iterable[str]) -> None:
         raise InputError(f"{taken[0]} exists, and would be overwritten. Choose another folder.")
 
 
+def is_inside(path: Path, folder: Path) -> bool:
+    """Whether a path stays in this folder, wherever its links lead."""
+    with suppress(OSError, ValueError, RuntimeError):
+        return path.resolve().is_relative_to(folder.resolve())
+    return False
+
+
 def unused_name(path: Path) -> Path:
     """This path or, if something has it, the first free one that ends in -2, -3 and so on."""
     names = (path.with_name(f"{path.name}-{n}") if n > 1 else path for n in count(1))
@@ -161,9 +173,11 @@ def _earlier_run(folder: Path) -> _Earlier:
         record = json.loads(text)
         if "hydrogrowth" not in record["versions"]:
             raise KeyError
-        # Names come from the folder, so that a record can never reach outside it.
+        # A record can never reach outside its folder.
         names, hashes = {RECORD, *record["files"]}, record.get("sha256")
         listed = {p.name: p for p in folder.iterdir() if p.name in names and p.is_file()}
+        inner = {name: folder / name for name in names if "/" in name}
+        listed |= {name: p for name, p in inner.items() if is_inside(p, folder) and p.is_file()}
         owned = {name for name, path in listed.items() if not path.is_symlink()}
         if hashes is not None:
             now = {name: sha256(listed[name]) for name in owned}

@@ -1,14 +1,18 @@
 """A study with the files that it names, as they would stand in another folder."""
 
+import hashlib
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
+from hydrogrowth.files.output import STUDY_FILE
 from hydrogrowth.study.data import StudyData, find_input
 from hydrogrowth.study.starting import CELLS, CHANGES
+from sam import InputError, read_text
 
+AS_GIVEN = "study-as-given.toml"  # where the copy of a study file has to differ from it
 _FILE_KEYS = {
     "data": ("sam", "accounts", "resources", "map"),
     "baseline": ("projections",),
@@ -47,12 +51,10 @@ def with_file_names(contents: Mapping[str, Any], rename: Callable[[str], str]) -
             for key, each in given.items()
         }
 
-    found = each_shock(contents, lambda shock: renamed(shock, ["series"]))
-    return found | {
-        name: renamed(lower_keys(found[name]), keys)
-        for name, keys in _FILE_KEYS.items()
-        if found.get(name)
-    }
+    found = lower_keys(contents)
+    for name in (name for name in _FILE_KEYS if found.get(name)):
+        found[name] = renamed(lower_keys(found[name]), _FILE_KEYS[name])
+    return each_shock(found, lambda shock: renamed(shock, ["series"]))
 
 
 def gathered(
@@ -107,3 +109,34 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _plain(each) for key, each in value.items() if each is not None}
     return [*map(_plain, value)] if isinstance(value, list | tuple) else value
+
+
+class StudyCopy(NamedTuple):
+    """A study that reads nothing outside its own folder."""
+
+    files: dict[str, bytes]  # by their names in that folder
+    sources: dict[str, Path]  # the file that each is a copy of
+
+    def own_words(self, text: str) -> str:
+        """A note that names files as the copy does, and not by their paths on this machine."""
+        for name, path in sorted(self.sources.items(), key=lambda pair: -len(str(pair[1]))):
+            text = text.replace(str(path), name)
+        return text
+
+
+def whole_copy(study: StudyData) -> StudyCopy:
+    """The study as it was read, with its settings. Raises `InputError` if a file has changed."""
+    records = records_of_changes(study)
+    contents, sources = gathered(study, study.contents, [STUDY_FILE, AS_GIVEN, *records])
+    sources = {STUDY_FILE: study.path, **sources, **records}
+    files = {name: path.read_bytes() for name, path in sources.items()}
+    for name, path in sources.items():
+        if study.hashes.get(path) not in (None, hashlib.sha256(files[name]).hexdigest()):
+            raise InputError(f"{path} has changed since the study was read. Read it again.")
+    if study.is_static:
+        contents.pop("growth", None)
+    text = read_text(study.path)
+    if (needed := toml_text(contents, text)) != text:
+        files |= {AS_GIVEN: files[STUDY_FILE], STUDY_FILE: needed.encode()}
+        sources = {AS_GIVEN if name == STUDY_FILE else name: sources[name] for name in sources}
+    return StudyCopy(files, sources)

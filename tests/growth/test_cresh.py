@@ -58,7 +58,7 @@ def test_demands_are_the_cheapest_way_to_make_a_unit():
 
 
 def test_small_changes_follow_the_linear_equation_of_the_thesis():
-    """Santos (2012), A2.2: each input responds to its price against an index weighted by s sigma."""
+    """Santos (2012), A2.2: an input responds to its price, less an index weighted by s sigma."""
     share, elasticity = np.array([0.5, 0.3, 0.2]), np.array([0.3, 1.0, 2.5])
     change = 1e-7 * np.array([1.0, -2.0, 0.5])
     index = (share * elasticity) @ change / (share @ elasticity)

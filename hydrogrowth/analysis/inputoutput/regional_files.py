@@ -33,7 +33,9 @@ def study_tables(system: Interregional, national: Accounts | None) -> tuple[SAM,
     table["part_of"] = original.where(regional, "")
     if national is None:
         return sam, table.reset_index()
-    names = original.map(lambda name: national.names.get(name, name))
+    produces = table["role"].isin(["activity", "commodity"])
+    codes = original.mask(produces, system.accounts["national"].str[2:])
+    names = original.map(lambda name: national.names.get(name)).fillna(codes)
     where = is_good.map({True: " sold in ", False: ", "}) + table["region"]
     table["name"] = (names + where).where(regional, names.where(names != original, ""))
     if national.taxed_factor:

@@ -33,11 +33,12 @@ class RegionalStudy(NamedTuple):
 
 
 def regional_study(
-    economy: Economy, sam: SAM, roles: pd.DataFrame, data: dict[str, Any], steps: list[str]
+    economy: Economy, sam: SAM, roles: pd.DataFrame, data: dict[str, Any], steps: list[str], read: list[str]
 ) -> RegionalStudy:
     """The study file, the files that it names beyond `data`, and the record of the changes.
 
-    `sam` and `roles` are the regional tables, and `steps` says how they were estimated.
+    `sam` and `roles` are the regional tables, `steps` says how they were estimated, and `read`
+    names the files of regional figures.
     """
     study, count = economy.study, roles["region"][roles["region"] != ""].nunique()
     notes, files, changes = [*steps[1:], *economy.caveats], dict[str, str | bytes](), ""
@@ -64,6 +65,7 @@ def regional_study(
         f"{copying.toml_text(head)}\n{text}",
     )
     lines = ["How the national SAM was read:", *before, "\nHow it was split into regions:", *steps]
+    lines += [f"The regional figures are from {', '.join(read)}."] * bool(read)
     files[CHANGES] = changes + "\n".join(lines) + "\n"
     return RegionalStudy(files, notes)
 
@@ -164,7 +166,8 @@ class _Translation:
         own = {name.casefold() for name in (*self.national.role, *self.national.parts)}
         found, covered = dict[str, str](), set[str]()
         # An account's own entry holds before a pattern, and a later pattern before an earlier one.
-        for entry in sorted(reversed(given), key=lambda each: each.strip().casefold() not in own):
+        latest_first = [*given][::-1]
+        for entry in sorted(latest_first, key=lambda each: each.strip().casefold() not in own):
             if names := [n for n in self._names(entry, with_exporters) if n not in covered]:
                 found[entry] = "|".join(names)
                 covered.update(names, () if entry in self.nests else self.national.matching(entry))
