@@ -1,5 +1,7 @@
 """An activity's inputs, arranged in the trees of nests that the study declares."""
 
+from typing import Any
+
 from calibration.accounts import ACTIVITIES, FACTORS, SELLERS
 from calibration.structure.numbers import ZERO, Amount, add
 from calibration.structure.sets import Buyer, Good, IndexSets, Input, Node, Producer, Use
@@ -72,7 +74,7 @@ class Trees:
     def _read_cresh(self, name: str, inner: list[str]) -> dict[str, tuple[str, float]]:
         """For each input of a CRESH nest, the entry that gives its elasticity, with its value."""
         key, given, members = f"nests.{name}.cresh", self.nests[name].cresh, self.members[name]
-        table = given if isinstance(given, dict) else {"default": given}
+        table: dict[str, Any] = given if isinstance(given, dict) else {"default": given}
         default = next((entry for entry in table if entry.casefold() == "default"), None)
         outer = {entry: table[entry] for entry in table if entry not in (*inner, default)}
         self.sets.accounts.select(outer, members, key, "an input of this nest")

@@ -18,7 +18,11 @@ SECTORS = {
     "services": "trad tran hotl comm fsrv real bsrv padm educ heal osrv",
 }
 MERGED = {
-    **{f"{k}_{name}": [k + code for code in SECTORS[name].split()] for k in "ac" for name in SECTORS},
+    **{
+        f"{k}_{name}": [k + code for code in SECTORS[name].split()]
+        for k in "ac"
+        for name in SECTORS
+    },
     "labour": ["flab-n", "flab-p", "flab-s"],
     "land": ["flnd"],
     "capital": ["fcap"],
@@ -104,7 +108,10 @@ hydrogrowth(
     "--vary growth.capital_output_ratio=3.3:4.3 "
     f"--draws {options.draws} --set report.years=[2018,2030,2040,2050]",
     *("--set", "title=The price of water in three regions of the Philippines"),
-    *("--set", "description=The national SAM is IFPRI's for 2018. Every figure by region, and "
-      "every figure for water and for hectares, is invented, so all results are illustrative."),
+    *(
+        "--set",
+        "description=The national SAM is IFPRI's for 2018. Every figure by region, and "
+        "every figure for water and for hectares, is invented, so all results are illustrative.",
+    ),
 )
 hydrogrowth("verify paper")

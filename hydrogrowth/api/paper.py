@@ -49,7 +49,9 @@ class _Solved(NamedTuple):
         return {name: each for name, each in both.items() if each is not None}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        inner = {f"{kind}/{n}": t for kind, a in self.analyses.items() for n, t in a.files().items()}
+        inner = {
+            f"{kind}/{n}": t for kind, a in self.analyses.items() for n, t in a.files().items()
+        }
         return self.results.files() | inner
 
 
@@ -72,8 +74,12 @@ def publish(study: Study, folder: Path, asked: Analyses, progress: Progress) -> 
             "A paper's folder holds no code, so it cannot hold your own stocks and rules. Publish "
             "the study without them, or share your script with the folder of Results.write."
         )
-    if (asked.draws is not None and not asked.vary) or (asked.show and not (asked.wrt or asked.vary)):
-        raise InputError("draws needs keys to vary, and show needs those or derivatives. Give some.")
+    if (asked.draws is not None and not asked.vary) or (
+        asked.show and not (asked.wrt or asked.vary)
+    ):
+        raise InputError(
+            "draws needs keys to vary, and show needs those or derivatives. Give some."
+        )
     copy = copying.whole_copy(study)
     files: dict[str, Any] = {f"{INPUTS}/{name}": each for name, each in copy.files.items()}
     inputs = [*study.inputs, *copy.sources.values()]
@@ -87,7 +93,9 @@ def publish(study: Study, folder: Path, asked: Analyses, progress: Progress) -> 
     progress("Drawing the figures")
     pages = {"results": results._report()}
     pages |= {kind: each._report() for kind, each in solved.analyses.items()}
-    files |= {f"{kind}/report.html".removeprefix("results/"): p.render() for kind, p in pages.items()}
+    files |= {
+        f"{kind}/report.html".removeprefix("results/"): p.render() for kind, p in pages.items()
+    }
     captions = {}
     for name, caption, image in document.figure_files(pages):
         files[name], captions[name] = image, caption
@@ -143,7 +151,9 @@ def verify(folder: str | Path, progress: Progress = lambda step: None) -> list[s
     except (InputError, ArithmeticError) as error:
         compared = {}
         found.append(f"The study cannot be solved again. {error}")
-    changed = [f"{name} has changed since it was published." for name in sorted(edited - {*compared})]
+    changed = [
+        f"{name} has changed since it was published." for name in sorted(edited - {*compared})
+    ]
     return [*changed, *found, *(f"{n}: {text}." for n, texts in compared.items() for text in texts)]
 
 

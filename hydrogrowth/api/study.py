@@ -321,7 +321,7 @@ class Study(LinkedStudy):
                 for key, law in (vary or {}).items()
             },
             draws=whole_number("draws", draws),
-            seed=whole_number("seed", seed),
+            seed=whole_number("seed", seed) or 0,
             design=design,
             show=[*as_names(show)],
         )

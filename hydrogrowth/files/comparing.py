@@ -34,7 +34,9 @@ class Tolerance(NamedTuple):
         return np.where(kind.str.contains("rent|price$"), 0.0, floor)
 
 
-def table_differences(saved: str, again: pd.DataFrame, text: str, tolerance: Tolerance) -> Iterator[str]:
+def table_differences(
+    saved: str, again: pd.DataFrame, text: str, tolerance: Tolerance
+) -> Iterator[str]:
     """A phrase for each of the first few cells that differ. `text` is `again` as CSV."""
     try:
         old, new = ([r for r in csv.reader(io.StringIO(each)) if r] for each in (saved, text))

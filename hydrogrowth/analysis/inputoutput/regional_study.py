@@ -33,7 +33,12 @@ class RegionalStudy(NamedTuple):
 
 
 def regional_study(
-    economy: Economy, sam: SAM, roles: pd.DataFrame, data: dict[str, Any], steps: list[str], read: list[str]
+    economy: Economy,
+    sam: SAM,
+    roles: pd.DataFrame,
+    data: dict[str, Any],
+    steps: list[str],
+    read: list[str],
 ) -> RegionalStudy:
     """The study file, the files that it names beyond `data`, and the record of the changes.
 
@@ -198,7 +203,7 @@ class _Translation:
         on_exports = kind == "world_price" and shock.get("side", "").casefold() != "imports"
         shock = self._section(shock, on_exports or taxes == {"export_tax"})
         if kind == "tax" and (given := shock.get("recipient")):  # its parts share it by income
-            shares = {}
+            shares: dict[str, float] = {}
             for name, share in ({given: 1.0} if isinstance(given, str) else given).items():
                 parts = {part: self.size[part] for part in self._parts(name)} or {name: 1.0}
                 shares |= {p: share * size / sum(parts.values()) for p, size in parts.items()}

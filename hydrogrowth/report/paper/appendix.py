@@ -18,7 +18,15 @@ from hydrogrowth.study.starting import CHANGES
 from sam import read_text
 
 _NOT_PARAMETERS = {"format", "title", "description", "notes", "data", "report", "scenarios"}
-_PARAMETERS_OF_TIME = ("capital", "aquifers", "risk", "budget", "borrowing", "financing")
+_PARAMETERS_OF_TIME = (
+    "capital",
+    "aquifers",
+    "reservoirs",
+    "risk",
+    "budget",
+    "borrowing",
+    "financing",
+)
 
 
 def appendix(results: ResultTables, copy: StudyCopy, sensitivity: Sequence[str]) -> str:
@@ -42,7 +50,9 @@ def appendix(results: ResultTables, copy: StudyCopy, sensitivity: Sequence[str])
         "Accuracy": _accuracy(results),
     }
     texts = {title: "\n\n".join(filter(None, each)) for title, each in parts.items()}
-    return NEEDS + "".join(f"\n\\section{{{name}}}\n\n{text}\n" for name, text in texts.items() if text)
+    return NEEDS + "".join(
+        f"\n\\section{{{name}}}\n\n{text}\n" for name, text in texts.items() if text
+    )
 
 
 def _flat(key: str, value: Any) -> Iterator[tuple[str, str]]:
@@ -67,7 +77,9 @@ def _parameters(results: ResultTables) -> Iterator[str]:
     every.get("risk", {}).pop("notes", None)
     in_use = sets.numbers.keys
     every["elasticities"] = {
-        name: value for name, value in every["elasticities"].items() if f"elasticities.{name}" in in_use
+        name: value
+        for name, value in every["elasticities"].items()
+        if f"elasticities.{name}" in in_use
     }
     for name, value in every["elasticities"].items():  # accounts that a table leaves out
         if isinstance(value, dict) and (places := in_use.get(f"elasticities.{name}.default")):
@@ -76,14 +88,19 @@ def _parameters(results: ResultTables) -> Iterator[str]:
         kept = ("numeraire", "mobility", "supply", "unemployment", "exports", "markups")
         every["closure"] = {key: every["closure"].get(key) for key in kept}
     else:
-        every["closure"]["saving"] = f"{'investment' if sets.is_investment_driven else 'saving'}-driven"
+        every["closure"]["saving"] = (
+            f"{'investment' if sets.is_investment_driven else 'saving'}-driven"
+        )
     stated = dict(_flat("", given))
     rows = [(k, v, "Study" if k in stated else "Default") for k, v in _flat("", every)]
     if file.growth and file.growth.discount_rate is None:
         how = "Calibrated" if sets.looks_ahead else "Default"
         rows.insert(0, ("growth.discount_rate", f"{results.long_run.discount_rate:.6g}", how))
     yield "Shares and tax rates are calibrated to the SAM. The other parameters are as follows."
-    yield table(Table("Parameters and closure", pd.DataFrame(rows, columns=["Key", "Value", "From"])), "tab:keys")
+    yield table(
+        Table("Parameters and closure", pd.DataFrame(rows, columns=["Key", "Value", "From"])),
+        "tab:keys",
+    )
     shocks = []
     for name, _, shock in file.every_shock:
         keys = shock.model_dump(exclude_unset=True, exclude={"kind"}, by_alias=True)

@@ -42,7 +42,13 @@ def figure_files(pages: Mapping[str, Page]) -> Iterator[tuple[str, str, bytes]]:
                 yield name, f"{heading}. {block['text']}".removeprefix(". "), image.getvalue()
 
 
-def document(results: ResultTables, tables: list[str], captions: Mapping[str, str], notes: list[str], appendix: str) -> str:
+def document(
+    results: ResultTables,
+    tables: list[str],
+    captions: Mapping[str, str],
+    notes: list[str],
+    appendix: str,
+) -> str:
     """A document of every table and figure, and then the appendix. `notes` come first."""
     study = results.study
     lines = [

@@ -20,15 +20,17 @@ _INLINE = re.compile(r"(\$[^$]+\$)|`([^`]+)`|\*\*(.+?)\*\*|\[([^]]+)\]\([^)]*\)"
 def manual_page(name: str) -> str:
     """From the wheel, which has its own copy, or else from the checkout."""
     path = Path(__file__).with_name(name)
-    return (path if path.is_file() else Path(__file__).parents[3] / "docs" / name).read_text("utf-8")
+    return (path if path.is_file() else Path(__file__).parents[3] / "docs" / name).read_text(
+        "utf-8"
+    )
 
 
 def features(study: StudyData) -> dict[str, bool]:
     """Whether the study's model has each part, by the name that the manual's conditions use."""
     file, sets, order = study.file, study.structure.sets, study.structure.order
     layout, closure = study.structure.calibration_map.layout, file.closure
-    budgets = [each.budget for each in (file, *file.financing.values()) if each.budget]
-    loans = [each.borrowing for each in (file, *file.financing.values()) if each.borrowing]
+    budgets = [*filter(None, [file.budget, *(way.budget for way in file.financing.values())])]
+    borrows = file.borrowing or any(way.borrowing for way in file.financing.values())
     through_time = {
         "optimal": sets.looks_ahead,
         "fixed_saving": sets.has_fixed_saving,
@@ -37,12 +39,13 @@ def features(study: StudyData) -> dict[str, bool]:
         "stocks": file.capital is not None,
         "aquifer": bool(file.aquifers),
         "risk": file.has_risk,
+        "reservoir": bool(file.reservoirs),
         "rights": bool(file.rights),
         "households": sets.separates_households,
         "project": any(shock.kind == "project" for *_, shock in file.every_shock),
         "budget": bool(budgets),
         "debt": any(each.response is not None for each in budgets),
-        "borrowing": bool(loans),
+        "borrowing": bool(borrows),
         "social_prices": file.report.social_prices,
     }
     regional_rules = {
@@ -69,14 +72,17 @@ def features(study: StudyData) -> dict[str, bool]:
 
 
 def holds(condition: str, has: Mapping[str, bool]) -> bool:
-    return any([all([has[name] for name in each.split()]) for each in condition.split("|")])  # noqa: C419 - every name is checked
+    alternatives = [[has[name] for name in each.split()] for each in condition.split("|")]
+    return any(map(all, alternatives))
 
 
 def chosen_blocks(page: str, has: Mapping[str, bool]) -> Iterator[str]:
     """The paragraphs, equations and tables of a page that hold, each after any new headings."""
     trail: list[tuple[str, bool]] = [("", False)]  # the open headings, and whether each holds
     shown, is_on, is_new = set[str](), False, False
-    for block in re.findall(r"(?ms)^```.*?^```|^<!--.*?-->|^#[^\n]*|^[^\n]+(?:\n(?!```|<!--)[^\n]+)*", page):
+    for block in re.findall(
+        r"(?ms)^```.*?^```|^<!--.*?-->|^#[^\n]*|^[^\n]+(?:\n(?!```|<!--)[^\n]+)*", page
+    ):
         if block.startswith("#"):
             level = len(block) - len(block.lstrip("#"))
             trail = trail[:level]
@@ -112,7 +118,8 @@ def as_latex(block: str) -> str:
         head, _, *rows = (re.split(r"(?<!\\)\|", line)[1:-1] for line in block.splitlines())
         widths = [max(len(row[n]) for row in (head, *rows)) ** 0.6 for n in range(len(head))]
         columns = "".join(
-            rf">{{\raggedright\arraybackslash}}p{{\dimexpr{width / sum(widths):.3f}\linewidth-2.1\tabcolsep}}"
+            rf">{{\raggedright\arraybackslash}}"
+            rf"p{{\dimexpr{width / sum(widths):.3f}\linewidth-2.1\tabcolsep}}"
             for width in widths
         )
         first, *lines = (" & ".join(map(_inline, row)) + " \\\\\n" for row in (head, *rows))

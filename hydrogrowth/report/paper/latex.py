@@ -22,7 +22,9 @@ _SPELT = {
     **{'"': r"\textquotedbl{}", "`": r"\textasciigrave{}", "'": r"\textquotesingle{}"},
     **{"_": r"\_\allowbreak{}", "/": r"/\allowbreak{}", "[": "{[}", "]": "{]}", "*": "{*}"},
     **{"−": "$-$", "≤": r"$\le$", "≥": r"$\ge$", "≈": r"$\approx$", "→": r"$\to$"},
-    **{chr(945 + n): f"$\\{name}$" if name != "o" else "o" for n, name in enumerate(_GREEK.split())},
+    **{
+        chr(945 + n): f"$\\{name}$" if name != "o" else "o" for n, name in enumerate(_GREEK.split())
+    },
 }
 # What every LaTeX engine prints, given T1 fonts.
 _PRINTS = re.compile("[ -~¡-ĥĨ-ķĹ-ľŁ-ňŊ-ťŨ-žȘ-ț–—‘’“”…•€‰]")
@@ -52,7 +54,9 @@ def _letter(letter: str) -> str:
 
 def items(lines: Iterable[str]) -> str:
     listed = "".join(f"\\item {escape(line)}\n" for line in lines)
-    return listed and f"\\begin{{itemize}}\\setlength{{\\itemsep}}{{0pt}}\n{listed}\\end{{itemize}}\n"
+    return (
+        listed and f"\\begin{{itemize}}\\setlength{{\\itemsep}}{{0pt}}\n{listed}\\end{{itemize}}\n"
+    )
 
 
 def prose(markdown: str) -> str:
@@ -109,7 +113,9 @@ def _table(given: Table, is_number: Sequence[bool], caption: str) -> str:
     columns = "".join(
         rf">{{\ragged{'left' if numeric else 'right'}\arraybackslash}}"
         rf"p{{\dimexpr{width:.3f}\linewidth-2\tabcolsep}}"
-        for numeric, width in zip(is_number, _widths(_wanted(header, cells), is_number), strict=True)
+        for numeric, width in zip(
+            is_number, _widths(_wanted(header, cells), is_number), strict=True
+        )
     )
 
     def line(texts: Sequence[str], is_header: bool = False) -> str:
@@ -145,7 +151,9 @@ def _wanted(header: list[str], cells: list[list[str]]) -> list[float]:
 def _widths(wanted: list[float], is_number: Sequence[bool]) -> list[float]:
     """Shares of the line. Numbers never wrap, so the widest columns of text give way first."""
     for cap in range(_LINE, 11, -1):
-        widths = [w if numeric else min(w, cap) for w, numeric in zip(wanted, is_number, strict=True)]
+        widths = [
+            w if numeric else min(w, cap) for w, numeric in zip(wanted, is_number, strict=True)
+        ]
         if sum(widths) <= _LINE:
             break
     return [0.995 * width / max(sum(widths), _LINE) for width in widths]

@@ -47,7 +47,10 @@ def _by_region(results: ResultTables) -> Iterator[tuple[str, Table]]:
     for role in ("water", "land"):
         held = _holdings(results, role)
         measures = {
-            "price": (f"price of {role}", f"{currency} a unit after any income tax, averaged by quantity"),
+            "price": (
+                f"price of {role}",
+                f"{currency} a unit after any income tax, averaged by quantity",
+            ),
             "rent": (f"rent of {role}", f"{currency} a unit a year, averaged by quantity"),
             "value": (f"value of {role}", money),
         }
@@ -72,7 +75,17 @@ def _holdings(results: ResultTables, role: str) -> pd.DataFrame:
     """One kind of resource, added up in each region and in all. Rents and prices are averages."""
     tables, held = results.study.tables, results.resources
     held = held[held["resource"].map(tables.role) == role].reindex(
-        columns=["scenario", "year", "resource", "region", "unit", "quantity", "rent", "price", "value"]
+        columns=[
+            "scenario",
+            "year",
+            "resource",
+            "region",
+            "unit",
+            "quantity",
+            "rent",
+            "price",
+            "value",
+        ]
     )
     held = held.assign(
         Resource=held["resource"].map(tables.whole),

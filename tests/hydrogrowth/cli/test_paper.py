@@ -25,7 +25,9 @@ def published(tmp_path_factory):
     """A static study with two regions, whose files lie in several folders and are then deleted."""
     root = tmp_path_factory.mktemp("paper")
     sections = {"title": HOSTILE, "elasticities": {"value_added": 0.7}}
-    sections["scenarios"] = {HOSTILE: [pairs.shock("endowment", factor="water", series="../sam.csv")]}
+    sections["scenarios"] = {
+        HOSTILE: [pairs.shock("endowment", factor="water", series="../sam.csv")]
+    }
     (root / "own").mkdir()
     (root / "own" / "sam.csv").write_text("year,change\n2020,-0.2\n")
     path = pairs.write(root / "own" / "study", pairs.economy(0, True), sections).path
@@ -136,7 +138,9 @@ def test_what_cannot_be_repeated_is_refused(tmp_path):
 
 
 def test_noise_passes_and_a_small_change_does_not():
-    table = pd.DataFrame({"variable": ["gdp", "gdp", "rent", "price"], "value": [5, 1e-13, 1e-9, None]})
+    table = pd.DataFrame(
+        {"variable": ["gdp", "gdp", "rent", "price"], "value": [5, 1e-13, 1e-9, None]}
+    )
 
     def differences(*values):
         saved = csv_text(table.assign(value=values))
