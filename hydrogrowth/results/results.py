@@ -372,6 +372,8 @@ class ResultTables(AppraisalTables):
     @cached_property
     def reservoirs(self) -> pd.DataFrame:
         """Each reservoir's capacity, and the worth of one more unit. Under risk, how full it is."""
+        if self.study.is_static:
+            return pd.DataFrame()
         return pd.concat(
             (
                 _for_scenario(storage.reservoirs(self.measures, solved, self._scale), name)
