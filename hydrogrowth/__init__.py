@@ -11,9 +11,9 @@ from hydrogrowth.hidden import refuse_hidden_packages
 
 if TYPE_CHECKING:
     from growth import SolveError
-    from hydrogrowth.api.paper import verify
     from hydrogrowth.api.results import Results
     from hydrogrowth.api.study import Study, load_study
+    from hydrogrowth.api.verifying import verify
     from hydrogrowth.study.parts import Rule, Stock
     from sam import SAM, InputError, read_sam
 
@@ -34,7 +34,7 @@ _MODULES = {
     **dict.fromkeys(["Study", "load_study"], "hydrogrowth.api.study"),
     **dict.fromkeys(["Rule", "Stock"], "hydrogrowth.study.parts"),
     **{"Results": "hydrogrowth.api.results", "SolveError": "growth"},
-    "verify": "hydrogrowth.api.paper",
+    "verify": "hydrogrowth.api.verifying",
 }
 
 refuse_hidden_packages()

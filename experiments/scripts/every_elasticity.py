@@ -3,7 +3,7 @@
 from hydrogrowth import load_study
 
 derivatives = load_study("brazil2005", {"report.years": [2005]}).derivatives(["elasticities.*"])
-prices = derivatives.resources.query("resource == 'water' and variable == 'price'")
+prices = derivatives.table.query("resource == 'water' and variable == 'price'")
 largest = prices.loc[prices["elasticity"].abs().nlargest(10).index]
 
 print(f"{len(derivatives.parameters)} elasticities. The largest effects on a price of water,")

@@ -52,10 +52,10 @@ def verify(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that publish wrote.")],
 ) -> None:
     """Solve a paper's study again from its own copy, and name whatever differs."""
-    from hydrogrowth.api import paper
+    from hydrogrowth.api import paper, verifying
 
     with steps() as progress:
-        differences = paper.verify(folder, progress)
+        differences = verifying.verify(folder, progress)
     if differences:
         listed = "".join(f"\n  {each}" for each in differences)
         console(errors=True).print(f"{folder} does NOT agree with its study:{listed}")
