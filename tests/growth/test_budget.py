@@ -112,6 +112,13 @@ def test_both_budgets_close_in_present_value(tmp_path, seed):
         close([-worth @ flow, -(worth * (years > 2024)) @ flow], owed, 0, 2e-5)
 
 
+def test_under_projections_the_world_rate_is_still_that_of_the_long_run(tmp_path):
+    (tmp_path / "people.csv").write_text("year,labour\n2020,1\n2030,1.4\n")
+    settings = BOTH | {"baseline.projections": "people.csv", "scenarios": {}}
+    economy = load_study(with_taxes(tmp_path).path, settings).run().economy
+    close(value(economy, "foreign_interest_rate", "baseline")[0], 0.06 + 0.012, 1e-9)
+
+
 def test_at_a_surprise_debts_keep_their_value_in_capital_and_in_foreign_currency(tmp_path):
     shock = {"kind": "world_price", "change": -0.1, "start": 2025, "announced": 2025}
     results = with_taxes(
