@@ -108,7 +108,9 @@ def sweep(
         list[str] | None,
         typer.Option(metavar="VARIABLE", help="Also keep this variable. May repeat."),
     ] = None,
-    batch_size: Annotated[int | None, typer.Option(help="Draws that are solved and saved together.")] = None,
+    batch_size: Annotated[
+        int | None, typer.Option(help="Draws that are solved and saved together.")
+    ] = None,
     device: Annotated[str | None, typer.Option(help="cpu, gpu or gpu:N.")] = None,
     threads: Annotated[int | None, typer.Option(help="The cores to use. By default, all.")] = None,
     scheduler: Annotated[

@@ -1,60 +1,38 @@
-"""A table as CSV. A sweep writes millions of rows, over which pandas would take seconds."""
+"""Tables as CSV."""
 
-import io
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_ROWS = 50_000  # held as separate strings at once
+_NUMBER = "%.12g"
 
 
-def csv_text(table: pd.DataFrame) -> str:
+def csv_text(table: pd.DataFrame, header: bool = True) -> str:
     """A table as CSV. A label that a spreadsheet would run as a formula gets an apostrophe."""
-    parts = [",".join(map(_cell, table.columns)) + "\n"]
-    for first in range(0, len(table), _ROWS):
-        columns = [_cells(column) for _, column in table.iloc[first : first + _ROWS].items()]
-        if len(columns) == 1:  # an empty line would not be read as a row
-            columns = [[cell or '""' for cell in columns[0]]]
-        parts.append("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
-    return "".join(parts)
+
+    def as_text(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+    safe = table.rename(columns=as_text)
+    for name in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = safe[name].map(as_text)
+    return safe.to_csv(index=False, header=header, float_format=_NUMBER, lineterminator="\n")
 
 
 def crossed_csv(counter: str, labels: pd.DataFrame, values: np.ndarray) -> bytes:
     """As `csv_text`, for a row number of `values`, a row of `labels` and the `value` there.
 
-    The labels are made into text only once, and the table itself is never made.
+    A sweep has millions of these, so the labels are written once and the numbers filled in.
     """
-    text = io.BytesIO()
-    text.write((",".join(map(_cell, [counter, *labels, "value"])) + "\n").encode())
-    columns = [_cells(column) for _, column in labels.items()]
-    lines = [f",{','.join(row)},".replace("%", "%%").encode() for row in zip(*columns, strict=True)]
-    whole = [b"", *(line + b"%.12g\n" for line in lines)]
-    for number, row in enumerate(values):
-        parts = whole
-        if (missing := np.isnan(row)).any():
-            parts = [
-                b"",
-                *(lines[n] + b"\n" if missing[n] else whole[n + 1] for n in range(len(row))),
-            ]
-        text.write((b"%d" % number).join(parts) % tuple(row[~missing].tolist()))
-    return text.getvalue()
-
-
-def _cells(column: pd.Series) -> list[str]:
-    if column.dtype.kind == "f":
-        numbers = column.to_numpy(float, na_value=np.nan).tolist()
-        return ("%.12g," * len(numbers) % tuple(numbers)).replace("nan", "").split(",")[:-1]
-    if column.dtype.kind in "mM":
-        column = column.astype(str).mask(column.isna())
-    elif column.dtype == object and pd.api.types.infer_dtype(column) != "string":
-        return list(map(_cell, column))  # or 1, 1.0 and True would count as one value
-    codes, values = column.factorize()
-    return np.array([*map(_cell, values), ""], object)[codes].tolist()
-
-
-def _cell(value: object) -> str:
-    text = "" if pd.isna(value) is True else str(value)  # type: ignore[call-overload]
-    if isinstance(value, str) and text.startswith(_FORMULA_STARTS):
-        text = f"'{text}"
-    return '"{}"'.format(text.replace('"', '""')) if any(c in text for c in ',"\r\n') else text
+    draw, value = uuid4().hex, uuid4().hex  # which stand in no name
+    form = labels.assign(**{counter: draw, "value": value})[[counter, *labels, "value"]]
+    rows = csv_text(form, header=False).replace("%", "%%").replace(value, _NUMBER).encode()
+    filled = (
+        rows.replace(draw.encode(), b"%d" % number) % tuple(row.tolist())
+        for number, row in enumerate(values)
+    )
+    return b"".join(
+        [csv_text(form[:0]).encode(), *(each.replace(b",nan\n", b",\n") for each in filled)]
+    )

@@ -159,21 +159,6 @@ def test_neither_of_two_files_is_written_if_one_is_the_users(cli):
     assert (done.status, contents()) == (2, before)
 
 
-def test_a_table_is_written_as_pandas_would_write_it():
-    random = np.random.default_rng(0)
-    columns = {
-        "numbers": [1 / 3, -0.0, np.nan, np.inf, 1e-300, 123456789012345.0],
-        "a, b": ["nan", 'a "b"', "x,y", "", None, "two\nlines"],
-        "mixed": np.array([1, 1.0, True, None, "text", 0.1 + 0.2], object),
-        "whole": pd.array([1, None, -3, 4, 5, 6], "Int64"),
-        "flags": [True, False] * 3,
-        "dates": pd.to_datetime(["2020-01-31", None] * 3),
-    }
-    table = pd.DataFrame(columns).iloc[random.integers(6, size=40)]
-    for part in (table, table.iloc[:0], *(table[[name]] for name in columns)):
-        assert csv_text(part) == part.to_csv(index=False, float_format="%.12g", lineterminator="\n")
-
-
 def test_crossed_rows_are_written_as_their_table_would_be():
     labels = pd.DataFrame({"year": [2020, 2030, 2040], "account": ["50%d", '=a,"b"', "nan"]})
     values = np.array([[1 / 3, -np.inf, 2e-20], [np.nan, 5.0, np.nan]])
