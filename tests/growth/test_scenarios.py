@@ -270,4 +270,4 @@ def test_a_scenario_is_the_same_among_many_others_and_no_more_work():
         found, wanted = growth.solve_static(model), growth.solve_static(few.model(scenario=name))
         close(found.unknown, wanted.unknown, 1e-10, 1e-10)
         for effects in model.schedule.effects.values():
-            assert len(_in_force(effects, model.schedule.intensity).shock) == 16
+            assert len(_in_force(effects, effects.shock, model.schedule.intensity).shock) == 16
