@@ -6,6 +6,7 @@ import pytest
 
 from growth import solve_path
 from hydrogrowth import InputError, load_study
+from tests import pairs
 from tests.economies import CASES, GROWTH, close, one_sector, pick, taxed, valley
 
 CASE = CASES / "valley-projections"
@@ -203,3 +204,18 @@ def test_many_listed_years_give_what_few_give_between_which_they_lie(tmp_path):
     assert second.solutions["dry"].paths[0].mesh.nodes < first.solutions["dry"].paths[0].mesh.nodes
     close(second.resources[NUMBERS], first.resources[NUMBERS], 1e-6, 1e-9)
     close(*(each.welfare["share_of_consumption"] for each in (second, first)), 1e-6)
+
+
+@pytest.mark.parametrize("names", [("debt", "borrowing", "projects"), ("aquifer",), ("reservoir",)])
+def test_other_stocks_follow_the_trend_of_their_date(tmp_path, names):
+    """As above, a long projection must give what its rate of growth gives for ever."""
+    sections, shocks = pairs.settings(names)
+    sections["scenarios"] = {"both": [*shocks, DROUGHT]}
+    study = pairs.write(tmp_path, pairs.economy(0, True), sections)
+    file = table(tmp_path, population=growing(0.013, (2020, 2100, 2600)))
+    plain = study.with_settings({"growth.labour_growth": 0.013}).run()
+    projected = load_study(study.path, {"baseline.projections": file}).run()
+    close(projected.resources[NUMBERS], plain.resources[NUMBERS], 1e-6, 1e-9)
+    both = plain.economy.merge(projected.economy, on=["scenario", "year", "variable", "account"])
+    unit = np.where(both["variable"] == "reservoir_stock", 1e6, 1)  # it is in m3, and may be 0
+    close(both["value_y"] / unit, both["value_x"] / unit, 1e-6, 1e-5)
