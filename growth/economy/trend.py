@@ -1,12 +1,11 @@
 """The trend through time: effective labour and population, where projections move them.
 
-How a mechanism reads them. The `model` that its `before`, `after` and `dividends` get is `dated`:
+A mechanism reads them from `model.growth`, which in `before`, `after` and `dividends` is `dated`:
 
-| `model.growth.`  | At that date                                                             |
-|------------------|--------------------------------------------------------------------------|
-| `trend`          | `g(t)`, the growth of effective labour. Stocks per effective worker use it |
-| `net_discount`   | One constant for all dates. Anything that is valued with `lambda` uses it  |
-| `interest_rate`  | Their sum, `rho + theta x` if rates are constant                           |
+- `trend` is `g(t)`, the growth of effective labour. Stocks per effective worker use it.
+- `net_discount` is one constant for all dates, and whatever is valued with `lambda` uses it. Only
+  fixed saving moves it, and `dynasty.at_its_date` then gives the date's own.
+- `interest_rate` is their sum, which is `rho + theta x` if rates are constant.
 
 What else varies in the rate of discount is folded into `lambda`, as the weight of equation 51. So
 an equation that holds at constant rates holds under projections as it is written. Outside a period
