@@ -29,14 +29,16 @@ def without_risk(folder: Path) -> Path:
     return folder
 
 
-def measure(study: Path) -> list[tuple[float, float]]:
-    """Seconds on the clock and of the processor, for a cold run and then a cached one."""
+def measure(study: Path) -> list[tuple[float, float, float]]:
+    """Seconds on the clock and of the processor, and gigabytes, for a cold run and a cached one."""
     found = []
     with tempfile.TemporaryDirectory() as folder:
         for run in range(2):
             before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-            seconds = command(["run", str(study), "--out", f"{folder}/{run}"], f"{folder}/cache")[0]
-            found.append((seconds, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before))
+            arguments = ["run", str(study), "--out", f"{folder}/{run}"]
+            seconds, memory = command(arguments, f"{folder}/cache")
+            used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+            found.append((seconds, used, memory))
     return found
 
 

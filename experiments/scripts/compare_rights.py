@@ -48,13 +48,15 @@ def compare(folder: Path) -> pd.DataFrame:
     junior = (earned.iloc[:, 1] / fit.entitlements.iloc[:, 1]).rename(JUNIOR)
     table = {
         "model": shares @ prices[CLASSES].div(prices["high"], axis=0),
-        "market": market.mean(),
+        "market_mean": market.mean(),
+        # In three years general security is recorded as dearer than high, which moves the mean.
+        "market_median": market.median(),
         "market_least": market.min(),
         "market_most": market.max(),
         "allocations_earned": junior[CLASSES] / high,
     }
-    return pd.DataFrame(table).assign(gap=lambda each: each["model"] / each["market"] - 1)
+    return pd.DataFrame(table)
 
 
 if __name__ == "__main__":
-    print(compare(Path(sys.argv[1])).round(3))
+    print(compare(Path(sys.argv[1])).round(3).to_string())

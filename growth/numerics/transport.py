@@ -72,13 +72,18 @@ class Transport(NamedTuple):
         parts.append((rows, place[..., None, :], self.local))
         entries = zip(*(np.broadcast_arrays(*part) for part in parts), strict=True)
         row, column, value = (np.concatenate([a.ravel() for a in each]) for each in entries)
-        solve = _factorised(row, column, value, place.size)
+        solve = _factorised(row, column, np.ascontiguousarray(value.real), place.size)
 
         def solved(right: np.ndarray) -> np.ndarray:
             flat = np.moveaxis(right, 2, 0).reshape(place.size, -1)
-            if np.iscomplexobj(flat) and not np.iscomplexobj(value):
-                return (solve(flat.real) + 1j * solve(flat.imag))[place]
-            return solve(flat.astype(value.dtype))[place]
+            found = solve(flat.real)
+            if np.iscomplexobj(value):  # by a complex step, whose square is lost
+                from scipy.sparse import coo_array
+
+                flat = flat - 1j * (
+                    coo_array((value.imag, (row, column)), (len(flat),) * 2) @ found
+                )
+            return (found + 1j * solve(flat.imag) if np.iscomplexobj(flat) else found)[place]
 
         return solved
 
@@ -103,9 +108,8 @@ def _factorised(
 
     if height >= size:
         matrix = sparse.coo_array((value, (row, column)), (size, size)).toarray("F")
-        factors = linalg.get_lapack_funcs("getrf", (matrix,))(matrix, overwrite_a=True)[:2]
+        factors = linalg.lapack.dgetrf(matrix, overwrite_a=True)[:2]
         return lambda right: linalg.lu_solve(factors, right, check_finite=False)
     bands = sparse.coo_array((value, (2 * band + row - column, column)), (height, size))
-    factorise, solve = linalg.get_lapack_funcs(("gbtrf", "gbtrs"), (value,))
-    lu, pivots, _ = factorise(bands.toarray("F"), band, band, overwrite_ab=True)
-    return lambda right: solve(lu, band, band, right, pivots)[0]
+    lu, pivots, _ = linalg.lapack.dgbtrf(bands.toarray("F"), band, band, overwrite_ab=True)
+    return lambda right: linalg.lapack.dgbtrs(lu, band, band, right, pivots)[0]

@@ -49,6 +49,8 @@ def solve_with_spells(
     """As `solve_stage`. If the model has reservoirs, the result's model holds their spells."""
     if not model.layout.reservoirs:
         return solve_stage(model, date, stocks, near, tolerance)
+    if date == 0:
+        require_room(model)
     table, given = states(model.layout), _reservoirs(model)
     own = table.where(name="storage")[table.stocks]
     first, dates = given.stock + stocks[own], shock_dates(with_spells(model, None), date)
@@ -78,6 +80,17 @@ def solve_with_spells(
         "happens where the demand for water hardly responds to its rent. Raise the elasticities "
         "of its users."
     )
+
+
+def require_room(model: Model) -> None:
+    """A study checks this when it is read, but a sweep may draw a stock and a capacity apart."""
+    periods = Periods(model, 0.0, 0.0)
+    found = periods.snapshots(np.zeros((1, periods.size))).period.variables["reservoirs"]
+    for name, stock, room in zip(
+        model.layout.reservoirs, *found.stock, *found.capacity, strict=True
+    ):
+        if not (room > 0 and 0 <= stock <= room * (1 + 1e-9)):
+            raise SolveError(f"The reservoir '{name}' has no room for its first stock.")
 
 
 def _reservoirs(model: Model) -> Any:

@@ -32,8 +32,28 @@ def derivatives_by_key(
                 each = {"derivative": np.where(exact, column, each["derivative"])}
         else:
             require_finite(column)
+        if (is_singular := _at_a_limit(function, key)).any():
+            each = dict.fromkeys(SIDES, each["derivative"]) | each
+            each = {name: np.where(is_singular, np.nan, own) for name, own in each.items()}
         found.append(each)
     return values, found
+
+
+def _at_a_limit(function: SolvedStudy, key: Key) -> np.ndarray:
+    """The results that have no derivative in this key, since a reservoir starts empty or full.
+
+    The release then goes as the square root of the distance from that limit.
+    """
+    rows, file = function.rows, function.study.file
+    for name in function.study.structure.sets.reservoirs:
+        given, own = file.reservoirs[name], key.name.removeprefix(f"reservoirs.{name}.")
+        if own == "stock" and given.stock == 0:
+            return np.ones(len(rows), bool)
+        if own in ("stock", "capacity") and given.stock == given.capacity:
+            is_stock = rows["variable"].str.match("price_|value$|wealth|equivalent_|share_of_con")
+            is_stock |= (rows["variable"] == "price") & (rows["resource"] != "")
+            return ((rows["year"] == file.data.base_year) & ~is_stock).to_numpy()
+    return np.zeros(len(rows), bool)
 
 
 def require_finite(derivatives: np.ndarray) -> None:
@@ -53,7 +73,7 @@ def may_bend(function: SolvedStudy, key: Key) -> bool:
     has_limits = structure.sets.quotas or (
         structure.sets.assumptions.rights and function.is_for_risk
     )
-    is_shock = key.name.casefold().startswith(("scenarios.", "risk.shocks.", "rules."))
+    is_shock = key.name.casefold().startswith(("scenarios.", "risk.shocks.", "rules.", "rights."))
     return function.is_on_kink or bool(has_limits and is_shock)
 
 

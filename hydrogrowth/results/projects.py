@@ -41,9 +41,11 @@ def stated_costs(structure: ModelStructure) -> dict[str, float]:
     """For each scenario that builds something, what its projects cost, in SAM units."""
     found: dict[str, float] = {}
     for entry in structure.shocks:
-        builds = any(effect.name == "construction" for effect in entry.effects)
+        builds = [each.weights[None] for each in entry.effects if each.name == "construction"]
         if builds and entry.scenario != "baseline":
-            found[entry.scenario] = found.get(entry.scenario, 0.0) + entry.shock.cost
+            found[entry.scenario] = found.get(entry.scenario, 0.0) + sum(
+                each.size.value * each.times.value for each in builds
+            )
     return found
 
 

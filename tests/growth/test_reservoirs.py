@@ -76,6 +76,21 @@ def test_capacity_is_worth_its_finite_difference(dry):
     assert pick(dry.reservoirs, "capacity_value", scenario="baseline") == 0
 
 
+def test_a_dam_is_sized_where_capacity_is_worth_what_it_costs():
+    project = {"kind": "project", "cost": 0, "cost_per_unit": 0.004, "end": 2021}
+    scenarios = {"dry": [DROUGHT], "dam": [STORAGE | {"change": 0.1}, project]}
+    keys = {"reservoirs": {"north": DAM | {"capacity": 4e7}}, "builds_on": {"dam": "dry"}}
+    best = valley(scenarios, **keys).optimise("dam", {"scenarios.dam.1.change": (0, 1)})
+    results, change = best.results, best.values["scenarios.dam.1.change"]
+    assert 0.05 < change < 0.95
+    exact, usual = results.projects.to_dict("records")
+    close(exact["cost"], 0.004 * 4e7 * change / 1e6, 1e-9)
+    worth = results.reservoirs.set_index("scenario")["capacity_value"] * 4e7 * change / 1e6
+    close(worth["dam"], exact["costs"], 2e-3)
+    close(usual["benefits"], worth["dry"], 2e-3)
+    assert exact["costs"] < exact["benefits"] < usual["benefits"]
+
+
 def test_classes_that_exceed_use_share_all_of_a_holdings_value(dry):
     rice = {"scenario": "dry", "resource": "water", "account": NORTH[0]}
     high, low = (pick(dry.rights, "price", **rice, **{"class": c}) for c in ("high", "low"))
@@ -144,6 +159,10 @@ AQUIFER = {"stock": 1e10, "recharge": 1e8, "pumping_cost": 0.01, "discharge": 0.
         ({"scenarios.higher_dam.end": 2030}, "falls all at once in 2030"),
         ({"scenarios.higher_dam.regimes": ["dry"]}, "one capacity in every regime"),
         ({"reservoirs.north.capacity": 0, "reservoirs.north.stock": 0}, "no capacity to multiply"),
+        (
+            {"scenarios.x": [{"kind": "project", "cost": 0, "cost_per_unit": 1, "end": 2022}]},
+            "cost_per_unit: it needs one storage shock",
+        ),
         ({"rights.water.nominal": 0}, "rights.water.nominal"),
     ],
 )

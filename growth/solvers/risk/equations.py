@@ -17,6 +17,7 @@ from growth.economy import whole_path
 from growth.economy.model import Model
 from growth.economy.risk import Classes, Risk
 from growth.economy.states import Limits, states
+from growth.errors import SolveError
 from growth.numerics.factorisation import Factorisation, Solve
 from growth.numerics.grid import Grid
 from growth.numerics.mesh import FAR_FUTURE, basis, lagrange
@@ -119,6 +120,8 @@ def stretched(grid: Grid, before: Limits | None, after: Limits | None) -> np.nda
     """Interpolation from the nodes after a date to those before it, if the limits jump then."""
     if before is None or after is None or (ratio := before.width[-1] / after.width[0]) == 1:
         return None
+    if ratio.real > 1 + 1e-9:
+        raise SolveError("A reservoir's capacity falls all at once. Let it fall by phase_in.")
     return grid.weights(grid.nodes * [1, ratio])
 
 

@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from growth.economy.mechanism import at_rest
 from growth.economy.states import states
 from growth.errors import SolveError
 from growth.numerics.cells import Cells
@@ -20,10 +21,18 @@ from growth.numerics.newton import OutOfWork, limited_work, newton
 from growth.solvers.dates import announcements
 from growth.solvers.risk import stationary
 from growth.solvers.risk.dates import changing_dates
-from growth.solvers.risk.equations import Collocation, RiskProblem, SolvedSpan, Span, value_scale
+from growth.solvers.risk.equations import (
+    Collocation,
+    Regimes,
+    RiskProblem,
+    SolvedSpan,
+    Span,
+    value_scale,
+)
 from growth.solvers.risk.grid import DriftsOut
 from growth.solvers.risk.plans import ContingentPlan, ContingentPlans, as_known, checked, on_cells
 from growth.solvers.risk.stationary import LAST
+from growth.solvers.spells import require_room
 from growth.solvers.steady import SteadyState
 
 # Each grid's levels of water, its nodes of capital where that stays close, and its dates in a span.
@@ -44,6 +53,8 @@ def solve_plans(
     if len(states(problem.model.layout).stocks) == 1:
         return on_cells(problem, tolerance, near)
     known = [as_known(problem, date) for date in announcements(problem.model)]
+    if problem.model.layout.reservoirs:
+        require_room(known[0].model)
     steady = stationary.anchor(known[-1])[1]
     extent = near.extent if near and near.extent else _first_extent(problem, steady)
     number, solved, widenings = 0, list[ContingentPlans](), 0
@@ -154,6 +165,11 @@ def _first_guess(problem: RiskProblem, grid: Grid, steady: SteadyState) -> np.nd
     point = np.append(steady.state[2:], steady.unknown)
     points = np.tile(point, (1, len(problem.risk.regimes), len(grid.nodes), 1))
     points[..., 0] += stable[1] / stable[0] * (grid.nodes[:, 0] - steady.state[0])
+    if grid.limit.any():  # each regime's inflow is used as it comes, with a part of the stock
+        resting = problem._replace(model=at_rest(problem.model))
+        points = stationary.in_equilibrium(resting, LAST.times, FAR_FUTURE, grid.nodes, points)
+        found = Regimes(resting, LAST.times, FAR_FUTURE, grid.nodes).snapshots(points)
+        points[..., 1:2] = found.period.variables["reservoirs"].worth - 1
     return points
 
 
@@ -167,17 +183,19 @@ def _long_run(problem: RiskProblem, grid: Grid, guess: np.ndarray) -> np.ndarray
     if (root := newton(lasting.equations, guess, _GOAL, 10)).converged:
         return root.value
     guess = stationary.in_equilibrium(problem, LAST.times, FAR_FUTURE, grid.nodes, guess)
-    years = 0.25
+    limits = lasting.regimes.limits  # a small reservoir fills and empties in little time
+    years = 0.25 * (min(2 * np.sqrt(limits.width[0]), 1) if limits else 1)
+    soonest = 10 * years
     for _ in range(_MOST_STEPS):
         span = Span(FAR_FUTURE, FAR_FUTURE + years, 2)
         equations = Collocation(problem, grid, span, lasting.valued(guess)).equations
         root = newton(equations, guess.repeat(2, 0), _GOAL, 15)
         if not root.converged:
-            if (years := years / 4) < 1e-4:
+            if (years := years / 4) < 1e-4 * soonest:
                 break
             continue
         guess, years = root.value[:1], 3 * years
-        if years > 5 and (root := newton(lasting.equations, guess, _GOAL, 10)).converged:
+        if years > soonest and (root := newton(lasting.equations, guess, _GOAL, 10)).converged:
             return root.value
     return _at_last(problem, grid, LAST, None, guess)
 
