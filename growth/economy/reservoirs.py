@@ -20,6 +20,7 @@ from growth.economy.model import Model, Spells
 from growth.economy.states import Limits, State
 
 LEAST_RENT = 1e-7  # the usual `least_rent`, which settles how fast free water is let out
+FLOORS = 0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-5, 1e-6  # of rent, on the way to that
 SETTLING = 0.5  # a year: how fast gaps close during a spell. The solution does not depend on it
 NEVER = 1e30  # years
 
@@ -121,6 +122,10 @@ def no_spells(count: int) -> Spells:
 def with_spells(model: Model, spells: Spells | None) -> Model:
     spells = spells or no_spells(len(model.layout.reservoirs))
     return model.with_growth(reservoirs=_reservoirs(model)._replace(spells=spells))
+
+
+def with_least_rent(model: Model, rent: float) -> Model:
+    return model.with_growth(reservoirs=_reservoirs(model)._replace(least_rent=np.float64(rent)))
 
 
 def with_spells_of(model: Model, solved: Model) -> Model:

@@ -15,7 +15,14 @@ from growth.arrays import split
 from growth.economy import dynasty
 from growth.economy.mechanism import at_rest
 from growth.economy.model import Model
-from growth.economy.reservoirs import NEVER, SETTLING, as_spells, with_spells
+from growth.economy.reservoirs import (
+    FLOORS,
+    NEVER,
+    SETTLING,
+    as_spells,
+    with_least_rent,
+    with_spells,
+)
 from growth.economy.states import states
 from growth.errors import SolveError
 from growth.numerics.collocation import Path
@@ -54,32 +61,43 @@ def solve_with_spells(
     table, given = states(model.layout), _reservoirs(model)
     own = table.where(name="storage")[table.stocks]
     first, dates = given.stock + stocks[own], shock_dates(with_spells(model, None), date)
-    rough, emptied = max(tolerance, _ROUGH), stocks.copy()
+    emptied = stocks.copy()
     emptied[own] = -given.stock
-    stage = solve_stage(at_rest(model), date, emptied, None, rough)
+    stage, edges = solve_stage(at_rest(model), date, emptied, None, _ROUGH), _periods(dates)
+    # Where water is free at times, its value is first kept up, and then let down step by step.
+    is_free = _along(stage, edges, edges)[1].worth.min() < FLOORS[2]
     # As stiff as rounding errors in the stock allow.
     stiffness = 1e15 * residual_tolerance(tolerance) / (1 + 2 * given.capacity)
-    edges, spells, gap = _periods(dates), list[list[Spell]](), np.inf
-    for count in range(_MOST_ROUNDS):
-        best = _best(stage, edges, dates, first) if count < _MOST_CHANGES and gap > 1e-3 else spells
-        if spells and all(map(_are_alike, best, spells, [dates] * len(best))):
-            moved = [_moved(stage, number, each, dates) for number, each in enumerate(spells)]
-            spells, gap = [each for each, _ in moved], max(gap for _, gap in moved)
-        else:
-            spells, gap = best, np.inf
-        is_last = gap**2 < tolerance / 100  # this step leaves about the square of the gap
-        model = with_spells(stage.model, as_spells(spells, stiffness))
-        stage = solve_stage(model, date, stocks, stage.path, tolerance if is_last else rough)
-        if is_last:
-            if _overrun(stage, edges) < _MARGINAL:
+    spells: list[list[Spell]] = []
+
+    def settled(stage: Stage, floor: float, tolerance: float) -> Stage:
+        nonlocal spells
+        gap, rough = np.inf, max(tolerance, _ROUGH)
+        stage = stage._replace(model=with_least_rent(stage.model, floor))
+        for count in range(_MOST_ROUNDS):
+            is_open = count < _MOST_CHANGES and gap > 1e-3 and not (spells and count == 0)
+            best = _best(stage, edges, dates, first) if is_open else spells
+            if not spells or not all(map(_are_alike, best, spells, [dates] * len(best))):
+                spells, gap = best, np.inf
+            elif count:
+                moved = [_moved(stage, number, each, dates) for number, each in enumerate(spells)]
+                spells, gap = [each for each, _ in moved], max(gap for _, gap in moved)
+            is_last = gap**2 < tolerance / 100  # this step leaves about the square of the gap
+            trial = with_spells(stage.model, as_spells(spells, stiffness))
+            stage = solve_stage(trial, date, stocks, stage.path, tolerance if is_last else rough)
+            if is_last and _overrun(stage, edges) < max(_MARGINAL, tolerance):
                 return stage
-            gap = np.inf
-    names, year = ", ".join(model.layout.reservoirs), diagnosis.year(model, date)
-    raise SolveError(
-        f"From {year} on, the dates at which {names} fills and empties were not found. That "
-        "happens where the demand for water hardly responds to its rent. Raise the elasticities "
-        "of its users."
-    )
+            gap = np.inf if is_last else gap
+        names, year = ", ".join(model.layout.reservoirs), diagnosis.year(model, date)
+        raise SolveError(
+            f"From {year} on, the dates at which {names} fills and empties were not found. That "
+            "happens where the demand for water hardly responds to its rent. Raise the "
+            "elasticities of its users."
+        )
+
+    for floor in FLOORS if is_free else ():
+        stage = settled(stage, floor, 1e-2)
+    return settled(stage, given.least_rent, tolerance)
 
 
 def require_room(model: Model) -> None:
