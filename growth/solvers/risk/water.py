@@ -12,12 +12,14 @@ from itertools import pairwise
 import numpy as np
 
 from growth.economy.mechanism import at_rest
+from growth.economy.reservoirs import LEAST_RENT, with_least_rent
 from growth.economy.states import states
 from growth.errors import SolveError
 from growth.numerics.cells import Cells
+from growth.numerics.continuation import follow
 from growth.numerics.grid import Grid, Levels
 from growth.numerics.mesh import FAR_FUTURE, basis
-from growth.numerics.newton import OutOfWork, limited_work, newton
+from growth.numerics.newton import OutOfWork, Root, limited_work, newton
 from growth.solvers.dates import announcements
 from growth.solvers.risk import stationary
 from growth.solvers.risk.dates import changing_dates
@@ -39,7 +41,7 @@ from growth.solvers.steady import SteadyState
 _GRIDS = ((11, 4, 2), (21, 5, 3), (41, 6, 3), (61, 8, 4), (121, 10, 4))
 _USUAL = 3  # the same for every scenario if it will do, so that their errors cancel in a change
 _ENOUGH = 1e-3  # an error that no finer grid is tried for
-_GOAL = 1e-10  # for residuals
+_GOAL, _ROUGH = 1e-10, 1e-6  # for residuals, at a solution and on the way to one
 REPORTED_LEVELS = 21
 _BRIEF = 0.02  # years
 _MARGIN = 0.05  # of a log
@@ -119,8 +121,8 @@ def _on(
     for own, date in zip(known, announcements(known[-1].model), strict=True):
         dates = changing_dates(own, date)
         like = near and [plan for plan in near.plans if plan.start <= date][-1]
-        guess = moved @ like.pieces[-1].points if like else _first_guess(own, grid, steady)
-        pieces = [checked(own, grid, Span(dates[-1]), None, _long_run(own, grid, guess))]
+        points = _long_run(own, grid, like and moved @ like.pieces[-1].points, steady)
+        pieces = [checked(own, grid, Span(dates[-1]), None, points)]
         waiting = list(_spans(dates, count, float(own.model.growth.net_discount)))[::-1]
         while waiting:
             span, after = waiting.pop(), pieces[-1]
@@ -173,31 +175,58 @@ def _first_guess(problem: RiskProblem, grid: Grid, steady: SteadyState) -> np.nd
     return points
 
 
-def _long_run(problem: RiskProblem, grid: Grid, guess: np.ndarray) -> np.ndarray:
+def _long_run(
+    problem: RiskProblem, grid: Grid, guess: np.ndarray | None, steady: SteadyState
+) -> np.ndarray:
     """The points once nothing depends on the date.
 
-    Where Newton's method fails, the guess is taken for people's last date, and that is put off in
-    ever longer steps. Their plans then tend to those for an infinite horizon.
+    Where Newton's method fails, an easier economy is solved first. Its corners are rounded off,
+    and its water is never free.
     """
-    lasting = Collocation(problem, grid, LAST, None)
-    if (root := newton(lasting.equations, guess, _GOAL, 10)).converged:
+
+    def lasting(own: RiskProblem, guess: np.ndarray, steps: int) -> Root:
+        return newton(Collocation(own, grid, LAST, None).equations, guess, _GOAL, steps)
+
+    if guess is not None and (root := lasting(problem, guess, 6)).converged:
         return root.value
+    if guess is None or grid.shape[0] == _GRIDS[0][0]:
+        guess = _first_guess(_eased(problem, 0), grid, steady)
+    guess = _put_off(_eased(problem, 0), grid, guess)
+    if (root := lasting(problem, guess, 6)).converged:
+        return root.value
+    guess = follow(
+        lambda done: Collocation(_eased(problem, done), grid, LAST, None).equations, guess
+    )
+    return _at_last(problem, grid, LAST, None, guess.value)
+
+
+def _eased(problem: RiskProblem, done: float) -> RiskProblem:
+    """From the easier economy at 0 to all but the problem's own at 1."""
+    model = problem.model.with_schedule(smoothing=np.float64(10.0 ** (-4 - 9 * done)))
+    if model.layout.reservoirs:
+        model = with_least_rent(model, 0.03 ** (1 - done) * LEAST_RENT**done)
+    return problem._replace(model=model)
+
+
+def _put_off(problem: RiskProblem, grid: Grid, guess: np.ndarray) -> np.ndarray:
+    """The long run, or as near as can be got, by putting off a last date in ever longer steps."""
+    lasting = Collocation(problem, grid, LAST, None)
     guess = stationary.in_equilibrium(problem, LAST.times, FAR_FUTURE, grid.nodes, guess)
     limits = lasting.regimes.limits  # a small reservoir fills and empties in little time
-    years = 0.25 * (min(2 * np.sqrt(limits.width[0]), 1) if limits else 1)
-    soonest = 10 * years
+    years = first = 0.25 * (min(2 * np.sqrt(limits.width[0]), 1) if limits else 1)
     for _ in range(_MOST_STEPS):
         span = Span(FAR_FUTURE, FAR_FUTURE + years, 2)
         equations = Collocation(problem, grid, span, lasting.valued(guess)).equations
-        root = newton(equations, guess.repeat(2, 0), _GOAL, 15)
-        if not root.converged:
-            if (years := years / 4) < 1e-4 * soonest:
-                break
-            continue
-        guess, years = root.value[:1], 3 * years
-        if years > soonest and (root := newton(lasting.equations, guess, _GOAL, 10)).converged:
-            return root.value
-    return _at_last(problem, grid, LAST, None, guess)
+        if (root := newton(equations, guess.repeat(2, 0), _ROUGH, 10)).converged:
+            guess, years = root.value[:1], 3 * years
+            if (
+                years > 10 * first
+                and (root := newton(lasting.equations, guess, _ROUGH, 6)).converged
+            ):
+                return root.value
+        elif (years := years / 4) < 1e-3 * first:
+            break
+    return guess
 
 
 def _solved(
