@@ -19,7 +19,7 @@ from growth.numerics.cells import Cells
 from growth.numerics.continuation import follow
 from growth.numerics.grid import Grid, Levels
 from growth.numerics.mesh import FAR_FUTURE, basis
-from growth.numerics.newton import OutOfWork, Root, limited_work, newton
+from growth.numerics.newton import Equations, OutOfWork, Root, limited_work, newton
 from growth.solvers.dates import announcements
 from growth.solvers.risk import stationary
 from growth.solvers.risk.dates import changing_dates
@@ -194,10 +194,11 @@ def _long_run(
     guess = _put_off(_eased(problem, 0), grid, guess)
     if (root := lasting(problem, guess, 6)).converged:
         return root.value
-    guess = follow(
-        lambda done: Collocation(_eased(problem, done), grid, LAST, None).equations, guess
-    )
-    return _at_last(problem, grid, LAST, None, guess.value)
+
+    def on_the_way(done: float) -> Equations:
+        return Collocation(_eased(problem, done), grid, LAST, None).equations
+
+    return _at_last(problem, grid, LAST, None, follow(on_the_way, guess).value)
 
 
 def _eased(problem: RiskProblem, done: float) -> RiskProblem:
@@ -219,10 +220,9 @@ def _put_off(problem: RiskProblem, grid: Grid, guess: np.ndarray) -> np.ndarray:
         equations = Collocation(problem, grid, span, lasting.valued(guess)).equations
         if (root := newton(equations, guess.repeat(2, 0), _ROUGH, 10)).converged:
             guess, years = root.value[:1], 3 * years
-            if (
-                years > 10 * first
-                and (root := newton(lasting.equations, guess, _ROUGH, 6)).converged
-            ):
+            if years < 10 * first:
+                continue
+            if (root := newton(lasting.equations, guess, _ROUGH, 6)).converged:
                 return root.value
         elif (years := years / 4) < 1e-3 * first:
             break
@@ -255,13 +255,14 @@ def _at_last(
     try:
         with limited_work(max(_MOST_STEPS * guess.size, 1e6) * guess.shape[-1]):
             return stationary.solved(problem, grid, span, after, guess, _GOAL)
-    except OutOfWork:
+    except (OutOfWork, SolveError) as error:
         name = states(problem.model.layout).stock_names[1]
-        raise SolveError(
+        text = (
             f"Under risk, no plan was found for the water in '{name}' at every stock. That happens "
-            "where the demand for water hardly responds to its rent. Raise the elasticities of its "
-            "users, or make the largest shocks milder."
-        ) from None
+            "where its users' demand hardly responds to its rent, or where a charge leaves none of "
+            f"them any rent. Raise their elasticities, or lower the charge. {error}"
+        )
+        raise SolveError(text.strip()) from None
 
 
 def _difference(coarse: ContingentPlans, fine: ContingentPlans) -> float:
