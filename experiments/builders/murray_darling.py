@@ -13,6 +13,7 @@ permanent right. `experiments.scripts.compare_rights` sets the study beside thos
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -164,7 +165,8 @@ def build(folder: Path) -> Files:
     def gap(elasticity: float) -> float:
         with tempfile.TemporaryDirectory() as place:
             write_study({**tables, "study.toml": _study(fit, elasticity)}, Path(place))
-            rows = load_study(place).run().regimes.dropna(subset="rent").groupby("regime")
+            results: Any = load_study(place).run()
+        rows = results.regimes.dropna(subset="rent").groupby("regime")
         slope = np.polyfit(np.log(rows["use"].sum()), np.log(rows["rent"].mean()), 1)[0]
         return float(slope - fit.slope)
 

@@ -9,6 +9,7 @@ that of high security, averaged over the years or, in the model, over the regime
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -21,7 +22,7 @@ CLASSES = ["general", "low"]
 def by_regime(settings: dict | None = None) -> tuple[pd.DataFrame, pd.Series]:
     """The model's price of each class by regime, over all states, and the regimes' shares."""
     study = load_study("murray-darling", settings)
-    results = study.run()
+    results: Any = study.run()
     rights = results.rights
     rights["volume"] = [
         study.tables.holdings[row.resource, row.account].quantity

@@ -84,6 +84,9 @@ class Levels:
             found[row, near] = lagrange(nodes[near], np.asarray(point))
         return found
 
+    def evenly(self, count: int) -> np.ndarray:
+        return np.linspace(self.edges[0], self.edges[1], count)
+
     def suited_to(self, old: "Levels", values: np.ndarray) -> "Levels":
         """These levels, closer together where `values` on `old` ones bend most.
 
@@ -92,7 +95,7 @@ class Levels:
         widths = np.diff(old.nodes)[:, None]
         bends = np.diff(np.diff(values, axis=0) / widths, axis=0) / (widths[1:] + widths[:-1])
         density = np.pad(np.sqrt(np.abs(bends).max(1)), 1, "edge")
-        even = np.linspace(*self.edges, 20 * self.count)
+        even = self.evenly(20 * self.count)
         density = np.interp(even, old.nodes, density)
         density = 0.4 + density / max(density.mean(), 1e-9)
         for _ in range(3):  # neighbouring cells must be alike

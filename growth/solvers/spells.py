@@ -218,7 +218,7 @@ def _moved(
     stiffness = _reservoirs(stage.model).spells.stiffness[number]
     jumps = stiffness * missed * (1 + np.exp(-SETTLING * (end - start))) / 2
     every = zip(moved.reshape(-1, 2).tolist(), spells, jumps.tolist(), strict=True)
-    found = [Spell(*own, old.is_full, old.jump + jump) for own, old, jump in every]
+    found = [Spell(a, b, old.is_full, old.jump + jump) for (a, b), old, jump in every]
     return found, max(worst, float(np.abs(missed).max()))
 
 

@@ -86,7 +86,10 @@ def reliabilities(solution: RiskSolution) -> np.ndarray:
     rise = np.abs(spare[:, 2:] - spare[:, :-2]) / 2 + 1e-12
     in_full[:, 1:-1] = np.clip(0.5 + spare[:, 1:-1] / rise, 0, 1)
     both = in_full.reshape(*weights.shape, -1), delivery(model, classes, available)
-    return np.array([expectation(weights, each) for each in both]).clip(0, 1).round(DIGITS) + 0.0
+    return (
+        np.array([expectation(weights, np.asarray(each)) for each in both]).clip(0, 1).round(DIGITS)
+        + 0.0
+    )
 
 
 def risk_premia(expectations: Expectations) -> pd.DataFrame:

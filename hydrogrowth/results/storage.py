@@ -71,9 +71,7 @@ def by_storage(expectations: Expectations) -> pd.DataFrame:
     solution, measures = expectations.solution, expectations.measures
     if (levels := solution.solved.grid.levels) is None:
         return pd.DataFrame(columns=["source", "regime", "unit", "stock", "release", "value"])
-    places = np.column_stack(
-        [np.zeros(REPORTED_LEVELS), np.linspace(*levels.edges, REPORTED_LEVELS)]
-    )
+    places = np.column_stack([np.zeros(REPORTED_LEVELS), levels.evenly(REPORTED_LEVELS)])
     found = expectations.named(expectations.table(0.0, places)).economy
     names = RESERVOIR if levels.is_limited else AQUIFER
     (source,), regimes = measures.accounts[names[0]], solution.problem.risk.regimes

@@ -144,7 +144,7 @@ class Regimes:
         self.periods = [Periods(m, times.repeat(len(places)), jump_side) for m in self.models]
         self.places, self.limits = places, None
         # A stock is `least + unit * place`, and at a fixed place it moves by `carried` a year.
-        least, self.unit, self.carried = 0.0, np.ones(self.count), np.zeros(self.count)
+        least, self.unit, self.carried = np.zeros(1), np.ones(self.count), np.zeros(1)
         if table.where(grid="limits").any():
             dated = Periods(model, times, jump_side)
             found = dated.snapshots(np.zeros((len(times), dated.size))).period.variables["limits"]
@@ -305,7 +305,7 @@ class Collocation:
         if is_valued.any():
             unmet = np.where(is_valued, regimes.conditions(points), 0.0)
         paid = np.concatenate([found.paid, unmet], -1)
-        rate = model.growth.net_discount * np.ones((*regimes.shape, 1, 1))
+        rate = np.full((*regimes.shape, 1, 1), model.growth.net_discount)
         if self.after is not None:
             rate[-1] = 1
             paid[-1:] = self._ending(np.concatenate([self.after.values, self.after.conditions], -1))

@@ -31,7 +31,7 @@ class Lookup:
 
     def read(self, table: np.ndarray, regime: np.ndarray, places: np.ndarray) -> np.ndarray:
         """A row for each place, in its regime."""
-        first, sides = regime, []
+        first, sides = regime, list[list[tuple]]()
         for axis, place in zip(self.axes, places.T, strict=True):
             position = np.interp(place, axis, np.arange(len(axis), dtype=float))
             below = np.minimum(position.astype(int), len(axis) - 2)

@@ -272,7 +272,7 @@ def _difference(coarse: ContingentPlans, fine: ContingentPlans) -> float:
     years have their own test.
     """
     assert fine.grid.levels is not None
-    levels = np.linspace(*fine.grid.levels.edges, REPORTED_LEVELS)
+    levels = fine.grid.levels.evenly(REPORTED_LEVELS)
     places = np.vstack([fine.start, np.column_stack([0 * levels, levels])])
 
     def results(solved: ContingentPlans, plan: ContingentPlan) -> tuple[np.ndarray, np.ndarray]:
