@@ -56,8 +56,8 @@ def revalued(model: Model, path: Path, paid: Numbers) -> Path:
     """The path with its values `at_returns`."""
     rates = net_return(model, path.nodes.algebraic)
     values, error = at_returns(model, path.mesh, rates, paid, path.values)
-    error: Any = np.maximum(path.error, error) if is_finite(rates[-1, -1]) else path.error
-    return path._replace(values=values, error=error)
+    worst: Any = np.maximum(path.error, error) if is_finite(rates[-1, -1]) else path.error
+    return path._replace(values=values, error=worst)
 
 
 def infinite_values(model: Model, paths: Sequence[Path]) -> list[str]:
