@@ -15,7 +15,7 @@ import numpy as np
 from growth.arrays import Numbers, is_jax
 from growth.numerics.tape.scalars import Scalars, Steps
 
-_AT_ONCE = 6000  # draws times nodes; more would fall out of the processor's cache
+_AT_ONCE = 10_000  # draws times nodes; more would fall out of the processor's cache
 _ROWS = 32  # steps that a device takes together
 _NAMES = {
     **{"sub": "subtract", "mul": "multiply", "div": "divide", "neg": "negative", "pow": "power"},
