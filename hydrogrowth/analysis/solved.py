@@ -272,10 +272,10 @@ class SolvedStudy:
         return jax.tree.map(lambda *each: np.stack(each), *found)
 
     def _assemble(self, vectors: Any, worth: Any, scale: Any, join: Callable) -> Any:
-        share, money = self.welfare(worth, scale)
+        share, money = self._welfare(worth, scale)
         return join([vectors.ravel(), share.ravel(), money.ravel()])[self._kept]
 
-    def welfare(self, worth: Any, scale: Any) -> tuple[Any, Any]:
+    def _welfare(self, worth: Any, scale: Any) -> tuple[Any, Any]:
         """Each scenario's, as a share and in money, from the `worth` that `_measured` gives."""
         base = self._references
         if self.study.is_static:

@@ -85,7 +85,9 @@ class BatchedStudy:
         if self._welfare is None:
             steps = Steps()
             given = [steps.input(f"_{n}", np.ones(leaf.shape[1:])) for n, leaf in enumerate(leaves)]
-            welfare = recorded(lambda keys, worth: self._function.welfare(worth, self._scale(keys)))
+            welfare = recorded(
+                lambda keys, worth: self._function._welfare(worth, self._scale(keys))
+            )
             self._welfare = Batched(
                 steps, steps.call(welfare, *jax.tree.unflatten(structure, given))
             )
