@@ -176,13 +176,7 @@ def check_accounts(
     taxed, names, part_of = (
         {n: v for n, v in lines[key].items() if v} for key in ("factor", "name", "part_of")
     )
-    for name, whole in part_of.items():
-        if Names(sam.accounts).get(whole) if whole not in parts else whole in role:
-            raise InputError(
-                f"{sources[0]}: '{name}' is part_of '{whole}', which is an account itself. Give "
-                "the regions' accounts a common name that no account has."
-            )
-        parts[whole] = (*parts.get(whole, ()), name)
+    parts |= _regional_parts(part_of, Names(sam.accounts), sources[0])
     holdings, satellites = _resources(sam, role, resources, sources[1])
     trade, same_good = lines["trade"].to_dict(), _same_goods(lines, role, sources[0])
     return Accounts(
@@ -217,6 +211,21 @@ def _with_parts(
             lines.loc[name, "trade"] = "" if account in role else whole["trade"]
         lines.loc[names[1], "same_good"] = whole["same_good"] or names[0]
     return lines
+
+
+def _regional_parts(
+    part_of: Mapping[str, str], accounts: Names, source: str
+) -> dict[str, tuple[str, ...]]:
+    """By national account, the regions' accounts that are part of it."""
+    parts: dict[str, tuple[str, ...]] = {}
+    for name, whole in part_of.items():
+        if accounts.get(whole):
+            raise InputError(
+                f"{source}: '{name}' is part_of '{whole}', which is an account itself. Give the "
+                "regions' accounts a common name that no account has."
+            )
+        parts[whole] = (*parts.get(whole, ()), name)
+    return parts
 
 
 def _same_goods(lines: pd.DataFrame, role: Mapping[str, str], source: str) -> dict[str, str]:

@@ -138,6 +138,8 @@ def _is_regional_sector(sets: IndexSets, account: str) -> bool:
 
 def _sector_of(sets: IndexSets, account: str) -> str:
     """The sector that was split into this account and others, or ''."""
+    if account in sets.accounts.part_of:
+        return ""
     split = (name for name, parts in sets.accounts.parts.items() if account in (name, *parts))
     return next((name for name in split if sets.accounts.role.get(name) == "commodity"), "")
 

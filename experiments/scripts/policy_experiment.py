@@ -1,4 +1,4 @@
-"""A policy experiment: how much of a drought's cost does a national water market win back?"""
+"""A policy experiment: what does a drought cost, and what does a water market then gain?"""
 
 from hydrogrowth import load_study
 

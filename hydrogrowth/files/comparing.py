@@ -12,6 +12,11 @@ import pandas as pd
 
 _SHOWN = 5  # differences in one file
 _KINDS = ["resource", "variable", "measure", "parameter"]  # whose numbers are of one size
+_FRACTIONS = re.compile("elasticity|first|total|explained|delta_share|share_of|premium|change$")
+_LEVELS = {"sd": "mean", "delta_sd": "mean", "derivative": "value"}  # what each is a change of
+# Amounts of money that are differences, and so may be all noise.
+_BALANCES = "equivalent_variation|^(?:land|water|wages|capital|transfers|prices|financing)$|^net_"
+_BALANCES += "|_deficit|_debt|foreign_saving|^revenue"
 _NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]\d{1,3})?")
 _PRINTED_NOISE = Decimal("1e-7")
 
@@ -25,12 +30,15 @@ class Tolerance(NamedTuple):
     def floor(self, column: str, rows: pd.DataFrame) -> np.ndarray:
         """The size below which a number that should be zero is measured against this instead."""
         kind = rows["variable"] if "variable" in rows else pd.Series(column, rows.index)
-        if "percent" in column:
+        if "percent" in column or ("measure" in rows and (rows["measure"] == "percent").any()):
             return np.full(len(rows), 10.0)
-        if re.match("elasticity|first|total|explained|delta_share|premium|change$", column):
+        if _FRACTIONS.match(column):
             return np.full(len(rows), 1.0)
-        gains = "equivalent_variation|land$|water$|wages|capital$|transfers|prices|_deficit|_debt"
-        floor = np.where(kind.str.contains(gains), 1e-3 * self.money, 1e-4)
+        if (level := _LEVELS.get(column.removesuffix("_below").removesuffix("_above"))) in rows:
+            return 1e-2 * pd.to_numeric(rows[level], errors="coerce").abs().fillna(0).to_numpy()
+        floor = np.where(kind.str.contains(_BALANCES), 1e-3 * self.money, 1e-4)
+        if column == "contribution":
+            return np.maximum(floor, 1e-6 * self.money)
         return np.where(kind.str.contains("rent|price$"), 0.0, floor)
 
 

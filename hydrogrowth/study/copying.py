@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
+import tomli_w
+
 from hydrogrowth.files.output import STUDY_FILE
 from hydrogrowth.study.data import StudyData, find_input
 from hydrogrowth.study.starting import CELLS, CHANGES
@@ -95,13 +97,36 @@ def records_of_changes(study: StudyData) -> dict[str, Path]:
 
 def toml_text(contents: Mapping[str, Any], *drafts: str) -> str:
     """A study file with these contents: the first of `drafts` that has them, comments and all."""
-    import tomli_w
-
+    wanted = with_file_names(_plain(contents), str)
+    scenarios = wanted.get("scenarios", {})
     for text in drafts:
         with suppress(tomllib.TOMLDecodeError):
-            if with_file_names(tomllib.loads(text), str) == with_file_names(contents, str):
+            found = with_file_names(tomllib.loads(text), str)
+            if found == wanted and [*found.get("scenarios", ())] == [*scenarios]:
                 return text
-    return tomli_w.dumps(_plain(contents))
+    text = tomli_w.dumps({key: value for key, value in wanted.items() if key != "scenarios"})
+    # The library would put short scenarios first, and results follow the scenarios' order.
+    lines = [
+        f"{_key(name)} = [\n"
+        + "".join(f"    {_inline(shock)},\n" for shock in ([each] if "kind" in each else each))
+        + "]\n"
+        for name, each in scenarios.items()
+    ]
+    return text + "\n[scenarios]\n" * bool(lines) + "".join(lines)
+
+
+def _key(name: str) -> str:
+    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
+
+
+def _inline(value: Any) -> str:
+    """A value as TOML, on one line."""
+    if isinstance(value, Mapping):
+        pairs = (f"{_key(key)} = {_inline(each)}" for key, each in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"x": value}).removeprefix("x = ").strip()
 
 
 def _plain(value: Any) -> Any:

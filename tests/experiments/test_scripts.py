@@ -31,7 +31,7 @@ def run_script(name, monkeypatch, *arguments):
     return runpy.run_module(f"experiments.scripts.{name}")
 
 
-def test_a_market_wins_back_a_part_of_the_drought(monkeypatch):
+def test_a_drought_costs_and_a_market_then_gains(monkeypatch):
     welfare = run_script("policy_experiment", monkeypatch)["results"].welfare
     drought, market = welfare["equivalent_variation"]
     assert drought < 0 < market

@@ -83,6 +83,7 @@ def split_resources(
     """
     activity, flows = _activities(system), system.sam.to_frame()
     priced = set(system.accounts.loc[system.accounts["role"].isin(["land", "water"]), "national"])
+    known_accounts = set(flows.index)
     rows, amounts = [], pd.concat([resources, known.dropna(subset="quantity")])
     for (resource, account), lines in amounts.groupby(["resource", "account"], sort=False):
         users = {region: f"{activity[account]}_{region}" for region in system.output.columns}
@@ -90,7 +91,7 @@ def split_resources(
         if is_priced:
             cells = {region: (f"{resource}_{region}", user) for region, user in users.items()}
             size = pd.Series(
-                {r: flows.at[c] if set(c) <= set(flows.index) else 0.0 for r, c in cells.items()}
+                {r: flows.at[c] if set(c) <= known_accounts else 0.0 for r, c in cells.items()}
             )
         given = lines.dropna(subset="region").set_index("region")["quantity"]
         quantity = given if len(given) else lines["quantity"].sum() * size / size.sum()

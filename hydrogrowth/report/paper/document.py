@@ -34,7 +34,8 @@ def figure_files(pages: Mapping[str, Page]) -> Iterator[tuple[str, str, bytes]]:
     for kind, page in pages.items():
         heading, figures, count = "", iter(page.figures().values()), 0
         for block in page.blocks:
-            heading = block["text"] if block["kind"] == "section" else heading
+            if block["kind"] == "section" and block["text"].startswith("Scenario '"):
+                heading = block["text"]  # the captions under it do not name it
             if block["kind"] == "figure":
                 image, count = io.BytesIO(), count + 1
                 next(figures).savefig(image, format="pdf", metadata={"CreationDate": None})

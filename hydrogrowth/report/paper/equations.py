@@ -14,7 +14,7 @@ from hydrogrowth.study.data import StudyData
 
 PAGES = ("model.md", "regions.md")
 MARKER = re.compile(r"<!-- appendix: (.*?) -->")
-_INLINE = re.compile(r"(\$[^$]+\$)|`([^`]+)`|\*\*(.+?)\*\*|\[([^]]+)\]\([^)]*\)")
+_INLINE = re.compile(r"(\$[^$]+\$)|`([^`]+)`|\*\*(.+?)\*\*|\[((?:`[^`]+`|[^]`])+)\]\([^)]*\)")
 
 
 def manual_page(name: str) -> str:

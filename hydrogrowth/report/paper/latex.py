@@ -141,9 +141,15 @@ def _cell(value: object, is_number: bool, decimals: int | None) -> str:
 
 def _wanted(header: list[str], cells: list[list[str]]) -> list[float]:
     """Each column's width in letters, if only its header wraps."""
-    longest = (max(map(len, column[1:]), default=0) for column in zip(header, *cells, strict=True))
+
+    def width(text: str) -> float:
+        return len(text) + 0.4 * sum(map(str.isupper, text))
+
+    longest = (
+        max(map(width, column[1:]), default=0) for column in zip(header, *cells, strict=True)
+    )
     return [
-        2 + 1.15 * max(size, len(name) / 3, *map(len, re.split("[ _]", name)), 3)
+        2 + 1.15 * max(size, len(name) / 3, *map(width, re.split("[ _]", name)), 3)
         for name, size in zip(header, longest, strict=True)
     ]
 

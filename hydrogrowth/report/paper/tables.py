@@ -126,6 +126,11 @@ def _levels(
         before = wide.loc[results.reference(scenario)]
         changes[scenario] = 100 * (wide.loc[scenario] / before.where(before != 0) - 1)
     if changes:
-        table = pd.concat(changes, names=["Scenario"]).reset_index()
+        table = pd.concat(changes, names=["Scenario"])
+        if table.shape[1] == 1:  # with one year, the scenarios can stand side by side
+            table = pd.DataFrame({name: each.iloc[:, 0] for name, each in changes.items()})
+        largest = table.abs().max(axis=None)
+        decimals = 2 + sum(1e-6 < largest < limit for limit in (1, 0.1, 0.01))
+        table = table.reset_index(allow_duplicates=True)
         title = f"{what[0].upper()}{what[1:]}: % change from {results.against()}"
-        yield f"{name}-change", Table(title, table.drop(columns="Unit", errors="ignore"), 2)
+        yield f"{name}-change", Table(title, table.drop(columns="Unit", errors="ignore"), decimals)

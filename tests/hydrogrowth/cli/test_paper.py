@@ -4,6 +4,7 @@ import json
 import random
 import re
 import shutil
+import tomllib
 from collections import defaultdict
 
 import pandas as pd
@@ -13,6 +14,7 @@ from hydrogrowth import InputError, load_study, verify
 from hydrogrowth.files.comparing import Tolerance, table_differences
 from hydrogrowth.files.csv_text import csv_text
 from hydrogrowth.report.paper import equations, latex
+from hydrogrowth.study.copying import toml_text
 from tests import pairs
 from tests.economies import VALLEY, close, valley
 
@@ -150,6 +152,19 @@ def test_noise_passes_and_a_small_change_does_not():
     assert differences(5 + 1e-4, 1e-3, 1.01e-9, 0.0) == 4
 
 
+def test_a_copied_study_keeps_the_order_of_its_scenarios():
+    long = [pairs.shock("tax", tax="x" * 99, rate={"a.b": 0.1}, accounts=["a", HOSTILE])] * 2
+    contents = {"format": 1, "scenarios": {HOSTILE: long, "none": [], "short": [{"kind": "x"}]}}
+    assert repr(tomllib.loads(toml_text(contents))) == repr(contents)
+
+
+def test_a_spread_that_is_rounding_error_is_measured_against_its_mean():
+    table = pd.DataFrame({"variable": ["use"], "mean": [4e6], "sd": [2e-10]})
+    for sd, count in ((4e-10, 0), (4.0, 1)):
+        saved = csv_text(table.assign(sd=sd))
+        assert len([*table_differences(saved, table, csv_text(table), Tolerance(1e-6, 1))]) == count
+
+
 def test_no_text_escapes_into_latex():
     own = r"\\(?:text[a-z]+|allowbreak|fi)\{\}|\\[%&$#{}_]|\{[][*]?\}|\$(?:-|\\[a-z]+)\$"
     own += r"|\\ifdefined\\Umathchar .\\else "
@@ -192,5 +207,9 @@ def test_the_manual_says_which_studies_have_each_equation(name):
         equations.holds(condition, known)
     every = "".join(equations.chosen_blocks(page, defaultdict(lambda: True, never=False)))
     assert re.findall(r"\\tag\{\w+\}", every) == re.findall(r"\\tag\{\w+\}", page)
+    chosen = equations.chosen_blocks(page, defaultdict(lambda: True, never=False))
+    assert not re.search(
+        r"\.md|textasciigrave|(\{\*\}){2}", "".join(map(equations.as_latex, chosen))
+    )
     if name == "model.md":
         assert not re.findall(r"(?m)^##+ .*(?=\n\n(?!<!-- appendix))", page)

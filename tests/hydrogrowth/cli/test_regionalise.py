@@ -98,6 +98,20 @@ def test_a_national_market_joins_the_regions_water(regionalise, terms, has_part_
         close(flows.loc["households_south", "water_south"], south * 1e8 / 1e6, 1e-7)
 
 
+def test_through_time_the_sellers_region_is_paid_for_its_water(regionalise):
+    regionalise(HOLDINGS)
+    free = shock("market", factor="water", scope="nation")
+    scenarios = {"free": [free], "costly": [free | {"loss": 0.1}]}
+    results = load_study("two", {"scenarios": scenarios, "growth.households": "separate"}).run()
+    for name in scenarios:
+        flows = results.sam(name, 2045).to_frame()
+        close(flows.sum(axis=0), flows.sum(axis=1), 1e-7)
+        south = {"scenario": name, "resource": "water_south", "year": 2045}
+        rent = pick(results.resources, "rent", **south)
+        close(flows.loc["households_south", "water_south"], rent * 1e8 / 1e6, 1e-7)
+        assert pick(results.gains, "water", scenario=name, account="households_south") > 0
+
+
 def test_the_refusal_of_a_market_names_its_cause(regionalise, cli):
     regionalise()
     table = Path("two/accounts.csv")
