@@ -14,6 +14,9 @@ from hydrogrowth.study import copying
 from hydrogrowth.study.file import read_toml, validate
 from sam import InputError
 
+# Another machine's rounding moves the solver's dates, and so some of the simulated histories.
+_SIMULATED = 1e-2
+
 
 def verify(folder: str | Path, progress: Progress = lambda step: None) -> list[str]:
     """Solve a paper's study again from the folder's own copy of it, and compare the results.
@@ -62,11 +65,13 @@ def _compare(
         if name not in saved:
             found[name] = ["solving again gives this table, which was not published"]
         elif (contents := saved[name]) is not None:
+            is_simulated = name == "quantiles.csv" and name not in edited
+            allowed = tolerance._replace(relative=_SIMULATED) if is_simulated else tolerance
             text = contents.decode("utf-8-sig", "replace")
             found[name] = list(
                 printed_differences(text, again, is_exact=name in edited)
                 if isinstance(again, str)
-                else table_differences(text, again, csv_text(again), tolerance)
+                else table_differences(text, again, csv_text(again), allowed)
             )
     for name in saved.keys() - tables.keys():
         if name.startswith("tables/") or (name.endswith(".csv") and not name.startswith(INPUTS)):

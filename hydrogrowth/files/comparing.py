@@ -30,7 +30,7 @@ class Tolerance(NamedTuple):
     def floor(self, column: str, rows: pd.DataFrame) -> np.ndarray:
         """The size below which a number that should be zero is measured against this instead."""
         kind = rows["variable"] if "variable" in rows else pd.Series(column, rows.index)
-        if "percent" in column or ("measure" in rows and (rows["measure"] == "percent").any()):
+        if "percent" in column or ("unit" in rows and (rows["unit"] == "percent").any()):
             return np.full(len(rows), 10.0)
         if _FRACTIONS.match(column):
             return np.full(len(rows), 1.0)

@@ -185,7 +185,12 @@ def numbers(study):
         *[("aquifer", "20 21 22"), ("stocks", "19"), ("cresh", "80 81 82"), ("projects", "40")],
         *[("households", "34 35 36"), ("frictions", "37 38 39"), ("subsistence", "53")],
         *[("budget", "60"), ("debt", "60 61 62"), ("borrowing", "19 63 64 65"), ("markets", "")],
-        *[("projections", "50 51 52"), ("quotas", "9"), ("risk", "26 27 28 29 30 32 33")],
+        *[
+            ("projections", "50 51 52"),
+            ("quotas", "9"),
+            ("reservoir", "70 71 72 74"),
+            ("risk", "26 27 28 29 30 32 33"),
+        ],
     ],
 )
 def test_the_appendix_has_only_the_studys_equations(name, added, tmp_path):
