@@ -30,6 +30,6 @@ def cresh(nests: Nests, log_price: Float[Array, "nest input"], unknown: Array) -
     log_spending = (elasticity - 1) * cheapness  # on each input, over the multiplier
     return Cresh(
         log_cost=log_multiplier + jnp.log((nests.share * jnp.exp(log_spending)).sum(-1)),
-        log_demand=elasticity * cheapness,
+        log_demand=elasticity * cheapness,  # equation 81
         residual=(weight * cheapness * expm1_over(log_spending)).sum(-1),
     )

@@ -86,8 +86,6 @@ def test_the_code_cites_every_numbered_equation_and_no_other():
     manual = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
     numbered = [int(number) for number in re.findall(r"\\tag\{(\d+)\}", manual)]
     assert len(set(numbered)) == len(numbered)
-    code = "".join(
-        path.read_text(encoding="utf-8") for path in (ROOT / "growth" / "economy").glob("*.py")
-    )
+    code = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "growth").rglob("*.py"))
     citations = re.findall(r"[Ee]quations? (\d+)(?: (?:and|to) (\d+))?", code)
     assert {int(number) for pair in citations for number in pair if number} == set(numbered)
