@@ -13,6 +13,10 @@ _NOTE = (
     "rent, any rise in pumping costs and any cost of trading are among its inputs, and its "
     "quantities are those in use, without owners."
 )
+_SUBSISTENCE = (
+    "The Frisch parameter and the income elasticities are assumed to be those of {}, although "
+    "subsistence has become a smaller part of spending since then."
+)
 _KEPT = ("elasticities", "nests", "closure", "budget")
 
 
@@ -44,5 +48,8 @@ def static_study_files(results: ResultTables, scenario: str, year: float) -> dic
         "notes": [_NOTE, *study.notes, *results.caveats["run"]],
         "data": data,
     } | study.file.model_dump(include=set(_KEPT), exclude_unset=True, exclude_none=True)
+    base_year = study.file.data.base_year
+    if study.file.elasticities.frisch is not None and year > base_year:
+        contents["notes"].append(_SUBSISTENCE.format(base_year))
     contents.get("budget", {}).pop("response", None)
     return files | {"study.toml": tomli_w.dumps(contents)}
