@@ -16,10 +16,11 @@ from growth.numerics.tape.batched import Batched
 from growth.numerics.tape.scalars import Steps, recorded
 from growth.solution import Solution
 from growth.solvers.batch.dates import Horizon
+from growth.solvers.batch.device import Device
 from growth.solvers.batch.paths import PathProblem
 from growth.solvers.batch.problem import Family, Problem, Results, Sketch
 from growth.solvers.batch.programs import inheritance, inheriting
-from growth.solvers.batch.sharing import Batch, Device, Region
+from growth.solvers.batch.sharing import Batch, Region
 from growth.solvers.batch.static import StaticProblem
 from growth.solvers.programs import growth_program, static_program
 from growth.trajectory import revised_utility, steady_equivalent

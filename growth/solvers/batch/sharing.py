@@ -10,25 +10,25 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
-import jax
 import numpy as np
 
-from growth.arrays import Index, Mask, Numbers
+from growth.arrays import Index, Mask
 from growth.errors import SolveError
 from growth.numerics import nearby
 from growth.numerics.anderson import anderson, damped_step
+from growth.solvers.batch.device import MEMBERS, Device
 from growth.solvers.batch.problem import Problem, Results, Sketch, Template
 
 _FIRST_WAVE, _GROWTH = 16, 4
 _MOST_EXAMPLES = 1024
 # The most draws that share a Jacobian in each round, and the residuals that earn another round.
 _ROUNDS = (32, 1e-2), (4, 1e-3), (1, 1e-6), (1, 0)
-_MEMBERS_ON_A_DEVICE = 4
 _NEWTON_STEPS = 12
 _ROUGH = 1e-5  # the residuals of a sketch
 _MARGINS = 30, 300  # of the first template's error and of later ones, below the tolerance
 _NODES_AT_ONCE = 6144  # over all draws; more would fall out of the processor's cache
 _ENTRIES_AT_ONCE = 20_000_000  # of dense Jacobians
+_WORTH_COMPILING = 1 / 32  # the share of a batch that a region must have, for a device
 _ON_A_DEVICE = 64  # times as many of both
 
 
@@ -59,22 +59,6 @@ class Region:
         """For later batches, which lie among these draws."""
         kept = slice(None, None, -(-len(self.position) // _MOST_EXAMPLES))
         return replace(self, position=self.position[kept], unknowns=self.unknowns[kept], degree=8)
-
-
-class Device:
-    """One of JAX's devices, with the programs that have been compiled for it."""
-
-    def __init__(self, device: Any) -> None:
-        self.device = device
-        self._compiled: dict[int, tuple[Region, Callable, int]] = {}
-
-    def program(self, problem: Problem, region: Region, size: int) -> tuple[Callable, int]:
-        """A region's compiled `program`, and the draws that it takes: `size`, if it is new."""
-        if id(region) not in self._compiled:
-            members = min(_MEMBERS_ON_A_DEVICE, size)
-            run = jax.jit(partial(program, problem, region, members))
-            self._compiled[id(region)] = region, run, -(-size // members) * members
-        return self._compiled[id(region)][1:]
 
 
 class Batch:
@@ -127,21 +111,24 @@ class Batch:
 
     def _follow_known(self, device: Device | None) -> None:
         """Each draw tries the region that has the draw nearest to it."""
-        places = [p for p, region in enumerate(self._regions) if region.is_guessed or p == 0]
-        chosen = np.zeros(len(self.position), int)
-        if len(places) > 1:
-            among = (self._regions[place].position for place in places)
-            chosen = np.take(
-                places, np.argmin([nearby.nearest(self.position, a)[1] for a in among], 0)
-            )
-        for place in places:
-            region = self._regions[place]
-            draws = np.flatnonzero(chosen == place)
-            if device and region.fit and len(draws) * 8 >= len(self.position):
-                draws = self._on_device(region, draws, device)
-            if len(draws):
-                self._attempt(place, draws, region.guess(self.position[draws]), is_kept=False)
+        regions = list(enumerate(self._regions))
+        if device:
+            for place, draws in self._nearest([place for place, each in regions if each.fit]):
+                if len(draws) >= _WORTH_COMPILING * len(self.position):
+                    self._on_device(self._regions[place], draws, device)
+        for place, draws in self._nearest([p for p, each in regions if each.is_guessed or p == 0]):
+            guess = self._regions[place].guess(self.position[draws])
+            self._attempt(place, draws, guess, is_kept=False)
         self._follow_sketches()
+
+    def _nearest(self, places: list[int]) -> list[tuple[int, Index]]:
+        """Of these regions, each that is the nearest to some unsolved draws, with those draws."""
+        draws = np.flatnonzero(~self.is_solved)
+        if len(places) < 2 or not len(draws):
+            return [(place, draws) for place in places if len(draws)]
+        among = (self._regions[place].position for place in places)
+        chosen = np.argmin([nearby.nearest(self.position[draws], each)[1] for each in among], 0)
+        return [(places[each], draws[chosen == each]) for each in np.unique(chosen)]
 
     def _follow_sketches(self) -> None:
         """Each draw with a sketch tries the templates whose corners come in the same order."""
@@ -283,30 +270,10 @@ class Batch:
             self.results[name][draws[passed]] = each[passed]
         self.is_solved[draws[passed]] = True
 
-    def _on_device(self, region: Region, draws: Index, device: Device) -> Index:
-        """Solve these draws by `program`, and return those that did not converge."""
-        most = min(self._at_once(region.template, 1, _ON_A_DEVICE), len(self.position))
-        run, size = device.program(self.problem, region, most)
-        order, left = draws[nearby.in_groups(self.position[draws], _MEMBERS_ON_A_DEVICE)], []
-        for first in range(0, len(order), size):
-            some = np.resize(order[first : first + size], size)
-            given = jax.device_put((self.parameters[some], self.position[some]), device.device)
-            converged, passed, results = jax.device_get(run(*given))
-            self._keep(region.template, some, passed, results)
-            left.append(some[~converged])
-        return np.unique(np.concatenate(left))
-
-
-def program(
-    problem: Problem, region: Region, members: int, parameters: Numbers, position: Numbers
-) -> tuple[Numbers, Numbers, Results]:
-    """A batch from its parameters to its results, as a pure function for a device.
-
-    It also says which draws converged, and which passed every test.
-    """
-    guess = region.fit(position)  # type: ignore[misc]
-    unknowns, size = anderson(
-        problem.systems(region.template, members, parameters, guess), problem.goal
-    )
-    passed, results = problem.finish(region.template, parameters, unknowns)
-    return size <= problem.goal, passed & (size <= problem.goal), results
+    def _on_device(self, region: Region, draws: Index, device: Device) -> None:
+        most = min(self._at_once(region.template, 1, _ON_A_DEVICE), len(draws) + len(draws) // 8)
+        order = draws[nearby.in_groups(self.position[draws], MEMBERS)]
+        given = self.parameters[order], self.position[order]
+        found = device.solve(self.problem, region.template, region.fit, most, *given)
+        for some, passed, results in found:
+            self._keep(region.template, order[some], passed, results)

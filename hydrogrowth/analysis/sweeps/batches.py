@@ -15,8 +15,8 @@ from calibration.keys import find_key, set_inputs
 from growth import SolveError
 from growth.economy.mechanism import declared
 from growth.numerics.tape.rules import NoRule
+from growth.solvers.batch.device import Device
 from growth.solvers.batch.scenarios import Regions, repays
-from growth.solvers.batch.sharing import Device
 from hydrogrowth.analysis.function import StudyFunction
 from hydrogrowth.analysis.risk import study_function
 from hydrogrowth.analysis.sweeps.batched import BatchedStudy

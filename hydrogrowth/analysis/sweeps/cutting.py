@@ -12,7 +12,7 @@ _ON_A_CORE, _GPU_OVER_CORE = 1024, 16  # the most draws of a batch
 _FOR_A_CLUSTER = 16  # the fewest batches
 _MOST_RESULTS = 4_000_000  # of a batch on a core
 _MOST_WORK = 100_000_000  # of a batch on a core: some seconds
-_WORTH_PROCESSES = 50_000_000  # work; less is done before they have started
+_WORTH_PROCESSES = 30_000_000  # work; less is done before they have started
 _ALONE = 40  # times the work, for a draw that is solved as a run
 
 

@@ -4,7 +4,7 @@ import logging
 import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -70,6 +70,7 @@ def on_this_machine(
     """A thread for each device, and each of the `others` once it is ready, take batches in turn."""
     devices, task = find_devices(solver.task.device), solver.task.portable()
     free: SimpleQueue[Callable] = SimpleQueue()
+    has_ended = threading.Event()
     for device in devices:
         free.put(partial(solver, device=device))
 
@@ -79,6 +80,8 @@ def on_this_machine(
     def solve(draws: np.ndarray) -> tuple[np.ndarray, list[str]]:
         worker = free.get()
         try:
+            if has_ended.is_set():
+                raise CancelledError
             return worker(values[draws])
         except BrokenProcessPool:  # as when memory runs out; this process goes on alone
             worker = partial(solver, device=devices[0])
@@ -102,6 +105,7 @@ def on_this_machine(
             lambda: workers + 1,
         )
     finally:
+        has_ended.set()
         pool.shutdown(wait=False, cancel_futures=True)
 
 

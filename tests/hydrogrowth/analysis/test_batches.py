@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import qmc
 
-from growth.solvers.batch import sharing
+from growth.solvers.batch import device, sharing
 from hydrogrowth import load_study
 from hydrogrowth.analysis.sweeps.batches import OK, QUANTILES, Solver, Task
 from tests import pairs
@@ -144,7 +144,7 @@ def test_a_batch_lowers_for_cuda_and_never_calls_the_host(learnt):
         solver.task.regions["dear", 0][0],
         solver._on(None)[0].scenarios._plans["dear"][0].problem,
     )
-    program = jax.jit(partial(sharing.program, problem, region, 4))
+    program = jax.jit(partial(device.program, problem, region.template, region.fit))
     given = np.tile(problem.example, (8, 1)), np.zeros((8, 2))
     text = jax.export.export(program, platforms=["cuda"])(*given).mlir_module()
     assert "cusolver" in text or "cublas" in text

@@ -1,10 +1,14 @@
 import os
 import signal
+import time
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
+from hydrogrowth.analysis.sweeps import cutting, workers
+from hydrogrowth.analysis.sweeps.batches import Solver
 from sam import InputError
 from tests.economies import VALLEY, close, pick, valley
 
@@ -80,6 +84,45 @@ def test_results_do_not_depend_on_batch_size_threads_or_interruption(static, ref
         static.with_settings({"elasticities.consumption": 0.9}).sweep(
             VARY, 200, seed=3, out=tmp_path
         )
+
+
+def test_other_processes_give_the_very_same_results_though_one_is_killed(
+    static, reference, monkeypatch
+):
+    monkeypatch.setattr(cutting, "_WORTH_PROCESSES", 0)
+    here, solve, before = [], Solver.__call__, set(psutil.Process().children())
+
+    def slowly(solver, values, device):
+        """Leave the work to the other process, until that is killed."""
+        here.append(len(values))
+        time.sleep(4 * (seen[-1] - sum(here) < 24))
+        return solve(solver, values, device)
+
+    def kill(done, total):
+        seen.append(done)
+        if done - sum(here) >= 32:
+            for child in set(psutil.Process().children()) - before:
+                if "LokyProcess" in " ".join(child.cmdline()):
+                    child.kill()
+
+    seen = []
+    monkeypatch.setattr(Solver, "__call__", slowly)
+    found = static.sweep(VARY, 200, seed=3, batch_size=8, threads=2, progress=kill)
+    assert 8 < 200 - sum(here) < 200
+    assert found.outcomes().equals(reference.outcomes())
+
+
+def test_workers_with_gpus_get_batches_of_a_gpus_size(static, monkeypatch):
+    """This machine has no GPU, and must not size the workers' batches for its own processor."""
+
+    def look(solver, values, batches, client):
+        raise LookupError(solver.task.device, max(map(len, batches)))
+
+    monkeypatch.setattr(workers, "on_cluster", look)
+    for device, draws, size in (("gpu", 500, 500), ("gpu", 10_000, 10_000), ("cpu", 10_000, 625)):
+        with pytest.raises(LookupError) as sent:
+            static.sweep(VARY, draws, device=device, scheduler=object())
+        assert sent.value.args == (device, size)
 
 
 def test_quadrature_draws_and_the_delta_method_agree_on_a_narrow_range(static):
