@@ -129,8 +129,8 @@ def _on(
             guess = after.points[:1].repeat(span.dates, 0)
             if like and count > 2:  # the same plan on a coarser grid
                 guess = moved @ _during(like, span)
-            if (points := _solved(own, grid, span, after, guess)) is not None:
-                pieces.append(checked(own, grid, span, after, points))
+            if (found := _solved(own, grid, span, after, guess)) is not None:
+                pieces.append(checked(own, grid, span, after, found))
             else:  # shorter steps of a lower order cannot overshoot as far
                 middle, fewer = (span.start + span.end) / 2, max(span.dates - 1, 2)
                 waiting += [Span(span.start, middle, span.dates), Span(middle, span.end, fewer)]
