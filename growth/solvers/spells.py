@@ -63,7 +63,7 @@ def solve_with_spells(
     first, dates = given.stock + stocks[own], shock_dates(with_spells(model, None), date)
     emptied = stocks.copy()
     emptied[own] = -given.stock
-    stage, edges = solve_stage(at_rest(model), date, emptied, None, _ROUGH), _periods(dates)
+    stage, edges = solve_stage(at_rest(model), date, emptied, near, _ROUGH), _periods(dates)
     # Where water is free at times, its value is first kept up, and then let down step by step.
     is_free = _along(stage, edges, edges)[1].worth.min() < FLOORS[2]
     # As stiff as rounding errors in the stock allow.
