@@ -310,7 +310,8 @@ def real_results(results, scenario, money=1.0, volume=1.0):
         found[name] = (held[name] * units * base / wage / size)[sure]
     found["value"] = (held["value"] / money / wage / 100)[sure]
     if len(rights := results.rights.query("scenario == @scenario")):
-        found["rights"] = rights["price"] * volume / wage.iloc[0]
+        first = rights["regime"] == rights["regime"].iloc[0]
+        found["rights"] = rights["price"][first] * volume / wage.iloc[0]
     if len(welfare) > 1:
         found["each household's gain"] = 100 * welfare["share_of_consumption"]
     return found
@@ -325,6 +326,8 @@ def water_is_conserved(results, tolerance):
     assert (taken <= held * (1 + tolerance)).all(), "more water is taken than is held"
     if not any(each.kind in ("quota", "basin") for each in results.study.file.scenarios["both"]):
         scarce = water["rent"].min() > 0
+        if results.study.file.has_risk and results.study.file.aquifers:  # idle in some histories
+            scarce &= scarce.index == 2020
         np.testing.assert_allclose(taken[scarce], held[scarce], tolerance, err_msg="idle water")
     for aquifer in results.study.file.aquifers.values():
         economy = results.at([2043.99, 2044, 2044.01, *YEARS], ["both"])[1]

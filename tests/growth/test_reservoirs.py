@@ -76,19 +76,19 @@ def test_capacity_is_worth_its_finite_difference(dry):
     assert pick(dry.reservoirs, "capacity_value", scenario="baseline") == 0
 
 
-def test_a_dam_is_sized_where_capacity_is_worth_what_it_costs():
+def test_a_larger_dam_gains_what_capacity_is_worth_less_what_it_costs():
     project = {"kind": "project", "cost": 0, "cost_per_unit": 0.002, "end": 2021}
     scenarios = {"dry": [DROUGHT], "dam": [STORAGE | {"change": 0.1}, project]}
     keys = {"reservoirs": {"north": DAM | {"capacity": 4e7}}, "builds_on": {"dam": "dry"}}
-    best = valley(scenarios, **keys).optimise("dam", {"scenarios.dam.1.change": (0, 1)}, starts=1)
-    results, change = best.results, best.values["scenarios.dam.1.change"]
-    assert 0.05 < change < 0.95
+    study = valley(scenarios, **keys)
+    results, slopes = study.run(), study.derivatives(["scenarios.dam.1.change"]).table
     exact, usual = results.projects.to_dict("records")
-    close(exact["cost"], 0.002 * 4e7 * change / 1e6, 1e-9)
-    worth = results.reservoirs.set_index("scenario")["capacity_value"] * 4e7 * change / 1e6
-    close(worth["dam"], exact["costs"], 2e-3)
-    close(usual["benefits"], worth["dry"], 2e-3)
-    assert exact["costs"] < exact["benefits"] < usual["benefits"]
+    close(exact["cost"], 0.002 * 4e6 / 1e6, 1e-9)
+    worth = results.reservoirs.set_index("scenario")["capacity_value"] * 4e6 / 1e6
+    close(usual["benefits"], worth["dry"], 1e-3)
+    slope = pick(slopes, "derivative", scenario="dam", variable="equivalent_variation")
+    close(0.1 * slope, worth["dam"] - exact["costs"], 2e-3)
+    assert worth["dam"] < exact["benefits"] < usual["benefits"]
 
 
 def test_classes_that_exceed_use_share_all_of_a_holdings_value(dry):

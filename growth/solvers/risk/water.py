@@ -38,9 +38,9 @@ from growth.solvers.spells import require_room
 from growth.solvers.steady import SteadyState
 
 # Each grid's levels of water, its nodes of capital where that stays close, and its dates in a span.
-_GRIDS = ((11, 4, 2), (21, 5, 3), (41, 6, 3), (61, 8, 4), (121, 10, 4))
+_GRIDS = ((11, 4, 2), (21, 5, 2), (41, 6, 3), (61, 8, 4), (121, 10, 4))
 _USUAL = 3  # the same for every scenario if it will do, so that their errors cancel in a change
-_ENOUGH = 1e-3  # an error that no finer grid is tried for
+_ENOUGH, _ENOUGH_DATED = 1e-3, 3e-3  # errors that no finer grid is tried for
 _GOAL, _ROUGH = 1e-10, 1e-6  # for residuals, at a solution and on the way to one
 REPORTED_LEVELS = 21
 _BRIEF = 0.02  # years
@@ -78,7 +78,8 @@ def solve_plans(
             coarse = solved[-1]._replace(coarse=None)
             near = near._replace(compared=_difference(coarse, near), coarse=coarse, extent=extent)
         solved.append(near)
-        if number >= _USUAL - 1 and near.error <= max(tolerance, _ENOUGH * (number >= _USUAL)):
+        enough = _ENOUGH if len(near.pieces) == len(near.plans) else _ENOUGH_DATED
+        if number >= _USUAL - 1 and near.error <= max(tolerance, enough * (number >= _USUAL)):
             break
         number += 1
     return solved[-1]
@@ -124,18 +125,24 @@ def _on(
         points = _long_run(own, grid, like and moved @ like.pieces[-1].points, steady)
         pieces = [checked(own, grid, Span(dates[-1]), None, points)]
         waiting = list(_spans(dates, count, float(own.model.growth.net_discount)))[::-1]
+        if grid.shape[0] == _GRIDS[-1][0]:  # finer in time too, at less cost than more dates
+            waiting = [half for span in waiting for half in _halves(span, span.dates)]
         while waiting:
             span, after = waiting.pop(), pieces[-1]
             guess = after.points[:1].repeat(span.dates, 0)
-            if like and count > 2:  # the same plan on a coarser grid
+            if like and grid.shape[0] > _GRIDS[0][0]:  # the same plan on a coarser grid
                 guess = moved @ _during(like, span)
             if (found := _solved(own, grid, span, after, guess)) is not None:
                 pieces.append(checked(own, grid, span, after, found))
             else:  # shorter steps of a lower order cannot overshoot as far
-                middle, fewer = (span.start + span.end) / 2, max(span.dates - 1, 2)
-                waiting += [Span(span.start, middle, span.dates), Span(middle, span.end, fewer)]
+                waiting += _halves(span, max(span.dates - 1, 2))
         plans.append(ContingentPlan(own, tuple(pieces[::-1])))
     return ContingentPlans(grid, tuple(plans), steady)
+
+
+def _halves(span: Span, later_dates: int) -> list[Span]:
+    middle = (span.start + span.end) / 2
+    return [Span(span.start, middle, span.dates), Span(middle, span.end, later_dates)]
 
 
 def _during(plan: ContingentPlan, span: Span) -> np.ndarray:
