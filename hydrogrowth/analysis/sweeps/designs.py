@@ -1,12 +1,14 @@
 """Which values to solve at: the distribution of each key, and the design that samples them."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import stats
+from scipy.stats import qmc
 
-from hydrogrowth.analysis.sweeps.sobol import sobol_points
 from sam import InputError
 from sam.errors import suggest
 
@@ -22,8 +24,6 @@ _FORMS = {
 
 @dataclass(frozen=True)
 class Distribution:
-    """It gives what SciPy's would, to the last bit, without the time that importing that takes."""
-
     name: str
     numbers: tuple[float, ...]
 
@@ -33,8 +33,6 @@ class Distribution:
     @property
     def scipy(self) -> Any:
         """The same distribution as a frozen one of `scipy.stats`."""
-        from scipy import stats
-
         first, second, last = self.numbers[0], self.numbers[1], self.numbers[-1]
         match self.name:
             case "uniform":
@@ -44,50 +42,6 @@ class Distribution:
             case "normal":
                 return stats.norm(first, second)
         return stats.lognorm(second, scale=first)
-
-    def quantile(self, share: Any) -> Any:
-        first, second, last = self.numbers[0], self.numbers[1], self.numbers[-1]
-        if self.name in ("normal", "lognormal"):
-            from scipy.special import ndtri
-
-            spread = ndtri(share) * second
-            return spread + first if self.name == "normal" else np.exp(spread) * first
-        if self.name == "triangular":
-            mode = (second - first) / (last - first)
-            falling = 1 - np.sqrt((1 - mode) * (1 - share))
-            share = np.where(share < mode, np.sqrt(mode * share), falling)
-        return share * (last - first) + first
-
-    def cdf(self, value: np.ndarray) -> np.ndarray:
-        first, second, last = self.numbers[0], self.numbers[1], self.numbers[-1]
-        if self.name in ("normal", "lognormal"):
-            from scipy.special import ndtr
-
-            return ndtr(
-                (value - first if self.name == "normal" else np.log(value / first)) / second
-            )
-        share, mode = (value - first) / (last - first), (second - first) / (last - first)
-        if self.name == "uniform":
-            return share
-        falling = 1 - (1 - share) ** 2 / ((1 - mode) or 1)
-        return np.where(share < mode, share**2 / (mode or 1), falling)
-
-    @property
-    def mean(self) -> float:
-        if self.name == "lognormal":
-            return float(self.numbers[0] * np.exp(self.numbers[1] ** 2 / 2))
-        return self.numbers[0] if self.name == "normal" else float(np.mean(self.numbers))
-
-    @property
-    def sd(self) -> float:
-        if self.name == "lognormal":
-            return float(self.mean * np.sqrt(np.expm1(self.numbers[1] ** 2)))
-        divisor = 3 if self.name == "uniform" else 4
-        return (
-            self.numbers[1]
-            if self.name == "normal"
-            else float(np.var(self.numbers) / divisor) ** 0.5
-        )
 
 
 def parse_distribution(key: str, given: Any) -> Distribution:
@@ -149,14 +103,18 @@ def draw(
         ]
         return np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, count)
 
-    unit = sobol_points(draws, count * (2 if design == "saltelli" else 1), seed)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")  # any number of draws is valid
+        unit = qmc.Sobol(count * (2 if design == "saltelli" else 1), rng=seed, bits=52).random(
+            draws
+        )
     if design == "saltelli":
         # A block is a point, that point with one key at a time from a second point, and the second.
         first, second = unit[:, None, :count], unit[:, None, count:]
         swapped = np.vstack([np.zeros(count), np.eye(count), np.ones(count)]).astype(bool)
         unit = np.where(swapped, second, first).reshape(-1, count)
     return np.column_stack(
-        [each.quantile(u) for each, u in zip(distributions.values(), unit.T, strict=True)]
+        [each.scipy.ppf(u) for each, u in zip(distributions.values(), unit.T, strict=True)]
     )
 
 

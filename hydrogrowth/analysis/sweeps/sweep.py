@@ -88,7 +88,7 @@ def sweep(
         Task(name, study, tuple(distributions), kept, device, len(values), quantiles), function
     )
     require_distinct(solver.keys)
-    study.check_values({key: float(each.quantile(0.5)) for key, each in distributions.items()})
+    study.check_values({key: float(each.scipy.median()) for key, each in distributions.items()})
 
     with (
         cluster_client(scheduler) as client,

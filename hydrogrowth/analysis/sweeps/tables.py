@@ -111,7 +111,7 @@ class SweepTables:
         """Results at the keys' means, and each key's part of their variance to first order."""
         distributions = list(self.distributions.values())
         centre = self._solver.function.around(
-            self._solver.inputs([each.mean for each in distributions])
+            self._solver.inputs([each.scipy.mean() for each in distributions])
         )
         try:
             values, slopes = (
@@ -123,7 +123,7 @@ class SweepTables:
         except SolveError:
             values = np.full(len(self._solver.kept[self._store.stored]), np.nan)
             slopes = values[:, None]
-        return values, (slopes * [each.sd for each in distributions]) ** 2
+        return values, (slopes * [each.scipy.std() for each in distributions]) ** 2
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -185,7 +185,8 @@ class SweepTables:
             return (indices.from_blocks(blocks, self.seed), unknown) if len(blocks) > 7 else None
         used = np.flatnonzero(self.solved)[: indices.MOST_POINTS // 4]
         unit = [
-            each.cdf(self.draws[key].to_numpy()[used]) for key, each in self.distributions.items()
+            each.scipy.cdf(self.draws[key].to_numpy()[used])
+            for key, each in self.distributions.items()
         ]
         return indices.from_polynomial(np.transpose(unit), block[used], self.seed)
 

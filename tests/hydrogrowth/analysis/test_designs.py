@@ -3,9 +3,8 @@ from itertools import product
 import numpy as np
 import pytest
 from SALib.analyze import sobol as salib
-from scipy.stats import qmc
 
-from hydrogrowth.analysis.sweeps import designs, indices, sobol
+from hydrogrowth.analysis.sweeps import designs, indices
 from sam import InputError
 from tests.economies import close
 
@@ -65,29 +64,3 @@ def test_both_estimators_cover_the_ishigami_indices_and_agree_with_salib():
 def test_a_malformed_law_names_its_key(text):
     with pytest.raises(InputError, match="key0"):
         distributions(text)
-
-
-@pytest.mark.filterwarnings("ignore:The balance properties")
-def test_draws_are_scipys_to_the_last_bit_so_that_saved_sweeps_resume(monkeypatch):
-    random = np.random.default_rng(0)
-    for count, dimensions, seed in [
-        (1, 1, 0),
-        *random.integers(1, [300, 90, 2**40], (8, 3)).tolist(),
-    ]:
-        theirs = qmc.Sobol(dimensions, rng=seed, bits=52).random(count)
-        assert np.array_equal(sobol.sobol_points(count, dimensions, seed), theirs)
-    monkeypatch.setattr(sobol, "_TABLE", "moved")
-    assert np.array_equal(sobol.sobol_points(count, dimensions, seed), theirs)
-    unit = random.random(2000)
-    for text in (
-        "-0.3:0.7",
-        "triangular:0.1:0.4:1.3",
-        "triangular:1:1:3",
-        "triangular:1:3:3",
-        "normal:0.3:0.07",
-        "lognormal:1.3:0.4",
-    ):
-        each = designs.parse_distribution("key", text)
-        assert np.array_equal(each.quantile(unit), each.scipy.ppf(unit))
-        np.testing.assert_allclose(each.cdf(each.quantile(unit)), unit, 0, 1e-12)
-        np.testing.assert_allclose([each.mean, each.sd], [each.scipy.mean(), each.scipy.std()])

@@ -160,11 +160,11 @@ def test_the_discount_rate_has_its_derivative_by_household_and_under_risk(case):
     close(found["derivative"], (rate({key: 0.201}) - rate({key: 0.199})) / 0.002, 1e-3)
 
 
-def test_a_sweep_loads_neither_matplotlib_nor_scipys_statistics(tmp_path):
+def test_a_sweep_draws_its_figures_without_loading_matplotlib(tmp_path):
     code = (
         "import sys; from hydrogrowth import load_study\n"
         f"load_study(sys.argv[1]).sweep({VARY}, 16).write(sys.argv[2])\n"
-        "print({'matplotlib', 'scipy.stats'} & set(sys.modules))"
+        "print({'matplotlib'} & set(sys.modules))"
     )
     done = subprocess.run(
         [sys.executable, "-c", code, ONE, tmp_path], capture_output=True, text=True, check=True
