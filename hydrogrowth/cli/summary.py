@@ -2,6 +2,7 @@
 
 from hydrogrowth.cli.terminal import console, show
 from hydrogrowth.report.main_results import main_results
+from hydrogrowth.report.names import showing
 from hydrogrowth.results.checks import checks_passed
 from hydrogrowth.results.results import ResultTables
 from sam.notes import pending_notes
@@ -10,11 +11,12 @@ from sam.notes import pending_notes
 def summarise(results: ResultTables) -> None:
     """Print the main results, the notes and the checks."""
     study = results.study
-    for part in main_results(results):
-        if isinstance(part, str):
-            console().print(part)
-        else:
-            show(part[1], part[0])
+    with showing(study.tables.names, study.tables.role):
+        for part in main_results(results):
+            if isinstance(part, str):
+                console().print(part)
+            else:
+                show(part[1], part[0])
     for note in results.main_notes:
         console().print(f"Note: {note}")
     pending_notes()[:] = [note for note in pending_notes() if note not in results.notes]

@@ -61,6 +61,7 @@ def open_study(
 
 
 def show(table: Any, title: str, most: int = 24) -> None:
+    from hydrogrowth.report.names import named
     from hydrogrowth.report.page import number
 
     shown = Table(title=title, box=box.SIMPLE_HEAD, title_justify="left", pad_edge=False)
@@ -69,7 +70,7 @@ def show(table: Any, title: str, most: int = 24) -> None:
             str(name), justify="right" if kind.kind in "fi" else "left", overflow="fold"
         )
     for row in table.head(most).itertuples(index=False):
-        shown.add_row(*map(number, row))
+        shown.add_row(*(named(number(cell)) for cell in row))
     if len(table) > most:
         shown.caption = f"and {len(table) - most} more"
     screen = console()

@@ -5,6 +5,7 @@ import pandas as pd
 
 from hydrogrowth.report import charts
 from hydrogrowth.report.budget import add_ways_to_pay
+from hydrogrowth.report.holdings import water_first
 from hydrogrowth.report.page import COLOURS, Page
 from hydrogrowth.results.appraisal import SOCIAL_PRICE
 from hydrogrowth.results.gains import HOW_IT_IS_SPLIT, PARTS
@@ -14,7 +15,8 @@ from hydrogrowth.results.welfare import gift_notes
 
 _MOST_DRAWN = 12
 _MOST_HOUSEHOLDS = 24
-_PART_COLOURS = dict(zip(PARTS, (COLOURS[n] for n in (2, 0, 4, 3, 5, 9)), strict=True))
+_PARTS = sorted(PARTS, key=lambda part: part != "water")
+_PART_COLOURS = dict(zip(_PARTS, (COLOURS[n] for n in (0, 2, 4, 3, 5, 9)), strict=True))
 
 
 def add_appraisal(page: Page, results: ResultTables) -> None:
@@ -22,10 +24,10 @@ def add_appraisal(page: Page, results: ResultTables) -> None:
     unit = charts.sam_unit(data.money_unit, data.currency_name)
     if len(results.projects):
         page.section("Projects")
-        page.notes([*results.study.notes, *project_notes(results.projects)])
-        caption = f"Present values in {data.base_year}, in {unit}. {HOW_IT_IS_APPRAISED}"
-        caption += f" {UNDER_RISK}" * results.study.file.has_risk
+        page.notes([*project_notes(results.projects)])
+        caption = f"Present values in {data.base_year}, in {unit}"
         page.table(readable(results.projects).rename(columns=str.capitalize), caption)
+        page.footnote(HOW_IT_IS_APPRAISED + f" {UNDER_RISK}" * results.study.file.has_risk)
         add_ways_to_pay(page, results, unit)
     if len(results.households):
         _households(page, results, unit)
@@ -65,7 +67,9 @@ def _households(page: Page, results: ResultTables, unit: str) -> None:
 
 
 def _in_money(gains: pd.DataFrame, whose: str, noise: float) -> pd.DataFrame:
-    table = gains[["equivalent_variation", *PARTS]].rename(columns={"equivalent_variation": "gain"})
+    table = gains[["equivalent_variation", *_PARTS]].rename(
+        columns={"equivalent_variation": "gain"}
+    )
     table = table.mask(table.abs() < noise, 0.0).rename(columns=str.capitalize)
     table.insert(0, "% of consumption", 100 * gains["share_of_consumption"] * (table["Gain"] != 0))
     return table.rename_axis(whose).reset_index()
@@ -77,7 +81,7 @@ def _winners_and_losers(page: Page, name: str, percent: pd.DataFrame) -> None:
     percent = percent.loc[moved].sort_values("equivalent_variation", ascending=False)
     caption = f"Winners and losers in scenario '{name}'.{which} {HOW_IT_IS_SPLIT}"
     with page.figure(caption, 1.5 + 0.27 * len(percent)) as figure:
-        figure.suptitle(charts.short(name, 80), x=0.005, ha="left", fontweight="bold", fontsize=11)
+        figure.suptitle(charts.name_of(name), x=0.005, ha="left", fontweight="bold", fontsize=11)
         whole, split = charts.panels(figure, 2)
         places, gain = np.arange(len(percent)), percent["equivalent_variation"]
         bars = whole.barh(places, gain, 0.7, color=np.where(gain < 0, "#9b2226", "#1c2630"))
@@ -90,8 +94,8 @@ def _winners_and_losers(page: Page, name: str, percent: pd.DataFrame) -> None:
             side = (percent[part] < 0).to_numpy(int), places
             split.barh(places, percent[part], 0.7, ends[side], label=part, color=colour)
             ends[side] += percent[part]
-        charts.label_rows(split, [""] * len(percent), "Where it comes from")
-        charts.legend(figure, [split], "outside lower center", ncols=len(PARTS))
+        charts.label_rows(split, [""] * len(percent), "Where it comes from, % of consumption")
+        charts.legend(figure, [split], columns=len(PARTS))
 
 
 def _social_prices(page: Page, results: ResultTables) -> None:
@@ -99,7 +103,8 @@ def _social_prices(page: Page, results: ResultTables) -> None:
     page.section("Social prices")
     page.text(SOCIAL_PRICE)
     currency = data.currency_name
-    for name, rows in results.social_prices.dropna(subset="price").groupby("scenario", sort=False):
+    prices = water_first(results, results.social_prices.dropna(subset="price"))
+    for name, rows in prices.groupby("scenario", sort=False):
         table = rows[["resource", "account", "unit", "price", "social_price"]]
         table = table.rename(columns=lambda column: column.replace("_", " ").capitalize())
         table["Social over market price"] = rows["social_price"] / rows["price"].replace(0, np.nan)

@@ -115,7 +115,7 @@ def _compare(page: Page, basin: BasinTables, results: ResultTables) -> None:
         charts.bars(left, _percent(use, results).loc[largest, names], "Water use, % change")
         charts.bars(right, rent.loc[largest, names], f"Shadow rent, {_currency(basin)} a m³")
         right.plot(rent.loc[largest, "baseline"], range(len(largest)), "k|", ms=12)
-        charts.legend(figure, [left], "outside lower center", ncols=5)
+        charts.legend(figure, [left], columns=5)
 
     unit = charts.sam_unit(data.money_unit, data.currency_name)
     economy = basin.economy[basin.economy["year"] == year]
@@ -167,7 +167,7 @@ def _efficiency(page: Page, basin: BasinTables, results: ResultTables) -> None:
         with page.figure(caption, 1.2 + 0.16 * change.size) as figure:
             axes = charts.panels(figure, 1)
             charts.bars(axes[0], change, "Value added a m³, % change")
-            charts.legend(figure, axes, "outside lower center", ncols=5)
+            charts.legend(figure, axes, columns=5)
     table = pd.concat([regions, added / use.where(use > 0)]).rename_axis(" ")
     page.table(
         table.reset_index(allow_duplicates=True), f"Real value added, in {_currency(basin)} a m³"
@@ -193,7 +193,8 @@ def _published(page: Page, basin: BasinTables) -> None:
             for axis, (name, rows) in zip(axes, groups, strict=True):
                 drawn = rows.sort_values("label").set_index("label")[["published", "model"]]
                 charts.bars(axis, drawn, str(name))
-            charts.legend(figure, axes, "outside lower center", ncols=2)
+                axis.set_xlabel("Water use, % change")
+            charts.legend(figure, axes, columns=2)
     shown = table.assign(measure=table["measure"].map(_MEASURES)).rename(columns=str.capitalize)
     formats = dict.fromkeys(("Published", "Model"), "z.2f")
     page.table(shown, "Every published figure, with its caveat", formats)
@@ -231,11 +232,11 @@ def _agreement(page: Page, basin: BasinTables, name: str) -> None:
         for colour, (region, rows) in zip(COLOURS, spread.groupby(level=0), strict=False):
             years = rows.index.get_level_values("year")
             right.fill_between(years, rows["min"], rows["max"], color=colour, alpha=0.25, lw=0)
-            right.plot(years, rows["min"], color=colour, marker="_", label=charts.short(region))
+            right.plot(years, rows["min"], color=colour, marker="_", label=charts.name_of(region))
             right.plot(years, rows["max"], color=colour, marker="_")
         right.set(title=f"{kind} value of water, {_currency(basin)} a m³", xlabel="Year")
         right.set_ylim(0, 1.15 * spread["max"].max() or 1)
-        right.legend()
+        charts.legend(figure, [right])
         for axis in (left, right):
             axis.locator_params(axis="x", integer=True, min_n_ticks=1)
     table = accounts.assign(

@@ -51,7 +51,7 @@ def _paths(page: Page, results: ResultTables, variables: list[str]) -> None:
         for axis, name in zip(axes, variables, strict=True):
             percent = 100 * wide(economy, name, "scenario") / (gdp if name in _OF_GDP else 1)
             charts.lines(axis, percent, (_RATES | _OF_GDP)[name])
-        charts.legend(figure, axes, "outside lower center", ncols=4)
+        charts.legend(figure, axes, columns=4)
 
 
 def add_ways_to_pay(page: Page, results: ResultTables, unit: str) -> None:
@@ -64,7 +64,7 @@ def add_ways_to_pay(page: Page, results: ResultTables, unit: str) -> None:
             with page.figure(caption, 1.5 + 0.13 * table.size) as figure:
                 axes = charts.panels(figure, 1)
                 charts.bars(axes[0], table, "Gain, % of consumption for ever")
-                charts.legend(figure, axes, "outside lower center", ncols=4)
+                charts.legend(figure, axes, columns=4)
         page.table(table.rename_axis("Household").reset_index(), f"{caption} {HOW_WAYS_COMPARE}")
         total = rows.groupby("way", sort=False)["equivalent_variation"].sum(min_count=1)
         table = total.rename_axis("Way to pay").reset_index(name="Gain")

@@ -13,13 +13,13 @@ if TYPE_CHECKING:  # Matplotlib is slow to import, and some reports never need i
     from matplotlib.figure import Figure
 
 MOST_LINES = 10
+# These share a legend with accounts, so they have colours that no account takes.
+TOTALS = {"real GDP": "#1c2630", "consumption": "#9aa5b1", "capital": "#b08968"}
 
 
-def short(label: object, width: int = 40) -> str:
+def name_of(label: object) -> str:
+    """A label's readable name, whole. The figure wraps it if it is long."""
     text = named(str(label))
-    if text != label and len(text) > width:  # a name's end often holds its region
-        text = f"{text[: width - 13]}…{text[-12:]}"
-    text = text if len(text) <= width else text[: width - 1] + "…"
     # Matplotlib leaves labels that start with an underscore out of legends.
     return f" {text}" if text.startswith("_") else text
 
@@ -42,11 +42,11 @@ def lines(
             table.index,
             table[name],
             "-" if place < len(COLOURS) or colours else "--",
-            label=short(name, 48),
+            label=name_of(name),
             color=colour,
         )
-    axis.set_title(title)
-    axis.locator_params("x", nbins=5, integer=True, steps=[1, 2, 5, 10])
+    axis.set(title=title, xlabel="Year")
+    axis.locator_params("x", integer=True, steps=[1, 2, 5, 10])
     axis.margins(x=0)
     low, high = (
         np.nanmin(table.to_numpy(float), initial=np.inf),
@@ -71,15 +71,16 @@ def logarithmic(axis: Any, table: pd.DataFrame) -> None:
         axis.minorticks_off()
 
 
-def legend(
-    figure: "Figure", axes: Iterable[Any], where: str = "outside right upper", **options: Any
-) -> None:
+def legend(figure: "Figure", axes: Iterable[Any], columns: int | None = None) -> None:
+    """One legend for these panels: under them in at most so many `columns`, or at their right."""
+    from hydrogrowth.report import fitting
+
     entries: dict[str, Any] = {}
     for axis in axes:
         handles, labels = axis.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(list(entries.values()), list(entries), loc=where, **options)  # type: ignore[call-overload]
+        fitting.legend(figure, entries, columns)
 
 
 def bars(axis: Any, table: pd.DataFrame, title: str) -> None:
@@ -91,28 +92,29 @@ def bars(axis: Any, table: pd.DataFrame, title: str) -> None:
             places + offset,
             table[name],
             height,
-            label=short(name),
+            label=name_of(name),
             color=COLOURS[place % len(COLOURS)],
         )
     label_rows(axis, table.index, title)
 
 
 def label_rows(axis: Any, names: Collection[object], title: str) -> None:
-    axis.set_yticks(np.arange(len(names)), [short(name) for name in names])
+    axis.set_yticks(np.arange(len(names)), [name_of(name) for name in names])
     axis.set_ylim(len(names) - 0.5, -0.5)
     axis.axvline(0, color="#444444", linewidth=0.8)
     axis.grid(axis="y", visible=False)
-    axis.locator_params("x", nbins=5)
     axis.set_title(title)
 
 
 def money(amount: float, money_unit: float, currency: str) -> tuple[str, str]:
     """An amount in SAM units, as a short number and its unit."""
-    amount *= money_unit
-    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
-        if abs(amount) >= size:
-            return number(amount / size), f"{word} {currency}"
-    return number(amount), currency
+    size, word = money_scale(amount * money_unit)
+    return number(amount * money_unit / size), f"{word} {currency}".strip()
+
+
+def money_scale(amount: float) -> tuple[float, str]:
+    scales = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+    return next((each for each in scales if abs(amount) >= each[0]), (1.0, ""))
 
 
 def sam_unit(money_unit: float, currency: str) -> str:

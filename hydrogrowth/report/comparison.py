@@ -3,6 +3,7 @@
 import pandas as pd
 
 from hydrogrowth.report import charts
+from hydrogrowth.report.holdings import water_first
 from hydrogrowth.report.page import COLOURS, Page
 from hydrogrowth.results.results import ResultTables
 from hydrogrowth.results.validation import against_observed, against_published, read_published
@@ -33,7 +34,7 @@ def add_published(page: Page, results: ResultTables) -> None:
         dict.fromkeys(names[3:], ".1f"),
     )
 
-    groups = list(table.groupby(["resource", "measure"], sort=False))
+    groups = list(water_first(results, table).groupby(["resource", "measure"], sort=False))
     with page.figure(
         "Errors against the published figures, by account.", 0.6 + 2.1 * -(-len(groups) // 2)
     ) as figure:
@@ -42,7 +43,9 @@ def add_published(page: Page, results: ResultTables) -> None:
         for axis, ((resource, measure), rows) in zip(axes, groups, strict=True):
             errors = 100 * rows.pivot_table(index="year", columns="account", values="error")
             charts.lines(
-                axis, errors.reindex(columns=accounts), f"{resource} {measure}, error in %"
+                axis,
+                errors.reindex(columns=accounts),
+                f"{charts.name_of(resource)} {measure}, error in %",
             )
         charts.legend(figure, axes)
     for (resource, measure), rows in groups:
@@ -85,11 +88,10 @@ def add_observed(page: Page, results: ResultTables) -> None:
         axes = charts.panels(figure, len(fits), 4, sharey=True)
         for axis, (name, rows) in zip(axes, series.groupby("series"), strict=True):
             colours = {"simulated": COLOURS[0], "observed": "#1c2630"}
-            charts.lines(
-                axis, rows.set_index("year")[list(colours)], charts.short(name, 24), colours
-            )
-            axis.locator_params(axis="x", nbins=3)
-        charts.legend(figure, axes, "outside lower center", ncols=2)
+            charts.lines(axis, rows.set_index("year")[list(colours)], charts.name_of(name), colours)
+        for axis in axes[::4]:
+            axis.set_ylabel(f"{study.file.data.base_year} = 100")
+        charts.legend(figure, axes, columns=2)
     names = ["Series", "Pearson's r", "Lin's concordance", "Theil's U", "Mean absolute error, %"]
     page.table(
         pd.DataFrame(fits.to_numpy(), columns=names).infer_objects(),

@@ -8,7 +8,6 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
-from matplotlib.ticker import AutoLocator
 
 
 class ReportFigure(Figure):
@@ -38,13 +37,6 @@ def styled(style: dict[Any, Any]) -> Iterator[None]:
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
-
-
-def fix_ticks(figure: Figure) -> None:
-    """Keep the ticks from changing as the layout resizes a panel, which would cut off digits."""
-    for axes in figure.axes:
-        if isinstance(locator := axes.yaxis.get_major_locator(), AutoLocator):
-            locator.set_params(nbins=6)
 
 
 def _lay_out(figure: Figure) -> None:

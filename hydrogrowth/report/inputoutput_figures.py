@@ -6,14 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import FuncFormatter
 
+from hydrogrowth.report.fitting import at_least, wrap
 from hydrogrowth.report.page import COLOURS, number
 
 _TICKS = FuncFormatter(lambda value, _: f"{value:,.10g}")
-
-
-def short(label: object, most: int = 44) -> str:
-    text = str(label)
-    return text if len(text) <= most else f"{text[: most - 10]}…{text[-9:]}"
 
 
 def bars(axes: Axes, values: pd.DataFrame, unit: str, stacked: bool = False) -> None:
@@ -27,7 +23,7 @@ def bars(axes: Axes, values: pd.DataFrame, unit: str, stacked: bool = False) -> 
             right, left = right + np.maximum(size, 0), left + np.minimum(size, 0)
         else:
             axes.barh(rows + (k - (count - 1) / 2) * 0.8 / count, size, 0.8 / count, label=name)
-    axes.set_yticks(rows, [short(label) for label in values.index])
+    axes.set_yticks(rows, list(map(str, values.index)))
     axes.set_ylim(len(values) - 0.4, -0.6)
     axes.set_xlabel(unit)
     axes.xaxis.set_major_formatter(_TICKS)
@@ -52,8 +48,8 @@ def linkage_plane(axes: Axes, indices: pd.DataFrame, named: int = 10) -> None:
     for k, (label, row) in enumerate(farthest.iterrows(), 1):
         point = row["backward"], row["forward"]
         axes.annotate(str(k), point, xytext=(3, 3), textcoords="offset points", fontsize=8)
-        lines.append(f"{k}  {short(label)}")
-    axes.text(1.02, 1, "\n".join(lines), transform=axes.transAxes, va="top", linespacing=1.7)
+        lines.append(wrap(f"{k}  {label}", 230, 9))
+    axes.text(1.02, 1, "\n".join(lines), transform=axes.transAxes, va="top", linespacing=1.3)
 
 
 def ribbons(axes: Axes, flows: pd.DataFrame, unit: str) -> None:
@@ -67,11 +63,12 @@ def ribbons(axes: Axes, flows: pd.DataFrame, unit: str) -> None:
         return ends - sizes.to_numpy() - gap / 2 - ends[-1] / 2
 
     sides = flows.sum(axis=1), flows.sum(axis=0)
-    start, end = tops(sides[0]), tops(sides[1])
+    start, end, lines = tops(sides[0]), tops(sides[1]), 1
     for x, sizes, top, align in zip((0, 1), sides, (start, end), ("right", "left"), strict=True):
         axes.bar(x, sizes, 0.012, bottom=top, color="#333333", zorder=3)
         for (label, size), y in zip(sizes.items(), top, strict=True):
-            words = f"{short(label, 24)}  {number(size, 3)}"
+            words = wrap(f"{label}  {number(size, 3)}", 135, 8)
+            lines = max(lines, words.count("\n") + 1)
             axes.text(x + 0.03 * (x - 0.5), y + size / 2, words, ha=align, va="center", fontsize=8)
     across = np.linspace(0, 1, 24)
     ease = across**2 * (3 - 2 * across)
@@ -85,7 +82,8 @@ def ribbons(axes: Axes, flows: pd.DataFrame, unit: str) -> None:
         start[i] += size
         end[j] += size
     axes.add_collection(PolyCollection(shapes, facecolors=colours, alpha=0.55, linewidths=0))
-    axes.set_xlim(-0.32, 1.32)
+    axes.set_xlim(-0.01, 1.01)
+    at_least(axes.figure, 50 + 11 * lines * (total / gap + max(flows.shape)))
     axes.invert_yaxis()
     axes.set_axis_off()
     axes.set_title(f"From the region of production{unit and f' ({unit})'}", loc="left", pad=16)

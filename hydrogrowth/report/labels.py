@@ -72,13 +72,10 @@ def _parts(study: StudyData, key: str) -> tuple[str, str]:
     return " ".join(map(_words, words[section in ("growth", "closure") :])), account
 
 
-def wrapped(label: str, width: int, lines: int = 2) -> str:
-    """A label on a few lines. A long one loses its middle, since its end is its region."""
+def wrapped(label: str, width: int) -> str:
+    """A whole label, on lines of at most `width` letters."""
     # A code may be broken after an underscore, as a name is at a space.
     found = textwrap.wrap(
         label.replace("_", "_\t"), width, expand_tabs=False, replace_whitespace=False
     )
-    found = [line.replace("\t", "") for line in found]
-    if len(found) > lines:
-        found[lines - 1 :] = ["…" + label[1 - width :].lstrip()]
-    return "\n".join(found)
+    return "\n".join(line.replace("\t", "") for line in found)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from hydrogrowth.report.charts import sam_unit
+from hydrogrowth.report.holdings import base_year, water_first
 from hydrogrowth.report.summary import Part
 from hydrogrowth.results.appraisal import SOCIAL_PRICE
 from hydrogrowth.results.financing import by_way
@@ -17,10 +18,12 @@ from hydrogrowth.results.welfare import other_spending_table
 
 
 def main_results(results: ResultTables) -> Iterator[Part]:
-    """The base year's rents and prices, each scenario's welfare, and who gains."""
+    """What water and land are worth, each scenario's welfare, and who gains."""
     study, data = results.study, results.study.file.data
     currency, unit = data.currency_name, sam_unit(data.money_unit, data.currency_name)
-    held = results.at([data.base_year], ["baseline"])[0].dropna(subset=["rent", "value"], how="all")
+    held = base_year(results).dropna(subset=["rent", "value"], how="all")
+    if not study.is_static:
+        yield from _headline(results)
     if len(held):
         columns = ["resource", "account", "unit", "sam_rent", "rent", "price", "value"]
         table = with_sam_rents(held, results.first_year)[columns].dropna(axis=1, how="all")
@@ -31,8 +34,6 @@ def main_results(results: ResultTables) -> Iterator[Part]:
         table = table.rename(columns={"sam_rent": "rent in the SAM"})
         units += ["prices and values after income tax"] * bool(is_taxed)
         yield f"{data.base_year}: {', '.join(units)}", table
-    if not study.is_static:
-        yield from _headline(results)
     yield from _risk(results)
     if len(results.reservoirs):
         error = results.accuracy["error"].max()
@@ -61,21 +62,23 @@ def main_results(results: ResultTables) -> Iterator[Part]:
         yield from _appraisal(results, unit)
 
 
-def total_values(results: ResultTables) -> tuple[str, pd.DataFrame]:
+def _total_values(results: ResultTables) -> tuple[str, pd.DataFrame]:
     """A title and a table: each resource's value, with its range over the assumed numbers."""
     data = results.study.file.data
     columns = {"value": "value", "value_low": "low", "value_high": "high"}
-    totals = results.ranges.groupby("resource", sort=False)[list(columns)]
+    held = water_first(results, results.ranges) if len(results.ranges) else base_year(results)
+    totals = held.groupby("resource", sort=False)[[name for name in columns if name in held]]
     totals = totals.agg(lambda each: each.sum(skipna=False))
     title = f"Total value in {data.base_year}, in {sam_unit(data.money_unit, data.currency_name)}"
     return title, totals.rename(columns=columns).reset_index()
 
 
 def _headline(results: ResultTables) -> Iterator[Part]:
-    """What land and water are worth in all, how sure that is, and the interest rate behind it."""
+    """What water and land are worth in all, how sure that is, and the interest rate behind it."""
     data = results.study.file.data
+    if len(results.resources):
+        yield _total_values(results)
     if len(results.ranges):
-        yield total_values(results)
         yield range_text(results.study, results.ranges)
     first = results.at([data.base_year], ["baseline"])[1].set_index("variable")["value"]
     sam, model = results.first_year.iloc[0][["sam", "model"]]
@@ -93,7 +96,7 @@ def _risk(results: ResultTables) -> Iterator[Part]:
     currency = results.study.file.data.currency_name
 
     def prices(table: pd.DataFrame, *rows: str) -> pd.DataFrame:
-        table = table[table["scenario"] == "baseline"].dropna(subset="price")
+        table = water_first(results, table[table["scenario"] == "baseline"].dropna(subset="price"))
         if isinstance(results, RiskTables) and len(exposed := results.exposed.merge(table)):
             table = exposed
         wide = table.pivot_table("price", list(rows), "regime", sort=False)
@@ -133,7 +136,7 @@ def _appraisal(results: ResultTables, unit: str) -> Iterator[Part]:
             title = f"Ways to pay for '{name}': gain, % of consumption for ever"
             yield title, by_way(rows).round(7).reset_index()
     if results.shows_social_prices and len(prices := results.social_prices.dropna(subset="price")):
-        prices = prices[prices["scenario"] == "baseline"]
+        prices = water_first(results, prices[prices["scenario"] == "baseline"])
         table = prices[["resource", "account", "unit", "price", "social_price"]]
         yield (
             "Social prices in the baseline",

@@ -17,6 +17,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from hydrogrowth.report import charts
+from hydrogrowth.report.fitting import width, wrap
 from hydrogrowth.report.page import COLOURS, Page, number
 from sam.regions.shapes import Polygon, Shapes
 
@@ -135,7 +136,7 @@ def add_changes(page: Page, shapes: Shapes, table: pd.DataFrame, caption: str, u
         axes = charts.panels(figure, table.shape[1])
         for axis, (name, values) in zip(axes, table.items(), strict=True):
             draw_values(axis, shapes, values, scale)
-            axis.set_title(charts.short(name))
+            axis.set_title(charts.name_of(name))
         extend = "both" if beyond else "neither"
         figure.colorbar(scale, ax=axes, label=unit, extend=extend, **_COLOUR_BAR)
 
@@ -280,8 +281,8 @@ def _label(axis: Axes, points: pd.DataFrame, radii: pd.Series, scale: np.ndarray
     centres = points * scale
     taken = [(centres.loc[n].to_numpy(), np.full(2, radii[n])) for n in points.index if n in radii]
     for name, centre in zip(points.index, centres.to_numpy(), strict=True):
-        text = charts.short(name, 20)
-        half = np.array([2.1 * len(text) + 1, 4.5])
+        text = wrap(charts.name_of(name), 90, 7)
+        half = np.array([width(text, 7) / 2 + 1, 4.5 * len(text.splitlines())])
         offsets = np.array(_SIDES[name in radii :]) * (half + radii.get(name, 2) + 1)
         covered = [
             sum(np.maximum(half + size - abs(centre + offset - at), 0).prod() for at, size in taken)

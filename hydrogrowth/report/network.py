@@ -7,6 +7,7 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from hydrogrowth.basin.allocation import Allocation
 from hydrogrowth.basin.network import Network
+from hydrogrowth.report import fitting
 from hydrogrowth.report.network_picture import clipped, draw
 from hydrogrowth.report.page import COLOURS, Page
 
@@ -80,7 +81,7 @@ def add_storage(page: Page, allocations: dict[str, Allocation]) -> None:
             axes.set_ylim(bottom=0)
             _month_axis(axes, network, 12 // across)
         if len(allocations) > 1:
-            figure.legend(lines, list(allocations), loc="outside lower center", ncols=4)
+            fitting.legend(figure, dict(zip(allocations, lines, strict=True)), columns=4)
 
 
 def add_shortages(page: Page, allocation: Allocation) -> None:

@@ -39,7 +39,7 @@ def best_values(found: OptimumTables) -> list[Part]:
 
 def with_optimum(report: Page, found: OptimumTables) -> Page:
     page, study = Page(""), found.study
-    with showing(study.tables.names):
+    with showing(study.tables.names, study.tables.role):
         page.section("The best policy")
         for part in best_values(found):
             if isinstance(part, str):
@@ -68,4 +68,4 @@ def _draw(page: Page, found: OptimumTables) -> None:
             axis.set(xlabel=labels.wrapped(label, 40), ylabel=labels.wrapped(unit, 28))
             axis.set_title(f"Best at {row.value:z.4g} ({row.position})")
             axis.locator_params(axis="x", nbins=5)
-        charts.legend(figure, axes, "outside lower center", ncols=2)
+        charts.legend(figure, axes, columns=2)

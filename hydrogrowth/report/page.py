@@ -18,6 +18,8 @@ from sam.notes import pending_notes
 if TYPE_CHECKING:  # Matplotlib is slow to import
     from matplotlib.figure import Figure
 
+Card = tuple[str, ...]  # a label, a large figure, its unit, and any further lines
+
 # Okabe and Ito's colours, then Tol's: distinct with the usual kinds of colour blindness.
 COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
@@ -65,6 +67,12 @@ def number(value: object, digits: int = 4) -> str:
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(size)))}f}"
 
 
+def _cell(value: Any, spec: str | None) -> str:
+    if spec == "+":
+        return "+" * bool(value > 0) + number(value, 3)
+    return format(value, spec) if spec and pd.notna(value) else named(number(value))
+
+
 def _data_address(figure: Any) -> str:
     """A picture in the form that the `src` of an image takes."""
     return f"data:image/svg+xml;base64,{base64.b64encode(figure.svg()).decode()}"
@@ -77,13 +85,14 @@ def _as_html(figure: Any) -> str:
 
 @contextmanager
 def _new_figure(caption: str, height: float) -> Iterator["Figure"]:
-    from hydrogrowth.report.figure import ReportFigure, fix_ticks, styled
+    from hydrogrowth.report.figure import ReportFigure, styled
+    from hydrogrowth.report.fitting import fit
 
     with styled(STYLE):
         figure = ReportFigure(figsize=(WIDTH, height), layout="constrained")
         figure.caption, figure.style, figure.as_html = caption, STYLE, _as_html
         yield figure
-        fix_ticks(figure)
+        fit(figure)
 
 
 @dataclass
@@ -111,9 +120,13 @@ class Page:
     def bullets(self, lines: Sequence[str]) -> None:
         self.blocks.append({"kind": "bullets", "lines": list(lines)})
 
-    def headlines(self, cards: Sequence[tuple[str, str, str]]) -> None:
-        """Large figures, each as (label, value, unit)."""
-        self.blocks.append({"kind": "headlines", "cards": list(cards)})
+    def footnote(self, paragraph: str) -> None:
+        """How to read the table above."""
+        self.blocks.append({"kind": "footnote", "text": paragraph})
+
+    def headlines(self, cards: Sequence[Card], text: str = "") -> None:
+        """Large figures, and a paragraph on them."""
+        self.blocks.append({"kind": "headlines", "cards": list(cards), "text": text})
 
     def table(
         self,
@@ -122,15 +135,12 @@ class Page:
         formats: Mapping[str, str] | None = None,
         folded: bool | None = None,
     ) -> None:
-        """A table without its index. `formats` gives format specs by column; long tables fold."""
+        """A table without its index. Long tables fold.
+
+        `formats` gives format specs by column, of which "+" is the usual digits with a sign.
+        """
         specs = [(formats or {}).get(name) for name in table.columns]
-        rows = [
-            [
-                format(cell, spec) if spec and pd.notna(cell) else named(number(cell))
-                for cell, spec in zip(row, specs, strict=True)
-            ]
-            for row in table.itertuples(index=False)
-        ]
+        rows = [list(map(_cell, row, specs)) for row in table.itertuples(index=False)]
         self.blocks.append(
             {
                 "kind": "table",
@@ -173,8 +183,9 @@ class Page:
             lstrip_blocks=True,
         )
         templates.globals["data_address"] = _data_address
-        # Doubts about the tables that this command has read come before any figure.
+        # Doubts about the tables that this command has read stand by the page's first figures.
         shown = [block.get("text") for block in self.blocks]
         doubts = [{"kind": "note", "text": text} for text in pending_notes() if text not in shown]
-        page = replace(self, blocks=[*doubts, *self.blocks])
+        at = next((n + 1 for n, block in enumerate(self.blocks) if "cards" in block), 0)
+        page = replace(self, blocks=[*self.blocks[:at], *doubts, *self.blocks[at:]])
         return templates.get_template(template).render(page=page)

@@ -43,6 +43,7 @@ def add_published_changes(page: Page, results: ResultTables) -> None:
             _bars(
                 page,
                 f"{group}: ours and the published.",
+                "% change" if in_percent else "Change, in each row's unit",
                 {n: wide[n][_SIDES] for n in scenarios[:3]},
             )
         table = pd.DataFrame({f"{n}, {side}": wide[n, side] for n in scenarios for side in _SIDES})
@@ -54,9 +55,10 @@ def add_published_changes(page: Page, results: ResultTables) -> None:
         )
 
 
-def _bars(page: Page, caption: str, tables: dict[str, pd.DataFrame]) -> None:
+def _bars(page: Page, caption: str, unit: str, tables: dict[str, pd.DataFrame]) -> None:
     with page.figure(caption, 1.2 + 0.26 * max(map(len, tables.values()))) as figure:
-        axes = charts.panels(figure, len(tables))
+        axes = charts.panels(figure, len(tables), sharey=True)
         for axis, (name, table) in zip(axes, tables.items(), strict=True):
-            charts.bars(axis, table[["exact", "linear", "published"]], charts.short(name))
-        charts.legend(figure, axes, "outside lower center", ncols=3)
+            charts.bars(axis, table[["exact", "linear", "published"]], charts.name_of(name))
+            axis.set_xlabel(unit)
+        charts.legend(figure, axes, columns=3)

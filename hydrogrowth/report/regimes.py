@@ -30,7 +30,7 @@ def regimes_report(fit: RegimeFit, column: str, source: str, notes: list[str]) -
             axis.bar(own["year"], own["flow"], color=colour, label=name)
         for limit in fit.limits.values():
             axis.axhline(limit, color="#444444", linewidth=0.8, linestyle="--")
-        axis.set_title(charts.short(column, 60))
+        axis.set_title(charts.name_of(column))
         axis.margins(x=0.005)
         charts.legend(figure, [axis])
     page.section("Fitted beside observed")

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib import colormaps
 
 from hydrogrowth.report import charts, maps
+from hydrogrowth.report.holdings import physical_water
 from hydrogrowth.report.inputoutput_figures import ribbons
 from hydrogrowth.report.page import Page
 from hydrogrowth.report.scenarios import add_other_spending
@@ -115,10 +116,10 @@ def _bars(page: Page, results: ResultTables, name: str, table: pd.DataFrame) -> 
             drawn[_COLUMNS[column]] = table[[column]].set_axis(["exact"], axis=1)
     caption = f"Scenario '{name}' by region: change from {results.against(name)}."
     with page.figure(caption, 1.2 + 0.2 * len(order)) as figure:
-        axes = charts.panels(figure, len(drawn))
+        axes = charts.panels(figure, len(drawn), sharey=True)
         for axis, (title, values) in zip(axes, drawn.items(), strict=True):
             charts.bars(axis, values.loc[order].round(8), title)
-        charts.legend(figure, axes, "outside lower center", ncols=2)
+        charts.legend(figure, axes, columns=2)
 
 
 def _paths(page: Page, table: pd.DataFrame, names: list[str], base: str) -> None:
@@ -133,7 +134,9 @@ def _paths(page: Page, table: pd.DataFrame, names: list[str], base: str) -> None
         for axis, name in zip(axes, names, strict=True):
             each = rows[rows["scenario"] == name]
             paths = each.pivot(index="year", columns="region", values="real_gdp_percent")
-            charts.lines(axis, paths[moved], charts.short(name), colours)
+            charts.lines(axis, paths[moved], charts.name_of(name), colours)
+        for axis in axes[::3]:
+            axis.set_ylabel("Real GDP, % change")
         charts.legend(figure, axes)
 
 
@@ -159,6 +162,8 @@ def add_physical(page: Page, results: ResultTables) -> None:
     keys = ["resource", "unit", "scenario"]
     totals = table[table["year"] == year].groupby(keys, sort=False)["quantity"].sum()
     totals = totals.sort_index(level="resource", sort_remaining=False, kind="stable")
+    is_water = totals.index.isin(physical_water(results)["resource"], level="resource")
+    totals = pd.concat([totals[is_water], totals[~is_water]])
     base = totals[[(*rest, results.reference(name)) for *rest, name in totals.index]]
     change = totals - base.to_numpy()
     shown = pd.DataFrame(

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hydrogrowth.report import charts
-from hydrogrowth.report.page import COLOURS, Page, number
-from hydrogrowth.report.transition import add_balance_sheet, add_ranges
+from hydrogrowth.report.holdings import base_year, water_first
+from hydrogrowth.report.page import COLOURS, Page
 from hydrogrowth.results.results import ResultTables
 from hydrogrowth.results.risk import RiskTables
 
@@ -16,16 +16,12 @@ _HOLDING = ["resource", "account"]
 _NAMES = {"scenario": "Scenario", "resource": "Resource", "account": "Account", "class": "Class"}
 
 
-def add_baseline(page: Page, results: RiskTables) -> None:
-    held = results.at([results.study.file.data.base_year], ["baseline"])[0]
-    _headlines(page, results)
-    add_ranges(page, results)
-    page.notes(results.caveats["first_year"])
+def add_risk(page: Page, results: RiskTables) -> None:
+    held = base_year(results)
     _regimes(page, results, held)
     add_rights(page, results)
     _premia(page, results)
     _fans(page, results, held)
-    add_balance_sheet(page, results)
 
 
 def accuracy_text(results: ResultTables) -> str:
@@ -64,30 +60,11 @@ def _shown(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename_axis(index=lambda name: _NAMES.get(name, name)).reset_index()
 
 
-def _headlines(page: Page, results: RiskTables) -> None:
-    data, rows = results.study.file.data, _baseline(results.regimes)
-    roles, cards = rows["resource"].map(results.study.tables.role), []
-    for role in ("water", "land"):
-        values = rows[roles == role].groupby("regime", sort=False)["value"].sum()
-        if len(values) and values.iloc[0] > 0:
-            value, unit = charts.money(values.iloc[0], data.money_unit, data.currency_name)
-            change = values / values.iloc[0] - 1
-            most = change.abs().idxmax()
-            other = f", {change[most]:+.1%} in '{most}'" if abs(change[most]) > 5e-4 else ""
-            cards.append((f"Value of {role} in {data.base_year}", value, unit + other))
-    economy = results.at([data.base_year], ["baseline"])[1]
-    rate = charts.wide(economy, "interest_rate").iloc[0, 0]
-    cards.append((f"Safe rate of interest in {data.base_year}", f"{rate:.2%}", "a year"))
-    for share in _baseline(results.risk_cost)["share_of_consumption"]:
-        cards.append(("Cost of risk", f"{number(100 * share, 3)}%", "of consumption, for ever"))
-    page.headlines(cards)
-
-
 def _exposed_bars(table: pd.DataFrame, results: RiskTables, columns: str, values: str) -> Any:
     """The baseline's rows for the holdings that risk moves most, with a column for each bar."""
     rows = results.exposed.merge(_baseline(table))
     found = _wide(rows, _HOLDING, columns, values).head(_MOST_HOLDINGS)
-    labels = [f"{resource}: {charts.short(account, 60)}" for resource, account in found.index]
+    labels = [f"{resource} of {account}" for resource, account in found.index]
     return found.droplevel(0) if rows["resource"].nunique() == 1 else found.set_axis(labels)
 
 
@@ -106,21 +83,14 @@ def _regimes(page: Page, results: RiskTables, held: pd.DataFrame) -> None:
     )
     if held["rent"].isna().all():
         return
-    page.text(
-        "The shadow rent is what one more unit adds to production in a year. The shadow price is "
-        "the worth of one unit a year for ever, delivered in every regime, to people who know the "
-        "odds. A holding is worth less than its quantity at that price if it shrinks in droughts. "
-        f"Land and water are assumed to grow more productive by {results.long_run.trend:.3%} a "
-        "year, as fast as the economy."
-    )
-    page.notes(results.caveats["values"])
     rows = results.regimes.dropna(subset="rent").merge(held[[*_HOLDING, "unit"]])
+    rows = water_first(results, rows)
     drawn = {name: _exposed_bars(rows, results, "regime", name) for name in ("rent", "price")}
     caption = f"The holdings that the regimes move most, at the capital of {base}."
     with page.figure(caption, 1.2 + 0.14 * drawn["rent"].size) as figure:
         axes = charts.panels(figure, 2, sharey=True)
         for axis, (name, table) in zip(axes, drawn.items(), strict=True):
-            title = f"{name.capitalize()}, {charts.short(table.columns[0], 20)} = 100"
+            title = f"{name.capitalize()}, {charts.name_of(table.columns[0])} = 100"
             charts.bars(axis, _against_first(table), title)
         charts.legend(figure, axes)
     for part, folded in ((_baseline(rows), None), (rows[rows["scenario"] != "baseline"], True)):
@@ -143,9 +113,9 @@ def _regimes(page: Page, results: RiskTables, held: pd.DataFrame) -> None:
 
 def add_rights(page: Page, results: ResultTables) -> None:
     """The classes of rights of a growth study, with or without risk."""
-    rights, currency = results.rights, _currency(results)
-    if rights.empty:
+    if results.rights.empty:
         return
+    rights, currency = water_first(results, results.rights), _currency(results)
     base = results.study.file.data.base_year
     page.section("Rights by seniority")
     page.text(
@@ -250,9 +220,11 @@ def _fans(page: Page, results: RiskTables, held: pd.DataFrame) -> None:
                 mean = expected[(expected[_HOLDING] == list(key)).all(axis=1)].set_index("year")[
                     measure
                 ]
-                title = f"{charts.short(key[1], 28)}\n{charts.short(key[0], 20)} {measure}"
+                title = (
+                    f"{measure.capitalize()} of {charts.name_of(key[0])}\n{charts.name_of(key[1])}"
+                )
                 _fan(axis, fans.loc[*key, measure], mean, title)
-                axis.set_ylabel(f"{currency} per {holding.unit}")
+                axis.set_ylabel(f"{currency} per {holding.unit}{' a year' * (measure == 'rent')}")
             for unused in axes[len(chosen) :]:
                 unused.set_visible(False)
         totals = {"real_gdp": "Real GDP", "real_consumption": "Consumption", "capital": "Capital"}
@@ -260,4 +232,4 @@ def _fans(page: Page, results: RiskTables, held: pd.DataFrame) -> None:
             mean = charts.wide(economy, variable)[""]
             gaps = 100 * (fans.loc["", "", variable].div(mean, axis=0) - 1)
             _fan(axis, gaps, 0 * mean, f"{title}, % from expected")
-        charts.legend(figure, np.ravel(grid), "outside lower center", ncols=4)
+        charts.legend(figure, np.ravel(grid), columns=4)

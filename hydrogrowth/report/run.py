@@ -1,15 +1,18 @@
-"""The report of a run."""
+"""The report of a run: the answer first, then the detail, and last what it all rests on."""
 
 import pandas as pd
 
 from hydrogrowth.report import comparison, regional, risk, scenarios, static, transition
 from hydrogrowth.report.appraisal import add_appraisal
 from hydrogrowth.report.budget import add_budget
-from hydrogrowth.report.names import showing
+from hydrogrowth.report.holdings import add_holdings, leaves_the_sam
+from hydrogrowth.report.names import named_corner, showing
+from hydrogrowth.report.overview import add_overview
 from hydrogrowth.report.page import Page
 from hydrogrowth.report.published_changes import add_published_changes
 from hydrogrowth.report.storage import add_storage
 from hydrogrowth.report.summary import basis
+from hydrogrowth.report.worth import add_worth
 from hydrogrowth.results.checks import checks_passed
 from hydrogrowth.results.results import ResultTables
 from hydrogrowth.results.risk import RiskTables
@@ -29,7 +32,7 @@ _NAMES = {
 
 
 def run_report(results: ResultTables) -> Page:
-    with showing(results.study.tables.names):
+    with showing(results.study.tables.names, results.study.tables.role):
         return _run_report(results)
 
 
@@ -37,31 +40,34 @@ def _run_report(results: ResultTables) -> Page:
     study = results.study
     described = f"{study.file.description.rstrip('.')}. " if study.file.description else ""
     page = Page(study.title, described + basis(study))
-    page.notes([*study.notes, *results.caveats["run"], *results.caveats.get("expectations", [])])
-    if study.is_static:
-        static.add_results(page, results)
-        add_budget(page, results)
-    elif isinstance(results, RiskTables):
-        risk.add_baseline(page, results)
-        add_storage(page, results)
-        scenarios.add_own_parts(page, results)
-        scenarios.add_scenarios(page, results)
-        add_budget(page, results)
-        add_appraisal(page, results)
-    else:
-        transition.add_baseline(page, results)
+    add_worth(page, results)
+    add_overview(page, results)
+    add_holdings(page, results)
+    if isinstance(results, RiskTables):
+        risk.add_risk(page, results)
+    elif not study.is_static:
         risk.add_rights(page, results)
-        add_storage(page, results)
-        scenarios.add_own_parts(page, results)
-        scenarios.add_scenarios(page, results)
-        add_budget(page, results)
-        add_appraisal(page, results)
+    add_storage(page, results)
+    regional.add_physical(page, results)
     if results.basin:
         from hydrogrowth.report.basin import add_basin  # slow to import
 
         add_basin(page, results)
+    if study.is_static:
+        static.add_scenarios(page, results)
+    else:
+        scenarios.add_scenarios(page, results)
+        scenarios.add_own_parts(page, results)
+        add_appraisal(page, results)
+    add_budget(page, results)
     regional.add_regions(page, results)
-    regional.add_physical(page, results)
+    if study.is_static:
+        static.add_economy(page, results)
+    elif isinstance(results, RiskTables):
+        page.section("The economy")
+        transition.add_balance_sheet(page, results)
+    else:
+        transition.add_economy(page, results)
     add_published_changes(page, results)
     comparison.add_published(page, results)
     comparison.add_observed(page, results)
@@ -94,6 +100,7 @@ def _accuracy(page: Page, results: ResultTables) -> None:
     page.table(results.accuracy.rename(columns=_NAMES), "Diagnostics by scenario", _ERRORS)
     if len(corners := results.corners):
         names = ["Scenario", "Corner", "From", "Until", "Error at its ends"]
+        corners = corners.assign(corner=corners["corner"].map(named_corner))
         table = corners.set_axis(names, axis=1).iloc[:, : 2 if results.study.is_static else 5]
         caption = "Corners" + ("" if results.study.is_static else ". A blank end means for ever.")
         page.table(table, caption, _ERRORS | {"From": ".2f", "Until": ".2f"})
@@ -102,8 +109,10 @@ def _accuracy(page: Page, results: ResultTables) -> None:
 def _assumptions(page: Page, results: ResultTables) -> None:
     study = results.study
     page.section("Assumptions")
-    page.notes(study.structure.sets.notes)
-    used = study.structure.sets.numbers.keys
+    sets = study.structure.sets
+    page.notes([note for note in sets.notes if note not in sets.caveats])
+    page.notes(results.caveats["first_year"] * (not leaves_the_sam(results)))
+    used = sets.numbers.keys
     given = study.file.model_dump(exclude_none=True)
     given["elasticities"] = {
         k: v for k, v in given["elasticities"].items() if f"elasticities.{k}" in used

@@ -5,68 +5,29 @@ import pandas as pd
 
 from hydrogrowth.report import charts
 from hydrogrowth.report.charts import wide
+from hydrogrowth.report.holdings import of_role, water_first
+from hydrogrowth.report.overview import MOST_DRAWN
 from hydrogrowth.report.page import Page
 from hydrogrowth.report.units import VARIABLES
 from hydrogrowth.results.results import ResultTables
-from hydrogrowth.results.welfare import closure_caveat, other_spending_table
+from hydrogrowth.results.welfare import other_spending_table
 
-_MOST_DRAWN = 12
-_MOST_HOLDINGS = 8
+_MOST_HOLDINGS, _MOST_WATER = 8, 6
 
 
 def add_scenarios(page: Page, results: ResultTables) -> None:
     names = results.study.scenarios[1:]
     if not names:
         return
-    page.section("Scenarios")
-    _overview(page, results)
+    page.section("Scenarios through time")
     _aquifers(page, results)
-    if len(names) > _MOST_DRAWN:
+    if len(names) > MOST_DRAWN:
         page.text(
-            f"The first {_MOST_DRAWN} scenarios are drawn. The tables beside this page have all."
+            f"The first {MOST_DRAWN} scenarios are drawn. The tables beside this page have all."
         )
-    for name in names[:_MOST_DRAWN]:
+    for name in names[:MOST_DRAWN]:
         _against_baseline(page, results, name)
         add_trades(page, results, name)
-
-
-def _overview(page: Page, results: ResultTables) -> None:
-    data = results.study.file.data
-    unit = charts.sam_unit(data.money_unit, data.currency_name)
-    economy = results.at([data.base_year])[1]
-    wealth = economy[economy["variable"] == "wealth"].pivot(
-        index="scenario", columns="account", values="value"
-    )
-    welfare = results.welfare.set_index("scenario")
-    if len(results.households):  # their gains are added up
-        welfare = welfare.groupby("scenario", sort=False)[["equivalent_variation"]]
-        welfare = welfare.agg(lambda each: each.sum(skipna=False))
-        spent = results.reference_spending.reshape(len(results.study.scenarios) - 1, -1).sum(1)
-        welfare["share_of_consumption"] = welfare["equivalent_variation"] / spent
-    table = pd.DataFrame(
-        {
-            "Welfare, % of consumption": 100 * welfare["share_of_consumption"],
-            f"Welfare, {unit}": welfare["equivalent_variation"],
-        }
-    )
-    # Below the solver's tolerance a difference is noise.
-    table = table.mask(
-        welfare["share_of_consumption"].abs() < results.study.file.solver.tolerance / 10, 0.0
-    )
-    if results.study.file.builds_on:
-        table.insert(0, "Against", table.index.map(results.reference))
-    for role in ("water", "land"):
-        if wealth.loc["baseline", role] > 0:
-            change = results.percent_change(wealth[role])
-            table[f"Value of {role} in {data.base_year}, % change"] = change.round(5) + 0.0
-    whose = "the reference's" if results.study.file.builds_on else "baseline"
-    page.table(
-        table.rename_axis("Scenario").reset_index(),
-        "Welfare is the equivalent variation over the infinite horizon: the permanent change in "
-        f"{whose} consumption that is as good as the scenario, and its present value. A surprise "
-        f"cannot move values in {data.base_year}. {closure_caveat(results.study.structure.sets)}",
-    )
-    page.notes(results.caveats["welfare"])
 
 
 def _against_baseline(page: Page, results: ResultTables, name: str) -> None:
@@ -87,39 +48,36 @@ def _against_baseline(page: Page, results: ResultTables, name: str) -> None:
             for table in [wide(economy, variable, "scenario")]
         }
     )
-    which = (
-        f", for the {_MOST_HOLDINGS} holdings whose rent moves most"
-        if held["holding"].nunique() > _MOST_HOLDINGS
-        else ""
-    )
-    with page.figure(
-        f"Scenario '{name}': change from {results.against(name)}{which}.", 3.5
-    ) as figure:
-        figure.suptitle(charts.short(name, 80), x=0.005, ha="left", fontweight="bold", fontsize=11)
+    if len(held):
+        rents = change("rent")
+        water = of_role(results, held, "water")["holding"].unique()
+        moved = rents.abs().max().fillna(0).sort_values(ascending=False, kind="stable").index
+        moved = [*moved[moved.isin(water)][:_MOST_WATER], *moved[~moved.isin(water)]]
+        moved = moved[:_MOST_HOLDINGS]
+    some = len(held) and len(moved) < held["holding"].nunique()
+    which = f", for the {len(moved)} holdings whose rents move most, water first" if some else ""
+    with page.figure(f"Scenario '{name}': change from {results.against(name)}{which}.") as figure:
+        figure.suptitle(charts.name_of(name), x=0.005, ha="left", fontweight="bold", fontsize=11)
         axes = charts.panels(figure, 3 if len(held) else 1)
-        charts.lines(
-            axes[-1],
-            macro,
-            "Real totals, %",
-            dict(zip(totals, ("#1c2630", "#7b8794", "#b08968"), strict=True)),
-        )
+        charts.lines(axes[-1], macro, "Real totals, % change", charts.TOTALS)
         if len(held):
-            moved = change("rent").abs().max().nlargest(_MOST_HOLDINGS).index
-            charts.lines(axes[0], change("rent")[moved], "Shadow rent, %")
-            charts.lines(axes[1], change("price")[moved], "Shadow price, %")
-        charts.legend(figure, axes, "outside lower center", ncols=3)
+            charts.lines(axes[0], rents[moved], "Shadow rent, % change")
+            charts.lines(axes[1], change("price")[moved], "Shadow price, % change")
+        charts.legend(figure, axes, columns=4)
 
 
 def add_other_spending(page: Page, results: ResultTables, names: list[str]) -> None:
-    """Beside static welfare: the spending that it does not count, and the closure's part in it."""
+    """Beside static welfare: the spending that it does not count, if any changes."""
     if not (names and results.study.is_static):
         return
     table = other_spending_table(results.welfare).loc[names]
+    if not table.any(axis=None):
+        return
     table = table.rename(columns=lambda name: name[0].upper() + name[1:])
     page.table(
         table.rename_axis("Scenario").reset_index(),
-        closure_caveat(results.study.structure.sets),
-        dict.fromkeys(table.columns, "+z.4g"),
+        "Changes that welfare does not count, which can pay for a gain or absorb a loss",
+        dict.fromkeys(table.columns, "+"),
     )
 
 
@@ -129,6 +87,7 @@ def add_trades(page: Page, results: ResultTables, name: str) -> None:
         return
     year, currency = trades["year"].min(), results.study.file.data.currency_name
     first = trades[trades["year"] == year].sort_values("quantity", ascending=False)
+    first = water_first(results, first)
     table = first[["market", "seller", "buyer", "quantity", "unit", "rent"]]
     table = table.set_axis(
         ["Market", "Seller", "Buyer", "Quantity", "Unit", f"Rent, {currency} a unit"], axis=1
@@ -159,7 +118,7 @@ def _aquifers(page: Page, results: ResultTables) -> None:
             for axis, (variable, title) in zip(axes, titles.items(), strict=True):
                 table = wide(economy, variable, "scenario")
                 charts.lines(axis, table / np.where("million" in title, 1e6, 1), title)
-            charts.legend(figure, axes, "outside lower center", ncols=4)
+            charts.legend(figure, axes, columns=4)
 
 
 def add_own_parts(page: Page, results: ResultTables) -> None:
@@ -172,11 +131,11 @@ def add_own_parts(page: Page, results: ResultTables) -> None:
     scenarios = results.study.scenarios[: charts.MOST_LINES]
     years = sorted({year for name in scenarios for year in results.drawn_years(name)})
     economy = results.at(years, scenarios)[1]
-    for first in range(0, min(len(own), _MOST_DRAWN), 3):
+    for first in range(0, min(len(own), MOST_DRAWN), 3):
         with page.figure("Each stock in its own unit, and each rule's change or rate.") as figure:
             axes = charts.panels(figure, len(own[first : first + 3]))
             for axis, (variable, account) in zip(axes, own[first:], strict=False):
                 table = wide(economy[economy["account"] == account], variable, "scenario")
                 title = f"Size of rule {account}" if variable == "rule_size" else variable
                 charts.lines(axis, table, title)
-            charts.legend(figure, axes, "outside lower center", ncols=4)
+            charts.legend(figure, axes, columns=4)

@@ -57,7 +57,7 @@ def _about_bars(study: StudyData, keys: Sequence[str], show: Sequence[str]) -> s
 
 
 def derivatives_report(derivatives: DerivativeTables, show: Sequence[str]) -> Page:
-    with showing(derivatives.study.tables.names):
+    with showing(derivatives.study.tables.names, derivatives.study.tables.role):
         return _derivatives_report(derivatives, show)
 
 
@@ -91,7 +91,7 @@ def _derivatives_report(derivatives: DerivativeTables, show: Sequence[str]) -> P
 
 
 def sweep_report(sweep: SweepTables, show: Sequence[str]) -> Page:
-    with showing(sweep.study.tables.names):
+    with showing(sweep.study.tables.names, sweep.study.tables.role):
         return _sweep_report(sweep, show)
 
 

@@ -24,12 +24,22 @@ def _title(study: StudyData, row: Any, is_dated: bool = True) -> str:
     is_dated &= not (study.is_static or row["variable"] == "equivalent_variation")
     account = named(row["account"])
     lines = [what + f", {row['year']:g}" * is_dated, account]
-    return "\n".join(labels.wrapped(line, 34, 2) for line in lines if line)
+    return "\n".join(labels.wrapped(line, 34) for line in lines if line)
 
 
 def _key_rows(study: StudyData, keys: Sequence[str], shown: Any) -> Scale:
     names = labels.key_labels(study, keys)
-    return rows([labels.wrapped(names[key], 22, 2) for key in shown])
+    return rows([labels.wrapped(names[key], 22) for key in shown])
+
+
+def _height(panels: list[Panel]) -> float:
+    """In inches, for panels with a row for each key."""
+    needed = [
+        len(panel.y.ticks) * 0.17 * max(2, label.count("\n") + 1)
+        for panel in panels
+        for label in panel.y.ticks.values()
+    ]
+    return 0.2 + max(needed, default=0)
 
 
 def _bars(lengths: Any, offset: float, thickness: float, colour: str, label: str) -> Mark:
@@ -51,7 +61,7 @@ def tornado(study: StudyData, results: list[pd.DataFrame], keys: Sequence[str]) 
         marks = [_bars(effect, 0, 0.6, COLOURS[0], "key up 1%")]
         marks += [_bars(-effect, 0, 0.6, COLOURS[1], "key down 1%"), _upright(0, y, _GREY)]
         panels.append(Panel(_title(study, result.iloc[0]), x, y, marks))
-    return Sketch(panels, 0.2 + 0.33 * count)
+    return Sketch(panels, _height(panels))
 
 
 def sobol(study: StudyData, results: list[pd.DataFrame], keys: Sequence[str]) -> Sketch:
@@ -69,7 +79,7 @@ def sobol(study: StudyData, results: list[pd.DataFrame], keys: Sequence[str]) ->
         reach = np.concatenate([[0, 1], *(mark.x for mark in marks)])
         x = numbers(reach, "share of the variance", 0.03, room=_ROOM)
         panels.append(Panel(_title(study, result.iloc[0]), x, y, marks))
-    return Sketch(panels, 0.2 + 0.36 * count)
+    return Sketch(panels, _height(panels))
 
 
 def spread(sweep: SweepTables, results: list[pd.DataFrame]) -> Sketch:
@@ -90,7 +100,7 @@ def _fan(sweep: SweepTables, result: pd.DataFrame) -> Panel:
     ]
     marks.append(Mark("line", years, result["mean"], COLOURS[0], "mean"))
     marks.append(Mark("line", years, result["delta_mean"], COLOURS[1], "at the keys' means"))
-    unit = labels.wrapped(labels.unit_label(sweep.study, first), 24, 3)
+    unit = labels.wrapped(labels.unit_label(sweep.study, first), 24)
     y = numbers(np.concatenate([mark.y for mark in marks]), unit, may_be_log=True, room=99)
     x = numbers(years, margin=0)
     whole = {year: f"{year:.0f}" for year in x.ticks if abs(year - round(year)) < 1e-6}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hydrogrowth.analysis.spatial import SpatialAnalysis
-from hydrogrowth.report import charts, maps
+from hydrogrowth.report import maps
 from hydrogrowth.report.page import Page, number
 from sam.regions.spatial import NO_CLUSTER, SpatialRegressions
 
@@ -96,7 +96,7 @@ def _regressions(page: Page, fitted: SpatialRegressions, variable: str) -> None:
     table = cells.unstack("model").loc[terms.index.unique("term"), list(_MODELS)].fillna("")
     fit = fitted.fit.rename(columns=_FIT).T.map(number)
     page.table(
-        pd.concat([table.rename(charts.short), fit]).rename(columns=_MODELS).reset_index(names=""),
+        pd.concat([table, fit]).rename(columns=_MODELS).reset_index(names=""),
         f"Regressions of {variable}, with {'heteroskedasticity-robust ' * fitted.robust}standard "
         "errors. The spatial models are fitted by maximum likelihood, and their R² is "
         "the squared correlation of fitted and actual values.",

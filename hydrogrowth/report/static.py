@@ -3,7 +3,7 @@
 import pandas as pd
 
 from hydrogrowth.report import charts
-from hydrogrowth.report.page import Page, number
+from hydrogrowth.report.page import Page
 from hydrogrowth.report.scenarios import add_other_spending, add_trades
 from hydrogrowth.results.results import ResultTables
 
@@ -25,46 +25,23 @@ TOTALS = {
 _MOST_BARS = 20
 
 
-def add_results(page: Page, results: ResultTables) -> None:
-    study, data = results.study, results.study.file.data
-    economy = results.economy
-    gdp = economy[economy["variable"] == "market_gdp"]["value"].iloc[0]
-    cards = [(f"GDP in {data.base_year}", *charts.money(gdp, data.money_unit, data.currency_name))]
-    for name in study.scenarios[1:5]:
-        rows = results.changes[results.changes["scenario"] == name]
-        change = rows[rows["variable"] == "real_gdp"]["exact_percent"].iloc[0]
-        gain = results.welfare[results.welfare["scenario"] == name]["equivalent_variation"]
-        amount = charts.money(gain.sum(), data.money_unit, data.currency_name)
-        welfare = " ".join(amount) if gain.notna().all() else "not known"
-        cards.append(
-            (f"Real GDP in '{name}'", f"{number(round(change, 7), 3)}%", f"welfare: {welfare}")
-        )
-    page.headlines(cards)
-    page.notes(results.caveats["welfare"])
-    _base_year(page, results)
-    for name in study.scenarios[1:]:
+def add_scenarios(page: Page, results: ResultTables) -> None:
+    for name in results.study.scenarios[1:]:
         _scenario(page, results, name)
 
 
-def _base_year(page: Page, results: ResultTables) -> None:
+def add_economy(page: Page, results: ResultTables) -> None:
     data = results.study.file.data
-    page.section("The base year")
+    page.section("The economy")
     economy = results.economy[results.economy["scenario"] == "baseline"]
+    gdp = charts.wide(economy, "market_gdp").iloc[0, 0]
+    amount = " ".join(charts.money(gdp, data.money_unit, data.currency_name))
+    page.text(f"GDP in {data.base_year} is {amount}, at market prices.")
     added = economy[economy["variable"] == "value_added"].set_index("account")["value"]
     largest = (100 * added / added.sum()).nlargest(_MOST_BARS)
     shown = f": the {_MOST_BARS} largest of {len(added)}" if len(added) > _MOST_BARS else ""
     with page.figure(f"Value added by activity{shown}.", 0.9 + 0.2 * len(largest)) as figure:
         charts.bars(charts.panels(figure, 1)[0], largest.to_frame(), "Share of value added, %")
-    page.notes(results.caveats["values"])
-    held = results.resources.dropna(subset="quantity")
-    if len(held):
-        table = held.pivot(index=["resource", "account", "unit"], columns="scenario", values="rent")
-        table = table[results.study.scenarios].rename_axis(["Resource", "Account", "Unit"])
-        currency = data.currency_name
-        page.table(
-            table.reset_index(allow_duplicates=True),
-            f"Shadow rents by scenario, in {currency} a unit a year",
-        )
 
 
 def _scenario(page: Page, results: ResultTables, name: str) -> None:
@@ -103,9 +80,14 @@ def _scenario(page: Page, results: ResultTables, name: str) -> None:
         moved = both["exact"].dropna().abs().nlargest(_MOST_BARS).index
         return both.loc[moved].sort_values("exact", ascending=False).dropna(axis=1, how="all")
 
+    prices = percent("factor_price")
+    rank = {"water": 0, "land": 1}
+    roles = results.study.tables.role
     drawn = {
+        "Factor prices, % change": prices.sort_index(
+            key=lambda names: names.map(lambda n: rank.get(roles.get(n, ""), 2)), kind="stable"
+        ),
         "Output, % change": percent("output"),
-        "Factor prices, % change": percent("factor_price"),
     }
     drawn = {title: table for title, table in drawn.items() if not table.empty}
     rows = max(map(len, drawn.values()))
@@ -115,7 +97,8 @@ def _scenario(page: Page, results: ResultTables, name: str) -> None:
         axes = charts.panels(figure, len(drawn))
         for axis, (title, table) in zip(axes, drawn.items(), strict=True):
             charts.bars(axis, table, title)
-        charts.legend(figure, axes, "outside lower center", ncols=2)
+            axis.set_ylim(rows - 0.5, -0.5)  # so that all bars are as thick
+        charts.legend(figure, axes, columns=2)
 
     welfare = results.welfare[results.welfare["scenario"] == name]
     table = pd.DataFrame(

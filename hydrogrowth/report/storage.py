@@ -99,4 +99,4 @@ def _through_time(page: Page, results: ResultTables) -> None:
                 axes, tables, (size, size, 1), titles, strict=True
             ):
                 charts.lines(axis, table / scale, title)
-            charts.legend(figure, axes, "outside lower center", ncols=4)
+            charts.legend(figure, axes, columns=4)

@@ -1,4 +1,4 @@
-"""The baseline's projections, its sectors' shares, and its rents and prices by region."""
+"""The baseline's projections, and the shares of its sectors and regions."""
 
 import pandas as pd
 
@@ -6,17 +6,15 @@ from hydrogrowth.report import charts
 from hydrogrowth.report.charts import MOST_LINES, wide
 from hydrogrowth.report.page import Page
 from hydrogrowth.results.results import ResultTables
-from hydrogrowth.results.structural_change import regional_resource_table, share_table
+from hydrogrowth.results.structural_change import share_table
 
 _PRICES = {"share": "current prices", "real_share": "base-year prices"}
 _INDICES = {"population": "population", "labour": "labour"}
 _INDICES |= {"labour_productivity": "labour productivity", "real_gdp": "real GDP"}
 
 
-def add_structural_change(
-    page: Page, results: ResultTables, held: pd.DataFrame, economy: pd.DataFrame
-) -> None:
-    """`held` and `economy` are the baseline's tables, at years close enough to draw."""
+def add_structural_change(page: Page, results: ResultTables, economy: pd.DataFrame) -> None:
+    """`economy` is the baseline's table, at years close enough to draw."""
     page.section("Structural change")
     if results.study.tables.projections:
         _projections(page, results, economy)
@@ -24,7 +22,6 @@ def add_structural_change(
     _shares(page, shares[shares["account"] != ""], "account", "sector")
     if shares.loc[shares["account"] == "", "region"].nunique() > 1:
         _shares(page, shares[shares["account"] == ""], "region", "region")
-    _regional_prices(page, results, regional_resource_table(held))
 
 
 def _projections(page: Page, results: ResultTables, economy: pd.DataFrame) -> None:
@@ -54,7 +51,8 @@ def _shares(page: Page, shares: pd.DataFrame, column: str, what: str) -> None:
     with page.figure(caption) as figure:
         axes = charts.panels(figure, 2, sharey=True)
         for axis, (name, prices) in zip(axes, _PRICES.items(), strict=True):
-            charts.lines(axis, changes[name][moved], f"Share at {prices}, change in points")
+            charts.lines(axis, changes[name][moved], f"Share at {prices}")
+        axes[0].set_ylabel("Change, percentage points")
         charts.legend(figure, axes)
     levels = {f"{first:g}": tables["share"].iloc[0]}
     levels |= {f"{last:g}, at {prices}": tables[name].iloc[-1] for name, prices in _PRICES.items()}
@@ -64,20 +62,3 @@ def _shares(page: Page, shares: pd.DataFrame, column: str, what: str) -> None:
         dict.fromkeys(levels, ".2f"),
         folded=count > 12,
     )
-
-
-def _regional_prices(page: Page, results: ResultTables, table: pd.DataFrame) -> None:
-    currency = results.study.file.data.currency_name
-    for (resource, unit), rows in list(table.groupby(["resource", "unit"], sort=False))[:4]:
-        largest = rows.groupby("region")["value"].first().nlargest(MOST_LINES).index
-        if len(largest) < 2:
-            continue
-        caption = f"Averages by region for {resource}, weighted by quantity."
-        with page.figure(caption) as figure:
-            axes = charts.panels(figure, 2)
-            for axis, measure, period in zip(axes, ("rent", "price"), (" a year", ""), strict=True):
-                lines = rows.pivot(index="year", columns="region", values=measure)[sorted(largest)]
-                title = f"{charts.short(resource, 20)}: {measure}, {currency} per {unit}{period}"
-                charts.lines(axis, lines, title)
-                charts.logarithmic(axis, lines)
-            charts.legend(figure, axes)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from hydrogrowth.report.charts import sam_unit
+from hydrogrowth.report.names import showing
 from hydrogrowth.report.page import Page
 from hydrogrowth.study.data import StudyData
 
@@ -44,11 +45,12 @@ def study_summary(study: StudyData) -> Page:
 def tables_summary(study: StudyData, parts: Iterable[Part], notes: list[str]) -> Page:
     """A few tables, with the long ones folded, and then the notes."""
     page = Page(study.title, basis(study))
-    for part in parts:
-        if isinstance(part, str):
-            page.text(part)
-        else:
-            page.table(part[1], part[0], folded=len(part[1]) > _MOST_ROWS)
+    with showing(study.tables.names, study.tables.role):
+        for part in parts:
+            if isinstance(part, str):
+                page.text(part)
+            else:
+                page.table(part[1], part[0], folded=len(part[1]) > _MOST_ROWS)
     page.notes(notes)
     return page
 

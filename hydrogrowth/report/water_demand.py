@@ -75,4 +75,4 @@ def _intervals(page: Page, estimates: pd.DataFrame) -> None:
             axis.hlines(places, rows["elasticity"] - reach, rows["elasticity"] + reach, colours)
             axis.scatter(rows["elasticity"], places, 18, colours)
             sector = rows["sector"].iloc[0]
-            charts.label_rows(axis, rows["region"], "" if sector == ALL else charts.short(sector))
+            charts.label_rows(axis, rows["region"], "" if sector == ALL else charts.name_of(sector))

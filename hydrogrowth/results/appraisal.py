@@ -224,6 +224,6 @@ class AppraisalTables(SolvedPeriods):
         return {f"{name}.csv": table for name in names if len(table := getattr(self, name))}
 
     def _appraisal_caveats(self) -> dict[str, list[str]]:
-        return {
-            "households": [gains.capital_note(self.households)] if self._separates else [],
-        }
+        if not self._separates:
+            return {"households": []}
+        return {"households": [gains.capital_note(self.households, self.study.tables.names)]}

@@ -42,7 +42,8 @@ def first_year_note(measures: Measures, table: pd.DataFrame) -> str:
         if rows.empty:  # undetermined
             continue
         row = rows.loc[rows["percent"].abs().idxmax()]
-        what = f"the {row['resource']} {variable.replace('factor_', '')} of {row['account']}"
+        resource, account = (sets.accounts.names.get(n, n) for n in row[["resource", "account"]])
+        what = f"the {resource} {variable.replace('factor_', '')} of {account}"
         if abs(row["percent"]) >= 0.05:
             gaps.append(
                 f"{' '.join(what.split())} is {_figure(row['model'])} against the SAM's "

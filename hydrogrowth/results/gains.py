@@ -1,5 +1,6 @@
 """Who gains through time, and from what, when households have their own lifetime budgets."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -59,8 +60,9 @@ def household_table(measures: Measures, baseline: Any) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(HOUSEHOLD_COLUMNS, columns, strict=True)))
 
 
-def capital_note(households: pd.DataFrame) -> str:
+def capital_note(households: pd.DataFrame, names: Mapping[str, str]) -> str:
     """How far the capital that budgets imply is from the SAM's, where that is farthest."""
+    households = households.replace({"account": dict(names)})
     gaps = (households["capital_share"] - households["sam_capital_share"]).abs()
     far = households.loc[gaps.idxmax()]
     owing = households.loc[households["capital_share"] < 0, "account"]

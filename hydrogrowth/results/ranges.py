@@ -91,7 +91,7 @@ def range_table(results: SolvedPeriods) -> pd.DataFrame:
 def range_text(study: StudyData, table: pd.DataFrame) -> str:
     """What the range covers, as a sentence."""
     parts = [
-        f"{key.removeprefix('growth.')} from {low:.3g} to {high:.3g}"
+        f"{key.removeprefix('growth.').replace('_', ' ')} from {low:.3g} to {high:.3g}"
         for key, (low, high) in assumed_ranges(study).items()
     ]
     if table["value_high"].isna().all() and table["value"].notna().any():
@@ -99,4 +99,4 @@ def range_text(study: StudyData, table: pd.DataFrame) -> str:
             f"The range is blank, since it was too hard to solve over {', '.join(parts)}. Try "
             "single values with --set, or narrow [report.plus_or_minus]."
         )
-    return f"Low and high are over these assumed numbers together: {', '.join(parts)}."
+    return f"The range is over these assumed numbers together: {', '.join(parts)}."

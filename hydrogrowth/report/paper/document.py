@@ -22,7 +22,7 @@ _OPENING = rf"""\documentclass[a4paper]{{article}}
 
 
 def table_files(results: ResultTables) -> dict[str, str]:
-    with showing(results.study.tables.names):
+    with showing(results.study.tables.names, results.study.tables.role):
         return {
             f"{TABLES}/{name}.tex": latex.NEEDS + latex.table(table, f"tab:{name}")
             for name, table in main_tables(results).items()

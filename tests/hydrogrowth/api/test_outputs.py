@@ -58,7 +58,7 @@ def test_a_figure_draws_the_tables_numbers_and_can_be_changed_and_saved(valley, 
 
 @pytest.mark.parametrize("words", ["no such words", "e"])
 def test_words_that_pick_no_single_figure_get_the_captions(static, words):
-    with pytest.raises(InputError, match=r"just one of these:\n- Value added by activity"):
+    with pytest.raises(InputError, match=r"just one of these:\n- .*\n- Value added by activity"):
         static.run().figure(words)
 
 
