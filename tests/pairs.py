@@ -208,6 +208,8 @@ def settings(names):
     for name in names:
         for section, keys in MECHANISMS[name].sections.items():
             sections[section] = sections.get(section, {}) | keys
+    if {"risk", "reservoir"} <= {*names}:  # on the usual grid, its dated scenarios take minutes
+        sections["solver"] = {"tolerance": 0.01}
     drought = shock("endowment", factor="water", accounts=["fodder"], change=-0.1)
     return sections, [drought, *(each for name in names for each in MECHANISMS[name].shocks)]
 
