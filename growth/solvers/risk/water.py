@@ -43,7 +43,7 @@ _USUAL = 3  # the same for every scenario if it will do, so that their errors ca
 _ENOUGH, _ENOUGH_DATED = 1e-3, 3e-3  # errors that no finer grid is tried for
 _GOAL, _ROUGH = 1e-10, 1e-6  # for residuals, at a solution and on the way to one
 REPORTED_LEVELS = 21
-_BRIEF = 0.02  # years
+_BRIEF, _BUSY = 0.02, 3.0  # years
 _MARGIN = 0.05  # of a log
 _MOST_WIDENINGS, _MOST_STEPS = 30, 60
 
@@ -155,7 +155,7 @@ def _during(plan: ContingentPlan, span: Span) -> np.ndarray:
 def _spans(dates: list[float], count: int, rate: float) -> Iterator[Span]:
     """Backward in time. Plans change fastest just before a date, but far ones count less."""
     for start, end in reversed(list(pairwise(dates))):
-        length = 0.25 * np.exp(min(rate * end / 3, 10))
+        length, date = 0.2 * np.exp(min(rate * end / 3, 10)), end
         if length < 1 and end - start > 3 * _BRIEF:  # one implicit step smooths a jump
             yield Span(end - _BRIEF, end, 2)
             end -= _BRIEF
@@ -164,7 +164,8 @@ def _spans(dates: list[float], count: int, rate: float) -> Iterator[Span]:
             fewer = max(count - (length > 25) - (length > 100), 2)  # where little still changes
             span = Span(start if end - start < 1.3 * length else end - length, end, fewer)
             yield span
-            end, length = span.start, 2.5 * length
+            # A reservoir fills or empties in the few years before a date, which takes short steps.
+            end, length = span.start, length * (1.2 if date - span.start < _BUSY else 2.5)
 
 
 def _first_guess(problem: RiskProblem, grid: Grid, steady: SteadyState) -> np.ndarray:
