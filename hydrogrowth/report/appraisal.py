@@ -81,7 +81,7 @@ def _winners_and_losers(page: Page, name: str, percent: pd.DataFrame) -> None:
     percent = percent.loc[moved].sort_values("equivalent_variation", ascending=False)
     caption = f"Winners and losers in scenario '{name}'.{which} {HOW_IT_IS_SPLIT}"
     with page.figure(caption, 1.5 + 0.27 * len(percent)) as figure:
-        figure.suptitle(charts.name_of(name), x=0.005, ha="left", fontweight="bold", fontsize=11)
+        charts.heading(figure, name)
         whole, split = charts.panels(figure, 2)
         places, gain = np.arange(len(percent)), percent["equivalent_variation"]
         bars = whole.barh(places, gain, 0.7, color=np.where(gain < 0, "#9b2226", "#1c2630"))

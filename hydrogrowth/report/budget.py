@@ -30,11 +30,12 @@ def add_budget(page: Page, results: ResultTables) -> None:
     if drawn:
         _paths(page, results, drawn)
     unit = charts.sam_unit(data.money_unit, data.currency_name)
-    kept = "" if study.is_static else f" {HOW_IT_IS_KEPT}"
+    if len(results.budget) and not study.is_static:
+        page.text(HOW_IT_IS_KEPT)
     for name, rows in results.budget.groupby("scenario", sort=False):
         table = rows.pivot_table("value", ["side", "item"], "year", sort=False)
         table = table.iloc[:, :_MOST_YEARS].rename(columns="{:g}".format)
-        caption = f"Scenario '{name}': the government's budget, in {unit} a year.{kept}"
+        caption = f"Scenario '{name}': the government's budget, in {unit} a year"
         if len(table):
             table = table.rename_axis(index=["Side", "Item"], columns=None).reset_index()
             page.table(table, caption, folded=name != "baseline" or None)

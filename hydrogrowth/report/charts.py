@@ -24,6 +24,10 @@ def name_of(label: object) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
+def heading(figure: "Figure", scenario: str) -> None:
+    figure.suptitle(scenario, x=0.005, ha="left", fontweight="bold", fontsize=11)
+
+
 def panels(figure: "Figure", count: int, columns: int = 3, **options: Any) -> list[Any]:
     columns = max(min(columns, count), 1)
     axes = figure.subplots(-(-count // columns), columns, squeeze=False, **options).ravel()

@@ -45,8 +45,8 @@ def _lay_out(figure: Figure) -> None:
     Most of a report's time goes into measuring text, so nothing is measured that takes no room.
     """
     for axes in figure.axes:
-        for spine in axes.spines.values():
-            spine.set_in_layout(False)
+        for inside in (*axes.spines.values(), *axes.lines, *axes.patches, axes.patch):
+            inside.set_in_layout(False)
         for axis in (axes.xaxis, axes.yaxis):
             if not axis.get_label_text():
                 axis.set_label_coords(0.5, 0.5)

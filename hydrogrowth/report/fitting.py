@@ -100,6 +100,8 @@ def fit(figure: Figure) -> None:
         titles = [text for text in titles if text not in axes.texts and text.get_text()]
         # A title may stand over the next panel's numbers.
         more = 0 if axes.get_subplotspec().is_last_col() or named else _NUMBERS / 2  # type: ignore[union-attr]
+        if len(titles) > 1:  # a chart of flows, which has labels outside it on both sides
+            more = -2 * max((width(text.get_text(), _SMALL) for text in axes.texts), default=0)
         gained = max([gained, *(_wrap(text, (room + more) / len(titles)) for text in titles)])
         _wrap(axes.xaxis.label, room)
         _wrap(axes.yaxis.label, 72 * figure.get_figheight() / rows - _FRAME)
@@ -127,7 +129,7 @@ def _fit_rows(figure: Any, panels: list[Any], room: float, rows: int) -> float:
             axes.set_yticks(places, labels)
         lines = [label.count("\n") + 1 for label in labels]
         pitch = max(map(sum, zip([0, *lines], [*lines, 0], strict=True))) / 2
-        needed = max(needed, (axes.get_ylim()[0] + 0.5) * (_LEADING * size * pitch + 2))
+        needed = max(needed, len(lines) * (_LEADING * size * pitch + 2))
         column = axes.get_subplotspec().colspan.start
         widths = [12 + width(label, size) for label in labels]
         taken[column] = max([taken.get(column, 0), *widths])
@@ -147,10 +149,10 @@ def _fit_numbers(axes: Any, room: float) -> None:
         locator.set_params(nbins=6)
     if isinstance(locator := axes.xaxis.get_major_locator(), AutoLocator):
         # Under one line of numbers, the label's place is known without measuring them.
-        under = axes.transAxes + ScaledTranslation(0, -20 / 72, axes.figure.dpi_scale_trans)
+        under = axes.transAxes + ScaledTranslation(0, -19 / 72, axes.figure.dpi_scale_trans)
         axes.xaxis.set_label_coords(0.5, 0, under)
         span = np.ptp(axes.get_xlim())
-        for count in range(6, 0, -1):
+        for count in range(5, 0, -1):
             locator.set_params(nbins=count)
             ticks = locator()
             labels = axes.xaxis.get_major_formatter().format_ticks(ticks)

@@ -49,17 +49,19 @@ def add_holdings(page: Page, results: ResultTables) -> None:
     """A section for water and one for land. The first says what the measures are."""
     first = base_year(results)
     roles = [role for role in ROLES if len(of_role(results, first, role))]
+    has_paths = roles and not (results.study.is_static or results.study.file.has_risk)
+    held = results.at(results.drawn_years(), ["baseline"])[0] if has_paths else first
     for role in roles:
         page.section(role.capitalize())
         if role == roles[0]:
             page.text(_definitions(results))
             page.notes(results.caveats["first_year"] * leaves_the_sam(results))
+            page.notes(results.caveats["values"])
         if results.study.is_static:
             _rents_by_scenario(page, results, role)
             continue
         _table(page, results, role, of_role(results, first, role))
-        if not results.study.file.has_risk:
-            held = results.at(results.drawn_years(), ["baseline"])[0]
+        if has_paths:
             _paths(page, results, of_role(results, held, role))
 
 
@@ -121,7 +123,16 @@ def _table(page: Page, results: ResultTables, role: str, rows: pd.DataFrame) -> 
 def _rents_by_scenario(page: Page, results: ResultTables, role: str) -> None:
     held = of_role(results, results.resources, role).dropna(subset="quantity")
     if held.empty:
-        page.text(f"The study gives no quantities of {role}, so it has no rent for each unit.")
+        data, economy = results.study.file.data, results.economy
+        paid = economy[economy["variable"] == f"{role}_rent"]
+        paid = paid.pivot(index="account", columns="scenario", values="value")
+        paid = paid[results.study.scenarios].sort_values("baseline", ascending=False)
+        page.table(
+            paid.rename_axis("User").reset_index(allow_duplicates=True),
+            f"Total rents of {role} by scenario, in "
+            f"{charts.sam_unit(data.money_unit, data.currency_name)} a year. Without quantities, "
+            "there is no rent for each unit.",
+        )
         return
     keys = ["resource", "account"]
     rents = held.pivot(index=keys, columns="scenario", values="rent")[results.study.scenarios]
@@ -150,8 +161,8 @@ def _paths(page: Page, results: ResultTables, held: pd.DataFrame) -> None:
             if len(values) > MOST_LINES:
                 caption += f", for the {MOST_LINES} most valuable of {len(values)}"
             per_unit = f"{results.study.file.data.currency_name} per {unit}"
-            titles = {"rent": f"Rent of {name}, {per_unit} a year"}
-            titles["price"] = f"Price of {name}, {per_unit}"
+            what = f"of {name}{' by region' * (column == 'region')}, {per_unit}"
+            titles = {"rent": f"Rent {what} a year", "price": f"Price {what}"}
             with page.figure(f"{caption}.") as figure:
                 axes = charts.panels(figure, 2)
                 for axis, (measure, title) in zip(axes, titles.items(), strict=True):

@@ -6,6 +6,7 @@ import pandas as pd
 
 from hydrogrowth.report.charts import sam_unit
 from hydrogrowth.report.holdings import base_year, water_first
+from hydrogrowth.report.overview import resource_changes
 from hydrogrowth.report.summary import Part
 from hydrogrowth.results.appraisal import SOCIAL_PRICE
 from hydrogrowth.results.financing import by_way
@@ -53,6 +54,9 @@ def main_results(results: ResultTables) -> Iterator[Part]:
         change = results.percent_change(gdp)
         expected = "expected " * study.file.has_risk
         table[f"{expected}real GDP in {study.years[-1]:g}, %"] = change.round(6) + 0.0
+        water = resource_changes(results, "water", *results.at([data.base_year]))
+        for place, (name, column) in enumerate(water.items()):
+            table.insert(place, name.lower(), column)
         other = other_spending_table(welfare)
         title = f"Change from {results.against()}"
         if study.file.builds_on:

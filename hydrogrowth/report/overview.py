@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hydrogrowth.report import charts
-from hydrogrowth.report.holdings import ROLES, of_role, physical_water
+from hydrogrowth.report.holdings import of_role, physical_water
 from hydrogrowth.report.page import Page, number
 from hydrogrowth.results.projects import METHODS
 from hydrogrowth.results.results import ResultTables
@@ -27,8 +27,11 @@ def add_overview(page: Page, results: ResultTables) -> None:
     for (name, unit), rows in used[used["year"] == study.years[-1]].groupby(["resource", "unit"]):
         totals = rows.groupby("scenario")["quantity"].sum(skipna=False)
         columns[f"Use of {name} ({unit}){when}, %"] = results.percent_change(totals).round(7)
-    for role in ROLES:
-        columns |= _resource(results, role)
+    first = results.at([data.base_year])
+    columns |= resource_changes(results, "water", *first)
+    if not study.is_static and (of_role(results, first[0], "water")["quantity"] > 0).any():
+        columns |= _largest_rent_change(results)
+    columns |= resource_changes(results, "land", *first)
     last = results.economy[results.economy["year"] == study.years[-1]]
     gdp = results.percent_change(charts.wide(last, "real_gdp", "scenario").iloc[0])
     columns[f"{'Expected real' if study.file.has_risk else 'Real'} GDP{when}, %"] = gdp.round(7)
@@ -48,13 +51,17 @@ def add_overview(page: Page, results: ResultTables) -> None:
                 f"The project in '{row.scenario}' has benefits of {number(row.benefits)} and costs "
                 f"of {number(row.costs)}, as present values in {money}. Its net benefit is "
                 f"{number(row.net_benefit)}."
+                + f" The way it is paid for changes welfare by a further {number(row.financing)}."
+                * bool(abs(row.financing) > 0)
             )
     page.notes(results.caveats["welfare"])
 
 
-def _resource(results: ResultTables, role: str) -> dict[str, pd.Series]:
+def resource_changes(
+    results: ResultTables, role: str, held: pd.DataFrame, economy: pd.DataFrame
+) -> dict[str, pd.Series]:
+    """From the base year's two tables: changes in what water or land is worth, by scenario."""
     study, base, columns = results.study, results.study.file.data.base_year, {}
-    held, economy = results.at([base])
     held = of_role(results, held, role)
     if study.is_static:
         totals = economy[economy["variable"] == f"{role}_rent"]
@@ -66,18 +73,22 @@ def _resource(results: ResultTables, role: str) -> dict[str, pd.Series]:
         totals, label = held, f"Value of {role} in {base}, %"
     totals = totals.groupby("scenario")["value"].sum(skipna=False)
     if totals.get("baseline", 0) > 0:
-        columns[label] = results.percent_change(totals).round(5)
-    if role == "water" and not study.is_static and (held["quantity"] > 0).any():
-        sizes, years = {}, {}
-        for name in study.scenarios[1 : MOST_DRAWN + 1]:
-            paths = results.at(results.drawn_years(name), [results.reference(name), name])[0]
-            change = _rent_change(results, of_role(results, paths, role), name)
-            if change.notna().all():
-                year = change.abs().round(3).idxmax()
-                sizes[name], years[name] = change[year], np.floor(year) if change[year] else np.nan
-        columns["Rent of water, largest change, %"] = pd.Series(sizes, dtype=float)
-        columns["In the year"] = pd.Series(years, dtype=float)
+        change = results.percent_change(totals).replace([np.inf, -np.inf], np.nan)
+        columns[label] = change.round(5) + 0.0
     return columns
+
+
+def _largest_rent_change(results: ResultTables) -> dict[str, pd.Series]:
+    """Water's, which shows a drought or a surprise that the base year's value does not."""
+    sizes, years = {}, {}
+    for name in results.study.scenarios[1 : MOST_DRAWN + 1]:
+        paths = results.at(results.drawn_years(name), [results.reference(name), name])[0]
+        change = _rent_change(results, of_role(results, paths, "water"), name)
+        if change.notna().all():
+            year = change.abs().round(3).idxmax()
+            sizes[name], years[name] = change[year], np.floor(year) if change[year] else np.nan
+    columns = {"Rent of water, largest change, %": sizes, "In the year": years}
+    return {name: pd.Series(each, dtype=float) for name, each in columns.items()}
 
 
 def _rent_change(results: ResultTables, held: pd.DataFrame, name: str) -> pd.Series:
@@ -118,7 +129,11 @@ def _how_to_read(results: ResultTables, table: pd.DataFrame) -> str:
         parts.append("Welfare is the households' equivalent variations for one year, added up.")
     else:
         if "In the year" in table:
-            parts.append(f"The largest change is that up to {max(results.drawn_years()):.0f}.")
+            rent, end = (
+                "expected rent" if study.file.has_risk else "rent",
+                results.drawn_years()[-1],
+            )
+            parts.append(f"The largest change in the {rent} is sought up to {end:.0f}.")
             if len(table) > MOST_DRAWN:
                 parts.append(f"It is given for the first {MOST_DRAWN} scenarios.")
         parts.append(

@@ -46,6 +46,8 @@ STYLE: dict[Any, Any] = {
     "ps.fonttype": 42,
     "svg.fonttype": "none",  # text, not outlines: quicker to draw, and a smaller page
     "svg.hashsalt": "hydrogrowth",
+    "xtick.bottom": False,  # the grid marks the same places, and each mark is slow to draw
+    "ytick.left": False,
     "text.parse_math": False,  # "R$" and users' labels are text, not mathematics
 }
 

@@ -116,6 +116,7 @@ def _bars(page: Page, results: ResultTables, name: str, table: pd.DataFrame) -> 
             drawn[_COLUMNS[column]] = table[[column]].set_axis(["exact"], axis=1)
     caption = f"Scenario '{name}' by region: change from {results.against(name)}."
     with page.figure(caption, 1.2 + 0.2 * len(order)) as figure:
+        charts.heading(figure, name)
         axes = charts.panels(figure, len(drawn), sharey=True)
         for axis, (title, values) in zip(axes, drawn.items(), strict=True):
             charts.bars(axis, values.loc[order].round(8), title)

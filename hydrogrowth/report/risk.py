@@ -8,6 +8,7 @@ import pandas as pd
 from hydrogrowth.report import charts
 from hydrogrowth.report.holdings import base_year, water_first
 from hydrogrowth.report.page import COLOURS, Page
+from hydrogrowth.report.storage import add_storage
 from hydrogrowth.results.results import ResultTables
 from hydrogrowth.results.risk import RiskTables
 
@@ -20,6 +21,7 @@ def add_risk(page: Page, results: RiskTables) -> None:
     held = base_year(results)
     _regimes(page, results, held)
     add_rights(page, results)
+    add_storage(page, results)
     _premia(page, results)
     _fans(page, results, held)
 

@@ -47,7 +47,7 @@ def _run_report(results: ResultTables) -> Page:
         risk.add_risk(page, results)
     elif not study.is_static:
         risk.add_rights(page, results)
-    add_storage(page, results)
+        add_storage(page, results)
     regional.add_physical(page, results)
     if results.basin:
         from hydrogrowth.report.basin import add_basin  # slow to import
@@ -112,6 +112,7 @@ def _assumptions(page: Page, results: ResultTables) -> None:
     sets = study.structure.sets
     page.notes([note for note in sets.notes if note not in sets.caveats])
     page.notes(results.caveats["first_year"] * (not leaves_the_sam(results)))
+    page.notes(results.caveats["values"] * results.resources.empty)
     used = sets.numbers.keys
     given = study.file.model_dump(exclude_none=True)
     given["elasticities"] = {

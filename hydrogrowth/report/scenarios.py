@@ -57,7 +57,7 @@ def _against_baseline(page: Page, results: ResultTables, name: str) -> None:
     some = len(held) and len(moved) < held["holding"].nunique()
     which = f", for the {len(moved)} holdings whose rents move most, water first" if some else ""
     with page.figure(f"Scenario '{name}': change from {results.against(name)}{which}.") as figure:
-        figure.suptitle(charts.name_of(name), x=0.005, ha="left", fontweight="bold", fontsize=11)
+        charts.heading(figure, name)
         axes = charts.panels(figure, 3 if len(held) else 1)
         charts.lines(axes[-1], macro, "Real totals, % change", charts.TOTALS)
         if len(held):

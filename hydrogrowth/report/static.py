@@ -97,7 +97,6 @@ def _scenario(page: Page, results: ResultTables, name: str) -> None:
         axes = charts.panels(figure, len(drawn))
         for axis, (title, table) in zip(axes, drawn.items(), strict=True):
             charts.bars(axis, table, title)
-            axis.set_ylim(rows - 0.5, -0.5)  # so that all bars are as thick
         charts.legend(figure, axes, columns=2)
 
     welfare = results.welfare[results.welfare["scenario"] == name]

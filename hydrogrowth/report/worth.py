@@ -24,10 +24,10 @@ def add_worth(page: Page, results: ResultTables) -> None:
     if not cards:
         gdp = charts.money(economy["market_gdp", ""], data.money_unit, data.currency_name)
         cards = [(f"GDP in {data.base_year}", *gdp, "at market prices")]
-    page.headlines(cards, " ".join(_how_sure(results, economy, has_holdings=len(held) > 0)))
+    page.headlines(cards, " ".join(_how_sure(results, economy, held)))
     caveats = results.caveats
     page.notes([*caveats["run"], *study.notes, *study.structure.sets.caveats])
-    page.notes([*caveats.get("expectations", []), *caveats["values"]])
+    page.notes(caveats.get("expectations", []))
 
 
 def _total(results: ResultTables, role: str, rows: pd.DataFrame, economy: pd.Series) -> Card:
@@ -66,6 +66,7 @@ def _average(results: ResultTables, role: str, rows: pd.DataFrame) -> Iterator[C
     scale, word = charts.money_scale(mean := weights @ counted[measure])
     per_unit = f"{word} {results.study.file.data.currency_name} per {unit}".strip()
     lines = [per_unit + (" a year" if results.study.is_static else ", for ever")]
+    lines += ["if always delivered"] * (role == "water" and results.study.file.has_risk)
     if len(results.ranges):
         ends = counted[["resource", "account"]].merge(results.ranges)[["price_low", "price_high"]]
         lines += _range(weights.to_numpy() @ ends / scale)
@@ -84,8 +85,8 @@ def _range(ends: pd.Series) -> list[str]:
     return [f"Range: {number(low, 3) or 'not known'} to {upper}"]
 
 
-def _how_sure(results: ResultTables, economy: pd.Series, has_holdings: bool) -> Iterator[str]:
-    study = results.study
+def _how_sure(results: ResultTables, economy: pd.Series, held: pd.DataFrame) -> Iterator[str]:
+    study, has_holdings = results.study, len(held) > 0
     if not has_holdings:
         yield "No account of this study earns a rent from water or land, so neither is valued."
     elif study.is_static:
@@ -99,7 +100,9 @@ def _how_sure(results: ResultTables, economy: pd.Series, has_holdings: bool) -> 
     if not study.file.has_risk:
         rate += f" and {results.long_run.interest_rate:.2%} in the long run"
     if has_holdings:
-        yield "Prices and values are present values of future rents."
+        is_taxed = "income_tax_rate" in held and held["income_tax_rate"].any()
+        tax = ", after income tax" * bool(is_taxed)
+        yield f"Prices and values are present values of future rents{tax}."
     yield (
         f"The {'safe ' * study.file.has_risk}interest rate is {rate}, and the economy comes to "
         f"grow by {results.long_run.trend:.2%} a year."

@@ -27,6 +27,7 @@ def drawn_texts(figure):
 
 
 def faults(figure):
+    figure.svg()  # which fixes the layout that the page shows
     texts, page = drawn_texts(figure), figure.bbox.padded(1)
     for text, box in texts:
         if "…" in text or not (page.contains(*box.min) and page.contains(*box.max)):

@@ -8,6 +8,7 @@ import pytest
 
 from hydrogrowth import load_study
 from hydrogrowth.report import charts, fitting
+from hydrogrowth.report.inputoutput_figures import ribbons
 from hydrogrowth.report.names import named, named_corner, showing
 from hydrogrowth.report.page import Page
 from hydrogrowth.report.run import run_report
@@ -126,7 +127,7 @@ def test_labels_of_any_length_fit(seed):
     rows, columns = [text() for _ in range(7)], [text() for _ in range(4)]
     table = pd.DataFrame(size * random.normal(size=(7, 4)), rows, columns)
     with page.figure("") as figure:
-        figure.suptitle(text(), x=0.005, ha="left")
+        charts.heading(figure, text())
         axes = charts.panels(figure, 2 + seed // 2, sharey=seed > 0)
         for axis in axes:
             charts.bars(axis, table, text())
@@ -134,6 +135,14 @@ def test_labels_of_any_length_fit(seed):
     assert [*faults(figure)] == []
     shown = [label.get_text() for label in axes[0].get_yticklabels()]
     assert ["".join(each.split()) for each in shown] == [each.replace(" ", "") for each in rows]
+
+
+def test_long_names_of_regions_fit_beside_their_flows():
+    names = [NAME.format(number) for number in range(9)]
+    flows = pd.DataFrame(np.outer(10.0 ** np.arange(9), np.arange(1, 10)), names, names)
+    with Page("").figure("") as figure:
+        ribbons(figure.subplots(), flows, "million BRL")
+    assert [*faults(figure)] == []
 
 
 def test_the_check_of_labels_can_fail():
