@@ -92,6 +92,13 @@ def _definitions(results: ResultTables) -> str:
     return text + net * bool(file.aquifers)
 
 
+def regions_joined(results: ResultTables, held: pd.DataFrame) -> pd.DataFrame:
+    """With the regions' parts of a resource under its one name, if their users tell them apart."""
+    joined = held.assign(resource=held["resource"].map(results.study.tables.whole))
+    keys = ["scenario", "year", "resource", "account"]
+    return held if joined.duplicated(keys).any() else joined
+
+
 def _labels(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     """The columns that tell these holdings apart, and their unit if they share one."""
     units = rows.loc[rows["quantity"].notna(), "unit"].unique()
@@ -109,7 +116,7 @@ def _table(page: Page, results: ResultTables, role: str, rows: pd.DataFrame) -> 
         rows = rows.merge(results.ranges[[*keys, "price_low", "price_high"]], how="left", on=keys)
     rows = rows.sort_values("value", ascending=False, kind="stable")
     rows = rows.sort_values("quantity", key=pd.isna, kind="stable")
-    labels, unit = _labels(rows)
+    labels, unit = _labels(regions_joined(results, rows))
     names = {"price": f"Price, {currency} per {unit}", "price_low": "Low", "price_high": "High"}
     names |= {"rent": f"Rent, {currency} per {unit} a year", "sam_rent": "Rent in the SAM"}
     names |= {"quantity": f"Quantity, {unit}".removesuffix(", unit"), "value": f"Value, {money}"}
@@ -137,7 +144,7 @@ def _rents_by_scenario(page: Page, results: ResultTables, role: str) -> None:
     keys = ["resource", "account"]
     rents = held.pivot(index=keys, columns="scenario", values="rent")[results.study.scenarios]
     rows = held[held["scenario"] == "baseline"].reset_index(drop=True)
-    labels, unit = _labels(rows)
+    labels, unit = _labels(regions_joined(results, rows))
     rents = rents.loc[pd.MultiIndex.from_frame(rows[keys])].reset_index(drop=True)
     page.table(
         pd.concat([labels, rents], axis=1),
@@ -148,6 +155,7 @@ def _rents_by_scenario(page: Page, results: ResultTables, role: str) -> None:
 
 def _paths(page: Page, results: ResultTables, held: pd.DataFrame) -> None:
     """Rents and prices through time, by holding and then by region."""
+    held = regions_joined(results, held)
     for column, table in (("account", held), ("region", regional_resource_table(held))):
         groups = table.dropna(subset="rent").groupby(["resource", "unit"], sort=False)
         for (resource, unit), rows in list(groups)[:_MOST_FIGURES]:
@@ -156,7 +164,7 @@ def _paths(page: Page, results: ResultTables, held: pd.DataFrame) -> None:
             caption = f"The shadow rent and shadow price of {name}"
             if column == "region":
                 caption = f"Averages by region for {name}, weighted by quantity"
-                if len(values) < 2:
+                if not 1 < len(values) < held["account"].nunique():  # nothing to average
                     continue
             if len(values) > MOST_LINES:
                 caption += f", for the {MOST_LINES} most valuable of {len(values)}"

@@ -5,7 +5,7 @@ import pandas as pd
 
 from hydrogrowth.report import charts
 from hydrogrowth.report.charts import wide
-from hydrogrowth.report.holdings import of_role, water_first
+from hydrogrowth.report.holdings import of_role, regions_joined, water_first
 from hydrogrowth.report.overview import MOST_DRAWN
 from hydrogrowth.report.page import Page
 from hydrogrowth.report.units import VARIABLES
@@ -33,7 +33,7 @@ def add_scenarios(page: Page, results: ResultTables) -> None:
 def _against_baseline(page: Page, results: ResultTables, name: str) -> None:
     base = results.reference(name)
     held, economy = results.at(results.drawn_years(name), [base, name])
-    held = held.assign(holding=held["resource"] + " of " + held["account"])
+    held = held.assign(holding=regions_joined(results, held)["resource"] + " of " + held["account"])
     held = held[~held["holding"].isin(held.loc[held["rent"].isna(), "holding"])]
 
     def change(measure: str) -> pd.DataFrame:

@@ -41,7 +41,9 @@ def test_the_sections_the_names_and_the_comments_are_kept(regionalise):
         assert getattr(regions.file, section) == getattr(nation.file, section)
     assert regions.tables.names["a_farming_north"] == "Irrigated farming, north"
     assert "# ASSUMED" in Path("two/study.toml").read_text()
-    assert (pick(regions.run().resources, "price", resource="water_south") > 0).all()
+    results = regions.run()
+    assert (pick(results.resources, "price", resource="water_south") > 0).all()
+    assert len(results.figure("price of water").axes[1].lines) == 2  # one for each region
 
 
 def test_regional_quantities_and_rents_give_each_region_its_own_rent(regionalise):
