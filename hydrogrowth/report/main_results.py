@@ -43,7 +43,10 @@ def main_results(results: ResultTables) -> Iterator[Part]:
         if study.file.has_risk:
             yield f"Rents and prices are accurate to {error:.0e} or better."
     if len(welfare := results.welfare):
-        above_noise = welfare["share_of_consumption"].abs() > study.file.solver.tolerance / 10
+        noise = study.file.solver.tolerance / 10
+        if "welfare_error" in results.accuracy:  # which is stated, and far below a loose tolerance
+            noise = min(noise, 1e-9)
+        above_noise = welfare["share_of_consumption"].abs() > noise
         gain = welfare["equivalent_variation"] * above_noise
         table = gain.groupby(welfare["scenario"], sort=False).agg(
             lambda each: each.sum(skipna=False)

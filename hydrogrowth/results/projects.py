@@ -12,6 +12,7 @@ from growth.arrays import COMPLEX_STEP, segment_sum
 from growth.capacity import marginal_gains
 from growth.economy.trend import log_levels
 from growth.risk_appraisal import worth_of_odds
+from growth.trajectory import TOLERANCE
 from hydrogrowth.results.comparison import changes_odds, compare, solve_near
 from hydrogrowth.results.welfare import dynasty_welfare, whose_spending
 from sam.errors import some
@@ -92,7 +93,10 @@ class Appraisal:
         self.usual, self.building, self.upkeep, self.inflow = scale * np.array(usual)
         assets = baseline.at(0).assets
         spent = assets[f"{whose_spending(assets)}consumption"].sum()
-        self.noise = solution.tolerance * 1e-3 * scale * spent
+        tolerance = solution.tolerance
+        if getattr(solution, "coarser", None):  # a loose one coarsens the grid, but welfare barely
+            tolerance = min(tolerance, TOLERANCE)
+        self.noise = tolerance * 1e-3 * scale * spent
 
     def _solve(self, near: Solution, **factors: float) -> Solution | None:
         try:

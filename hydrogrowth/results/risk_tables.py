@@ -11,7 +11,7 @@ from growth.average import average_economy
 from growth.economy.risk import delivery, expectation, long_run_shares, switching
 from growth.risk import RiskSolution
 from growth.solvers.risk.histories import Lookup
-from growth.trajectory import steady_equivalent
+from growth.trajectory import TOLERANCE, steady_equivalent
 from hydrogrowth.results import trades
 from hydrogrowth.results.rights import class_labels, per_unit, rights_rows
 from hydrogrowth.results.storage import AQUIFER, DIGITS, RESERVOIR
@@ -126,8 +126,8 @@ def risk_cost(expectations: Expectations) -> pd.DataFrame:
         return pd.DataFrame(columns=columns, dtype=float)
     model, shares = average
     # A grid's error is that of rents near a limit. Utility is far more accurate.
-    error = 0.0 if solution.coarser else solution.error
-    sure = growth.solve(model, tolerance=max(solution.tolerance, error))
+    error = TOLERANCE if solution.coarser else max(solution.tolerance, solution.error)
+    sure = growth.solve(model, tolerance=error)
     utility = shares @ solution.states(0, [0.0])[0].assets["utility"][:, 0, 0]
     risky = steady_equivalent(model.growth, utility)
     gains = dynasty_welfare(sure.at(0).assets, sure.lifetime_consumption, risky, expectations.scale)
