@@ -13,21 +13,19 @@ from pathlib import Path
 import tomli_w
 
 import sam
-from benchmarks.timing import ROOT, checkout, command
+from benchmarks.timing import RELEASE, ROOT, checkout, command
 
-RELEASE = "0d80c92"
 KENYA = ROOT.parent / "shared/public/sam-kenya-2019/002_IFPRI_SAM_KEN_2019_SAM.csv"
 VALLEY, STUDIES = "{old}/tests/cases/valley", "{old}/experiments/studies"
 KEYS = ("elasticities.value_added", "growth.discount_rate")
-# The arguments, and the least ratio that is aimed at from cold and with the cache.
+# The arguments, and the runs: a cold one, and perhaps one with the cache.
 JOBS = {
-    "brazil2005": (f"run {STUDIES}/brazil2005", 4, 2),
-    "valley": (f"run {VALLEY}", 4, 2),
-    "derivatives": (f"derivatives {VALLEY} --wrt {' '.join(KEYS)}", 4, None),
-    "sweep": (f"sweep {VALLEY} --draws 64 --vary {KEYS[0]}=0.5:1.5 {KEYS[1]}=0.05:0.07", 5, None),
-    "kenya": ("run {old}/kenya", 3, None),
-    "brazil2015": (f"run {STUDIES}/brazil2015", 3, None),
-    "basins2015": (f"run {STUDIES}/basins2015", 3, None),
+    "brazil2005": (f"run {STUDIES}/brazil2005", 2),
+    "valley": (f"run {VALLEY}", 2),
+    "derivatives": (f"derivatives {VALLEY} --wrt {' '.join(KEYS)}", 1),
+    "kenya": ("run {old}/kenya", 1),
+    "brazil2015": (f"run {STUDIES}/brazil2015", 1),
+    "basins2015": (f"run {STUDIES}/basins2015", 1),
 }
 
 
@@ -66,7 +64,7 @@ def main() -> None:
     parser.add_argument("--turns", type=int, default=1)
     parser.add_argument("--kenya", type=Path, default=KENYA, help="IFPRI's 2019 SAM for Kenya.")
     options = parser.parse_args()
-    print(f"{'Job':20}{'Then, s':>12}{'Now, s':>8}{'Ratio':>7}{'Target':>8}{'GB then, now':>14}")
+    print(f"{'Job':20}{'Then, s':>12}{'Now, s':>8}{'Ratio':>7}{'GB then, now':>14}")
     with checkout(options.against) as old:
         for code in (old, ROOT):  # as an installed package is
             for package in ("sam", "growth", "calibration", "hydrogrowth", "experiments"):
@@ -77,20 +75,20 @@ def main() -> None:
                 continue
             if name == "kenya":
                 write_kenya(options.kenya, old / "kenya")
-            words, *targets = JOBS[name]
-            arguments, targets = words.format(old=old).split(), list(filter(None, targets))
+            words, runs = JOBS[name]
+            arguments = words.format(old=old).split()
             turns = [
-                [measure(arguments, code, len(targets)) for code in (old, ROOT)]
+                [measure(arguments, code, runs) for code in (old, ROOT)]
                 for _ in range(options.turns)
             ]
-            for run, target in enumerate(targets):
+            for run in range(runs):
                 then, now = ([turn[side][run] for turn in turns] for side in (0, 1))
                 ratio = statistics.median(a[0] / b[0] for a, b in zip(then, now, strict=True))
                 seconds = [statistics.median(each[0] for each in side) for side in (then, now)]
                 label = f"{name}, {'cached' if run else 'cold'}"
                 print(
                     f"{label:20}{seconds[0]:12.1f}{seconds[1]:8.1f}"
-                    f"{ratio:7.1f}{target:8}{then[0][1]:8.2f},{now[0][1]:5.2f}",
+                    f"{ratio:7.1f}{then[0][1]:8.2f},{now[0][1]:5.2f}",
                     flush=True,
                 )
 

@@ -11,7 +11,6 @@ os.environ["HYDROGROWTH_CACHE"] = "off"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for every method: the matrices are small
 
 import sys
-import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
@@ -150,15 +149,10 @@ def many_paths() -> None:
 
 
 def sweep_rate() -> float:
-    """Draws a second, saved to disk, from the moment that the first are done."""
-    marks: list[tuple[float, int]] = []
-    study.sweep(
-        {key: f"{low}:{high}" for key, (low, high) in zip(KEYS, RANGES, strict=True)},
-        16 * DRAWS,
-        progress=lambda done, _: marks.append((time.perf_counter(), done)),
-    )
-    seconds, done = np.subtract(marks[-1], marks[os.cpu_count() or 1])
-    return done / seconds
+    """Draws a second of a whole sweep that is saved to disk, after one that loads the code."""
+    vary = {key: f"{low}:{high}" for key, (low, high) in zip(KEYS, RANGES, strict=True)}
+    study.sweep(vary, DRAWS, device="cpu")
+    return 64 * DRAWS / once(lambda: study.sweep(vary, 64 * DRAWS, device="cpu"))[1]
 
 
 def gradient() -> None:

@@ -19,13 +19,12 @@ import jax
 import numpy as np
 import pandas as pd
 
-from benchmarks.timing import ROOT, checkout, command
+from benchmarks.timing import RELEASE, ROOT, checkout, command
 from growth.solvers.batch.sharing import Batch
 from hydrogrowth import load_study
 from hydrogrowth.analysis.solved import SolvedStudy
 from hydrogrowth.analysis.sweeps.batches import Solver
 
-RELEASE = "6c34848"
 KEYS = (
     *("elasticities.value_added", "growth.inverse_eis"),
     *("growth.discount_rate", "growth.capital_output_ratio"),

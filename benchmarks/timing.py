@@ -14,6 +14,7 @@ from typing import Any
 import psutil
 
 ROOT = Path(__file__).parent.parent
+RELEASE = "6c34848"  # the commit that whole commands are set against, unless another is named
 
 
 def once(call: Callable[[], Any]) -> tuple[Any, float]:
@@ -61,10 +62,9 @@ def command(arguments: list[str], cache: str, code: Path = ROOT) -> tuple[float,
 
     The memory is that of all its processes together.
     """
-    module = "hydrogrowth.cli.app" if (code / "hydrogrowth").is_dir() else "experiments.cli"
     started = time.perf_counter()
     process = subprocess.Popen(
-        [sys.executable, "-P", "-c", f"from {module} import main; main()", *arguments],
+        [sys.executable, "-P", "-c", "from hydrogrowth.cli.app import main; main()", *arguments],
         env=os.environ | {"HYDROGROWTH_CACHE": cache, "PYTHONPATH": str(code)},
         stdout=subprocess.DEVNULL,
     )
