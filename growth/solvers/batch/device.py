@@ -46,11 +46,12 @@ class Device:
         A template is compiled once, for the `size` that it is first given.
         """
         if id(template) not in self._compiled:
-            run = jax.jit(partial(program, problem, template, guess))
-            self._compiled[id(template)] = template, run, -(-size // MEMBERS) * MEMBERS
+            compiled = jax.jit(partial(program, problem, template, guess))
+            self._compiled[id(template)] = template, compiled, -(-size // MEMBERS) * MEMBERS
         _, run, size = self._compiled[id(template)]
         for first in range(0, len(position), size):
             some = np.arange(first, min(first + size, len(position)))
             filled = np.resize(some, size)
             found = run(*jax.device_put((parameters[filled], position[filled]), self._device))
-            yield some, *jax.tree.map(itemgetter(slice(len(some))), jax.device_get(found))
+            passed, results = jax.tree.map(itemgetter(slice(len(some))), jax.device_get(found))
+            yield some, passed, results
