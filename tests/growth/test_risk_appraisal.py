@@ -150,7 +150,8 @@ def test_a_surprise_is_refused_with_separate_households():
 
 
 def test_a_household_that_cannot_subsist_is_named():
-    study = separate({"ruin": [WATER | {"change": -0.95}]}, regimes(), elasticities__frisch=-30.0)
+    poor = {"elasticities__frisch": -30.0, "growth__productivity_growth": 0.0}
+    study = separate({"ruin": [WATER | {"change": -0.95}]}, regimes(), **poor)
     with pytest.raises(SolveError, match=r"the wealth of .* does not cover"):
         study.run()
 
