@@ -146,10 +146,12 @@ def sweep(
         )
         step("Working out the statistics")
         result.write(out, workbook=workbook)
+    from hydrogrowth.report.names import showing
     from hydrogrowth.report.summary import calibrated_ranges, draws_solved, widest_spreads
 
     title, table = widest_spreads(result.summary)
-    show(table, title)
+    with showing(loaded.tables.names, loaded.tables.role):
+        show(table, title)
     for note in result.caveats:
         console().print(f"Note: {note}")
     for text in [*calibrated_ranges(result), draws_solved(result)]:

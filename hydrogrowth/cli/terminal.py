@@ -65,6 +65,7 @@ def show(table: Any, title: str, most: int = 24) -> None:
     from hydrogrowth.report.page import number
 
     shown = Table(title=title, box=box.SIMPLE_HEAD, title_justify="left", pad_edge=False)
+    shown.min_width = min(len(title), 60)  # or a narrow table would fold its title
     for name, kind in table.dtypes.items():
         shown.add_column(
             str(name), justify="right" if kind.kind in "fi" else "left", overflow="fold"
