@@ -50,7 +50,7 @@ JOBS = {
     "households": Job(f"{VALLEY}-households", TWO, 256, 5),
     "charge": Job(f"{BRAZIL}-policy", {"scenarios.charge_high.rate": "0.02:0.04"}, 128, 3),
 }
-LARGE = {"narrow": Job(BRAZIL, NARROW, 262_144), "wide": Job(BRAZIL, WIDE, 65_536)}
+LARGE = {"narrow": Job(BRAZIL, NARROW, 100_000), "wide": Job(BRAZIL, WIDE, 16_384)}
 
 
 class Timed(NamedTuple):

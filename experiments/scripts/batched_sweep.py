@@ -12,7 +12,7 @@ VARY = {
 }
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--device", help="cpu, gpu or gpu:N. By default, the sweep chooses.")
+parser.add_argument("--device", help="cpu, which is the default, gpu or gpu:N.")
 parser.add_argument("--draws", type=int, default=1024)
 parser.add_argument("--out", help="A folder for the report. A sweep that is stopped resumes there.")
 options = parser.parse_args()

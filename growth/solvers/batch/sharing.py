@@ -29,7 +29,7 @@ _MARGINS = 30, 300  # of the first template's error and of later ones, below the
 _NODES_AT_ONCE = 6144  # over all draws; more would fall out of the processor's cache
 _ENTRIES_AT_ONCE = 20_000_000  # of dense Jacobians
 _WORTH_COMPILING = 1 / 32  # the share of a batch that a region must have, for a device
-_ON_A_DEVICE = 64  # times as many of both
+_ON_A_DEVICE = 18  # times as many of both; at 64, an H200 took 90 times as long for each draw
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ import numpy as np
 
 from hydrogrowth.analysis.sweeps.batches import Solver
 
-WORTH_A_GPU = 50_000  # draws; fewer are done before it has compiled
 _FIRST = 256  # draws, and up to four times as many in a large sweep
 _ON_A_CORE, _GPU_OVER_CORE = 1024, 16  # the most draws of a batch
 _FOR_A_CLUSTER = 16  # the fewest batches

@@ -61,12 +61,11 @@ def sweep(
         single_valued(study, list(vary))
     distributions = {key: designs.parse_distribution(key, given) for key, given in vary.items()}
     values = designs.draw(distributions, design, draws, seed)
-    if device is None and len(values) < cutting.WORTH_A_GPU:
-        device = "cpu"
+    device = device or "cpu"  # a GPU is slower than the cores where many draws have kinks
     if scheduler is None:
         on_gpu = find_devices(device) != [None]
     else:  # the workers have their own devices, and take a batch of any size
-        on_gpu = not (device or "cpu").casefold().startswith("cpu")
+        on_gpu = not device.casefold().startswith("cpu")
     record = study_record(study)
     plan = {
         "input files": [each["sha256"] for each in record["inputs"]],

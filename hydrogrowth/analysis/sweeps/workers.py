@@ -56,6 +56,7 @@ def processes(solver: Solver, count: int) -> Iterator[Processes | None]:
     from loky import ProcessPoolExecutor  # unlike Python's own, it does not run a script again
 
     quiet = {"JAX_PLATFORMS": "cpu", "OPENBLAS_NUM_THREADS": "1"}
+    quiet["LOKY_MAX_MEMORY_LEAK_SIZE"] = "4e9"  # bytes; loky would take a batch's arrays for a leak
     executor = ProcessPoolExecutor(count, timeout=_IDLE, env=quiet)
     try:
         task = solver.task.portable()
