@@ -48,7 +48,7 @@ class Task:
     study: LinkedStudy
     keys: tuple[str, ...]
     variables: tuple[str, ...]  # kept beside the usual ones
-    device: str | None
+    device: str
     draws: int  # of the whole sweep
     quantiles: np.ndarray  # of each key's values, at `QUANTILES`
     regions: Regions = field(default_factory=dict)  # what the first batch has found
@@ -162,12 +162,12 @@ class Solver:
         return [refusal(row) for row in values]
 
 
-def find_devices(name: str | None) -> list[Any]:
-    """The devices that `gpu` or `gpu:N` stands for, or by default those that JAX has, if any.
+def find_devices(name: str) -> list[Any]:
+    """The devices that `cpu`, `gpu` or `gpu:N` stands for.
 
     A processor is None, since NumPy solves a batch there without compiling.
     """
-    kind, _, number = (name or "").casefold().partition(":")
+    kind, _, number = name.casefold().partition(":")
     try:
         devices = jax.devices({"cuda": "gpu"}.get(kind, kind) or None)
         devices = [devices[int(number)]] if number else devices

@@ -21,7 +21,9 @@ CHARGE = {"kind": "charge", "rate": 0.08, "start": 2025}
 def drawn(study, ranges, draws, variables=()):
     unit = qmc.Sobol(len(ranges), rng=1).random(draws)
     values = qmc.scale(unit, *np.transpose([*ranges.values()]))
-    task = Task("", study, tuple(ranges), variables, None, draws, np.quantile(values, QUANTILES, 0))
+    task = Task(
+        "", study, tuple(ranges), variables, "cpu", draws, np.quantile(values, QUANTILES, 0)
+    )
     return Solver(task), values
 
 
