@@ -5,7 +5,6 @@ empty cache, and a cached one follows it.
 """
 
 import argparse
-import compileall
 import statistics
 import tempfile
 from pathlib import Path
@@ -66,9 +65,6 @@ def main() -> None:
     options = parser.parse_args()
     print(f"{'Job':20}{'Then, s':>12}{'Now, s':>8}{'Ratio':>7}{'GB then, now':>14}")
     with checkout(options.against) as old:
-        for code in (old, ROOT):  # as an installed package is
-            for package in ("sam", "growth", "calibration", "hydrogrowth", "experiments"):
-                compileall.compile_dir(code / package, quiet=2)
         for name in options.jobs or JOBS:
             if name == "kenya" and not options.kenya.exists():
                 print(f"kenya is left out, since there is no {options.kenya}")

@@ -6,7 +6,6 @@ sweeps on the GPU are set against the same on this machine's cores. `--memory` g
 """
 
 import argparse
-import compileall
 import os
 import statistics
 import tempfile
@@ -107,9 +106,6 @@ def against(commit: str, names: list[str], turns: int) -> None:
         f"{'GB then, now':>14}{'Gap':>8}{'Outside batches':>17}"
     )
     with checkout(commit) as old:
-        for code in (old, ROOT):  # as an installed package is
-            for package in ("sam", "growth", "calibration", "hydrogrowth", "experiments"):
-                compileall.compile_dir(code / package, quiet=2)
         for name in names:
             job = JOBS[name]
             runs = [[timed(job, code) for code in (old, ROOT)] for _ in range(turns)]

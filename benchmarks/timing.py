@@ -1,5 +1,6 @@
 """Timing a compiled call, and a whole command in a fresh process."""
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -48,12 +49,18 @@ def in_turn_ms(*calls: Callable[[], Any], seconds: float = 6.0) -> list[float]:
 
 @contextmanager
 def checkout(commit: str) -> Iterator[Path]:
-    """The project as it was at a commit, in a temporary folder."""
+    """The project as it was at a commit, in a temporary folder.
+
+    Both it and today's code are compiled to bytecode, as an installed package is.
+    """
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(
             ["git", "archive", commit], cwd=ROOT, capture_output=True, check=True
         )
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        for code in (Path(folder), ROOT):
+            for package in ("sam", "growth", "calibration", "hydrogrowth", "experiments"):
+                compileall.compile_dir(code / package, quiet=2)
         yield Path(folder)
 
 
