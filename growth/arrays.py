@@ -1,11 +1,14 @@
 """Array helpers that keep index work out of the equations."""
 
 from collections.abc import Callable, Mapping
+from functools import partial, reduce
+from operator import add
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, ArrayLike, Float
 from numpy.typing import NDArray
 
@@ -17,6 +20,9 @@ Numbers = Any  # a NumPy or a JAX array
 
 COMPLEX_STEP = 1e-100  # so small that its square is lost, which makes derivatives exact
 UNROUNDED = 1e-100  # keeps the derivative of `smooth_max` finite right on its corner
+# Above this, `exp` and `log` lose one digit against `expm1` and `log1p`, which XLA does slowly.
+# No other number is quite this one, so that a sweep can find the series and do without them.
+SERIES_BELOW = 0.1 + 2**-40
 _DENSE_CELLS = 2_000_000
 
 
@@ -100,9 +106,23 @@ def at_most(value: ArrayLike, ceiling: ArrayLike) -> Array:
     return xp.where(xp.greater(value, ceiling), ceiling, value)
 
 
+@jax.custom_jvp
 def smooth_max(value: Array, smoothing: ArrayLike) -> Array:
     """`max(value, 0)`, rounded off so that `positive(v) * positive(-v)` equals `smoothing`."""
-    return 0.5 * (value + jnp.sqrt(value**2 + 4 * smoothing + UNROUNDED))
+    return 0.5 * (value + _size(value, smoothing))
+
+
+def _size(value: Array, smoothing: ArrayLike) -> Array:
+    return jnp.sqrt(value**2 + 4 * smoothing + UNROUNDED)
+
+
+@partial(smooth_max.defjvp, symbolic_zeros=True)
+def _smooth_max_jvp(primals: tuple[Any, Any], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
+    # One slope serves the derivatives in all the unknowns, where JAX would take four steps on each.
+    size = _size(*primals)
+    slopes = 0.5 + 0.5 * (primals[0] / size), 1 / size
+    parts = [a * b for a, b in zip(slopes, tangents, strict=True) if type(b) is not SymbolicZero]
+    return 0.5 * (primals[0] + size), reduce(add, parts)
 
 
 def split(vector: Any, sizes: Mapping[str, int]) -> dict[str, Any]:

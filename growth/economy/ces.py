@@ -8,10 +8,8 @@ import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
-from growth.arrays import xp
+from growth.arrays import SERIES_BELOW, xp
 
-# Above this, `exp` and `log` lose one digit against `expm1` and `log1p`, which are far slower.
-_SERIES_BELOW = 0.1
 _EXPM1_SERIES = [1 / math.factorial(n + 1) for n in range(11)]
 _LOG1P_SERIES = [(-1) ** n / (n + 1) for n in range(17)]
 
@@ -44,14 +42,14 @@ def log_demand(
 
 def expm1_over(x: Array) -> Array:
     """`expm1(x) / x`, with the right derivatives at zero."""
-    small = xp.abs(x) < _SERIES_BELOW
+    small = xp.abs(x) < SERIES_BELOW
     safe = xp.where(small, 1.0, x)
     return xp.where(small, _series(_EXPM1_SERIES, small * x), (xp.exp(safe) - 1) / safe)
 
 
 def log1p_over(x: Array) -> Array:
     """`log1p(x) / x`, with the right derivatives at zero."""
-    small = xp.abs(x) < _SERIES_BELOW
+    small = xp.abs(x) < SERIES_BELOW
     safe = xp.where(small, 1.0, x)
     return xp.where(small, _series(_LOG1P_SERIES, small * x), xp.log(1 + safe) / safe)
 

@@ -4,7 +4,8 @@ In NumPy each step is one call on all the draws and nodes. In JAX the steps are 
 small loop reads, so that a device compiles the loop and not the economy.
 """
 
-from functools import cached_property
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
 from operator import itemgetter
 from typing import Any
 
@@ -14,15 +15,11 @@ import numpy as np
 
 from growth.arrays import Numbers, is_jax
 from growth.numerics.tape.scalars import Scalars, Steps
+from growth.numerics.tape.simplify import LEAVES, NAMES, Simplified, simplified
 
 _AT_ONCE = 10_000  # draws times nodes; more would fall out of the processor's cache
 _ROWS = 32  # steps that a device takes together
-_NAMES = {
-    **{"sub": "subtract", "mul": "multiply", "div": "divide", "neg": "negative", "pow": "power"},
-    **{"and": "logical_and", "or": "logical_or", "not": "logical_not", "is_finite": "isfinite"},
-    **{"max": "maximum", "min": "minimum", "eq": "equal", "ne": "not_equal", "lt": "less"},
-    **{"le": "less_equal", "gt": "greater", "ge": "greater_equal"},
-}  # in NumPy and in JAX, where they are not the tape's
+_MOST_HELD = 32
 
 
 class Batched:
@@ -32,14 +29,54 @@ class Batched:
     is the same along one of them may have a length of 1 there. Results are floats.
     """
 
-    def __init__(self, steps: Steps, results: Any) -> None:
+    def __init__(self, steps: Steps, results: Any, held: Mapping[int, Any] | None = None) -> None:
         leaves, self._structure = jax.tree.flatten(results)
         self.shapes = [Scalars.of(leaf).value.shape for leaf in leaves]
-        self._outputs: list[int] = steps.steps_of(Scalars.joined([[], *leaves])).tolist()
-        self._steps = _depth_first(steps.steps, self._outputs)
-        self._inputs = {p: s[1:] for p, s in self._steps.items() if s[0] == "input"}
-        self._constants = {p: s[1] for p, s in self._steps.items() if s[0] == "constant"}
-        self._work = [p for p in self._steps if p not in self._inputs and p not in self._constants]
+        self._source, self._results, self._held = steps, results, held or {}
+        self._wanted = steps.steps_of(Scalars.joined([[], *leaves])).tolist()
+        self._holding = lru_cache(_MOST_HELD)(self._hold)
+
+    def holding(self, branch: np.ndarray | None) -> "Batched":
+        """With each corner held on one side, 1 or -1, even where its argument has the other sign.
+
+        `branch` is by draw, node and corner, and must be passed as an argument too. Without it,
+        nothing is held.
+        """
+        if branch is None:
+            return self
+        is_fixed = (branch == branch[0, 0]).all((0, 1))
+        return self._holding(tuple(np.where(is_fixed, branch[0, 0], None).tolist()))
+
+    def _hold(self, sides: tuple[float | None, ...]) -> "Batched":
+        held = {
+            step: ("input", "branch", place) if side is None else side
+            for (step, place), side in zip(self._source.corners.items(), sides, strict=False)
+        }
+        return Batched(self._source, self._results, held)
+
+    @cached_property
+    def _simplified(self) -> Simplified:
+        return simplified(self._source.steps, self._wanted, self._held)
+
+    @property
+    def _steps(self) -> dict[int, tuple]:
+        return self._simplified.steps
+
+    @property
+    def _outputs(self) -> list[int]:
+        return self._simplified.outputs
+
+    @cached_property
+    def _inputs(self) -> dict[int, tuple]:
+        return {p: s[1:] for p, s in self._steps.items() if s[0] == "input"}
+
+    @cached_property
+    def _constants(self) -> dict[int, float]:
+        return {p: s[1] for p, s in self._steps.items() if s[0] == "constant"}
+
+    @cached_property
+    def _work(self) -> list[int]:
+        return [p for p, s in self._steps.items() if s[0] not in LEAVES]
 
     def __len__(self) -> int:
         return len(self._work)
@@ -79,7 +116,10 @@ class Batched:
             operation, *operands = self._steps[place]
             first, *rest = (slots[each] for each in operands)
             pick = itemgetter(first, *rest) if rest else itemgetter(slice(first, first + 1))
-            plan.append((slots[place], getattr(np, _NAMES.get(operation, operation)), pick))
+            function = (
+                _where if operation == "where" else getattr(np, NAMES.get(operation, operation))
+            )
+            plan.append((slots[place], function, pick))
         memory: list[Any] = [None] * (max(slots.values(), default=0) + 1)
         for place, value in self._constants.items():
             memory[slots[place]] = np.array(value)
@@ -142,7 +182,7 @@ class Batched:
             given = operands(memory, read, constant)
             found = jnp.zeros_like(given[0])
             for number, (operation, count) in enumerate(counts.items()):
-                each = getattr(jnp, _NAMES.get(operation, operation))(*given[:count])
+                each = getattr(jnp, NAMES.get(operation, operation))(*given[:count])
                 found = jnp.where(code[:, None] == number, each, found)
             return memory.at[written].set(found, unique_indices=True, mode="drop"), None
 
@@ -159,15 +199,8 @@ class Batched:
         return operands(memory, read, constant).reshape(-1, nodes, draws)
 
 
-def _depth_first(steps: list[tuple], outputs: list[int]) -> dict[int, tuple]:
-    """The steps that the outputs need, each as near to its readers as can be."""
-    found: dict[int, tuple] = {}
-    waiting = outputs[::-1]
-    while waiting:
-        step = steps[waiting[-1]]
-        operands = () if step[0] in ("input", "constant") else step[1:]
-        if missing := [each for each in operands if each not in found]:
-            waiting += missing
-        else:
-            found.setdefault(waiting.pop(), step)
-    return found
+def _where(condition: np.ndarray, yes: np.ndarray, no: np.ndarray) -> np.ndarray:
+    """Most conditions are the same in every draw, and counting is far quicker than choosing."""
+    if 0 < (count := np.count_nonzero(condition)) < condition.size:
+        return np.where(condition, yes, no)
+    return yes if count else no

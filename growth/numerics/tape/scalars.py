@@ -12,11 +12,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from growth.arrays import UNROUNDED, Index
+from growth.arrays import Index
 from growth.numerics.tape import results
 from growth.numerics.tape.recorder import Recorder
 from growth.numerics.tape.replay import OPERATIONS, Tape, TapeResult
 from growth.numerics.tape.rules import record
+from growth.numerics.tape.simplify import corner_of
 from growth.numerics.tracing import interpret
 
 KNOWN = -1
@@ -88,7 +89,7 @@ class Steps:
     def __init__(self) -> None:
         self.steps: list[tuple] = []
         self._written: dict[tuple, int] = {}
-        self._branches: dict[int, int] = {}  # the place in `branch`, by the argument's step
+        self.corners: dict[int, int] = {}  # the place in a `branch`, by the argument's step
 
     def input(self, name: str, example: Any) -> Scalars:
         value = np.asarray(example, float)
@@ -100,18 +101,18 @@ class Steps:
         tape, structure = function(*arguments)
         return structure.unflatten(self._replay(tape, arguments)(""))
 
-    def replay(self, tape: Tape, *arguments: Any, is_smooth: bool = False) -> Callable[[str], Any]:
+    def replay(self, tape: Tape, *arguments: Any) -> Callable[[str], Any]:
         """A function that gives each group of a tape's results, as a `Program` would at a node.
 
-        If `is_smooth`, each `smooth_max` stays on the branch that the input `branch` gives it, as
-        1 or -1, even where its argument has the other sign. `branches` lists those arguments.
+        The argument of each `smooth_max` that it meets joins the `corners`.
         """
-        outputs = self._replay(tape, arguments, is_smooth)
+        outputs = self._replay(tape, arguments, notes_corners=True)
         return cache(lambda group: results(tape, group, outputs(group)))
 
     @property
     def branches(self) -> Scalars:
-        return Scalars(np.zeros(len(self._branches)), np.array([*self._branches], int))
+        """The `corners`, whose signs are the sides that they are on."""
+        return Scalars(np.zeros(len(self.corners)), np.array([*self.corners], int))
 
     def steps_of(self, array: Scalars) -> Index:
         """The step of each entry, with constants written out."""
@@ -125,7 +126,7 @@ class Steps:
         return place
 
     def _replay(
-        self, tape: Tape, arguments: Any, is_smooth: bool = False
+        self, tape: Tape, arguments: Any, notes_corners: bool = False
     ) -> Callable[[str], list[Scalars]]:
         known = dict(enumerate(Scalars.of(a).reshape(-1) for a in jax.tree.leaves(arguments)))
 
@@ -139,14 +140,14 @@ class Steps:
                 operation, operands, _ = tape.steps[place]
                 if operation == "constant":
                     known[place] = Scalars.of(tape.constants[place]).reshape(-1)
-                elif operation == "sqrt" and is_smooth:
-                    known[place] = self._on_branch(known[operands[0]])
                 elif operation == "sum_taken":
                     known[place] = self._fold(
                         "add", known[operands[0]], tape.constants[operands[1]]
                     )
                 else:
                     known[place] = self._apply(operation, *(known[each] for each in operands))
+                if operation == "sqrt" and notes_corners:
+                    self._note_corners(known[place])
             return [known[step].reshape(shape) for step, shape in tape.outputs[group]]
 
         return outputs
@@ -199,42 +200,13 @@ class Steps:
         steps = np.stack([self.steps_of(each[left]) for each in operands], -1)
         if operation in _COMMUTATIVE:
             steps.sort(-1)
-        write = self._signed if operation in ("add", "sub", "mul", "div", "neg") else self._write
-        step[left] = [write((operation, *each)) for each in steps.tolist()]
+        step[left] = [self._write((operation, *each)) for each in steps.tolist()]
         return Scalars(value, step)
 
-    def _signed(self, step: tuple) -> int:
-        """Write arithmetic with the signs of its operands moved outside, where most cancel."""
-        operation, *operands = step
-        is_negated = [self.steps[each][0] == "neg" for each in operands]
-        if not any(is_negated):
-            return self._write(step)
-        plain = [
-            self.steps[a][1] if flag else a for a, flag in zip(operands, is_negated, strict=True)
-        ]
-        if operation == "neg":
-            return plain[0]
-        if operation in ("mul", "div"):
-            found, is_negative = self._write((operation, *plain)), is_negated[0] != is_negated[1]
-        else:
-            first, second = is_negated[0], is_negated[1] != (operation == "sub")
-            step = ("add", *plain) if first == second else ("sub", *plain[:: -1 if first else 1])
-            found, is_negative = self._write(step), first and second
-        return self._write(("neg", found)) if is_negative else found
-
-    def _on_branch(self, squared: Scalars) -> Scalars:
-        """Square roots. That of `smooth_max`, which is its argument's size, becomes linear."""
-        found, tiny = self._each("sqrt", squared), self._write(("constant", UNROUNDED))
-        for row, step in enumerate(squared.step.tolist()):
-            operation, *operands = self.steps[step] if step != KNOWN else ("constant",)
-            if operation == "add" and tiny in operands:
-                operation, argument, *_ = self.steps[operands[operands[0] == tiny]]
-                if operation == "square":
-                    place = self._branches.setdefault(argument, len(self._branches))
-                    sign = self._write(("input", "branch", place))
-                    size = self._write(("mul", sign, argument))
-                    found.step[row] = self._write(("add", size, tiny))  # never 0, to divide by
-        return found
+    def _note_corners(self, roots: Scalars) -> None:
+        for step in roots.step[roots.step != KNOWN].tolist():
+            if (argument := corner_of(self.steps, step)) is not None:
+                self.corners.setdefault(argument, len(self.corners))
 
     def _fold(self, operation: str, rows: Scalars, table: Index) -> Scalars:
         """Join the entries that each column of `table` names, by halves."""

@@ -40,8 +40,8 @@ def at_dates(draws: Draws, values: Numbers, horizon: Horizon) -> tuple[Numbers, 
     after = interpolation(mesh, times + MOMENT)
     sides = branch[:, :1] if (branch == branch[:, :1]).all() else xp.round(after @ branch[0])
     common = given | {"time": times[None], "side": times[None], "branch": sides}
-    found = tape.program("equations", True)(**common, point=dated[:, :-1])
-    entries = tape.program("jacobians", True)(**common, point=after @ points)
+    found = tape.equations.holding(branch)(**common, point=dated[:, :-1])
+    entries = tape.jacobians.holding(branch)(**common, point=after @ points)
     jacobian = tape.pattern._replace(data=entries.reshape(-1, entries.shape[-1]))
 
     # Columns are for time and the states, and then for the period's unknowns.

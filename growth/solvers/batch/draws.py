@@ -92,8 +92,9 @@ class Draws:
     def systems(self, members: int) -> Systems:
         """As `Problem.systems`."""
         model, template, own = self.model, self.template, self.model.own
-        is_held, has_kinks = template.branch is not None, bool(self.moved.shape[1])
-        is_sought = seeks_productivity(own)
+        is_sought, has_kinks = seeks_productivity(own), bool(self.moved.shape[1])
+        equations = model.programs.with_margins if has_kinks else model.tape.equations
+        equations = equations.holding(template.branch)
         # A good guess needs no Jacobian, which NumPy can wait to see.
         solve = cache(partial(self._inverse, members))
         if is_jax(self.unknowns):
@@ -107,9 +108,9 @@ class Draws:
         def residual(draws: Any, unknowns: Numbers) -> Numbers:
             now = some(draws, unknowns)
             if has_kinks:
-                found, margins = now.at(model.programs.with_margins)
+                found, margins = now.at(equations)
             else:
-                found = now.at(model.tape.program("equations", is_held))
+                found = now.at(equations)
             if fixed is None or np.ndim(fixed.weights) < 4:
                 path = bordered(own, now.mesh, now.rate)
             else:  # discounted weights are dear, and stay as they are while no kink moves
@@ -144,7 +145,7 @@ class Draws:
         model, template, own = self.model, self.template, self.model.own
         given = (self.parameters, self.unknowns, self.settings)
         leader = Draws(model, template, *jax.tree.map(lambda each: leaders(each, members), given))
-        entries = leader.at(model.tape.program("jacobians", template.branch is not None))
+        entries = leader.at(model.tape.jacobians.holding(template.branch))
         jacobian = model.tape.pattern._replace(data=entries.reshape(-1, entries.shape[-1]))
         path = bordered(own, leader.mesh, leader.rate)
         solve = path.eliminate(jacobian.block(slice(None), slice(1, None)))

@@ -96,14 +96,9 @@ class PathProblem(Problem):
         kinks = np.zeros(len(stretching.kinks.place))
         unknowns = np.append(np.concatenate(refine.resample(path, stretching.own), -1), kinks)
         template = Template(unknowns, kinks, None, self._sketch(path), stretching)
-
-        def held(branch: np.ndarray) -> Draws:
-            return Draws(
-                self._model, template._replace(branch=branch), parameters[None], unknowns[None]
-            )
-
-        program = self._model.programs.branches
-        return held(branches_at(lambda branch: held(branch).at(program)[0], *program.shapes[0]))
+        draw = Draws(self._model, template, parameters[None], unknowns[None])
+        held = template._replace(branch=branches_at(draw.at(self._model.programs.branches)[0]))
+        return Draws(self._model, held, parameters[None], unknowns[None], draw.settings)
 
     def _scale(self, parameters: np.ndarray) -> float:
         return self._model.programs.scale(parameters=parameters[None, None]).item()

@@ -1,7 +1,7 @@
 """What a path and a static economy have in common when many draws are solved at once."""
 
 from collections.abc import Callable, Iterable
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,6 @@ from growth.numerics.tape.scalars import Scalars, Steps, recorded
 from growth.solvers.programs import with_effects_in_force
 
 Results = dict[str, Numbers]  # each is by draw
-_MOST_NESTED = 8
 
 
 class Family:
@@ -125,8 +124,8 @@ class Problem:
 class Unrolled:
     """A model's tape for many draws. `model` is of scalars, and `own` is one of its draws.
 
-    With `is_held`, each corner stays on the side that the argument `branch` gives it. The equations
-    are then smooth, so that one Jacobian serves many draws. A root is tested without it.
+    A program that holds its corners has smooth equations, so that one Jacobian serves many draws.
+    A root is tested by one that does not.
     """
 
     def __init__(
@@ -137,34 +136,20 @@ class Unrolled:
         trimmed, whole = partial(with_effects_in_force, schedule=own.schedule), own.schedule.effects
         if any(each is not whole[name] for name, each in trimmed(own).schedule.effects.items()):
             model = steps.call(recorded(trimmed), model)
-        replay = partial(steps.replay, program.tape, model, *arguments)
-        self._steps, self._groups = steps, {True: replay(is_smooth=True), False: replay()}
-        self.pattern: Jacobians = self.group("jacobians", True)._replace(data=None)
-        self.group("equations", True)
-        self.program = cache(self._program)
-
-    def group(self, name: str, is_held: bool = False) -> Any:
-        """The scalars of a group of the tape's results."""
-        return self._groups[is_held](name)
-
-    def _program(self, name: str, is_held: bool) -> Batched:
-        found = self.group(name, is_held)
-        return Batched(self._steps, found.data if name == "jacobians" else found)
+        self.group = steps.replay(program.tape, model, *arguments)  # the scalars of some results
+        self.pattern: Jacobians = self.group("jacobians")._replace(data=None)
+        self.equations = Batched(steps, self.group("equations"))
+        self.jacobians = Batched(steps, self.group("jacobians").data)
 
 
-def branches_at(arguments: Callable[[np.ndarray], np.ndarray], count: int) -> np.ndarray:
+def branches_at(arguments: np.ndarray) -> np.ndarray:
     """For one draw and by node, the branches that hold inside each piece of time.
 
-    `arguments` gives the `count` of `smooth_max` by piece and node. Some depend on other branches.
+    `arguments` are those of `smooth_max`, by piece and node.
     """
-    branch = np.ones((1, 1, count))
-    for _ in range(_MOST_NESTED):
-        signs = np.sign(np.nan_to_num(arguments(branch)))
-        inside = signs[:, 1:-1] if signs.shape[1] > 2 else signs
-        earlier, branch = branch, np.sign(inside.sum(1)).repeat(signs.shape[1], 0)[None]
-        if (earlier == branch).all():
-            break
-    return branch
+    signs = np.sign(np.nan_to_num(arguments))
+    inside = signs[:, 1:-1] if signs.shape[1] > 2 else signs
+    return np.sign(inside.sum(1)).repeat(signs.shape[1], 0)[None]
 
 
 def elasticities(model: Model) -> Any:

@@ -33,7 +33,7 @@ class Programs(NamedTuple):
 
     settings: Batched
     scale: Batched
-    with_margins: Batched  # the equations with corners held, and the margins of those
+    with_margins: Batched  # the equations, and the margins of their corners
     branches: Batched  # what has the sign of the right `branch`
     node_values: Batched  # and whether a purchase is negative
     results: Batched  # and the residual, given the `fall` in the marginal utility of money
@@ -87,7 +87,7 @@ def path_programs(
     trees = (
         Settings(rate, scale, elasticities(model), real_gdp),
         scale,
-        (tape.group("equations", True), tape.group("node_values", True).corners),
+        (tape.group("equations"), tape.group("node_values").corners),
         steps.branches,
         (tape.group("node_values"), is_negative),
         (results, snapshot.residual),

@@ -1,6 +1,6 @@
 """Many draws of a static economy."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,18 +55,18 @@ class StaticProblem(Problem):
         if found.alternatives:
             return None
         one = parameters[None], found.unknown[None]
-        own, program = self._regime_at(*one)[0], self._branches
-        branch = branches_at(lambda each: self._at(program, *one, branch=each), *program.shapes[0])
+        own, branch = self._regime_at(*one)[0], branches_at(self._at(self._branches, *one))
         return Template(np.asarray(found.unknown), own, branch, Sketch(tuple(own), found.unknown))
 
     def systems(
         self, template: Template, members: int, parameters: Numbers, guess: Numbers
     ) -> Systems:
-        is_held = template.branch is not None
-        at = partial(self._at, branch=template.branch) if is_held else self._at
-        equations, jacobians = (self._tape.program(n, is_held) for n in ("equations", "jacobians"))
+        at, tape = self._at, self._tape
+        equations, jacobians = (
+            p.holding(template.branch) for p in (tape.equations, tape.jacobians)
+        )
         shared = at(jacobians, leaders(parameters, members), leaders(guess, members))
-        solve = solver(self._tape.pattern._replace(data=shared[:, 0]))
+        solve = solver(tape.pattern._replace(data=shared[:, 0]))
         return Systems(
             lambda draws, unknown: at(equations, parameters[draws], unknown)[:, 0],
             lambda draws, _, residual: -by_member(solve, members, len(guess), draws, residual),
@@ -95,5 +95,5 @@ class StaticProblem(Problem):
         return regime(*(each[:, 0] for each in self._at(self._regime, parameters, unknowns)))
 
     @staticmethod
-    def _at(program: Batched, parameters: Numbers, unknowns: Numbers, **others: Numbers) -> Any:
-        return program(parameters=parameters[:, None], unknown=unknowns[:, None], **others)
+    def _at(program: Batched, parameters: Numbers, unknowns: Numbers) -> Any:
+        return program(parameters=parameters[:, None], unknown=unknowns[:, None])
