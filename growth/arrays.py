@@ -27,6 +27,8 @@ _DENSE_CELLS = 2_000_000
 
 
 def is_jax(tree: Any) -> bool:
+    if type(tree) is np.ndarray:
+        return False
     return any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(tree))
 
 

@@ -4,10 +4,12 @@ See Walker and Ni (2011), SIAM Journal on Numerical Analysis 49(4). This serves 
 """
 
 from collections.abc import Callable
+from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from growth.arrays import Numbers, is_jax, largest_over, xp
@@ -40,22 +42,24 @@ class _Iterate(NamedTuple):
     best: Numbers
     least: Numbers  # the largest residual at `best`
     waited: Numbers
-    steps: tuple  # the latest changes that the shared Jacobians proposed
-    targets: tuple  # and where those led
+    change: Numbers  # the latest that the shared Jacobians proposed
+    target: Numbers  # and where that led
+    changes: Numbers  # how the latest few differed, each from the one before
+    targets: Numbers
+    products: Numbers  # of each two `changes`
 
 
 @np.errstate(all="ignore")
 def anderson(systems: Systems, goal: float) -> tuple[Numbers, Numbers]:
     """Each draw's best point, and its largest residual."""
     guess, count = systems.guess, len(systems.guess)
-    first, history = (
-        systems.residual(EVERY, guess),
-        (xp.zeros_like(guess),) if is_jax(guess) else (),
-    )
-    history *= _MEMORY
-    now = _Iterate(
-        guess, first, guess, largest_over(first, 1), np.zeros(count, int), history, history
-    )
+    first = systems.residual(EVERY, guess)
+    size = largest_over(first, 1)
+    if not is_jax(guess) and (size > goal).sum() <= _LEFT_OVER * count:
+        return guess, size
+    shapes = [(count, _MEMORY, length) for length in (guess.shape[1], guess.shape[1], _MEMORY)]
+    history = map((jnp if is_jax(guess) else np).zeros, shapes)
+    now = _Iterate(guess, first, guess, size, np.zeros(count, int), guess, guess, *history)
 
     def is_going(now: _Iterate) -> Numbers:
         return (now.least > goal) & (now.waited < _PATIENCE)
@@ -83,25 +87,38 @@ def anderson(systems: Systems, goal: float) -> tuple[Numbers, Numbers]:
 def _advance(systems: Systems, draws: Any, taken: Numbers, now: _Iterate) -> _Iterate:
     change = _limited(systems.step(draws, now.value, now.residual), now.value)
     value = target = now.value + change
-    if now.steps:
-        by_step, by_target = (
-            xp.stack([new - old for old in olds], 1)
-            for new, olds in ((change, now.steps), (target, now.targets))
-        )
-        if is_jax(by_step):  # whose history has a fixed length, and starts with zeros
-            by_step = xp.where((np.arange(_MEMORY)[::-1] < taken)[:, None], by_step, 0)
-        value = target - (_least_squares(by_step, change).mT @ by_target)[:, 0]
+    changes, targets, products = now.changes, now.targets, now.products
+    if is_jax(value) or taken:
+        # JAX reads the whole history, which starts with zeros.
+        row, used = (taken - 1) % _MEMORY, slice(None if is_jax(value) else taken)
+        differences = [change - now.change, target - now.target]
+        if is_jax(value):
+            differences = [xp.where(taken > 0, each, 0) for each in differences]
+        changes, targets = map(partial(_put, np.s_[:, row]), (changes, targets), differences)
+        own, wanted = (changes[:, used] @ each[..., None] for each in (differences[0], change))
+        products = _put(np.s_[:, row, used], products, own[..., 0])
+        products = _put(np.s_[:, used, row], products, own[..., 0])
+        mixture = _least_squares(products[:, used, used], wanted)
+        value = target - (mixture.mT @ targets[:, used])[:, 0]
     missed = systems.residual(draws, value)
     size = largest_over(missed, 1)
+    is_better = size < now.least
+    is_always_better = not is_jax(value) and is_better.all()
     return _Iterate(
         value,
         missed,
-        xp.where((size < now.least)[:, None], value, now.best),
+        value if is_always_better else xp.where(is_better[:, None], value, now.best),
         xp.minimum(size, now.least),
         xp.where(size < now.least / 2, 0, now.waited + 1),
-        (*now.steps, change)[-_MEMORY:],
-        (*now.targets, target)[-_MEMORY:],
+        *(change, target, changes, targets, products),
     )
+
+
+def _put(index: Any, array: Numbers, values: Numbers) -> Numbers:
+    if is_jax(array):
+        return array.at[index].set(values)
+    array[index] = values
+    return array
 
 
 def damped_step(systems: Systems) -> tuple[np.ndarray, np.ndarray]:
@@ -124,11 +141,12 @@ def damped_step(systems: Systems) -> tuple[np.ndarray, np.ndarray]:
 
 def _limited(change: Numbers, value: Numbers) -> Numbers:
     """An unknown may move by 1, or double, in one step: most are logs."""
+    if not is_jax(change) and -1 <= change.min() <= change.max() <= 1:
+        return change
     return change / xp.maximum(largest_over(change / (1 + xp.abs(value)), 1), 1)[:, None]
 
 
-def _least_squares(rows: Numbers, wanted: Numbers) -> Numbers:
-    """For each draw, the mixture of its `rows` that is nearest to its row of `wanted`."""
-    normal = rows @ rows.mT
-    damping = 1e-12 * xp.diagonal(normal, 0, 1, 2) + 1e-100
-    return solve_each(normal + damping[:, None] * np.eye(rows.shape[1]), rows @ wanted[..., None])
+def _least_squares(products: Numbers, wanted: Numbers) -> Numbers:
+    """For each draw, a solution of these normal equations, though they be singular."""
+    damping = 1e-12 * xp.diagonal(products, 0, 1, 2) + 1e-100
+    return solve_each(products + damping[:, None] * np.eye(products.shape[1]), wanted)

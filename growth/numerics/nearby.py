@@ -13,7 +13,7 @@ import numpy as np
 
 from growth.arrays import Index, Numbers, xp
 
-_MOST_TERMS = 220
+_MOST_TERMS = 330
 _DRAWS_A_TERM = 2.2
 
 

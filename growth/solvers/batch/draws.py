@@ -14,6 +14,7 @@ from growth.numerics.anderson import Systems
 from growth.numerics.boundary import present_values
 from growth.numerics.factorisation import Solve
 from growth.numerics.mesh import basis
+from growth.numerics.newton import RESIDUAL_TOLERANCE
 from growth.numerics.tape.batched import Batched
 from growth.solvers import market_values, productivity
 from growth.solvers.batch.problem import Template, Unrolled, by_member, leaders, regime
@@ -21,6 +22,7 @@ from growth.solvers.batch.programs import Programs
 from growth.solvers.paths import bordered, inside
 from growth.solvers.period import NodeValues, path_error
 
+SETTLED = 10 * RESIDUAL_TOLERANCE  # the largest residual at a reported date
 YEARS = 20.0  # of a kink's date that count as 1 in any other unknown
 _DATE_WEIGHT = 1e-5  # of a year in the date of a kink, among the residuals
 
@@ -40,6 +42,8 @@ class Valued(NamedTuple):
     margins: Numbers
     error: Numbers  # by draw and piece
     regime: Numbers
+    fall: Numbers  # a year, in the log marginal utility of money
+    is_smooth: Numbers  # by draw, whether that and the points can be interpolated to any date
 
 
 class Draws:
@@ -164,7 +168,7 @@ class Draws:
         )
         times = pieces.time(np.append(grid.nodes, grid.between))
         every = xp.concatenate([self.points, grid.to_between @ self.points], 2)
-        found, is_negative = self.at(self.model.programs.node_values, times, every)
+        found, is_negative, log_lambda = self.at(self.model.programs.node_values, times, every)
         at_nodes, between = (
             NodeValues(*(a[:, :, part] for a in found)) for part in np.s_[:count, count:]
         )
@@ -179,4 +183,12 @@ class Draws:
             is_sound &= market_values.is_finite(rates[:, -1, -1:])
         margins = at_nodes.corners
         own_regime = regime(margins[:, :, inside(count)], self.settings.elasticities)
-        return Valued(values, margins, xp.where(is_sound, error, np.inf), own_regime)
+        slope = (log_lambda[..., :count] - log_lambda[..., :1]) @ grid.derivative.T
+        # By Markov's inequality, a polynomial's slope is at most this many times its size.
+        steepest, tolerance = 2 * count**2 / pieces.length, self.model.tolerance
+        missed = largest_over(between.residual, (2, 3))
+        is_smooth = (missed <= xp.minimum(SETTLED / 2, tolerance / steepest)) & (
+            error <= tolerance / 30
+        )
+        error, fall = xp.where(is_sound, error, np.inf), -pieces.speed(grid.nodes) * slope
+        return Valued(values, margins, error, own_regime, fall, is_smooth.all(1))

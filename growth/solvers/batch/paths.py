@@ -149,7 +149,7 @@ class PathProblem(Problem):
     ) -> tuple[Numbers, Results]:
         draws = Draws(self._model, template, parameters, unknowns)
         valued = draws.valued()
-        is_settled, results = at_dates(draws, valued.values, self.horizon)
+        is_settled, results = at_dates(draws, valued, self.horizon)
         is_accurate = largest_over(valued.error, 1) <= self.family.tolerance
         return is_settled & is_accurate & (valued.regime == template.regime).all(1), results
 

@@ -35,7 +35,7 @@ class Programs(NamedTuple):
     scale: Batched
     with_margins: Batched  # the equations, and the margins of their corners
     branches: Batched  # what has the sign of the right `branch`
-    node_values: Batched  # and whether a purchase is negative
+    node_values: Batched  # whether a purchase is negative, and the log marginal utility of money
     results: Batched  # and the residual, given the `fall` in the marginal utility of money
     handed_on: Batched  # `inheritance` for scenarios, and for a plan at the `later` values
 
@@ -89,7 +89,7 @@ def path_programs(
         scale,
         (tape.group("equations"), tape.group("node_values").corners),
         steps.branches,
-        (tape.group("node_values"), is_negative),
+        (tape.group("node_values"), is_negative, tape.group("equations")[len(point.value)]),
         (results, snapshot.residual),
         [Scalars.joined([[], *jax.tree.leaves(inheritance(each))]) for each in handed_on],
     )

@@ -58,7 +58,7 @@ class Region:
     def grown(self) -> "Region":
         """For later batches, which lie among these draws."""
         kept = slice(None, None, -(-len(self.position) // _MOST_EXAMPLES))
-        return replace(self, position=self.position[kept], unknowns=self.unknowns[kept], degree=8)
+        return replace(self, position=self.position[kept], unknowns=self.unknowns[kept], degree=10)
 
 
 class Batch:
