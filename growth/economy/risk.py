@@ -1,14 +1,14 @@
 """Regimes that switch at random, and rights that are served in order of priority.
 
 Within a period, a regime is the ordinary economy with the shocks that hold in it. These functions
-are in NumPy, and carry complex numbers through as a value and its derivative.
+carry complex numbers through as a value and its derivative.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from growth.arrays import Numbers
+from growth.arrays import Numbers, xp
 from growth.economy.model import Effects, Model
 
 
@@ -38,32 +38,36 @@ def in_regime(model: Model, risk: Risk, regime: int) -> Model:
 def switching(model: Model, risk: Risk, times: np.ndarray, jump_side: float) -> np.ndarray:
     """Equation 26: the chain's generator at each date. At a jump, `jump_side` picks the side."""
     hazards: Any = risk.hazards
-    knot = np.searchsorted(risk.knots, jump_side, "right") - 1
-    profile = hazards.level[:, knot] + hazards.slope[:, knot] * (times[:, None] - risk.knots[knot])
-    strength = np.asarray(model.schedule.intensity)[hazards.shock] * profile
-    rates = risk.rates * (1 + strength[..., None, None] * hazards.weight).prod(1)
-    return rates - rates.sum(-1, keepdims=True) * np.eye(len(risk.regimes))
+    knot = (risk.knots <= jump_side).sum() - 1
+    level, slope, start = (
+        xp.take(each, knot, -1, mode="clip") for each in (hazards.level, hazards.slope, risk.knots)
+    )
+    strength = model.schedule.intensity[hazards.shock] * (level + slope * (times[:, None] - start))
+    rates = risk.rates * np.ones((len(times), 1, 1))
+    for hazard, weight in enumerate(hazards.weight):
+        rates = rates * (1 + strength[:, hazard, None, None] * weight)
+    return rates - rates.sum(-1, keepdims=True) * np.eye(len(risk.rates))
 
 
-def relative_jumps(generator: np.ndarray, logs: np.ndarray) -> np.ndarray:
+def relative_jumps(generator: Numbers, logs: Numbers) -> Numbers:
     """Each rate times the ratio, after its switch to before, of what `logs` is the log of.
 
-    `logs` is by date, regime and node, and the result by date, regime, next regime and node.
+    `logs` ends in regime and node, and the result in regime, next regime and node.
     Summed over next regimes, it is the growth that switches are expected to bring.
     """
-    return generator[..., None] * np.exp(logs[:, None] - logs[:, :, None])
+    return generator[..., None] * xp.exp(logs[..., None, :, :] - logs[..., None, :])
 
 
-def safe_rate(model: Model, growth: np.ndarray, jumps: np.ndarray) -> Numbers:
-    """Equation 30: the safe rate of interest. The arguments are of `lambda`, as in `euler_gap`."""
-    return np.asarray(model.growth.interest_rate) - growth - jumps.sum(2)
+def safe_rate(steady_rate: Numbers, growth: Numbers, jumps: Numbers) -> Numbers:
+    """Equation 30: the safe rate of interest, from the `growth` and the `jumps` of `lambda`."""
+    return steady_rate - growth - jumps.sum(-2)
 
 
 def delivery(model: Model, classes: Classes, available: Numbers) -> np.ndarray:
     """Equation 31: the share of its nominal volume that each class gets. `available` is by use."""
     amount = available[..., model.layout.resources[classes.holding]]
     filled = (amount - classes.ahead) / classes.share
-    return np.where(filled.real < 0, 0.0, np.where(filled.real < 1, filled, 1.0))
+    return xp.where(filled.real < 0, 0.0, xp.where(filled.real < 1, filled, 1.0))
 
 
 def expectation(weights: np.ndarray, results: np.ndarray) -> np.ndarray:

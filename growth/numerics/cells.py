@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from growth.arrays import Numbers
+from growth.arrays import Numbers, xp
 from growth.numerics.mesh import basis, lagrange
 
 _TAYLOR_TERMS = 14
@@ -60,21 +60,27 @@ class Cells:
         return self.weights(inside) + (points - inside)[:, None] * self.weights(inside, True)
 
 
-def carried(rows: np.ndarray, matrix: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """`rows @ expm(matrix * time)` for each time. They share one scaling and squaring."""
-    step = 0.5 / max(np.abs(matrix.real).sum(1).max(), 1e-3)
+def carried(rows: Numbers, matrix: Numbers, times: np.ndarray, norm: float = 0.0) -> Numbers:
+    """`rows @ expm(matrix * time)` for each time. They share one scaling and squaring.
+
+    For a stack of matrices, or under JAX, `norm` must bound each `row_norm`.
+    """
+    step = 0.5 / max(norm or row_norm(matrix), 1e-3)
     whole, rest = np.divmod(times, step)
 
-    def briefly(start: np.ndarray, time: Numbers) -> np.ndarray:
+    def briefly(start: Numbers, time: Numbers) -> Numbers:
         found = start
         for order in range(_TAYLOR_TERMS, 0, -1):
             found = start + found @ matrix * (time / order)
         return found
 
-    start = np.broadcast_to(rows, (len(times), len(rows)))
-    found, power = briefly(start, rest[:, None]), briefly(np.eye(len(matrix)), step)
+    found = briefly(rows[..., None, :], rest[:, None])
+    power = briefly(np.eye(matrix.shape[-1]), step)
     while whole.any():
         whole, odd = np.divmod(whole, 2)
-        found[odd > 0] = found[odd > 0] @ power
-        power = power @ power
+        found, power = xp.where(odd[:, None] > 0, found @ power, found), power @ power
     return found
+
+
+def row_norm(matrix: Numbers) -> Numbers:
+    return abs(matrix.real).sum(-1).max(-1)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from growth.arrays import Numbers
 from growth.numerics.cells import Cells
 from growth.numerics.mesh import lagrange
 
@@ -148,16 +149,30 @@ class Grid:
             found.append(Stencil(size * columns[:, level] + node[:, None], weights[:, level]))
         return found
 
-    def upwind(self, drift: np.ndarray) -> list[Stencil]:
+    @property
+    def is_one_cell(self) -> bool:
+        """If so, `slopes` and `motion` take JAX's arrays too, and any leading axes."""
+        return self.levels is None and len(self.cells.edges) == 2
+
+    def slopes(self, drift: Numbers, values: Numbers) -> list[Numbers]:
+        """Those of `values` in each stock, on the side to which it drifts."""
+        if self.is_one_cell:
+            return [self.cells.slopes[0] @ values]
+        return [each.apply(values) for each in self._upwind(drift)]
+
+    def _upwind(self, drift: np.ndarray) -> list[Stencil]:
         """Each stock's slope on the side to which it drifts. `drift` ends in node and stock."""
         return [
             Stencil(*(np.where(drift.real[..., stock, None] > 0, *each[::-1]) for each in sides))
             for stock, sides in enumerate(self._sides)
         ]
 
-    def motion(self, drift: np.ndarray) -> Stencil:
+    def motion(self, drift: Numbers) -> Stencil:
         """The map that gives the rate of change of any function as the stocks drift."""
-        slopes = self.upwind(drift)
+        if self.is_one_cell:
+            weights = drift * self.cells.slopes[0]
+            return Stencil(np.broadcast_to(np.arange(len(self.nodes)), weights.shape), weights)
+        slopes = self._upwind(drift)
         weights = [drift[..., stock, None] * each.weights for stock, each in enumerate(slopes)]
         columns = [each.columns for each in slopes]
         return Stencil(np.concatenate(columns, -1), np.concatenate(weights, -1))

@@ -5,14 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from growth.arrays import Numbers, xp
 from growth.numerics.factorisation import Solve
 from growth.numerics.grid import Stencil
+from growth.numerics.linear import solver
+from growth.numerics.tape import Jacobians
 
 _MOST_BANDED = 30_000_000  # numbers in the factors
 
 
 class Transport(NamedTuple):
-    """`scale * (across + motion + switches) + local`, on arrays by date, regime, node and kind."""
+    """`scale * (across + motion + switches) + local`, on arrays by date, regime, node and kind.
+
+    On one cell and with one kind, all but `across` may start with an axis of draws, and be JAX's.
+    """
 
     across: np.ndarray  # by date and date
     motion: Stencil  # by date, regime and node
@@ -20,8 +26,14 @@ class Transport(NamedTuple):
     local: np.ndarray  # by date, regime, node, kind and kind
     scale: np.ndarray | float = 1.0  # by equation
 
-    def generator(self) -> np.ndarray:
+    @property
+    def _has_draws(self) -> bool:
+        return self.local.ndim > 5
+
+    def generator(self) -> Numbers:
         """Equation 28: `motion + switches` at the first date, as a matrix by regime and node."""
+        if self._has_draws:
+            return self._within_dates()[:, 0]
         (columns, weights), rates = (each[0] for each in self.motion), self.switches[0, ..., 0, 0]
         regimes, nodes, _ = columns.shape
         found = np.kron(rates, np.eye(nodes)).astype(np.result_type(rates, weights))
@@ -37,24 +49,50 @@ class Transport(NamedTuple):
         """
         if given is None:
             return self._solver(is_transposed)
-        rest = slice(None, -1) if given == -1 else slice(1, None)
-        scale = np.broadcast_to(self.scale, self.local.shape[:-1])[rest]
+        draws, others = (slice(None),) * self._has_draws, np.s_[:-1] if given == -1 else np.s_[1:]
+        rest, end = (*draws, others), (*draws, np.s_[-1:] if given == -1 else np.s_[:1])
+        scale = xp.broadcast_to(self.scale, self.local.shape[:-1])[rest]
         motion = Stencil(*(each[rest] for each in self.motion))
-        others = Transport(
-            self.across[rest, rest], motion, self.switches[rest], self.local[rest], scale
+        inside = Transport(
+            self.across[others, others], motion, self.switches[rest], self.local[rest], scale
         )._solver(is_transposed)
-        pull = (self.across[rest, given, None, None, None] * scale)[..., None]
-        inverse = np.linalg.pinv if self.local.shape[-1] > 1 else np.reciprocal
-        own = inverse(np.nan_to_num(self.local[given].real))
+        pull = (self.across[others, given, None, None, None] * scale)[..., None]
+        inverse = np.linalg.pinv if self.local.shape[-1] > 1 else xp.reciprocal
+        own = inverse(xp.nan_to_num(self.local[end].real))
 
-        def solve(right: np.ndarray) -> np.ndarray:
-            known = own @ right[given]
-            parts = [others(right[rest] - pull * known), known[None]]
-            return np.concatenate(parts if given == -1 else parts[::-1])
+        def solve(right: Numbers) -> Numbers:
+            known = own @ right[end] if own.shape[-1] > 1 else own * right[end]
+            parts = [inside(right[rest] - pull * known), known]
+            return xp.concatenate(parts if given == -1 else parts[::-1], len(draws))
 
         return solve
 
+    def _within_dates(self) -> Numbers:
+        """`motion + switches`, as a matrix by draw and date."""
+        *stack, regimes, nodes, _ = self.motion.weights.shape
+        motion = self.motion.weights[..., None, :] * np.eye(regimes)[:, None, :, None]
+        switches = self.switches.swapaxes(-3, -2) * np.eye(nodes)[:, None]
+        return (motion + switches).reshape(*stack, regimes * nodes, -1)
+
+    def _dense_solver(self, is_transposed: bool) -> Solve:
+        within = self._within_dates()
+        draws, dates, size, _ = within.shape
+        scale = xp.broadcast_to(self.scale, self.local.shape[:-1]).reshape(draws, dates, size)
+        diagonal = self.local.reshape(scale.shape) + scale * self.across.diagonal()[:, None]
+        within = scale[..., None] * (within.mT if is_transposed else within)
+        within += diagonal[..., None] * np.eye(size)
+        # The entries within each date, and then those that join it to the others.
+        own, row, column = np.indices((dates, size, size))
+        date, other, place = np.nonzero(~np.eye(dates, dtype=bool)[..., None] & np.ones(size, bool))
+        entries = within.reshape(draws, -1), scale[:, date, place] * self.across[date, other]
+        rows = np.append(own * size + row, date * size + place)
+        columns = np.append(own * size + column, other * size + place)
+        solve = solver(Jacobians(rows, columns, xp.hstack(entries), (dates * size,) * 2))
+        return lambda right: solve(right.reshape(draws, dates * size, -1)).reshape(right.shape)
+
     def _solver(self, is_transposed: bool) -> Solve:
+        if self._has_draws:
+            return self._dense_solver(is_transposed)
         dates, regimes, nodes, kinds = shape = self.local.shape[:-1]
         # With the nodes outermost, every entry lies in a band.
         place = np.moveaxis(np.arange(np.prod(shape)).reshape(nodes, dates, regimes, kinds), 0, 2)

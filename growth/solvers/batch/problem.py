@@ -8,6 +8,7 @@ import numpy as np
 
 from growth.arrays import Mask, Numbers, xp
 from growth.economy.model import Model
+from growth.economy.risk import Classes, Risk
 from growth.numerics.anderson import EVERY, Systems
 from growth.numerics.factorisation import Solve
 from growth.numerics.refine import AT_CORNER
@@ -23,13 +24,18 @@ Results = dict[str, Numbers]  # each is by draw
 class Family:
     """A model and its results as functions of some keys, which take NumPy or JAX arrays.
 
-    `measure(model, period, keys)` gives the results of one `Snapshot` or `StaticSolution`.
+    `measure(model, period, keys)` gives the results of one `Snapshot` or `StaticSolution`. Under
+    risk, `risk(keys)` gives the chain of regimes and the classes of rights.
     """
 
     def __init__(
-        self, model: Callable[[Numbers], Model], measure: Callable[..., Results], tolerance: float
+        self,
+        model: Callable[[Numbers], Model],
+        measure: Callable[..., Results],
+        tolerance: float,
+        risk: Callable[[Numbers], tuple[Risk, Classes]],
     ) -> None:
-        self.model, self.tolerance = model, tolerance
+        self.model, self.tolerance, self.risk = model, tolerance, risk
         self.recorded_model, self.recorded_measure = recorded(model), recorded(measure)
 
 
@@ -37,7 +43,7 @@ class Sketch(NamedTuple):
     """A solution that is good enough to start from."""
 
     sequence: tuple  # the corners that hold, and the order in which they come and go
-    solved: Any  # a `Path`, or the unknowns of a static economy
+    solved: Any  # a `Path`, a grid under risk with its points, or the unknowns of a static economy
 
 
 class Template(NamedTuple):
@@ -48,6 +54,7 @@ class Template(NamedTuple):
     branch: np.ndarray | None  # by node, the side that each corner is held on, if they are held
     sketch: Sketch
     stretching: Any = None  # the mesh of a path
+    grid: Any = None  # or that of the plans under risk
 
 
 class Problem:

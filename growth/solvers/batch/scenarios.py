@@ -14,12 +14,14 @@ from growth.economy.valuation import assets
 from growth.numerics.mesh import FAR_FUTURE
 from growth.numerics.tape.batched import Batched
 from growth.numerics.tape.scalars import Steps, recorded
+from growth.risk import RiskSolution
 from growth.solution import Solution
 from growth.solvers.batch.dates import Horizon
 from growth.solvers.batch.device import Device
 from growth.solvers.batch.paths import PathProblem
 from growth.solvers.batch.problem import Family, Problem, Results, Sketch
 from growth.solvers.batch.programs import inheritance, inheriting
+from growth.solvers.batch.risk import PlansUnderRisk
 from growth.solvers.batch.sharing import Batch, Region
 from growth.solvers.batch.static import StaticProblem
 from growth.solvers.programs import growth_program, static_program
@@ -81,6 +83,8 @@ class Scenarios:
         for name, (intensity, solution) in own.items():
             if isinstance(solution, Solution):
                 self._add_paths(name, family, solution, example, times)
+            elif isinstance(solution, RiskSolution):
+                self._plans[name] = [_Plan(PlansUnderRisk(family, solution, example, times), None)]
             else:
                 self._plans[name] = [_Plan(StaticProblem(family, intensity, example), None)]
 
@@ -132,7 +136,9 @@ class Scenarios:
                 key: np.concatenate([each[key] for each in found], 1)
                 for key in found[0].keys() - _OF_A_PLAN
             }
-            if name in self._lifetimes:
+            if "lifetime" in found[0]:
+                solved.lifetimes[name] = found[0]["lifetime"]
+            elif name in self._lifetimes:
                 if len(solved.results) == 1:
                     inherited = found[0]["for_scenarios"]
                 first, last = (
@@ -153,7 +159,7 @@ class Scenarios:
         return np.hstack([np.tile(stocks, (len(keys), 1)), inherited])
 
 
-_OF_A_PLAN = {"dynamics", "first_values", "last_values", "for_scenarios", "for_next"}
+_OF_A_PLAN = {"dynamics", "first_values", "last_values", "for_scenarios", "for_next", "lifetime"}
 
 
 def _solve(

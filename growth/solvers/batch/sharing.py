@@ -28,6 +28,7 @@ _ROUGH = 1e-5  # the residuals of a sketch
 _MARGINS = 30, 300  # of the first template's error and of later ones, below the tolerance
 _NODES_AT_ONCE = 6144  # over all draws; more would fall out of the processor's cache
 _ENTRIES_AT_ONCE = 20_000_000  # of dense Jacobians
+_UNKNOWNS_AT_ONCE = 1_000_000
 _WORTH_COMPILING = 1 / 32  # the share of a batch that a region must have, for a device
 _ON_A_DEVICE = 18  # times as many of both; at 64, an H200 took 90 times as long for each draw
 
@@ -57,7 +58,8 @@ class Region:
 
     def grown(self) -> "Region":
         """For later batches, which lie among these draws."""
-        kept = slice(None, None, -(-len(self.position) // _MOST_EXAMPLES))
+        most = min(_MOST_EXAMPLES, 4 * _UNKNOWNS_AT_ONCE // self.unknowns.shape[1] + 1)
+        kept = slice(None, None, -(-len(self.position) // most))
         return replace(self, position=self.position[kept], unknowns=self.unknowns[kept], degree=10)
 
 
@@ -253,6 +255,7 @@ class Batch:
         """The draws to take together, if each run of `members` has Jacobians at every node."""
         nodes = self.problem.nodes(template)
         room = members * _ENTRIES_AT_ONCE * nodes // len(template.unknowns) ** 2
+        room = min(room, _UNKNOWNS_AT_ONCE // len(template.unknowns))
         return max(times * min(max(_NODES_AT_ONCE // nodes, 64), room), members)
 
     @np.errstate(all="ignore")

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-from growth.solvers.risk.equations import Collocation, RiskProblem
+from growth.solvers.risk.collocation import Collocation
+from growth.solvers.risk.equations import RiskProblem
 from growth.solvers.risk.plans import ContingentPlan, ContingentPlans, as_known
 
 

@@ -1,19 +1,20 @@
-"""The equations of every regime on a grid of the stocks, through one span of time.
+"""The economy of every regime on a grid of the stocks, through one span of time.
 
 The stocks are capital and at most one other. Arrays are by date, regime and node. A point holds
 each stock's shadow value, and then the period's unknowns. The stocks are the node itself: log
 capital, and the other's state or, if it has limits, the share of the way from one to the other.
+A sweep's arrays start with an axis of draws.
 """
 
-from functools import cached_property
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from growth.arrays import Numbers
+from growth.arrays import Numbers, xp
 from growth.economy import risk as economy
-from growth.economy import whole_path
+from growth.economy.dynasty import GrowthPeriod
 from growth.economy.model import Model
 from growth.economy.risk import Classes, Risk
 from growth.economy.states import Limits, states
@@ -21,8 +22,7 @@ from growth.errors import SolveError
 from growth.numerics.factorisation import Factorisation, Solve
 from growth.numerics.grid import Grid
 from growth.numerics.mesh import FAR_FUTURE, basis, lagrange
-from growth.numerics.newton import Equations
-from growth.numerics.transport import Transport
+from growth.solvers.period import NodeValues
 from growth.solvers.programs import Periods
 
 
@@ -63,12 +63,24 @@ class Span(NamedTuple):
             return np.zeros((1, 1))
         return basis(self.dates).derivative / (self.end - self.start)
 
+    def weights(self, times: Numbers) -> np.ndarray:
+        """The matrix that interpolates from the span's dates to others."""
+        if self.is_last:
+            return np.ones((*np.shape(times), 1))
+        shares = (np.asarray(times) - self.start) / (self.end - self.start)
+        return lagrange(basis(self.dates).nodes, shares)
+
     def interpolate(self, values: np.ndarray, times: Numbers) -> np.ndarray:
         """From the span's dates to others, along the first axis."""
         if self.is_last:
             return np.broadcast_to(values[0], (*np.shape(times), *values.shape[1:]))
-        shares = (np.asarray(times) - self.start) / (self.end - self.start)
-        return np.tensordot(lagrange(basis(self.dates).nodes, shares), values, 1)
+        return np.tensordot(self.weights(times), values, 1)
+
+
+def over_dates(matrix: np.ndarray, values: Numbers) -> Numbers:
+    """Apply a matrix along the dates of an array that ends in date, regime, node and column."""
+    found = matrix @ values.reshape(*values.shape[:-3], -1)
+    return found.reshape(*found.shape[:-1], *values.shape[-3:])
 
 
 class SolvedSpan(NamedTuple):
@@ -85,10 +97,17 @@ class SolvedSpan(NamedTuple):
     interest: np.ndarray  # the safe rate
     corners: np.ndarray
     limits: Limits | None  # of the second stock, by date
-    residual: float
-    walras: float
-    cell_error: np.ndarray | float = 0.0
-    time_error: float = 0.0
+    residual: Numbers
+    walras: Numbers
+    cell_error: Numbers = 0.0
+    time_error: Numbers = 0.0
+
+
+class Ending(NamedTuple):
+    """All that a span's own equations need of the piece that follows."""
+
+    points: Numbers
+    limits: Limits | None = None
 
 
 class GridValues(NamedTuple):
@@ -104,16 +123,36 @@ class GridValues(NamedTuple):
     walras: np.ndarray
 
 
-def value_scale(problem: RiskProblem, values: np.ndarray) -> np.ndarray:
-    """What an error in each value is measured against.
+def beside_node_values(period: GrowthPeriod) -> tuple[Numbers, Numbers, Numbers]:
+    """What else `grid_values` needs of a period."""
+    return period.core.exogenous.available, period.log_marginal_utility, period.core.prices.cpi
+
+
+def grid_values(
+    model: Model,
+    classes: Classes,
+    found: NodeValues,
+    available: Numbers,
+    log_lambda: Numbers,
+    cpi: Numbers,
+) -> GridValues:
+    """Its `drift` is in the stocks' own units."""
+    by_class = economy.delivery(model, classes, available) * found.paid[..., classes.holding]
+    paid = xp.concatenate([found.paid, by_class], -1)
+    drift, required = xp.split(found.time_derivative, 2, -1)
+    corners = found.corners.real
+    return GridValues(drift, required, found.residual, paid, log_lambda, cpi, corners, found.walras)
+
+
+def value_scale(problem: RiskProblem, values: Numbers, rate: Numbers = None) -> Numbers:
+    """What an error in each value is measured against, at the problem's `rate` or another.
 
     As on a path, one near zero has a hundredth of the base year's dividend, and utility is a
     relative change already.
     """
-    rate = problem.model.growth.net_discount
-    size = np.abs(values) + 0.01 / rate
-    size[..., -1 - len(problem.classes.share)] += 1 / rate
-    return size
+    is_utility = np.arange(values.shape[-1])[::-1] == len(problem.classes.share)
+    rate = problem.model.growth.net_discount if rate is None else rate
+    return abs(values) + (0.01 + is_utility) / rate
 
 
 def stretched(grid: Grid, before: Limits | None, after: Limits | None) -> np.ndarray | None:
@@ -131,21 +170,26 @@ class Regimes:
     def __init__(
         self, problem: RiskProblem, times: np.ndarray, jump_side: float, places: np.ndarray
     ) -> None:
-        model, risk, _ = self.problem = problem
-        table = states(model.layout)
+        self.problem, self.places, table = problem, places, states(problem.model.layout)
         self.count = len(table.stocks)
         self.is_log = table.where(scale="log")[self.count :]  # by shadow value
         # Among a period's equations: the laws of motion, the Euler equations, and all the others.
         self.laws, self.euler = slice(table.size), slice(self.count, table.size)
         self.within = slice(table.size, None)
-        self.shape = len(times), len(risk.regimes), len(places)
+        self.shape: tuple[int, ...] = len(times), len(problem.risk.regimes), len(places)
+        # A stock is `least + unit * place`, and at a fixed place it moves by `carried` a year.
+        self.unit, self.carried = np.ones(self.count), np.zeros(1)
+        self.limits: Limits | None = None
+        self._prepare(times, jump_side)
+
+    def _prepare(self, times: np.ndarray, jump_side: float) -> None:
+        (model, risk, _), places, least = self.problem, self.places, np.zeros(1)
+        self.net_discount: Numbers = model.growth.net_discount
+        self.steady_rate: Numbers = np.asarray(model.growth.interest_rate)
         self.generator = economy.switching(model, risk, times, jump_side)
         self.models = [economy.in_regime(model, risk, each) for each in range(self.shape[1])]
         self.periods = [Periods(m, times.repeat(len(places)), jump_side) for m in self.models]
-        self.places, self.limits = places, None
-        # A stock is `least + unit * place`, and at a fixed place it moves by `carried` a year.
-        least, self.unit, self.carried = np.zeros(1), np.ones(self.count), np.zeros(1)
-        if table.where(grid="limits").any():
+        if states(model.layout).where(grid="limits").any():
             dated = Periods(model, times, jump_side)
             found = dated.snapshots(np.zeros((len(times), dated.size))).period.variables["limits"]
             self.limits = Limits(*(each[:, 0] for each in found))
@@ -164,8 +208,9 @@ class Regimes:
         It is by date, regime, next regime, node and stock.
         """
         values = points[..., : self.count]
-        ratios = np.exp(self.is_log * (values[:, None] - values[:, :, None]))
-        return self.generator[..., None, None] * np.where(self.is_log, ratios, values[:, None])
+        after = values[..., None, :, :, :]
+        ratios = xp.exp(self.is_log * (after - values[..., None, :, :]))
+        return self.generator[..., None, None] * xp.where(self.is_log, ratios, after)
 
     def each(self, method: str, points: np.ndarray, *others: np.ndarray) -> list[Any]:
         """A method of `Periods` in each regime, with the dates and nodes as one axis."""
@@ -183,6 +228,20 @@ class Regimes:
     def equations(self, points: np.ndarray) -> np.ndarray:
         return self.stacked(*self.each("equations", points))
 
+    def linearised(self, points: np.ndarray) -> tuple[Callable[[slice, slice], Numbers], Solve]:
+        """A function that gives blocks of the periods' Jacobians, and the inverse of `within`."""
+        jacobians = self.each("jacobians", points)
+        factors = [Factorisation(each.block(self.within, self.within)) for each in jacobians]
+
+        def block(rows: slice, columns: slice) -> np.ndarray:
+            return self.stacked(*(each.block(rows, columns).dense() for each in jacobians))
+
+        def within(right: np.ndarray) -> np.ndarray:
+            sides = (right[:, n].reshape(-1, *right.shape[-2:]) for n in range(len(factors)))
+            return self.stacked(*map(Factorisation.solve, factors, sides))
+
+        return block, within
+
     def conditions(self, points: np.ndarray) -> np.ndarray:
         """Those of `whole_path.conditions`."""
         return self.stacked(*self.each("with_conditions", points))[..., self.periods[0].size + 1 :]
@@ -193,175 +252,6 @@ class Regimes:
     def node_values(self, points: np.ndarray) -> GridValues:
         model, _, classes = self.problem
         found = jax.tree.map(self.stacked, *self.each("node_values", points))
-        periods = [each.period for each in self.each("snapshots", points)]
-        available = self.stacked(*(each.core.exogenous.available for each in periods))
-        by_class = economy.delivery(model, classes, available) * found.paid[..., classes.holding]
-        return GridValues(
-            self.drift(found.time_derivative),
-            found.time_derivative[..., self.euler],
-            found.residual,
-            np.concatenate([found.paid, by_class], -1),
-            self.stacked(*(each.log_marginal_utility for each in periods)),
-            self.stacked(*(each.core.prices.cpi for each in periods)),
-            found.corners.real,
-            found.walras,
-        )
-
-
-class Collocation:
-    """Equations 27 and 73, and the periods' conditions. `after` is the piece that follows."""
-
-    def __init__(
-        self, problem: RiskProblem, grid: Grid, span: Span, after: SolvedSpan | None
-    ) -> None:
-        self.problem, self.grid, self.span, self.after = problem, grid, span, after
-        self.regimes = Regimes(problem, span.times, span.jump_side, grid.nodes)
-        self._given = None if after is None else -1
-        # In a very short span, rounding errors would swamp the slopes in time.
-        self._weight = min(span.end - span.start, 1.0)
-        self._limit = grid.limit[:, None] * (np.arange(self.regimes.count) > 0)
-        self._stretch = after and stretched(grid, self.regimes.limits, after.limits)
-
-    @cached_property
-    def equations(self) -> Equations:
-        return Equations(self._residual, self._factorise)
-
-    def _ending(self, following: np.ndarray) -> np.ndarray:
-        """At the span's last date, from an array of the piece that follows."""
-        return following[:1] if self._stretch is None else self._stretch @ following[:1]
-
-    def _growth(self, values: np.ndarray, drift: np.ndarray) -> np.ndarray:
-        """The rate of change of `values` while the regime lasts."""
-        return np.tensordot(self.span.derivative, values, 1) + self.grid.motion(drift).apply(values)
-
-    def _gaps(self, points: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each shadow value's residual, and whether it is that its stock stays on a limit.
-
-        Otherwise it is the expected change in that value, less what its mechanism requires.
-        """
-        regimes, values = self.regimes, points[..., : self.regimes.count]
-        drift = regimes.drift(found)
-        gap = self._growth(values, drift) + regimes.switches(points).sum(2)
-        gap = self._weight * (gap - found[..., regimes.euler])
-        if self.after is not None:
-            ending = self._ending(self.after.points[..., : regimes.count])
-            gap = np.concatenate([gap[:-1], ending - values[-1:]])
-        falling = -drift * regimes.unit
-        is_held = (self._limit * (gap - falling)).real > 0
-        return np.where(is_held, falling, gap), is_held
-
-    def _residual(self, points: np.ndarray) -> np.ndarray:
-        found = self.regimes.equations(points)
-        return np.concatenate([self._gaps(points, found)[0], found[..., self.regimes.within]], -1)
-
-    def _factorise(self, points: np.ndarray) -> Solve:
-        """Each period's unknowns are eliminated node by node, which leaves the shadow values."""
-        regimes, count = self.regimes, self.regimes.count
-        laws, own, rest = regimes.laws, regimes.euler, regimes.within
-        jacobians = regimes.each("jacobians", points)
-        factors = [Factorisation(each.block(rest, rest)) for each in jacobians]
-
-        def block(rows: slice, columns: slice) -> np.ndarray:
-            return regimes.stacked(*(each.block(rows, columns).dense() for each in jacobians))
-
-        def within(right: np.ndarray) -> np.ndarray:
-            sides = (right[:, n].reshape(-1, *right.shape[-2:]) for n in range(len(factors)))
-            return regimes.stacked(*map(Factorisation.solve, factors, sides))
-
-        found = regimes.equations(points)
-        drift, is_held = regimes.drift(found), self._gaps(points, found)[1]
-        scale = self._weight * ~is_held
-        slopes = [each.apply(points[..., :count]) for each in self.grid.upwind(drift)]
-        moving, required = np.split(block(laws, slice(count, None)), 2, -2)
-        direct = np.stack(slopes, -1) @ (moving / regimes.unit[..., None]) - required
-        switches = regimes.switches(points)
-        direct[..., :count] -= np.eye(count) * (regimes.is_log * switches.sum(2))[..., None]
-        direct *= self._weight
-        if self.after is not None:
-            direct[-1] = -np.eye(count, points.shape[-1])
-        direct = np.where(is_held[..., None], -moving, direct)
-        response = -within(block(rest, own))
-        solve = Transport(
-            self.span.derivative,
-            self.grid.motion(drift),
-            np.where(regimes.is_log, switches, regimes.generator[..., None, None]),
-            direct[..., :count] + direct[..., count:] @ response,
-            scale,
-        ).solver(self._given)
-
-        def inverse(right: np.ndarray) -> np.ndarray:
-            unknown = within(right[..., count:, None])
-            change = solve(right[..., :count, None] - direct[..., count:] @ unknown)
-            return np.concatenate([change, unknown + response @ change], -2)[..., 0]
-
-        return inverse
-
-    def valued(self, points: np.ndarray) -> SolvedSpan:
-        """The piece through these points, with the values of its assets, by equation 29."""
-        model, regimes = self.problem.model, self.regimes
-        found = regimes.node_values(points)
-        is_valued = whole_path.where(model, "is_valued")
-        unmet = np.zeros((*regimes.shape, len(is_valued)))
-        if is_valued.any():
-            unmet = np.where(is_valued, regimes.conditions(points), 0.0)
-        paid = np.concatenate([found.paid, unmet], -1)
-        rate = np.full((*regimes.shape, 1, 1), model.growth.net_discount)
-        if self.after is not None:
-            rate[-1] = 1
-            paid[-1:] = self._ending(np.concatenate([self.after.values, self.after.conditions], -1))
-        motion, switches = self.grid.motion(found.drift), regimes.generator[..., None, None]
-        solve = Transport(self.span.derivative, motion, switches, rate, -1.0).solver(self._given)
-        worth = solve(paid[..., None, :])[..., 0, :]
-        values, conditions = np.split(worth, [found.paid.shape[-1]], -1)
-        growth = self._growth(found.log_lambda[..., None], found.drift)[..., 0]
-        interest = economy.safe_rate(
-            model, growth, economy.relative_jumps(regimes.generator, found.log_lambda)
-        )
-        worst = (float(np.abs(each).max()) for each in (found.residual, found.walras))
-        read = found.log_lambda, found.cpi, found.drift, interest, found.corners, regimes.limits
-        return SolvedSpan(self.span, points, values, found.paid, conditions, *read, *worst)
-
-    @np.errstate(all="ignore")
-    def with_errors(self, piece: SolvedSpan) -> SolvedSpan:
-        """Estimate relative errors from how the equations fail between the nodes and the dates.
-
-        A defect counts for as long as the economy can stay near it. The grid is of capital alone.
-        """
-        cells, span = self.grid.cells, self.span
-        rate = float(self.problem.model.growth.net_discount)
-        # A span's last date is given by the next, so its equations are not imposed there.
-        defect, drift = self._defects(piece, span.times[: max(span.dates - 1, 1)], cells.between)
-        stay = np.minimum(np.diff(cells.nodes) / np.abs(drift), 1 / rate)
-        error = np.nan_to_num(defect * np.minimum(stay, span.end - span.start), nan=np.inf)
-        by_cell = error.max((0, 1)).reshape(len(cells.edges) - 1, -1).max(1)
-        if span.is_last:
-            return piece._replace(cell_error=by_cell)
-        defect, _ = self._defects(piece, span.at(basis(span.dates).between), cells.nodes)
-        years = np.minimum(np.diff(span.times), 1 / rate)[:, None, None]
-        error = np.nan_to_num(defect * years, nan=np.inf)
-        return piece._replace(cell_error=by_cell, time_error=float(error.max()))
-
-    def _defects(
-        self, piece: SolvedSpan, times: np.ndarray, capital: np.ndarray
-    ) -> tuple[Any, Any]:
-        """The largest relative defect a year at each date, regime and level, and the drift."""
-        span, cells, rate = self.span, self.grid.cells, self.problem.model.growth.net_discount
-        regimes = Regimes(self.problem, times, span.jump_side, capital[:, None])
-        level = cells.weights(capital)
-        points = level @ span.interpolate(piece.points, times)
-        found = regimes.node_values(points)
-        slopes = cells.weights(capital, True)
-        if capital is cells.nodes:
-            slopes = np.where(found.drift > 0, cells.slopes[1], cells.slopes[0])
-
-        def growth(at_nodes: np.ndarray) -> np.ndarray:
-            ageing = span.interpolate(np.tensordot(span.derivative, at_nodes, 1), times)
-            return level @ ageing + found.drift * (slopes @ span.interpolate(at_nodes, times))
-
-        euler = growth(piece.points[..., :1]) + regimes.switches(points).sum(2) - found.required
-        worth = level @ span.interpolate(piece.values, times)
-        switches = np.einsum("dst,dtna->dsna", regimes.generator, worth)
-        unpaid = rate * worth - growth(piece.values) - switches - found.paid
-        size = value_scale(self.problem, worth)
-        every = np.concatenate([euler, rate * found.residual, unpaid / size], -1)
-        return np.abs(every).max(-1), found.drift[..., 0]
+        read = (beside_node_values(each.period) for each in self.each("snapshots", points))
+        values = grid_values(model, classes, found, *map(self.stacked, *read))
+        return values._replace(drift=self.drift(values.drift))

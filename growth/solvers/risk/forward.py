@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
+from growth.arrays import Numbers
 from growth.economy.risk import switching
 from growth.economy.states import Limits
 from growth.numerics.cells import carried
+from growth.numerics.grid import Grid
 from growth.numerics.transport import Transport
 from growth.solvers.risk.dates import changing_dates
 from growth.solvers.risk.equations import SolvedSpan, Span, stretched
@@ -32,6 +33,29 @@ def in_force(plans: Sequence[ContingentPlan]) -> Iterator[tuple[ContingentPlan, 
 
 def limits_at(piece: SolvedSpan, time: float) -> Limits | None:
     return piece.limits and Limits(*(piece.span.interpolate(each, [time]) for each in piece.limits))
+
+
+def steps_forward(
+    span: Span, end: float, fastest: float, dates: int = _DATES
+) -> Iterator[tuple[float, Span]]:
+    """Steps through a span, each after its end, if no regime is left at a rate above `fastest`.
+
+    The odds move fastest just after a change, so the steps start short and lengthen.
+    """
+    if span.is_last:
+        yield end, span
+        return
+    start, length = span.start, 1.5 / max(fastest, 0.1)
+    while start < end:
+        yield (stop := min(start + length, end)), Span(start, stop, dates)
+        start, length = stop, min(2 * length, max(_LONGEST, stop / 4))
+
+
+def carrying(grid: Grid, step: Span, drift: Numbers, rates: Numbers) -> Transport:
+    """Equation 32 through a step, given the drift and the chain's generator at its dates."""
+    is_first = (np.arange(step.dates) == 0)[:, None, None, None, None]
+    local = np.broadcast_to(1.0 * is_first, (*drift.shape[:-1], 1, 1))
+    return Transport(-step.derivative, grid.motion(drift), rates[..., None, None], local)
 
 
 class Distribution:
@@ -59,17 +83,14 @@ class Distribution:
             self._heard[span.start] = self._last, stretch
             self._last = self._last if stretch is None else self._last @ stretch
             for stop, step in self._spans(plan, piece, end):
-                motion = self.grid.motion(span.interpolate(piece.drift, step.times) * self._moves)
-                rates = switching(model, risk, step.times, span.jump_side)[..., None, None]
-                local = np.zeros((step.dates, *self._shape, 1, 1))
-                local[0] = 1
-                yield stop, step, Transport(-step.derivative, motion, rates, local)
+                drift = span.interpolate(piece.drift, step.times) * self._moves
+                rates = switching(model, risk, step.times, span.jump_side)
+                yield stop, step, carrying(self.grid, step, drift, rates)
             limits = limits_at(piece, end)
 
     def _spans(
         self, plan: ContingentPlan, piece: SolvedSpan, end: float
     ) -> Iterator[tuple[float, Span]]:
-        """The odds move fastest just after a change, so the steps start short and lengthen."""
         (model, risk, _), span, start = plan.problem, piece.span, piece.span.start
         if self.grid.levels:  # too many nodes for a dense matrix, even once nothing changes
             since = max(d for d in changing_dates(plan.problem, plan.start) if d <= start)
@@ -78,17 +99,12 @@ class Distribution:
                 stop = end if end - start < 1.2 * length else start + length
                 yield stop, Span(start, stop, _FEW_DATES)
                 start = stop
-        elif span.is_last:
-            yield end, span
         else:
-            rates = switching(model, risk, span.times, span.jump_side)
-            breaks, length = [start], 1.5 / max(np.abs(rates.real).max(), 0.1)
-            while breaks[-1] < end:
-                breaks.append(min(breaks[-1] + length, end))
-                length = min(2 * length, max(_LONGEST, breaks[-1] / 4))
+            fastest = np.abs(switching(model, risk, span.times, span.jump_side).real).max()
             # In a span that a moving kink has kept short, more dates would add only cost.
-            count = _DATES // 2 if kink_moves(piece) else _DATES
-            yield from ((stop, Span(start, stop, count)) for start, stop in pairwise(breaks))
+            yield from steps_forward(
+                span, end, fastest, _DATES // 2 if kink_moves(piece) else _DATES
+            )
 
     def _advance(self) -> None:
         end, span, change = next(self._ahead)

@@ -12,7 +12,8 @@ from growth.numerics.cells import Cells
 from growth.numerics.grid import Grid, Levels
 from growth.numerics.mesh import lagrange
 from growth.numerics.refine import AT_CORNER
-from growth.solvers.risk.equations import Collocation, SolvedSpan
+from growth.solvers.risk.collocation import Collocation
+from growth.solvers.risk.equations import SolvedSpan
 
 NARROWEST = 1e-5  # cell
 _FARTHEST = 9.0  # from the base year's capital

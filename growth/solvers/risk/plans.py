@@ -21,8 +21,9 @@ from growth.numerics.refine import AT_CORNER
 from growth.solvers.dates import announcements
 from growth.solvers.paths import residual_tolerance
 from growth.solvers.risk import stationary
+from growth.solvers.risk.collocation import Collocation
 from growth.solvers.risk.dates import changing_dates
-from growth.solvers.risk.equations import Collocation, RiskProblem, SolvedSpan, Span, value_scale
+from growth.solvers.risk.equations import RiskProblem, SolvedSpan, Span, value_scale
 from growth.solvers.risk.grid import NARROWEST, DriftsOut, finer, require_inside
 from growth.solvers.risk.stationary import LAST
 from growth.solvers.steady import SteadyState

@@ -18,7 +18,8 @@ from growth.numerics.newton import RESIDUAL_TOLERANCE, Equations, Root, newton
 from growth.solvers import diagnosis
 from growth.solvers.paths import find_steady_state
 from growth.solvers.programs import Periods
-from growth.solvers.risk.equations import Collocation, Regimes, RiskProblem, SolvedSpan, Span
+from growth.solvers.risk.collocation import Collocation
+from growth.solvers.risk.equations import Regimes, RiskProblem, SolvedSpan, Span
 from growth.solvers.search import search
 from growth.solvers.steady import SteadyState, starting_point
 

@@ -22,9 +22,9 @@ from growth.numerics.mesh import FAR_FUTURE, basis
 from growth.numerics.newton import Equations, OutOfWork, Root, limited_work, newton
 from growth.solvers.dates import announcements
 from growth.solvers.risk import stationary
+from growth.solvers.risk.collocation import Collocation
 from growth.solvers.risk.dates import changing_dates
 from growth.solvers.risk.equations import (
-    Collocation,
     Regimes,
     RiskProblem,
     SolvedSpan,

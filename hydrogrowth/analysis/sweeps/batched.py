@@ -8,13 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from calibration.calibrate import money_scale
+from calibration.risk import calibrate_classes, calibrate_risk
 from growth import Model
 from growth.arrays import Numbers
+from growth.economy.risk import Classes, Risk
 from growth.numerics.tape.batched import Batched
 from growth.numerics.tape.scalars import Steps, recorded
 from growth.solvers.batch.problem import Family, Results
 from growth.solvers.batch.scenarios import Scenarios, Solved
 from hydrogrowth.analysis.solved import SolvedStudy
+from hydrogrowth.results.rights import per_unit
 from hydrogrowth.results.tables import result_rows, result_vector
 from hydrogrowth.run.solving import uncalibrated_model
 
@@ -35,7 +38,7 @@ class BatchedStudy:
         structure, measures = function.study.structure, function._measures
         self._function, self._inputs, self._example = function, inputs, example
         self._times = np.unique([0.0, *function.times])
-        # Every scenario and year has the same results of a period, and welfare comes last.
+        # Every scenario and year has the same results of a period, and then come welfare and rights.
         places, width = function._kept[kept], len(result_rows(measures))
         periods = len(function.solutions) * len(function.times)
         period, column = np.divmod(places, width)
@@ -49,13 +52,21 @@ class BatchedStudy:
         def measure(model: Model, solved: Any, keys: Numbers) -> Results:
             found = measures(model, solved, self._scale(keys))
             vector = {"": result_vector(measures, found, jnp.concatenate)[columns]}
-            is_static = function.study.is_static
-            return vector | ({"utility": solved.indicators.utility} if is_static else solved.assets)
+            if function.study.is_static:
+                return vector | {"utility": solved.indicators.utility}
+            if function.is_for_risk:
+                unit = per_unit(measures, model, self._scale(keys))
+                vector["class_units"] = unit[calibrate_classes(structure).holding]
+            return vector | solved.assets
 
         def model(keys: Numbers) -> Model:
             return uncalibrated_model(structure, inputs(keys))
 
-        family = Family(model, measure, function.study.file.solver.tolerance)
+        def risk(keys: Numbers) -> tuple[Risk, Classes]:
+            own = inputs(keys)
+            return calibrate_risk(structure, own), calibrate_classes(structure, own)
+
+        family = Family(model, measure, function.study.file.solver.tolerance, risk)
         self.scenarios = Scenarios(family, function.solutions, example, self._times)
         self._welfare: Batched | None = None
 
@@ -76,6 +87,8 @@ class BatchedStudy:
                 else first["utility"]
             )
             parts.append(self._welfare_of(keys, worth))
+        if self._function.is_for_risk:
+            parts += [(found["class_units"] * found["class_prices"])[:, 0] for found in each]
         found = (np.hstack(parts) if len(parts) > 1 else parts[0])[:, self._places]
         found[~solved.is_solved] = np.nan
         return found

@@ -89,7 +89,7 @@ class Solver:
         batched, function = None, self.function
         # Where the study itself has blanks, its draws need a run's tests to place theirs.
         is_whole = np.isfinite(function.levels[self.kept]).all()
-        if is_whole and not function.is_for_risk and repays(function.model, self.task.draws):
+        if is_whole and repays(function.model, self.task.draws):
             with suppress(NoRule):
                 batched = BatchedStudy(function, self.kept, self.inputs, self.task.quantiles[1])
         return batched, device and Device(device), threading.Lock()

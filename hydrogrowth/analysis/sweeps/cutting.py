@@ -57,4 +57,6 @@ def _work(solver: Solver) -> int:
             work += 10 * np.size(solution.unknown) ** 2
         for path in getattr(solution, "paths", ()):
             work += 2 * path.nodes.algebraic.size * path.nodes.algebraic.shape[-1]
-    return max(work, 20_000) if work else 100_000
+        for piece in solution.solved.pieces if solver.function.is_for_risk else ():
+            work += 2 * piece.points.size * piece.points.shape[-1]
+    return max(work, 20_000)
