@@ -7,7 +7,7 @@ import numpy as np
 
 from growth.arrays import Numbers, largest_over, xp
 from growth.numerics.cells import carried, row_norm
-from growth.numerics.grid import Grid
+from growth.numerics.mesh import lagrange
 from growth.numerics.tape.batched import Batched
 from growth.numerics.transport import Transport
 from growth.solvers.batch.draws import SETTLED
@@ -32,10 +32,10 @@ class Piece(NamedTuple):
     solved: SolvedSpan
 
 
-def speed(piece: Piece, step: Span) -> Numbers:
-    """By draw, how fast the odds can move in a step."""
-    if step.is_last:
-        return row_norm(_carrying(piece, step).generator())
+def speed(piece: Piece) -> Numbers:
+    """By draw, how fast the odds can move."""
+    if (span := piece.solved.span).is_last:
+        return row_norm(_carrying(piece, span).generator())
     return largest_over(piece.equations.regimes.generator, (1, 2, 3))
 
 
@@ -49,8 +49,8 @@ def _carrying(piece: Piece, step: Span) -> Transport:
 def odds(pieces: list[Piece], steps: list[Step], times: np.ndarray) -> Numbers:
     """As `Distribution.at`, with a first axis of draws. `times` rise."""
     draws, _, *shape = pieces[0].solved.log_lambda.shape
-    first = np.eye(shape[0], 1) * _to_start(pieces[0].equations.grid)
-    now, found = np.broadcast_to(first.ravel(), (draws, first.size)), []
+    first = np.eye(shape[0], 1) * _to_start(pieces[0].equations)
+    now, found = first.reshape(draws, -1), []
     for place, span, end, fastest in (step for step in steps if step.span.start <= times[-1]):
         wanted = times[(span.start <= times) & (times < end)]
         dates, change = (
@@ -68,8 +68,9 @@ def odds(pieces: list[Piece], steps: list[Step], times: np.ndarray) -> Numbers:
     return xp.concatenate(found, 1).reshape(draws, len(times), *shape)
 
 
-def _to_start(grid: Grid) -> np.ndarray:
-    return grid.weights(np.zeros((1, 1)))
+def _to_start(equations: DrawnCollocation) -> Numbers:
+    """By draw, the one row that interpolates to the base year's capital."""
+    return lagrange(equations.grid.cells.nodes, equations.drawn.start)
 
 
 def expected(
@@ -102,7 +103,7 @@ def _in_the_base_year(piece: Piece) -> tuple[Numbers, Results]:
     equations, solved = piece
     program, count = equations.drawn.programs.first_results, len(equations.problem.classes.share)
     is_near, (results, log_lambda, missed) = _states(piece, np.zeros(1), program, at_start=True)
-    values = _to_start(equations.grid) @ solved.values[:, 0, 0]
+    values = _to_start(equations) @ solved.values[:, 0, 0]
     prices = values[..., values.shape[-1] - count :] * xp.exp(-log_lambda[:, 0, 0, :, None])
     first = {name: each[:, :, 0, 0] for name, each in results.items()}
     return is_near & (largest_over(missed, (1, 2, 3)) <= SETTLED), first | {"class_prices": prices}
@@ -114,10 +115,12 @@ def _states(
     """As `RiskSolution.states`: whether one Newton step was enough, and the program's results."""
     equations, solved = piece
     span, grid, is_near = solved.span, equations.grid, np.ones(len(solved.points), bool)
-    places = np.zeros((1, 1)) if at_start else grid.nodes
+    places = equations.drawn.start[:, None, None, None] if at_start else grid.nodes
     regimes = equations.regimes_at(span.times.repeat(len(times)) if span.is_last else times, places)
     points, values, interest = (
-        over_dates(span.weights(times), _to_start(grid) @ each if at_start else each)
+        over_dates(
+            span.weights(times), _to_start(equations)[:, None, None] @ each if at_start else each
+        )
         for each in (solved.points, solved.values, solved.interest[..., None])
     )
     if at_start or not span.is_last:
@@ -133,7 +136,7 @@ def _utility(plans: list[list[Piece]], weights: Numbers) -> Numbers:
     """As `RiskSolution.expected_utility`. `weights` are the odds at each surprise."""
     equations, first = plans[0][0]
     place = -1 - len(equations.problem.classes.share)
-    utility = first.values[:, 0, 0, :, place] @ _to_start(equations.grid).T
+    utility = (_to_start(equations) @ first.values[:, 0, 0])[..., place]
     for number, (planned, ((_, new), *_)) in enumerate(pairwise(plans)):
         date = new.span.start
         old = [each.solved for each in planned if each.solved.span.start <= date][-1]

@@ -121,7 +121,13 @@ class Drawn(NamedTuple):
     tape: Unrolled
     parameters: Numbers
     rates: Rates
+    ends: Numbers  # of each draw's cell, in log capital. Places on the grid run from 0 to 1
     known: np.ndarray  # by shock
+
+    @property
+    def start(self) -> Numbers:
+        """The base year's place, by draw."""
+        return self.ends[:, :1] / (self.ends[:, :1] - self.ends[:, 1:])
 
     def generator(self, times: np.ndarray, jump_side: float) -> Numbers:
         """The chain's, by draw and date."""
@@ -145,6 +151,8 @@ class DrawnRegimes(Regimes):
         self.shape = len(drawn.parameters), *self.shape
         self.net_discount = drawn.rates.net_discount[:, None, None, None, None]
         self.steady_rate = drawn.rates.interest[:, None, None, None]
+        self._least, most = (drawn.ends[:, end, None, None, None, None] for end in (0, 1))
+        self.unit = most - self._least
         self.generator = drawn.generator(times, jump_side)
         in_force = drawn.known * self.problem.risk.holds
         self._given = {
@@ -156,7 +164,7 @@ class DrawnRegimes(Regimes):
 
     def at(self, program: Batched, points: Numbers, **others: Numbers) -> Any:
         """A program at every point. The `others` are by draw, date, regime and node too."""
-        stocks = np.broadcast_to(self.places, (*self.shape, self.count))
+        stocks = xp.broadcast_to(self._least + self.unit * self.places, (*self.shape, 1))
         given = others | {"point": xp.concatenate([stocks, points], -1)}
         flat = {name: each.reshape(len(each), -1, each.shape[-1]) for name, each in given.items()}
         found = program(**self._given, **flat)
@@ -179,7 +187,8 @@ class DrawnRegimes(Regimes):
         return block, lambda right: solve(right.reshape(-1, *right.shape[-2:])).reshape(right.shape)
 
     def node_values(self, points: Numbers) -> GridValues:
-        return self.at(self._drawn.programs.node_values, points)
+        found = self.at(self._drawn.programs.node_values, points)
+        return found._replace(drift=self.drift(found.drift))
 
 
 class DrawnCollocation(Collocation):
@@ -196,5 +205,5 @@ class DrawnCollocation(Collocation):
         self.drawn = drawn
         super().__init__(problem, grid, span, after)
 
-    def regimes_at(self, times: np.ndarray, places: np.ndarray) -> DrawnRegimes:
+    def regimes_at(self, times: np.ndarray, places: Numbers) -> DrawnRegimes:
         return DrawnRegimes(self.drawn, self.problem, times, self.span.jump_side, places)

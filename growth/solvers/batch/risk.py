@@ -1,7 +1,7 @@
-"""Many draws of a scenario under risk, on one cell of capital that holds them all."""
+"""Many draws of a scenario under risk, each on one cell of capital that is just wide enough."""
 
-from collections.abc import Iterator
-from functools import cache, cached_property
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +32,8 @@ from growth.solvers.risk.equations import Ending, RiskProblem, SolvedSpan, Span
 from growth.solvers.risk.forward import in_force, steps_forward
 from growth.solvers.risk.plans import ContingentPlan
 
-_WIDENINGS = 0.3, 0.1, 0.0  # of a template's cell at each end, in log capital
+_MARGIN = 0.03  # in log capital, beyond the base year's and where any regime would lead
+_END_WEIGHT = 1e-7  # of the distance by which a cell's end is out of place, among the residuals
 _MOST_REFINEMENTS = 3
 _FASTER = 1.3  # times its template's rates, up to which a draw may take the same steps forward
 _IN_THE_LONG_RUN = 8.0  # the same, where it costs only a few more products of matrices
@@ -42,7 +43,7 @@ _ALIKE = 0.25  # how far the rates at which things fade may be from those that s
 class RiskGrid(NamedTuple):
     """What the draws that follow one template share."""
 
-    grid: Grid
+    grid: Grid  # from 0 to 1
     plans: list[list[Span]]  # each in the order of time
     steps: list[Step]
     rates: Rates | None = None  # of the template, if something fades for ever
@@ -53,7 +54,10 @@ class RiskGrid(NamedTuple):
 
 
 class PlansUnderRisk(Problem):
-    """A draw's unknowns are the points of every span. `solution` is that of the study itself."""
+    """A draw's unknowns are the points of every span, and then the two ends of its cell.
+
+    `solution` is that of the study itself.
+    """
 
     def __init__(
         self, family: Family, solution: RiskSolution, example: np.ndarray, times: np.ndarray
@@ -82,90 +86,93 @@ class PlansUnderRisk(Problem):
         solution = solve_risk(self._problem(parameters), self.family.tolerance)
         if not _can_be_shared(solution):
             return None
-        solved = solution.solved
-        shared = RiskGrid(solved.grid, [[p.span for p in plan.pieces] for plan in solved.plans], [])
-        unknowns = np.concatenate([piece.points.ravel() for piece in solved.pieces])
-        return self._template(parameters, shared, unknowns)[0]
+        solved, cells = solution.solved, solution.solved.grid.cells
+        spans = [[piece.span for piece in plan.pieces] for plan in solved.plans]
+        unknowns = np.concatenate([*(piece.points.ravel() for piece in solved.pieces), cells.edges])
+        return self._template(parameters, RiskGrid(_cell(cells.count), spans, []), unknowns)[0]
 
     def for_sharing(
         self, parameters: np.ndarray, template: Template, margin: float
     ) -> Template | None:
-        """On a cell that holds other draws' capital too, with more nodes and dates if need be."""
-        own, wanted = template.grid, max(self.family.tolerance / margin, 3 * self.goal)
-        for wider in _WIDENINGS:
-            found, edges = None, own.grid.cells.edges + np.array([-wider, wider])
-            shared = own._replace(grid=Grid(Cells(edges, own.grid.cells.count)))
-            for _ in range(_MOST_REFINEMENTS):
-                trial, row = template._replace(grid=shared), parameters[None]
-                guess = self.guesses_from([(found or template).sketch], trial, row)
-                for _ in range(2):  # the second time, with the Jacobian of a better guess
-                    guess, size = anderson(self.systems(trial, 1, row, guess), self.goal)
-                if not size[0] <= self.goal:
-                    break
-                trial, pieces = self._template(parameters, shared, guess[0])
-                errors = np.array([(p.cell_error.max(), np.max(p.time_error)) for p in pieces])
-                if self._is_accurate(pieces)[0]:
-                    found = trial
-                if errors.max() <= wanted or errors.max() > 1e3 * self.family.tolerance:
-                    break
-                shared = _finer(shared, errors > wanted)
-            if found:
-                return found
+        """With more nodes and dates, if it needs them to serve other draws."""
+        shared, wanted = template.grid, max(self.family.tolerance / margin, 3 * self.goal)
+        for _ in range(_MOST_REFINEMENTS):
+            guess = self._moved(*template.sketch.solved, shared)[None]
+            systems = self.systems(template._replace(grid=shared), 1, parameters[None], guess)
+            (root,), (size,) = anderson(systems, self.goal)
+            if not size <= self.goal:
+                break
+            trial, pieces = self._template(parameters, shared, root)
+            template = trial if self._is_accurate(pieces)[0] else template
+            errors = np.array([(p.cell_error.max(), np.max(p.time_error)) for p in pieces])
+            if errors.max() <= wanted:
+                break
+            shared = _finer(shared, errors > wanted)
         return template
 
     def _template(
         self, parameters: np.ndarray, shared: RiskGrid, unknowns: np.ndarray
     ) -> tuple[Template, list[SolvedSpan]]:
         """A root with its steps forward and its corners, and then its pieces."""
-        plans, problem = (
-            self._valued(shared, parameters[None], unknowns[None]),
-            self._problem(parameters),
-        )
+        plans = self._valued(shared, parameters[None], unknowns[None])
         pieces, steps = [piece for plan in plans for piece in plan], []
-        own = [ContingentPlan(problem, tuple(piece.solved for piece in plan)) for plan in plans]
+        own = [ContingentPlan(self._own, tuple(piece.solved for piece in plan)) for plan in plans]
         for _, solved, end in in_force(own):
             place = next(n for n, piece in enumerate(pieces) if piece.solved is solved)
-            last = solved.span.is_last
-            fastest = (_IN_THE_LONG_RUN if last else _FASTER) * speed(pieces[place], solved.span)[0]
-            ahead = steps_forward(solved.span, end, fastest)
-            steps += [Step(place, span, stop, fastest) for stop, span in ahead]
-        rates = pieces[0].equations.drawn.rates if fading_rates(problem.model) else None
+            fastest = (_IN_THE_LONG_RUN if solved.span.is_last else _FASTER) * speed(pieces[place])
+            ahead = steps_forward(solved.span, end, fastest.item())
+            steps += [Step(place, span, stop, fastest.item()) for stop, span in ahead]
+        rates = pieces[0].equations.drawn.rates if fading_rates(self._own.model) else None
         shared = shared._replace(steps=steps, rates=rates)
         template = Template(unknowns, self._regime(pieces)[0], None, Sketch((), (shared, unknowns)))
         return template._replace(grid=shared), [piece.solved for piece in pieces]
 
-    def _points(self, shared: RiskGrid, unknowns: Numbers) -> list[list[Numbers]]:
-        """By plan and span."""
-        shape = len(unknowns), sum(span.dates for span in shared.spans), len(self._own.risk.regimes)
-        points = unknowns.reshape(*shape, len(shared.grid.nodes), -1)
-        ends = np.cumsum([span.dates for span in shared.spans]).tolist()
-        parts = iter(xp.split(points, ends[:-1], 1))
-        return [[next(parts) for _ in plan] for plan in shared.plans]
+    def _points(self, shared: RiskGrid, unknowns: Numbers) -> list[Numbers]:
+        """By span."""
+        dates = np.cumsum([span.dates for span in shared.spans]).tolist()
+        shape = len(unknowns), dates[-1], len(self._own.risk.regimes), len(shared.grid.nodes), -1
+        return xp.split(unknowns[:, :-2].reshape(shape), dates[:-1], 1)
 
-    def _drawn(self, shared: RiskGrid, parameters: Numbers) -> list[Drawn]:
-        """By plan."""
+    def _backward(
+        self, shared: RiskGrid, parameters: Numbers, unknowns: Numbers
+    ) -> Iterator[tuple[Callable[[Any], DrawnCollocation], Numbers]]:
+        """From the last span to the first: its equations given the next one, and its points."""
         rates = Rates(
             *(each[:, 0] for each in self._programs.rates(parameters=parameters[:, None]))
         )
-        announced = np.asarray(self._own.model.schedule.announced)
-        known = (1.0 * (announced <= plan[0].start) for plan in shared.plans)
-        return [Drawn(self._programs, self._tape, parameters, rates, each) for each in known]
+        points, announced = self._points(shared, unknowns), self._own.model.schedule.announced
+        for plan in reversed(shared.plans):
+            known = 1.0 * (np.asarray(announced) <= plan[0].start)
+            drawn = Drawn(self._programs, self._tape, parameters, rates, unknowns[:, -2:], known)
+            for span in reversed(plan):
+                yield partial(DrawnCollocation, drawn, self._own, shared.grid, span), points.pop()
 
     def _spans(
         self, shared: RiskGrid, parameters: Numbers, unknowns: Numbers
-    ) -> Iterator[tuple[DrawnCollocation, Numbers]]:
+    ) -> list[tuple[DrawnCollocation, Numbers]]:
         """The equations of each, with its points."""
-        every = self._drawn(shared, parameters), shared.plans, self._points(shared, unknowns)
-        for drawn, spans, points in zip(*every, strict=True):
-            for span, own, after in zip(
-                spans, points, [*map(Ending, points[1:]), None], strict=True
-            ):
-                yield DrawnCollocation(drawn, self._own, shared.grid, span, after), own
+        found: list[tuple[DrawnCollocation, Numbers]] = []
+        each = self._backward(shared, parameters, unknowns)
+        for span, (given, points) in zip(shared.spans[::-1], each, strict=True):
+            found.append((given(None if span.is_last else Ending(found[-1][1])), points))
+        return found[::-1]
+
+    def _valued(
+        self, shared: RiskGrid, parameters: Numbers, unknowns: Numbers
+    ) -> list[list[Piece]]:
+        """By plan, each span with its values and errors."""
+        plans: list[list[Piece]] = []
+        each = self._backward(shared, parameters, unknowns)
+        for span, (given, points) in zip(shared.spans[::-1], each, strict=True):
+            plans = [[], *plans] if span.is_last else plans
+            equations = given(plans[0][0].solved if plans[0] else None)
+            plans[0].insert(0, Piece(equations, equations.with_errors(equations.valued(points))))
+        return plans
 
     def systems(
         self, template: Template, members: int, parameters: Numbers, guess: Numbers
     ) -> Systems:
-        shared = template.grid
+        shared, cells = template.grid, template.grid.grid.cells
 
         @cache
         def inverses() -> list[Solve]:
@@ -173,19 +180,27 @@ class PlansUnderRisk(Problem):
             return [each.inverse(points) for each, points in self._spans(shared, *averages)]
 
         def residual(draws: Any, unknowns: Numbers) -> Numbers:
-            spans = self._spans(shared, parameters[draws], unknowns)
-            return _in_a_row([each.residual(points) for each, points in spans])
+            spans, ends = self._spans(shared, parameters[draws], unknowns), unknowns[:, -2:]
+            found = [each.regimes.equations(points) for each, points in spans]
+            gaps = [each.residual(p, own) for (each, p), own in zip(spans, found, strict=True)]
+            drift = xp.concatenate([each[..., [0, -1], 0] for each in found], 1)
+            return _in_a_row([*gaps, _END_WEIGHT * (_wanted_ends(ends, drift) - ends)])
 
-        def step(draws: Any, _: Numbers, missed: Numbers) -> Numbers:
+        def step(draws: Any, unknowns: Numbers, missed: Numbers) -> Numbers:
             """Backward in time, since each span ends on the shadow values of the next."""
-            gaps = [each for plan in self._points(shared, missed) for each in plan]
             changes: list[Numbers] = []
-            for span, gap, solve in [*zip(shared.spans, gaps, inverses(), strict=True)][::-1]:
+            each = zip(shared.spans, self._points(shared, missed), inverses(), strict=True)
+            for span, gap, solve in [*each][::-1]:
                 if not span.is_last:
                     is_tied = np.outer(np.eye(span.dates)[-1], np.eye(gap.shape[-1])[0])
                     gap = gap + is_tied[:, None, None] * changes[-1][:, :1]
                 changes.append(-by_member(solve, members, len(guess), draws, gap))
-            return _in_a_row(changes[::-1])
+            # Moving an end leaves the plans as they are, so the nodes slide along them.
+            change, moved = xp.concatenate(changes[::-1], 1), missed[:, -2:] / _END_WEIGHT
+            slid = moved @ np.stack([1 - cells.nodes, cells.nodes]) / xp.diff(unknowns[:, -2:])
+            target = unknowns[:, :-2].reshape(change.shape) + change
+            change += slid[:, None, None, :, None] * (cells.slopes[0] @ target)
+            return _in_a_row([change, moved])
 
         if is_jax(guess):  # outside the loop of steps
             inverses()
@@ -204,29 +219,15 @@ class PlansUnderRisk(Problem):
     def _moved(self, old: RiskGrid, unknowns: np.ndarray, new: RiskGrid) -> np.ndarray:
         """One draw's unknowns at other nodes and dates."""
         found, to_nodes = [], old.grid.weights(new.grid.nodes)
-        for spans, points, plan in zip(
-            old.plans, self._points(old, unknowns[None]), new.plans, strict=True
-        ):
+        every = iter(self._points(old, unknowns[None]))
+        for spans, plan in zip(old.plans, new.plans, strict=True):
+            points = [next(every)[0] for _ in spans]
             for span in plan:
                 # A span's own side of a jump lies a moment inside it.
                 for time in span.times + 1e-9 * np.sign(span.jump_side - span.times):
                     place = sum(each.start <= time for each in spans) - 1
-                    found.append(to_nodes @ spans[place].interpolate(points[place][0], time))
-        return np.ravel(found)
-
-    def _valued(
-        self, shared: RiskGrid, parameters: Numbers, unknowns: Numbers
-    ) -> list[list[Piece]]:
-        """By plan, each span with its values and errors."""
-        plans, every = [], (self._drawn(shared, parameters), shared.plans)
-        for drawn, spans, points in zip(*every, self._points(shared, unknowns), strict=True):
-            pieces, after = list[Piece](), None
-            for span, own in zip(spans[::-1], points[::-1], strict=True):
-                equations = DrawnCollocation(drawn, self._own, shared.grid, span, after)
-                after = equations.with_errors(equations.valued(own))
-                pieces.insert(0, Piece(equations, after))
-            plans.append(pieces)
-        return plans
+                    found.append(to_nodes @ spans[place].interpolate(points[place], time))
+        return np.append(found, unknowns[-2:])
 
     def _is_accurate(self, pieces: list[SolvedSpan]) -> Numbers:
         """Whether each draw meets the tolerance, and its capital cannot leave the cell."""
@@ -251,9 +252,10 @@ class PlansUnderRisk(Problem):
         passed, results = expected(plans, shared.steps, self._times)
         rates = pieces[0].equations.drawn.rates
         passed &= self._is_accurate([piece.solved for piece in pieces]) & (rates.net_discount > 0)
+        passed &= (unknowns[:, -2] < 0) & (unknowns[:, -1] > 0)
         passed &= (self._regime(pieces) == template.regime).all(1)
         for place, fastest in {step.piece: step.fastest for step in shared.steps}.items():
-            passed &= speed(pieces[place], pieces[place].solved.span) <= fastest
+            passed &= speed(pieces[place]) <= fastest
         for own, its in zip(rates, shared.rates or (), strict=False):
             passed &= abs(own - its) <= _ALIKE * abs(its)
         return passed, results
@@ -269,11 +271,24 @@ def _drifts_inward(piece: SolvedSpan) -> Numbers:
     return ((piece.drift[..., 0, 0] > 0) & (piece.drift[..., -1, 0] < 0)).all((-2, -1))
 
 
+def _wanted_ends(ends: Numbers, drift: Numbers) -> Numbers:
+    """From the `drift` at the present `ends`, which is by draw, date, regime and end."""
+    low, high = (drift[..., end].reshape(len(ends), -1) for end in (0, 1))
+    at_rest = ends[:, :1] + xp.diff(ends) * low / (low - high)  # if the drift were linear
+    farthest = xp.stack([-at_rest.min(1), at_rest.max(1)], 1)
+    # The base year's capital is held too, with no kink for the guesses to follow.
+    return np.array([-_MARGIN, _MARGIN]) * (1 + xp.logaddexp(0, 2 * farthest / _MARGIN) / 2)
+
+
+def _cell(count: int) -> Grid:
+    return Grid(Cells(np.array([0.0, 1.0]), count))
+
+
 def _finer(shared: RiskGrid, is_rough: np.ndarray) -> RiskGrid:
     """`is_rough` says of each span whether it needs more nodes, and whether more dates."""
     cells, more = shared.grid.cells, iter((2 * is_rough[:, 1]).tolist())
     plans = [[span._replace(dates=span.dates + next(more)) for span in p] for p in shared.plans]
-    grid = Grid(Cells(cells.edges, cells.count + 4 * int(is_rough[:, 0].any())))
+    grid = _cell(cells.count + 3 * int(is_rough[:, 0].any()))
     return shared._replace(grid=grid, plans=plans)
 
 

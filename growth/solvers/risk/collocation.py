@@ -81,8 +81,9 @@ class Collocation:
         is_held = (self._limit * (gap - falling)).real > 0
         return xp.where(is_held, falling, gap), is_held
 
-    def residual(self, points: Numbers) -> Numbers:
-        found = self.regimes.equations(points)
+    def residual(self, points: Numbers, found: Numbers = None) -> Numbers:
+        """`found` are the regimes' `equations` at these points, if they are at hand."""
+        found = self.regimes.equations(points) if found is None else found
         return xp.concatenate([self._gaps(points, found)[0], found[..., self.regimes.within]], -1)
 
     def inverse(self, points: Numbers) -> Solve:

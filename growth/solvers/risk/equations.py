@@ -176,7 +176,7 @@ class Regimes:
         # Among a period's equations: the laws of motion, the Euler equations, and all the others.
         self.laws, self.euler = slice(table.size), slice(self.count, table.size)
         self.within = slice(table.size, None)
-        self.shape: tuple[int, ...] = len(times), len(problem.risk.regimes), len(places)
+        self.shape: tuple[int, ...] = len(times), len(problem.risk.regimes), places.shape[-2]
         # A stock is `least + unit * place`, and at a fixed place it moves by `carried` a year.
         self.unit, self.carried = np.ones(self.count), np.zeros(1)
         self.limits: Limits | None = None
