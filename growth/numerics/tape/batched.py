@@ -128,17 +128,21 @@ class Batched:
     @np.errstate(all="ignore")  # a trial point may overflow, and so may a branch that is not taken
     def _in_numpy(self, arguments: dict[str, np.ndarray], draws: int, nodes: int) -> np.ndarray:
         plan, constants, outputs = self._plan
-        found = np.empty((len(outputs), nodes, draws))
-        at_once = -(-draws // max(round(draws * nodes / _AT_ONCE), 1))
-        for first in range(0, draws, max(at_once, 1)):
+        at_once = max(-(-draws // max(round(draws * nodes / _AT_ONCE), 1)), 1)
+        # NumPy broadcasts slowly over a short last axis, so the longer one goes there.
+        order = (2, 1, 0) if at_once >= nodes else (2, 0, 1)
+        found = np.empty(np.array([draws, nodes, len(outputs)])[[*order]])
+        found = found.transpose(np.argsort(order))
+        for first in range(0, draws, at_once):
             some, memory = slice(first, first + at_once), constants.copy()
-            rows = {name: (a[some] if len(a) > 1 else a).T.copy() for name, a in arguments.items()}
+            own = {name: a[some] if len(a) > 1 else a for name, a in arguments.items()}
+            rows = {name: each.transpose(order).copy() for name, each in own.items()}
             memory[: len(self._inputs)] = (rows[name][row] for name, row in self._inputs.values())
             for slot, function, pick in plan:
                 memory[slot] = function(*pick(memory))
-            for row, slot in zip(found[..., some], outputs, strict=True):
+            for row, slot in zip(found[some].transpose(order), outputs, strict=True):
                 row[...] = memory[slot]
-        return found
+        return found.T
 
     @cached_property
     def _table(self) -> tuple[dict[str, int], tuple[np.ndarray, ...], dict[int, int]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from growth.arrays import Mask, Numbers, is_jax, xp
 from growth.economy import whole_path
-from growth.numerics.anderson import Systems, anderson
+from growth.numerics.anderson import EVERY, Systems, anderson
 from growth.numerics.cells import Cells
 from growth.numerics.factorisation import Solve
 from growth.numerics.grid import Grid
@@ -34,7 +34,7 @@ from growth.solvers.risk.plans import ContingentPlan
 
 _MARGIN = 0.03  # in log capital, beyond the base year's and where any regime would lead
 _END_WEIGHT = 1e-7  # of the distance by which a cell's end is out of place, among the residuals
-_MOST_REFINEMENTS = 3
+_MOST_REFINEMENTS, _MORE_NODES = 3, 4
 _FASTER = 1.3  # times its template's rates, up to which a draw may take the same steps forward
 _IN_THE_LONG_RUN = 8.0  # the same, where it costs only a few more products of matrices
 _ALIKE = 0.25  # how far the rates at which things fade may be from those that set the dates
@@ -82,33 +82,44 @@ class PlansUnderRisk(Problem):
         return dates * len(self._own.risk.regimes) * len(template.grid.grid.nodes)
 
     def alone(self, parameters: np.ndarray, near: Sketch | None) -> Template | None:
-        """None too if the draw needs several cells, as it does for a kink."""
+        """None too if one cell will not do for this draw, as at a kink."""
         solution = solve_risk(self._problem(parameters), self.family.tolerance)
         if not _can_be_shared(solution):
             return None
-        solved, cells = solution.solved, solution.solved.grid.cells
-        spans = [[piece.span for piece in plan.pieces] for plan in solved.plans]
-        unknowns = np.concatenate([*(piece.points.ravel() for piece in solved.pieces), cells.edges])
-        return self._template(parameters, RiskGrid(_cell(cells.count), spans, []), unknowns)[0]
+        solved, edges = solution.solved, solution.solved.grid.cells.edges
+        cells = Cells((edges - edges[0]) / np.ptp(edges), solved.grid.cells.count)
+        own = RiskGrid(Grid(cells), [[p.span for p in plan.pieces] for plan in solved.plans], [])
+        unknowns = np.concatenate([*(p.points.ravel() for p in solved.pieces), edges[[0, -1]]])
+        if solved.grid.is_one_cell:
+            return self._template(parameters, own, unknowns)[0]
+        return self._refined(parameters, Sketch((), (own, unknowns)), 1.0)
 
     def for_sharing(
         self, parameters: np.ndarray, template: Template, margin: float
     ) -> Template | None:
         """With more nodes and dates, if it needs them to serve other draws."""
-        shared, wanted = template.grid, max(self.family.tolerance / margin, 3 * self.goal)
+        return self._refined(parameters, template.sketch, margin) or template
+
+    def _refined(self, parameters: np.ndarray, sketch: Sketch, margin: float) -> Template | None:
+        """On one cell, with an error that is `margin` times below the tolerance if it can be."""
+        (shared, _), found = sketch.solved, None
+        cells, wanted = shared.grid.cells, max(self.family.tolerance / margin, 3 * self.goal)
+        shared = shared._replace(grid=_cell(cells.count + _MORE_NODES * (len(cells.edges) - 2)))
         for _ in range(_MOST_REFINEMENTS):
-            guess = self._moved(*template.sketch.solved, shared)[None]
-            systems = self.systems(template._replace(grid=shared), 1, parameters[None], guess)
-            (root,), (size,) = anderson(systems, self.goal)
+            guess = self._moved(*sketch.solved, shared)[None]
+            systems = self._systems(shared, 1, parameters[None], guess)
+            # The step that moves a run's ends leaves larger residuals, and is taken all the same.
+            guess = guess + systems.step(EVERY, guess, systems.residual(EVERY, guess))
+            (root,), (size,) = anderson(systems._replace(guess=guess), self.goal)
             if not size <= self.goal:
                 break
             trial, pieces = self._template(parameters, shared, root)
-            template = trial if self._is_accurate(pieces)[0] else template
+            found, sketch = trial if self._is_accurate(pieces)[0] else found, trial.sketch
             errors = np.array([(p.cell_error.max(), np.max(p.time_error)) for p in pieces])
             if errors.max() <= wanted:
                 break
             shared = _finer(shared, errors > wanted)
-        return template
+        return found
 
     def _template(
         self, parameters: np.ndarray, shared: RiskGrid, unknowns: np.ndarray
@@ -172,7 +183,12 @@ class PlansUnderRisk(Problem):
     def systems(
         self, template: Template, members: int, parameters: Numbers, guess: Numbers
     ) -> Systems:
-        shared, cells = template.grid, template.grid.grid.cells
+        return self._systems(template.grid, members, parameters, guess)
+
+    def _systems(
+        self, shared: RiskGrid, members: int, parameters: Numbers, guess: Numbers
+    ) -> Systems:
+        cells = shared.grid.cells
 
         @cache
         def inverses() -> list[Solve]:
@@ -205,6 +221,10 @@ class PlansUnderRisk(Problem):
         if is_jax(guess):  # outside the loop of steps
             inverses()
         return Systems(residual, step, guess)
+
+    def unconstrained(self, template: Template, guess: np.ndarray) -> tuple[Template, np.ndarray]:
+        """These guesses have moved the cell's ends, and may have gone far astray."""
+        return template, np.tile(template.unknowns, (len(guess), 1))
 
     def sketches(
         self, template: Template, parameters: np.ndarray, roots: np.ndarray
@@ -263,7 +283,13 @@ class PlansUnderRisk(Problem):
 
 def _can_be_shared(solution: RiskSolution) -> bool:
     solved = solution.solved
-    is_smooth = solved.grid.is_one_cell and solution.error <= solution.tolerance
+    if (
+        solved.grid.levels
+        or len(solved.grid.cells.edges) > 3
+        or solution.error > solution.tolerance
+    ):
+        return False
+    is_smooth = solved.grid.is_one_cell or not solution.has_kinks
     return is_smooth and all(map(_drifts_inward, solved.pieces))
 
 
@@ -288,7 +314,7 @@ def _finer(shared: RiskGrid, is_rough: np.ndarray) -> RiskGrid:
     """`is_rough` says of each span whether it needs more nodes, and whether more dates."""
     cells, more = shared.grid.cells, iter((2 * is_rough[:, 1]).tolist())
     plans = [[span._replace(dates=span.dates + next(more)) for span in p] for p in shared.plans]
-    grid = _cell(cells.count + 3 * int(is_rough[:, 0].any()))
+    grid = _cell(cells.count + _MORE_NODES * int(is_rough[:, 0].any()))
     return shared._replace(grid=grid, plans=plans)
 
 

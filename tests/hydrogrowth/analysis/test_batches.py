@@ -14,7 +14,7 @@ from tests import pairs
 from tests.economies import CASES, close, valley
 
 USUAL = {"elasticities.value_added": (0.6, 0.9), "growth.inverse_eis": (1.2, 1.8)}
-ALONE = ("risk", "reservoir")  # whose draws are solved one at a time
+ALONE = ("reservoir",)  # whose draws are solved one at a time
 CHARGE = {"kind": "charge", "rate": 0.08, "start": 2025}
 
 
@@ -40,6 +40,15 @@ def templates(solver, scenario):
     return [region.template for region in solver.task.regions[scenario, 0]]
 
 
+def lowered(solver, scenario):
+    """The program of the first template, for CUDA."""
+    region = solver.task.regions[scenario, 0][0]
+    problem = solver._on(None)[0].scenarios._plans[scenario][0].problem
+    program = jax.jit(partial(device.program, problem, region.template, region.fit))
+    given = np.tile(problem.example, (8, 1)), np.zeros((8, len(solver.keys)))
+    return jax.export.export(program, platforms=["cuda"])(*given).mlir_module()
+
+
 @pytest.mark.parametrize("name", [name for name in pairs.MECHANISMS if name not in ALONE])
 def test_every_mechanism_gives_in_batches_what_it_gives_in_runs(name, tmp_path):
     mechanism, (sections, shocks) = pairs.MECHANISMS[name], pairs.settings([name])
@@ -52,9 +61,9 @@ def test_every_mechanism_gives_in_batches_what_it_gives_in_runs(name, tmp_path):
     assert solver.alone <= 16  # of at least 64
 
 
-@pytest.mark.parametrize("name", ALONE)
-def test_what_needs_a_search_of_its_own_is_left_to_runs(name, tmp_path):
-    study = pairs.write(tmp_path, pairs.economy(0, False), pairs.settings([name])[0])
+@pytest.mark.parametrize("names", [ALONE, ("risk", "households")], ids="+".join)
+def test_what_needs_a_search_of_its_own_is_left_to_runs(names, tmp_path):
+    study = pairs.write(tmp_path, pairs.economy(0, False), pairs.settings(names)[0])
     assert not drawn(study, USUAL, 1024)[0].is_batched
 
 
@@ -141,13 +150,6 @@ def test_a_device_gives_what_numpy_gives(learnt, monkeypatch):
 
 
 def test_a_batch_lowers_for_cuda_and_never_calls_the_host(learnt):
-    solver, _ = learnt
-    region, problem = (
-        solver.task.regions["dear", 0][0],
-        solver._on(None)[0].scenarios._plans["dear"][0].problem,
-    )
-    program = jax.jit(partial(device.program, problem, region.template, region.fit))
-    given = np.tile(problem.example, (8, 1)), np.zeros((8, 2))
-    text = jax.export.export(program, platforms=["cuda"])(*given).mlir_module()
+    text = lowered(learnt[0], "dear")
     assert "cusolver" in text or "cublas" in text
     assert "callback" not in text
