@@ -62,7 +62,7 @@ def solve(study: LinkedStudy, asked: Analyses, progress: Progress) -> Solved:
     if asked.vary:
         progress("Solving the draws")
         options = asked.model_dump(include={"seed", "design", "show"})
-        sweep = sensitivity.sweep(study, asked.vary, asked.draws, **options)
+        sweep = study.sweep(asked.vary, asked.draws, **options)
     return Solved(results.run(study, study.file.solver.method, progress), derivatives, sweep)
 
 

@@ -277,9 +277,17 @@ class Study(LinkedStudy):
             >>> study.sweep({"elasticities.value_added": "0.5:1.5"}, 4).draws["status"].tolist()
             ['ok', 'ok', 'ok', 'ok']
         """
-        from hydrogrowth.api.sensitivity import sweep
+        from hydrogrowth.analysis.sweeps import processes, sampling
 
-        return sweep(self, vary, draws, **options)
+        threads = whole_number("threads", options.pop("threads", None))
+        if threads is not None and threads < 1:
+            raise InputError("The number of threads must be at least 1.")
+        # A process that stayed would go on with the code of a rule that has since been edited.
+        with processes.Processes(threads, may_stay=not self.parts) as others:
+            others.start_with(sampling.load)
+            from hydrogrowth.api.sensitivity import sweep
+
+            return sweep(self, vary, draws, others, **options)
 
     def publish(
         self,

@@ -123,6 +123,8 @@ def sweep(
     workbook: Workbook = False,
 ) -> None:
     """Solve a study at many values of its parameters. Run it again to resume."""
+    from hydrogrowth.analysis.sweeps.processes import end_kept
+
     distributions = by_key("--vary", [*vary, *context.args])
     loaded = open_study(
         study, settings, static, out, "draws.csv", "summary.csv", "report.html", workbook=workbook
@@ -145,6 +147,7 @@ def sweep(
             progress=_counting(),
         )
         step("Working out the statistics")
+        end_kept()
         result.write(out, workbook=workbook)
     from hydrogrowth.report.names import showing
     from hydrogrowth.report.summary import calibrated_ranges, draws_solved, widest_spreads

@@ -121,6 +121,8 @@ class Scenarios:
         self, keys: np.ndarray, position: np.ndarray, known: Regions, device: Device | None = None
     ) -> Solved:
         """`keys` and `position` are by draw. `known` are the regions of an earlier batch."""
+        # Once it has freed a block this large, glibc keeps its heap between batches' arrays.
+        np.empty(4_000_000)
         solved, inherited = Solved(np.ones(len(keys), bool)), np.zeros((len(keys), 0))
         for name, plans in self._plans.items():
             found: list[Results] = []

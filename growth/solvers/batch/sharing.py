@@ -87,9 +87,17 @@ class Batch:
         self._tried: set[tuple[int, int]] = set()  # regions, with draws that they do not suit
 
     def solve(self, known: list[Region], device: Device | None = None) -> list[Region]:
-        """Solve every draw, and return the regions that are then known."""
+        """Solve every draw, and return the regions that are then known.
+
+        A `device` only follows the regions that are known, and leaves the other draws unsolved.
+        """
         self._regions = list(known)
-        self._follow_known(device)
+        if device:
+            for place, draws in self._nearest([p for p, each in enumerate(known) if each.fit]):
+                if len(draws) >= _WORTH_COMPILING * len(self.position):
+                    self._on_device(known[place], draws, device)
+            return known
+        self._follow_known()
         waiting, wasted, unshared = np.ones(len(self.position), bool), 0, 0
         while len(left := np.flatnonzero(waiting & ~self.is_solved)):
             draw = self._next_template(left)
@@ -111,13 +119,9 @@ class Batch:
         position = self.position[hardest]
         return int(hardest[nearby.nearest(np.median(position, 0)[None], position)[0][0]])
 
-    def _follow_known(self, device: Device | None) -> None:
+    def _follow_known(self) -> None:
         """Each draw tries the region that has the draw nearest to it."""
-        regions = list(enumerate(self._regions))
-        if device:
-            for place, draws in self._nearest([place for place, each in regions if each.fit]):
-                if len(draws) >= _WORTH_COMPILING * len(self.position):
-                    self._on_device(self._regions[place], draws, device)
+        regions = enumerate(self._regions)
         for place, draws in self._nearest([p for p, each in regions if each.is_guessed or p == 0]):
             guess = self._regions[place].guess(self.position[draws])
             self._attempt(place, draws, guess, is_kept=False)

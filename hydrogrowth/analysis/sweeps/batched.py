@@ -38,7 +38,7 @@ class BatchedStudy:
         structure, measures = function.study.structure, function._measures
         self._function, self._inputs, self._example = function, inputs, example
         self._times = np.unique([0.0, *function.times])
-        # Every scenario and year has the same results of a period, and then come welfare and rights.
+        # Every scenario and year has the same results of a period. Welfare and rights follow.
         places, width = function._kept[kept], len(result_rows(measures))
         periods = len(function.solutions) * len(function.times)
         period, column = np.divmod(places, width)

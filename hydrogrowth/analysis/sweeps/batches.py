@@ -2,10 +2,10 @@
 
 import re
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -24,6 +24,8 @@ from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
 
 OK = "ok"
+Solved = tuple[np.ndarray, list[str]]  # by draw, its results and its status
+_OF_THE_REST = 256  # draws in a batch, so that many cores can share what a device has left
 QUANTILES = (0.02, 0.5, 0.98)
 _STATIC_VARIABLES = (
     "output",
@@ -44,13 +46,13 @@ _VARIABLES = (
 class Task:
     """What a worker needs to solve any batch of a sweep."""
 
-    name: str  # the same for the same work
+    name: str  # which no other sweep has
     study: LinkedStudy
     keys: tuple[str, ...]
     variables: tuple[str, ...]  # kept beside the usual ones
     device: str
     draws: int  # of the whole sweep
-    quantiles: np.ndarray  # of each key's values, at `QUANTILES`
+    quantiles: Any = None  # of each key's values, at `QUANTILES`
     regions: Regions = field(default_factory=dict)  # what the first batch has found
 
     def portable(self) -> "Task":
@@ -100,36 +102,50 @@ class Solver:
         with self._lock:
             return self._on(None)[0] is not None
 
-    def __call__(self, values: np.ndarray, device: Any = None) -> tuple[np.ndarray, list[str]]:
+    def __call__(self, values: np.ndarray, device: Any = None) -> Solved:
         """A row of results and a status for each row of `values`. Without a `device`, in NumPy."""
-        return self._solve(values, device)[:2]
+        if device is None:
+            return self._solve(values)[:2]
+        return with_the_rest(values, self.on_device(values, device), partial(map, self))
 
-    def learn(self, values: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    def learn(self, values: np.ndarray) -> Solved:
         """Solve a first batch, and keep its meshes and guesses in the task for the others."""
-        results, status, regions = self._solve(values, None)
+        results, status, regions = self._solve(values)
         grown = {label: [region.grown() for region in each] for label, each in regions.items()}
         self.task = replace(self.task, regions=grown)
         return results, status
 
-    def _solve(self, values: np.ndarray, device: Any) -> tuple[np.ndarray, list[str], Regions]:
+    def on_device(self, values: np.ndarray, device: Any) -> np.ndarray:
+        """The results of the draws that a device's programs solve, and NaN for the others."""
+        return self._together(values, self._refusals(values), device)[0]
+
+    def _together(
+        self, values: np.ndarray, status: list[str], device: Any
+    ) -> tuple[np.ndarray, Regions]:
+        """Solve the valid draws in batches. Any that has no solution gets that `status`."""
         with self._lock:
             batched, compiled, turn = self._on(device)
-        results, status = np.full((len(values), len(self.kept)), np.nan), self._refusals(values)
-        left, regions = np.flatnonzero([reason == OK for reason in status]), {}
-        with turn:
-            if batched and len(left):
-                low, middle, high = self.task.quantiles
-                position = 2 * (values[left] - middle) / np.where(high > low, high - low, 1)
+        valid, regions = np.flatnonzero([reason == OK for reason in status]), {}
+        found = np.full((len(values), len(self.kept)), np.nan)
+        if batched and len(valid):
+            low, middle, high = self.task.quantiles
+            position = 2 * (values[valid] - middle) / np.where(high > low, high - low, 1)
+            with turn:
                 solved = batched.scenarios.solve(
-                    values[left], position, self.task.regions, compiled
+                    values[valid], position, self.task.regions, compiled
                 )
                 if solved.is_solved.any():
-                    results[left] = batched.results(values[left], solved)
-                for place, error in solved.failures.items():
-                    status[left[place]] = f"no solution: {error}"
-                left, regions = left[~np.isfinite(results[left]).all(1)], solved.regions
-                self.alone += solved.alone
-            for draw in (each for each in left if status[each] == OK):
+                    found[valid] = batched.results(values[valid], solved)
+            for place, error in solved.failures.items():
+                status[valid[place]] = f"no solution: {error}"
+            self.alone, regions = self.alone + solved.alone, solved.regions
+        return found, regions
+
+    def _solve(self, values: np.ndarray) -> tuple[np.ndarray, list[str], Regions]:
+        status = self._refusals(values)
+        results, regions = self._together(values, status, None)
+        with self._on(None)[2]:
+            for draw in (each for each in _unsolved(results) if status[each] == OK):
                 self.alone += len(self.function.solutions)
                 try:
                     found = self.function.solve_adaptively(self.inputs(values[draw]))
@@ -160,6 +176,23 @@ class Solver:
             ):
                 return [OK] * len(values)
         return [refusal(row) for row in values]
+
+
+def _unsolved(results: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(~np.isfinite(results).all(1))
+
+
+def with_the_rest(
+    values: np.ndarray, results: np.ndarray, solve_each: Callable[[list], Iterable[Solved]]
+) -> Solved:
+    """A device's `results`, once `solve_each` has solved what it left, in small batches."""
+    status, left = [OK] * len(values), _unsolved(results)
+    parts = [left[first : first + _OF_THE_REST] for first in range(0, len(left), _OF_THE_REST)]
+    for part, (found, reasons) in zip(parts, solve_each([values[p] for p in parts]), strict=True):
+        results[part] = found
+        for draw, reason in zip(part, reasons, strict=True):
+            status[draw] = reason
+    return results, status
 
 
 def find_devices(name: str) -> list[Any]:

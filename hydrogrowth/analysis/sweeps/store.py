@@ -117,13 +117,15 @@ class Store:
 
     def save(self, draws: np.ndarray, results: np.ndarray, status: list[str]) -> None:
         """`results` has a column for each of `labels`."""
-        rows = np.full((len(draws), self._width), np.nan, "<f8")
-        rows[:, self._columns] = results[:, self.stored]
+        rows = np.ascontiguousarray(results, "<f8")
+        if not np.array_equal(self._columns, np.arange(max(self._width, len(self.labels)))):
+            rows = np.full((len(draws), self._width), np.nan, "<f8")
+            rows[:, self._columns] = results[:, self.stored]
         with (self.folder / _RESULTS).open("r+b") as file:
             starts = np.flatnonzero(np.diff(draws, prepend=-2) != 1)  # of each run of neighbours
             for start, run in zip(starts, np.split(rows, starts[1:]), strict=False):
                 file.seek(8 * int(draws[start]) * self._width)
-                file.write(run.tobytes())
+                file.write(run)
         for draw, reason in zip(draws.tolist(), status, strict=True):
             self.status[draw] = reason
         with (self.folder / _LOG).open("a", encoding="utf-8") as log:
@@ -135,14 +137,15 @@ class Store:
         found = [np.fromfile(file, "<f8", width, offset=8 * width * int(draw)) for draw in draws]
         return np.array(found)[:, self._columns]
 
-    def columns(self, chosen: np.ndarray) -> np.ndarray:
-        """Every draw's results at these places among the stored ones."""
+    def columns(self, chosen: np.ndarray, draws: int | None = None) -> np.ndarray:
+        """The results at these places among the stored ones, of the first `draws` or of all."""
         self._require_own()
-        draws, width = self.draws, self._width
-        found, step = np.empty((draws, len(chosen))), max(_BLOCK // width, 1)
+        draws, width = draws or self.draws, self._width
+        found, step = np.empty((len(chosen), draws)).T, max(_BLOCK // width, 1)
         with (self.folder / _RESULTS).open("rb") as file:
             for first in range(0, draws, step):
-                rows = np.fromfile(file, "<f8", min(step, draws - first) * width)
-                found[first : first + step] = rows.reshape(-1, width)[:, self._columns[chosen]]
+                shape = min(step, draws - first), width
+                rows = np.memmap(file, "<f8", "r", 8 * first * width, shape)
+                found[first : first + step] = rows.take(self._columns[chosen], 1)
         self._require_own()  # another sweep may have restarted the folder meanwhile
         return found

@@ -1,15 +1,16 @@
 """Running a sweep."""
 
 import hashlib
-import json
 import shutil
 import tempfile
 import weakref
 from collections.abc import Callable, Mapping
 from contextlib import closing, nullcontext
+from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
@@ -19,9 +20,10 @@ from growth import SolveError
 from hydrogrowth.analysis.derivatives import single_valued
 from hydrogrowth.analysis.risk import study_function
 from hydrogrowth.analysis.selection import has_result, named_results
-from hydrogrowth.analysis.sweeps import cutting, designs, resuming, workers
+from hydrogrowth.analysis.sweeps import cutting, designs, resuming, sampling, workers
 from hydrogrowth.analysis.sweeps.batches import QUANTILES, Solver, Task, find_devices
 from hydrogrowth.analysis.sweeps.cluster import cluster_client
+from hydrogrowth.analysis.sweeps.processes import Processes
 from hydrogrowth.analysis.sweeps.tables import CALIBRATED, SweepTables
 from hydrogrowth.files.output import holding_folder
 from hydrogrowth.results.record import study_record
@@ -35,7 +37,8 @@ BATCHES = "batches"
 def sweep(
     study: LinkedStudy,
     vary: Mapping[str, Any],
-    draws: int | None = None,
+    draws: int | None,
+    others: Processes,
     *,
     seed: int = 0,
     design: str = "sobol",
@@ -45,14 +48,13 @@ def sweep(
     show: tuple[str, ...] = (),
     batch_size: int | None = None,
     device: str | None = None,
-    threads: int | None = None,
     scheduler: Any = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> SweepTables:
     if not vary:
         raise InputError("Name at least one key to vary, such as elasticities.value_added=0.5:1.5.")
-    if any(each is not None and each < 1 for each in (batch_size, threads)):
-        raise InputError("The batch size and the number of threads must be at least 1.")
+    if batch_size is not None and batch_size < 1:
+        raise InputError("The batch size must be at least 1.")
     vary = values_by_key(study.structure, vary)
     saved = [] if out is None or restart else resuming.saved_keys(Path(out) / BATCHES)
     if sorted(saved) == sorted(vary):
@@ -60,34 +62,24 @@ def sweep(
     else:
         single_valued(study, list(vary))
     distributions = {key: designs.parse_distribution(key, given) for key, given in vary.items()}
-    values = designs.draw(distributions, design, draws, seed)
+    asked = designs.checked_design(distributions, design, draws, seed)
+    sampled = others.begin(sampling.sample, asked)
     device = device or "cpu"  # a GPU is slower than the cores where many draws have kinks
     if scheduler is None:
         on_gpu = find_devices(device) != [None]
     else:  # the workers have their own devices, and take a batch of any size
         on_gpu = not device.casefold().startswith("cpu")
-    record = study_record(study)
-    plan = {
-        "input files": [each["sha256"] for each in record["inputs"]],
-        "settings": record["settings"],
-        "laws": [f"{key}={each}" for key, each in distributions.items()],
-        "draws": [design, draws, seed, hashlib.sha256(values.tobytes()).hexdigest()],
-        "variables": sorted(keep),
-        "versions": record["versions"]["hydrogrowth"],
-    }
     function = study_function(study)
     # What is only drawn or calibrated is no part of the plan, so a sweep resumes whatever it shows.
     extra = _extra_variables(study, function.rows, show)
     if saved:
         extra += resuming.saved_variables(Path(out or "") / BATCHES, function.rows)
     kept = tuple(dict.fromkeys([*keep, *extra]))
-    name = hashlib.sha256(json.dumps([plan, kept, batch_size, device]).encode()).hexdigest()
-    quantiles = np.quantile(values, QUANTILES, 0)
     solver = Solver(
-        Task(name, study, tuple(distributions), kept, device, len(values), quantiles), function
+        Task(uuid4().hex, study, tuple(distributions), kept, device, asked.solves), function
     )
     require_distinct(solver.keys)
-    study.check_values({key: float(each.scipy.median()) for key, each in distributions.items()})
+    study.check_values({key: each.typical for key, each in distributions.items()})
 
     with (
         cluster_client(scheduler) as client,
@@ -98,6 +90,18 @@ def sweep(
             Path(tempfile.mkdtemp(prefix="hydrogrowth-")) if out is None else Path(out) / BATCHES
         )
 
+        function.levels  # noqa: B018  # the study itself is solved while the design is drawn
+        sample, record = sampled(), study_record(study)
+        values = sample.values
+        solver.task = replace(solver.task, quantiles=np.quantile(values, QUANTILES, 0))
+        plan = {
+            "input files": [each["sha256"] for each in record["inputs"]],
+            "settings": record["settings"],
+            "laws": [f"{key}={each}" for key, each in distributions.items()],
+            "draws": [design, draws, seed, hashlib.sha256(values.tobytes()).hexdigest()],
+            "variables": sorted(keep),
+            "versions": record["versions"]["hydrogrowth"],
+        }
         first, later = cutting.cut(solver, len(values), batch_size, on_gpu, client is not None)
         store = resuming.open_store(folder, plan, restart, solver, values)
         if out is None:
@@ -108,16 +112,15 @@ def sweep(
         tell(done, len(values))
 
         def finished() -> workers.Finished:
-            count = 0 if client else workers.process_count(solver, later, threads)
-            with workers.processes(solver, count) as pool:
-                if is_pending.any() and len(first):  # again, if need be, for what it finds
-                    results, status = solver.learn(values[first])
-                    new = is_pending[first] & (client is None)
-                    yield first[new], results[new], list(compress(status, new))
-                if client is None:
-                    yield from workers.on_this_machine(solver, values, later, pool)
-                else:
-                    yield from workers.on_cluster(solver, values, later, client)
+            ready = workers.get_ready(solver, [] if client else later, others)
+            if is_pending.any() and len(first):  # again, if need be, for what it finds
+                results, status = solver.learn(values[first])
+                new = is_pending[first] & (client is None)
+                yield first[new], results[new], list(compress(status, new))
+            if client is None:
+                yield from workers.on_this_machine(solver, values, later, ready)
+            else:
+                yield from workers.on_cluster(solver, values, later, client)
 
         with closing(finished()) as batches:
             for chosen, results, status in batches:
@@ -133,7 +136,7 @@ def sweep(
         for place in np.flatnonzero(stored["variable"] == variable)[:1]:
             table[variable] = store.columns(np.array([place]))[:, 0]
     show = tuple(name for name in show if has_result(study, stored, name))  # else a note says why
-    result = SweepTables(study, distributions, design, seed, table, solver, store, show)
+    result = SweepTables(study, distributions, design, seed, table, solver, store, sample, show)
     if not result.solved.any():
         raise SolveError(f"None of the {len(values)} draws solved. The first: {store.status[0]}")
     return result

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ import pandas as pd
 
 from growth import SolveError
 from hydrogrowth.analysis.derivatives import jacobian
-from hydrogrowth.analysis.sweeps import designs, indices
+from hydrogrowth.analysis.sweeps import indices
 from hydrogrowth.analysis.sweeps.batches import OK, Solver
+from hydrogrowth.analysis.sweeps.sampling import Distribution, Sample
 from hydrogrowth.analysis.sweeps.store import Store
 from hydrogrowth.files.csv_text import crossed_csv
 from hydrogrowth.results.record import study_record
@@ -27,6 +29,16 @@ MOST_WRITTEN = 2_000_000  # rows of outcomes.csv
 _BLOCK = 8_000_000  # numbers held in memory at once
 _MOST_FAILED = 0.01  # the share of draws that statistics may leave out
 _UNBOUNDED = "present values are infinite|would grow faster than the trend|grows without limit"
+
+
+def _quantiles(rows: np.ndarray) -> dict[str, np.ndarray]:
+    """As NumPy's `quantile`, which takes several times as long as sorting."""
+    ordered, found = np.sort(rows, 1), {}  # NaN sorts last
+    for name, share in QUANTILES.items():
+        rank = share * (rows.shape[1] - 1)
+        below, above = ordered[:, int(rank)], ordered[:, ceil(rank)]
+        found[name] = np.where(np.isnan(ordered[:, -1]), np.nan, below + rank % 1 * (above - below))
+    return found
 
 
 def _quantile_bounds(block: np.ndarray) -> pd.DataFrame:
@@ -52,12 +64,13 @@ class SweepTables:
     """Statistics cover the draws whose `status` is `ok`, if those can stand for them all."""
 
     study: LinkedStudy
-    distributions: Mapping[str, designs.Distribution]
+    distributions: Mapping[str, Distribution]
     design: str
     seed: int
     draws: pd.DataFrame
     _solver: Solver
     _store: Store
+    _sample: Sample
     show: tuple[str, ...] = ()  # the results to draw
 
     @property
@@ -101,18 +114,17 @@ class SweepTables:
         table = self.draws[["draw"]].merge(rows, how="cross")
         return table.assign(value=self._store.columns(rows.index.to_numpy()).ravel())
 
-    def _blocks(self, chosen: np.ndarray) -> Iterator[np.ndarray]:
-        step = max(_BLOCK // len(self.draws), 1)
+    def _blocks(self, chosen: np.ndarray, draws: int | None = None) -> Iterator[np.ndarray]:
+        """These results of the first so many `draws`, or of all, a few results at a time."""
+        draws = min(draws or len(self.draws), len(self.draws))
+        step = max(_BLOCK // draws, 1)
         for first in range(0, len(chosen), step):
-            yield self._store.columns(chosen[first : first + step])
+            yield self._store.columns(chosen[first : first + step], draws)
 
     @cached_property
     def _linear(self) -> tuple[np.ndarray, np.ndarray]:
         """Results at the keys' means, and each key's part of their variance to first order."""
-        distributions = list(self.distributions.values())
-        centre = self._solver.function.around(
-            self._solver.inputs([each.scipy.mean() for each in distributions])
-        )
+        centre = self._solver.function.around(self._solver.inputs(self._sample.mean))
         try:
             values, slopes = (
                 a[self._solver.kept[self._store.stored]]
@@ -123,7 +135,7 @@ class SweepTables:
         except SolveError:
             values = np.full(len(self._solver.kept[self._store.stored]), np.nan)
             slopes = values[:, None]
-        return values, (slopes * [each.scipy.std() for each in distributions]) ** 2
+        return values, (slopes * self._sample.sd) ** 2
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -132,18 +144,17 @@ class SweepTables:
         `failed` counts the draws without that result. If any failed, each quantile also has bounds
         that hold whatever they would have given. Unless `has_statistics`, only those are given.
         """
-        parts, exact = [], self.design in ("stroud", "grid") or self.solved.sum() == 1
+        parts, is_solved = [], self.solved
+        exact = self.design in ("stroud", "grid") or is_solved.sum() == 1
         for block in self._blocks(np.arange(len(self._rows))):
-            block = np.ascontiguousarray(block.T)
-            solved = block[:, self.solved]
+            solved = block.T if is_solved.all() else block.T.compress(is_solved, 1)
             found = {"mean": solved.mean(1), "sd": solved.std(1, ddof=0 if exact else 1)}
             if self.design == "stroud":
                 spread = CHEBYSHEV * found["sd"]
                 found |= {"low": found["mean"] - spread, "high": found["mean"] + spread}
             else:
-                points = np.quantile(solved, list(QUANTILES.values()), 1)
-                found |= dict(zip(QUANTILES, points, strict=True))
-            parts.append(pd.DataFrame(found).assign(failed=np.isnan(block).sum(1)))
+                found |= _quantiles(solved)
+            parts.append(pd.DataFrame(found).assign(failed=np.isnan(block).sum(0)))
         table = pd.concat(parts, ignore_index=True)
         failed = table.pop("failed")
         table = table.assign(delta_mean=self._linear[0], delta_sd=np.sqrt(self._linear[1].sum(1)))
@@ -158,8 +169,11 @@ class SweepTables:
         """First-order and total Sobol indices with 95% intervals, and the delta method's share."""
         summary = self.summary
         varies = np.flatnonzero(summary["sd"] > 1e-7 * summary["mean"].abs() + 1e-12)
+        used = indices.MOST_POINTS // 4
+        if self.design == "saltelli":
+            used = indices.MOST_POINTS * (len(self.distributions) + 2)
         found = (
-            [self._indices(block) for block in self._blocks(varies)]
+            [self._indices(block) for block in self._blocks(varies, used)]
             if self.design in ("sobol", "saltelli")
             else []
         )
@@ -178,17 +192,14 @@ class SweepTables:
         return table.assign(explained=np.repeat(fit, len(self.distributions)))
 
     def _indices(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        solved = self.solved[: len(block)]
         if self.design == "saltelli":
-            whole = np.asarray(self.solved.reshape(-1, len(self.distributions) + 2).all(1))
-            blocks = block.reshape(len(whole), -1, block.shape[1])[whole][: indices.MOST_POINTS]
+            whole = np.asarray(solved.reshape(-1, len(self.distributions) + 2).all(1))
+            blocks = block.reshape(len(whole), -1, block.shape[1])[whole]
             unknown = np.full(block.shape[1], np.nan)
             return (indices.from_blocks(blocks, self.seed), unknown) if len(blocks) > 7 else None
-        used = np.flatnonzero(self.solved)[: indices.MOST_POINTS // 4]
-        unit = [
-            each.scipy.cdf(self.draws[key].to_numpy()[used])
-            for key, each in self.distributions.items()
-        ]
-        return indices.from_polynomial(np.transpose(unit), block[used], self.seed)
+        used = np.flatnonzero(solved)
+        return indices.from_polynomial(self._sample.quantiles[used], block[used], self.seed)
 
     def files(self) -> dict[str, pd.DataFrame]:
         """Every table of the output folder, by the name of its file."""

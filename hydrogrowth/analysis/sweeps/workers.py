@@ -3,111 +3,109 @@
 import logging
 import os
 import threading
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import count, islice
 from queue import SimpleQueue
-from typing import Any, NamedTuple
+from typing import Any
 from uuid import uuid4
 from weakref import WeakSet
 
 import numpy as np
 
 from hydrogrowth.analysis.sweeps import cluster
-from hydrogrowth.analysis.sweeps.batches import Solver, Task, find_devices
+from hydrogrowth.analysis.sweeps.batches import Solved, Solver, Task, find_devices, with_the_rest
 from hydrogrowth.analysis.sweeps.cutting import is_worth_processes
+from hydrogrowth.analysis.sweeps.processes import Process, Processes
 from hydrogrowth.run.solving import one_blas_thread
 from sam import InputError
 
-_IDLE = 60  # seconds, after which a process that has no work ends
 _PATIENCE = 1.0  # seconds between looks at the workers, while no batch finishes
 Finished = Generator[
     tuple[np.ndarray, np.ndarray, list[str]], None, None
 ]  # draws, results and statuses
 
 
-class Processes(NamedTuple):
-    """Workers beside this process, since Python's lock lets a process use only one core."""
+def get_ready(
+    solver: Solver, batches: Sequence[np.ndarray], others: Processes
+) -> dict[Future, Process]:
+    """The processes that are worth having, each after a future that is done once it is ready.
 
-    executor: Any
-    started: list[Future]  # one for each, which is done once it is ready
-
-
-def process_count(solver: Solver, batches: Sequence[np.ndarray], cores: int | None) -> int:
-    """How many other processes to start for these batches, on this many cores or on all."""
-    if len(batches) < 2 or not is_worth_processes(solver, sum(map(len, batches))):
-        return 0
-    from loky import cpu_count
-
-    on_cpu = find_devices(solver.task.device) == [None]
-    return on_cpu * (min(cores or cpu_count(), len(batches)) - 1)
+    They get ready while this process solves the first batch.
+    """
+    is_worth = is_worth_processes(solver, sum(map(len, batches)))
+    on_cpu, ready = find_devices(solver.task.device) == [None], {}
+    for each in others.take(is_worth * (len(batches) - 1 if on_cpu else others.most)):
+        with suppress(BrokenProcessPool):
+            ready[each.submit(_get_ready, _on_a_core(solver.task))] = each
+    return ready
 
 
-@contextmanager
-def processes(solver: Solver, count: int) -> Iterator[Processes | None]:
-    """They start at once, and so get ready while this process solves the first batch."""
-    if not count:
-        yield None
-        return
-    from loky import ProcessPoolExecutor  # unlike Python's own, it does not run a script again
-
-    quiet = {"JAX_PLATFORMS": "cpu", "OPENBLAS_NUM_THREADS": "1"}
-    quiet["LOKY_MAX_MEMORY_LEAK_SIZE"] = "4e9"  # bytes; loky would take a batch's arrays for a leak
-    executor = ProcessPoolExecutor(count, timeout=_IDLE, env=quiet)
-    try:
-        task = solver.task.portable()
-        yield Processes(executor, [executor.submit(_get_ready, task) for _ in range(count)])
-    finally:
-        executor.shutdown(kill_workers=True)
+def _on_a_core(task: Task) -> Task:
+    return replace(task.portable(), device="cpu")
 
 
 def on_this_machine(
-    solver: Solver, values: np.ndarray, batches: Sequence[np.ndarray], others: Processes | None
+    solver: Solver, values: np.ndarray, batches: Sequence[np.ndarray], others: dict[Future, Process]
 ) -> Finished:
-    """A thread for each device, and each of the `others` once it is ready, take batches in turn."""
-    devices, task = find_devices(solver.task.device), solver.task.portable()
-    free: SimpleQueue[Callable] = SimpleQueue()
+    """This process, and each of the `others` once it is ready, take batches in turn.
+
+    With GPUs, those take the batches, and the processes take the draws that they leave.
+    """
+    devices, task = find_devices(solver.task.device), _on_a_core(solver.task)
+    free_cores, free_devices = SimpleQueue[Callable](), SimpleQueue[Any]()
     has_ended = threading.Event()
-    for device in devices:
-        free.put(partial(solver, device=device))
+    free_cores.put(solver)
+    for each in devices:
+        free_devices.put(each)
 
-    def elsewhere(some: np.ndarray) -> tuple[np.ndarray, list[str]]:
-        return others.executor.submit(solve_remotely, task, some).result()  # type: ignore[union-attr]
+    def elsewhere(process: Process, some: np.ndarray) -> Solved:
+        try:
+            return process.submit(solve_remotely, task, some).result()
+        except BrokenProcessPool:  # as when memory runs out; this process goes on in its place
+            return solver(some)
 
-    def solve(draws: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    def in_turn(free: SimpleQueue, call: Callable[[Any], Any]) -> Any:
         worker = free.get()
         try:
             if has_ended.is_set():
                 raise CancelledError
-            return worker(values[draws])
-        except BrokenProcessPool:  # as when memory runs out; this process goes on alone
-            worker = partial(solver, device=devices[0])
-            return worker(values[draws])
+            return call(worker)
         finally:
             free.put(worker)
 
+    def on_a_core(some: np.ndarray) -> Solved:
+        return in_turn(free_cores, lambda solve: solve(some))
+
+    def on_a_device(some: np.ndarray) -> Solved:
+        found = in_turn(free_devices, partial(solver.on_device, some))
+        return with_the_rest(some, found, partial(cores.map, on_a_core))
+
     def join(ready: Future) -> None:
         if not (ready.cancelled() or ready.exception()):
-            free.put(elsewhere)
+            free_cores.put(partial(elsewhere, others[ready]))
 
-    for each in others.started if others else ():
+    for each in others:
         each.add_done_callback(join)
-    workers = len(devices) + len(others.started if others else ())
-    pool = ThreadPoolExecutor(workers)
+    # A GPU goes on to its next batches while the cores finish its last.
+    at_once = len(others) + 2 if devices == [None] else 3 * len(devices)
+    cores, gpus = ThreadPoolExecutor(len(others) + 1), ThreadPoolExecutor(at_once)
+    pool, solve = (cores, on_a_core) if devices == [None] else (gpus, on_a_device)
     try:
         yield from _as_finished(
-            lambda draws: pool.submit(solve, draws),
+            lambda draws: pool.submit(solve, values[draws]),
             lambda running: wait(running, return_when=FIRST_COMPLETED).done,
             batches,
-            lambda: workers + 1,
+            lambda: at_once,
         )
     finally:
         has_ended.set()
-        pool.shutdown(wait=False, cancel_futures=True)
+        for each in (gpus, cores):
+            each.shutdown(wait=False, cancel_futures=True)
 
 
 def on_cluster(
@@ -183,7 +181,7 @@ _workers_lock = threading.Lock()
 _workers_turn = count(os.getpid())  # so that the workers of one machine start on different devices
 
 
-def solve_remotely(task: Task, values: np.ndarray) -> tuple[np.ndarray, list[str]]:
+def solve_remotely(task: Task, values: np.ndarray) -> Solved:
     """A worker keeps the solver of its latest sweep, and takes its own devices in turn."""
     devices = find_devices(task.device)
     with one_blas_thread():

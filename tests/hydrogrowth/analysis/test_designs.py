@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 from SALib.analyze import sobol as salib
 
-from hydrogrowth.analysis.sweeps import designs, indices
+from hydrogrowth.analysis.sweeps import designs, indices, sampling
 from sam import InputError
 from tests.economies import close
+
+
+def draw(*asked):
+    return sampling.sample(designs.checked_design(*asked)).values
 
 
 def distributions(*texts):
@@ -15,19 +19,19 @@ def distributions(*texts):
 
 def test_draws_have_the_moments_of_their_laws_and_follow_the_seed():
     four = distributions("1:3", "triangular:0:1:5", "normal:2:0.5", ("lognormal", 2, 0.25))
-    values = designs.draw(four, "sobol", 4096, 1)
+    values = draw(four, "sobol", 4096, 1)
     close(values.mean(0), [2, 2, 2, 2 * np.exp(0.25**2 / 2)], 1e-3)
     close(values.var(0)[:3], [1 / 3, 7 / 6, 0.25], 5e-3)
-    assert np.array_equal(values[:100], designs.draw(four, "sobol", 100, 1))
-    assert not np.allclose(values[:100], designs.draw(four, "sobol", 100, 2))
-    assert designs.draw(distributions("0:1", "-2:2"), "grid", 3, 0).tolist() == [
+    assert np.array_equal(values[:100], draw(four, "sobol", 100, 1))
+    assert not np.allclose(values[:100], draw(four, "sobol", 100, 2))
+    assert draw(distributions("0:1", "-2:2"), "grid", 3, 0).tolist() == [
         list(p) for p in product((0, 0.5, 1), (-2, 0, 2))
     ]
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 6])
 def test_strouds_rule_is_exact_for_cubics(count):
-    points = designs.draw(distributions(*["normal:0:1"] * count), "stroud", None, 0)
+    points = draw(distributions(*["normal:0:1"] * count), "stroud", None, 0)
     close(points.mean(0), 0, 0, 1e-14)
     close(points.T @ points / len(points), np.eye(count), 0, 1e-14)
     close(np.einsum("pi,pj,pk->ijk", points, points, points), 0, 0, 1e-13)
@@ -40,7 +44,7 @@ def ishigami(x):
 def test_both_estimators_cover_the_ishigami_indices_and_agree_with_salib():
     exact = np.array([[0.3139, 0.4424, 0.0], [0.5576, 0.4424, 0.2437]])
     three = distributions(*[(-np.pi, np.pi)] * 3)
-    results = ishigami(designs.draw(three, "saltelli", 2048, 0))
+    results = ishigami(draw(three, "saltelli", 2048, 0))
     blocks = indices.from_blocks(results.reshape(-1, 5, 1), 0)[..., 0]
     theirs = salib.analyze(
         {"num_vars": 3, "names": list(three)}, results, calc_second_order=False, seed=1
@@ -48,7 +52,7 @@ def test_both_estimators_cover_the_ishigami_indices_and_agree_with_salib():
     close(blocks[:, 0], [theirs["S1"], theirs["ST"]], 0, 1e-3)
     close((blocks[:, 2] - blocks[:, 1]) / 2, [theirs["S1_conf"], theirs["ST_conf"]], 0.35)
 
-    points = designs.draw(three, "sobol", 1024, 0)
+    points = draw(three, "sobol", 1024, 0)
     fitted, explained = indices.from_polynomial(
         points / (2 * np.pi) + 0.5, ishigami(points)[:, None], 0
     )
