@@ -27,7 +27,7 @@ from benchmarks.timing import in_turn_ms, once
 from growth.solvers.steady import rough_tail
 from hydrogrowth import load_study
 
-ERROR, DRAWS, BATCH = 1e-8, 1024, 16
+ERROR, DRAWS, BATCH, SWEPT = 1e-8, 1024, 16, 65_536
 KEYS = [f"growth.{key}" for key in peers.KEYS]
 RANGES = np.array([[0.105, 0.112], [0.8, 1.25], [2.6, 2.66]])
 study = load_study("brazil2005")
@@ -138,8 +138,8 @@ def many_paths() -> None:
         return np.concatenate([states[:, 0] for states, _ in found])
 
     gap = np.abs(in_a_loop() - in_batches()).max()
-    loop, batches = (1000 * DRAWS / ms for ms in in_turn_ms(in_a_loop, in_batches, seconds=10))
-    whole = sweep_rate()
+    spent = in_turn_ms(in_batches, whole_sweep, in_a_loop)
+    batches, whole, loop = 1000 * np.divide([DRAWS, SWEPT, DRAWS], spent)
     print(f"{'Many paths':42}{'A second':>9}{'Times':>7}{'Error':>10}")
     print(f"{f'A CasADi loop, {nodes} nodes':42}{loop:9.0f}{1:7.2f}{theirs:10.1e}")
     name = f"Our batches, {count} nodes, {os.cpu_count()} cores"
@@ -148,11 +148,9 @@ def many_paths() -> None:
     print(f"Over {DRAWS} draws, ours and CasADi's differ by at most {gap:.0e}.\n", flush=True)
 
 
-def sweep_rate() -> float:
-    """Draws a second of a whole sweep that is saved to disk, after one that loads the code."""
-    vary = {key: f"{low}:{high}" for key, (low, high) in zip(KEYS, RANGES, strict=True)}
-    study.sweep(vary, DRAWS, device="cpu")
-    return 64 * DRAWS / once(lambda: study.sweep(vary, 64 * DRAWS, device="cpu"))[1]
+def whole_sweep() -> None:
+    """With every draw's values and results, saved to disk."""
+    study.sweep({k: f"{a}:{b}" for k, (a, b) in zip(KEYS, RANGES, strict=True)}, SWEPT)
 
 
 def gradient() -> None:

@@ -67,7 +67,7 @@ def checkout(commit: str) -> Iterator[Path]:
 def command(arguments: list[str], cache: str, code: Path = ROOT) -> tuple[float, float]:
     """Seconds and peak gigabytes of `hydrogrowth ARGUMENTS`, run from `code`. Needs Linux.
 
-    The memory is that of all its processes together.
+    The memory is that of all its processes, with the libraries that they share counted once.
     """
     started = time.perf_counter()
     process = subprocess.Popen(
@@ -78,8 +78,9 @@ def command(arguments: list[str], cache: str, code: Path = ROOT) -> tuple[float,
     peak, watched = 0, psutil.Process(process.pid)
     while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
         with suppress(psutil.Error):
-            family = [watched, *watched.children(recursive=True)]
-            peak = max(peak, sum(each.memory_info().rss for each in family))
+            family = [each.memory_info() for each in (watched, *watched.children(recursive=True))]
+            libraries = max(each.shared for each in family)
+            peak = max(peak, libraries + sum(each.rss - each.shared for each in family))
         time.sleep(0.05)
     if ended[1]:
         raise SystemExit(f"hydrogrowth {' '.join(arguments)} failed.")

@@ -29,7 +29,8 @@ _DENSE_CELLS = 2_000_000
 def is_jax(tree: Any) -> bool:
     if type(tree) is np.ndarray:
         return False
-    return any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(tree))
+    leaves = jax.tree_util.tree_leaves(tree)
+    return any(type(leaf) is not np.ndarray and isinstance(leaf, jax.Array) for leaf in leaves)
 
 
 class _NumpyOrJax:

@@ -20,6 +20,7 @@ _MEMORY = 5  # earlier steps that the next one draws on
 _MOST_STEPS = 30
 _SHORTENINGS = 3
 _PATIENCE = 3  # steps that a draw may take without halving its residuals
+_ENOUGH_AT_ONCE = 0.7  # the share of guesses that, if they are roots, spare all a Jacobian
 _LEFT_OVER = 0.04  # the share of draws that are cheaper to take up again than to wait for
 
 
@@ -55,7 +56,7 @@ def anderson(systems: Systems, goal: float) -> tuple[Numbers, Numbers]:
     guess, count = systems.guess, len(systems.guess)
     first = systems.residual(EVERY, guess)
     size = largest_over(first, 1)
-    if not is_jax(guess) and (size > goal).sum() <= _LEFT_OVER * count:
+    if not is_jax(guess) and (size <= goal).mean() > _ENOUGH_AT_ONCE:
         return guess, size
     shapes = [(count, _MEMORY, length) for length in (guess.shape[1], guess.shape[1], _MEMORY)]
     history = map((jnp if is_jax(guess) else np).zeros, shapes)

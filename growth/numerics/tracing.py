@@ -11,6 +11,12 @@ _CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr"}
 _PACKAGE = __file__.rpartition("numerics")[0]
 
 
+def trace(function: Callable[..., Any], *arguments: Any) -> tuple[ClosedJaxpr, Any]:
+    """A function's equations and the shapes of its results, for `interpret`."""
+    with jax.disable_jit():  # which would trace each of `jax.numpy`'s functions by itself first
+        return jax.make_jaxpr(function, return_shape=True)(*arguments)
+
+
 def interpret(
     rule: Callable[[JaxprEqn, list], list], traced: ClosedJaxpr, arguments: Sequence[Any]
 ) -> list:

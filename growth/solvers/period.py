@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from growth.arrays import Blocks, Numbers, Scalar, is_jax, xp
+from growth.arrays import Blocks, Numbers, Scalar, is_jax, largest_over, xp
 from growth.economy import dynasty, static, valuation
 from growth.economy.dynasty import GrowthPeriod
 from growth.economy.indicators import Indicators, indicators, saving_from_abroad
@@ -176,4 +176,5 @@ def path_error(
     motion = defect(piece, state, between.time_derivative)
     if mesh.held is not None:
         motion = xp.where(mesh.held & xp.asarray(piece.is_tail)[..., None, None], 0.0, motion)
-    return error_from(piece, rate, xp.concatenate([motion, rate * between.residual, unpaid], -1))
+    parts = motion, rate * between.residual, unpaid
+    return error_from(piece, rate, xp.stack([largest_over(each, -1) for each in parts], -1))

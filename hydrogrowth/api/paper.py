@@ -53,6 +53,7 @@ class Solved(NamedTuple):
 
 def solve(study: LinkedStudy, asked: Analyses, progress: Progress) -> Solved:
     """The run, with any derivatives and sweep. Raises `InputError` or `SolveError`."""
+    from hydrogrowth.analysis.sweeps.sampling import Sampler
     from hydrogrowth.api import results, sensitivity
 
     derivatives = sweep = None
@@ -62,7 +63,7 @@ def solve(study: LinkedStudy, asked: Analyses, progress: Progress) -> Solved:
     if asked.vary:
         progress("Solving the draws")
         options = asked.model_dump(include={"seed", "design", "show"})
-        sweep = study.sweep(asked.vary, asked.draws, **options)
+        sweep = sensitivity.sweep(study, asked.vary, asked.draws, Sampler(False), **options)
     return Solved(results.run(study, study.file.solver.method, progress), derivatives, sweep)
 
 

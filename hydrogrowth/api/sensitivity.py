@@ -9,7 +9,7 @@ import pandas as pd
 
 from hydrogrowth.analysis import derivatives
 from hydrogrowth.analysis.sweeps import sweep as sweeps
-from hydrogrowth.analysis.sweeps.processes import Processes
+from hydrogrowth.analysis.sweeps.sampling import Sampler
 from hydrogrowth.analysis.sweeps.tables import SweepTables
 from hydrogrowth.api.arguments import ArgumentError, as_names, whole_number
 from hydrogrowth.api.outputs import Outputs
@@ -171,15 +171,17 @@ def sweep(
     study: LinkedStudy,
     vary: Mapping[str, Any],
     draws: int | None,
-    others: Processes,
+    sampler: Sampler,
     **options: Any,
 ) -> Sweep:
-    """As `Study.sweep`, which has started the `others`."""
+    """As `Study.sweep`."""
     study.require_fixed_allocation(study.scenarios)
     if not isinstance(vary, Mapping):
         raise ArgumentError('Give vary by key, as in {"elasticities.value_added": "0.5:1.5"}.')
-    for name in options.keys() & {"seed", "batch_size"}:
+    for name in options.keys() & {"seed", "batch_size", "threads"}:
         options[name] = whole_number(name, options[name])
     for name in options.keys() & {"keep", "show"}:
         options[name] = as_names(options[name])
-    return Sweep(**vars(sweeps.sweep(study, vary, whole_number("draws", draws), others, **options)))
+    return Sweep(
+        **vars(sweeps.sweep(study, vary, whole_number("draws", draws), sampler, **options))
+    )

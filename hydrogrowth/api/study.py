@@ -1,6 +1,8 @@
 """`load_study`, and the ways to solve the study that it returns."""
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -277,17 +279,13 @@ class Study(LinkedStudy):
             >>> study.sweep({"elasticities.value_added": "0.5:1.5"}, 4).draws["status"].tolist()
             ['ok', 'ok', 'ok', 'ok']
         """
-        from hydrogrowth.analysis.sweeps import processes, sampling
+        from hydrogrowth.analysis.sweeps.sampling import Sampler
 
-        threads = whole_number("threads", options.pop("threads", None))
-        if threads is not None and threads < 1:
-            raise InputError("The number of threads must be at least 1.")
-        # A process that stayed would go on with the code of a rule that has since been edited.
-        with processes.Processes(threads, may_stay=not self.parts) as others:
-            others.start_with(sampling.load)
+        has_time = "jax" not in sys.modules and options.get("threads") != 1  # while JAX loads
+        with closing(Sampler(has_time)) as sampler:
             from hydrogrowth.api.sensitivity import sweep
 
-            return sweep(self, vary, draws, others, **options)
+            return sweep(self, vary, draws, sampler, **options)
 
     def publish(
         self,

@@ -28,7 +28,7 @@ from growth.numerics.tape.recorder import Recorder
 from growth.numerics.tape.replay import Tape, TapeResult
 from growth.numerics.tape.reverse import sweep
 from growth.numerics.tape.rules import NoRule, record
-from growth.numerics.tracing import interpret
+from growth.numerics.tracing import interpret, trace
 
 MOST_KEPT = 64  # tapes in memory
 _MOST_GATHERED = 100_000  # entries of a matrix; beyond it, a table of their places slows compiling
@@ -220,7 +220,7 @@ def _record(
 
     real = jax.tree.map(np.real, shared)
     point, *others = (np.zeros(shape) for shape in shapes)
-    traced, outline = jax.make_jaxpr(moved, return_shape=True)(real, point, others, point)
+    traced, outline = trace(moved, real, point, others, point)
 
     recorder = Recorder()
     leaves = zip(jax.tree.leaves(real), zeros, strict=True)

@@ -4,8 +4,8 @@ In NumPy each step is one call on all the draws and nodes. In JAX the steps are 
 small loop reads, so that a device compiles the loop and not the economy.
 """
 
-from collections.abc import Mapping
-from functools import cached_property, lru_cache
+from collections.abc import Callable
+from functools import cache, cached_property, lru_cache, partial
 from operator import itemgetter
 from typing import Any
 
@@ -14,12 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from growth.arrays import Numbers, is_jax
-from growth.numerics.tape.scalars import Scalars, Steps
-from growth.numerics.tape.simplify import LEAVES, NAMES, Simplified, simplified
+from growth.numerics.tape.scalars import MOST_HELD, Scalars, Steps
+from growth.numerics.tape.simplify import LEAVES, NAMES, Simplified
 
 _AT_ONCE = 10_000  # draws times nodes; more would fall out of the processor's cache
 _ROWS = 32  # steps that a device takes together
-_MOST_HELD = 32
 
 
 class Batched:
@@ -29,12 +28,12 @@ class Batched:
     is the same along one of them may have a length of 1 there. Results are floats.
     """
 
-    def __init__(self, steps: Steps, results: Any, held: Mapping[int, Any] | None = None) -> None:
+    def __init__(self, steps: Steps, results: Any, sides: tuple = ()) -> None:
         leaves, self._structure = jax.tree.flatten(results)
         self.shapes = [Scalars.of(leaf).value.shape for leaf in leaves]
-        self._source, self._results, self._held = steps, results, held or {}
+        self._source, self._sides = steps, sides
         self._wanted = steps.steps_of(Scalars.joined([[], *leaves])).tolist()
-        self._holding = lru_cache(_MOST_HELD)(self._hold)
+        self._holding = lru_cache(MOST_HELD)(partial(Batched, steps, results))
 
     def holding(self, branch: np.ndarray | None) -> "Batched":
         """With each corner held on one side, 1 or -1, even where its argument has the other sign.
@@ -45,18 +44,12 @@ class Batched:
         if branch is None:
             return self
         is_fixed = (branch == branch[0, 0]).all((0, 1))
-        return self._holding(tuple(np.where(is_fixed, branch[0, 0], None).tolist()))
-
-    def _hold(self, sides: tuple[float | None, ...]) -> "Batched":
-        held = {
-            step: ("input", "branch", place) if side is None else side
-            for (step, place), side in zip(self._source.corners.items(), sides, strict=False)
-        }
-        return Batched(self._source, self._results, held)
+        sides = zip(branch[0, 0].tolist(), is_fixed, strict=True)
+        return self._holding(tuple(side if fixed else None for side, fixed in sides))
 
     @cached_property
     def _simplified(self) -> Simplified:
-        return simplified(self._source.steps, self._wanted, self._held)
+        return self._source.simplifier(self._sides)(self._wanted)
 
     @property
     def _steps(self) -> dict[int, tuple]:
@@ -94,13 +87,13 @@ class Batched:
         leaves = [rows[start:end].T.reshape(draws, nodes, *shape) for start, end, shape in parts]
         return jax.tree.unflatten(self._structure, leaves)
 
-    def _slots(self, rounds: list[list[int]], kept: list[int]) -> dict[int, int]:
+    def _slots(self, rounds: list[list[int]]) -> dict[int, int]:
         """A place in memory for each step, which a later round takes over once it is not needed."""
         last = {
             each: n for n, some in enumerate(rounds) for p in some for each in self._steps[p][1:]
         }
-        slots, free = {place: slot for slot, place in enumerate(kept)}, []  # type: ignore[var-annotated]
-        lasting, count = {*kept, *self._outputs, *self._constants}, len(kept)
+        slots, free = {place: slot for slot, place in enumerate(self._inputs)}, list[int]()
+        lasting, count = {*slots, *self._outputs, *self._constants}, len(slots)
         for number, some in enumerate(rounds):
             read = {each for place in some for each in self._steps[place][1:]} - lasting
             free += [slots[each] for each in read if last[each] == number]
@@ -110,20 +103,22 @@ class Batched:
 
     @cached_property
     def _plan(self) -> tuple[list[tuple], list[Any], list[int]]:
-        slots = self._slots([[place] for place in self._work], [*self._inputs, *self._constants])
-        plan = []
-        for place in self._work:
-            operation, *operands = self._steps[place]
-            first, *rest = (slots[each] for each in operands)
+        steps, kept = self._steps, [*self._inputs, *self._constants]
+        slots = {place: slot for slot, place in enumerate(dict.fromkeys([*kept, *self._outputs]))}
+        plan, free, count = [], list[int](), len(slots)
+        for place in reversed(self._work):  # so a step is first met at its last reader
+            operation, *operands = steps[place]
+            free.append(slots[place])
+            for each in operands:
+                if each not in slots:
+                    slots[each], count = (free.pop(), count) if free else (count, count + 1)
+            first, *rest = [slots[each] for each in operands]
             pick = itemgetter(first, *rest) if rest else itemgetter(slice(first, first + 1))
-            function = (
-                _where if operation == "where" else getattr(np, NAMES.get(operation, operation))
-            )
-            plan.append((slots[place], function, pick))
-        memory: list[Any] = [None] * (max(slots.values(), default=0) + 1)
+            plan.append((slots[place], _function(operation), pick))
+        memory: list[Any] = [None] * count
         for place, value in self._constants.items():
             memory[slots[place]] = np.array(value)
-        return plan, memory, [slots[place] for place in self._outputs]
+        return plan[::-1], memory, [slots[place] for place in self._outputs]
 
     @np.errstate(all="ignore")  # a trial point may overflow, and so may a branch that is not taken
     def _in_numpy(self, arguments: dict[str, np.ndarray], draws: int, nodes: int) -> np.ndarray:
@@ -156,7 +151,7 @@ class Batched:
             rounds += [[]] * (number == len(rounds))
             rounds[number].append(place)
             ready[place] = number + 1
-        slots = self._slots(rounds, [*self._inputs])
+        slots = self._slots(rounds)
         counts = {self._steps[place][0]: len(self._steps[place]) - 1 for place in self._work}
         codes = {operation: code for code, operation in enumerate(counts)}
         code = np.zeros((len(rounds), _ROWS), np.int32)
@@ -201,6 +196,11 @@ class Batched:
         read = np.array([slots.get(place, -1) for place in self._outputs], np.int32)
         constant = np.array([self._constants.get(place, 0.0) for place in self._outputs])
         return operands(memory, read, constant).reshape(-1, nodes, draws)
+
+
+@cache
+def _function(operation: str) -> Callable[..., np.ndarray]:
+    return _where if operation == "where" else getattr(np, NAMES.get(operation, operation))
 
 
 def _where(condition: np.ndarray, yes: np.ndarray, no: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ of 0 or an elasticity of 1, and about a sixth of it is left.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache, partial, reduce
 from typing import Any
 
 import jax
@@ -17,10 +17,11 @@ from growth.numerics.tape import results
 from growth.numerics.tape.recorder import Recorder
 from growth.numerics.tape.replay import OPERATIONS, Tape, TapeResult
 from growth.numerics.tape.rules import record
-from growth.numerics.tape.simplify import corner_of
-from growth.numerics.tracing import interpret
+from growth.numerics.tape.simplify import Simplifier, corner_of
+from growth.numerics.tracing import interpret, trace
 
 KNOWN = -1
+MOST_HELD = 16  # ways to hold the corners, for which programs are kept
 _MOST_SHAPES = 8
 _REDUCED = {"sum": ("add", 0), "prod": ("mul", 1), "min": ("min", np.inf), "max": ("max", -np.inf)}
 _REDUCED |= {"or": ("or", False), "and": ("and", True)}
@@ -68,7 +69,7 @@ def recorded(function: Callable[..., Any]) -> Callable[..., Any]:
     @lru_cache(_MOST_SHAPES)
     def with_shapes(structure: Any, kinds: tuple) -> tuple[Tape, Any]:
         given = structure.unflatten([np.zeros(*kind) for kind in kinds])
-        traced, outline = jax.make_jaxpr(function, return_shape=True)(*given)
+        traced, outline = trace(function, *given)
         recorder = Recorder()
         inputs = [recorder.input(shape) for shape, _ in kinds]
         found = interpret(partial(record, recorder), traced, inputs)
@@ -90,6 +91,15 @@ class Steps:
         self.steps: list[tuple] = []
         self._written: dict[tuple, int] = {}
         self.corners: dict[int, int] = {}  # the place in a `branch`, by the argument's step
+        self.simplifier = lru_cache(MOST_HELD)(self._simplifier)
+
+    def _simplifier(self, sides: tuple[float | None, ...]) -> Simplifier:
+        """It holds the first `corners` on these sides, or where the input `branch` says if None."""
+        held = {
+            step: ("input", "branch", place) if side is None else side
+            for (step, place), side in zip(self.corners.items(), sides, strict=False)
+        }
+        return Simplifier(self.steps, held)
 
     def input(self, name: str, example: Any) -> Scalars:
         value = np.asarray(example, float)
@@ -191,13 +201,18 @@ class Steps:
         step = np.full(value.shape, KNOWN)
         if all((each.step == KNOWN).all() for each in operands):
             return Scalars(value, step)
-        operands = [Scalars(*np.broadcast_arrays(a.value, a.step, step)[:2]) for a in operands]
-        left = np.any([each.step != KNOWN for each in operands], 0)
-        for holds, result in _shortcuts(operation, *operands):
+        operands = [a if a.step.shape == step.shape else _spread(a, step.shape) for a in operands]
+        is_known = [each.step == KNOWN for each in operands]
+        left = ~reduce(np.logical_and, is_known)
+        is_plain = operation != "where" and not reduce(np.logical_or, is_known).any()
+        for holds, result in () if is_plain else _shortcuts(operation, *operands):
             if (taken := holds & left).any():
                 value[taken], step[taken] = result.value[taken], result.step[taken]
-                left &= ~taken
-        steps = np.stack([self.steps_of(each[left]) for each in operands], -1)
+                left = left & ~taken
+        if not left.any():
+            return Scalars(value, step)
+        own = [each.step[left] if is_plain else self.steps_of(each[left]) for each in operands]
+        steps = np.array(own).T
         if operation in _COMMUTATIVE:
             steps.sort(-1)
         step[left] = [self._write((operation, *each)) for each in steps.tolist()]
@@ -250,6 +265,10 @@ class Steps:
             rows = [self._each("sub", row, self._each("mul", row[column], pivot)) for row in rows]
             rows[column] = pivot
         return Scalars.joined([row[size:] for row in rows])
+
+
+def _spread(array: Scalars, shape: tuple[int, ...]) -> Scalars:
+    return Scalars(np.full(shape, array.value), np.full(shape, array.step))
 
 
 def _shortcuts(operation: str, first: Scalars, *rest: Scalars) -> list[tuple[np.ndarray, Scalars]]:

@@ -31,37 +31,50 @@ class Simplified(NamedTuple):
     outputs: list[int]
 
 
-def simplified(steps: list[tuple], outputs: list[int], held: Mapping[int, Any]) -> Simplified:
-    """`steps` are those of `Steps`.
+class Simplifier:
+    """For the `steps` of a `Steps`, which may still grow. Programs that share steps share the work.
 
     `held` has the side of some corners, by the step of the argument of their `smooth_max`. It is a
     number, or the input that gives one.
     """
-    new, terms = _Writer(), dict[int, Term]()
-    waiting = outputs[::-1]
-    while waiting:
-        if (place := waiting[-1]) in terms:
-            waiting.pop()
-            continue
-        operation, *operands = step = steps[place]
+
+    def __init__(self, steps: list[tuple], held: Mapping[int, Any]) -> None:
+        self._old, self._held, self._new = steps, held, _Writer()
+        self._terms: dict[int, Term] = {}
+
+    def __call__(self, outputs: list[int]) -> Simplified:
+        waiting = outputs[::-1]
+        while waiting:
+            if waiting[-1] in self._terms or not (missing := self._rewrite(waiting[-1])):
+                waiting.pop()
+            else:
+                waiting += missing
+        written = [self._new.step_of(self._terms[place]) for place in outputs]
+        return Simplified(_depth_first(self._new.steps, written), written)
+
+    def _rewrite(self, place: int) -> list[int]:
+        """Write one step anew, or else give the steps that must come first."""
+        old, new, terms = self._old, self._new, self._terms
+        operation, *operands = step = old[place]
         if operation in LEAVES:
             terms[place] = (step[1], _ONE) if operation == "constant" else (1.0, new.write(step))
-            continue
-        if operation == "sqrt" and (argument := corner_of(steps, place)) is not None:
+            return []
+        if operation == "sqrt" and (argument := corner_of(old, place)) is not None:
             operation, operands = "size", [argument]
         elif operation == "where":
-            if ratio := _ratio_of(steps, *operands):
+            if ratio := _ratio_of(old, *operands):
                 operation, operands = ratio[0], [ratio[1]]
-            elif terms.get(operands[0], (0, None))[1] == _ONE:
+            elif operands[0] not in terms:
+                return operands[:1]
+            elif terms[operands[0]][1] == _ONE:
                 operation, operands = "copy", [operands[1 if terms[operands[0]][0] else 2]]
         if missing := [each for each in operands if each not in terms]:
-            waiting += missing[:1] if operation == "where" else missing
-        elif operation == "size":
-            terms[place] = new.size(terms[operands[0]], held.get(operands[0]))
+            return missing
+        if operation == "size":
+            terms[place] = new.size(terms[operands[0]], self._held.get(operands[0]))
         else:
             terms[place] = new.apply(operation, *[terms[each] for each in operands])
-    written = [new.step_of(terms[place]) for place in outputs]
-    return Simplified(_depth_first(new.steps, written), written)
+        return []
 
 
 def corner_of(steps: list[tuple], root: int) -> int | None:
@@ -109,7 +122,11 @@ class _Writer:
         factor, step = term
         if step == _ONE:
             return self.write(("constant", factor))
-        return step if factor == 1 else self.write(("mul", step, self.write(("constant", factor))))
+        if factor == 1:
+            return step
+        if factor == -1 and (own := self.steps[step])[0] == "sub":
+            return self.write(("sub", own[2], own[1]))
+        return self.write(("mul", step, self.write(("constant", factor))))
 
     def apply(self, operation: str, *terms: Term) -> Term:
         if rule := self._rules.get(operation):

@@ -1,6 +1,6 @@
 """The results of many paths at given dates, and what each hands on to the next plan."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from growth.economy.states import states
 from growth.numerics.factorisation import SINGULAR, probe
 from growth.numerics.linear import solve_sparse
 from growth.numerics.mesh import FAR_FUTURE
+from growth.numerics.tape.batched import Batched
 from growth.solvers.batch.draws import SETTLED, Draws, Valued
 from growth.solvers.batch.meshes import interpolation
 from growth.solvers.batch.problem import Results
@@ -36,11 +37,16 @@ def at_dates(draws: Draws, valued: Valued, horizon: Horizon) -> tuple[Numbers, R
     weights = interpolation(draws.mesh, np.append(horizon.times, [FAR_FUTURE, horizon.end]))
     dated, worth, shown = weights @ points, weights @ values, slice(len(horizon.times))
     if not is_jax(dated) and valued.is_smooth.all():  # so interpolation is as good as a step
-        is_regular, *_, dynamics = _newton(draws, np.array([FAR_FUTURE]), dated[:, -2:-1])
+        is_regular, _, slopes = _linearised(draws, np.array([FAR_FUTURE]))
         point, fall = dated[:, shown], (weights @ falls)[..., 0]
     else:
         times = np.append(horizon.times, FAR_FUTURE)
-        is_regular, point, fall, dynamics = _newton(draws, times, dated[:, :-1])
+        found = _at(draws, draws.model.tape.equations, times, dated[:, :-1])
+        residual = found[..., table.size : points.shape[-1]]
+        is_regular, change, slopes = _linearised(draws, times, residual)
+        is_regular &= largest_over(residual[:, shown], (1, 2)) <= NEAR
+        point = dated[:, :-1] - xp.pad(change[..., 0], ((0, 0), (0, 0), (table.size, 0)))
+        fall = -slopes[..., -1, 0] - (slopes[..., -1, 1:] * found[..., : table.size]).sum(-1)
     results, missed = programs.results(
         **draws.given,
         time=horizon.times[None],
@@ -53,7 +59,7 @@ def at_dates(draws: Draws, valued: Valued, horizon: Horizon) -> tuple[Numbers, R
         **draws.given, point=points[:, :1], values=values[:, :1], later=worth[:, -1:]
     )
     return is_regular & (largest_over(missed, 1) <= SETTLED), results | {
-        "dynamics": dynamics,
+        "dynamics": slopes[:, -1, :-1, 1:],
         "first_values": values[:, 0],
         "last_values": worth[:, -1],
         "for_scenarios": for_scenarios[:, 0],
@@ -61,38 +67,37 @@ def at_dates(draws: Draws, valued: Valued, horizon: Horizon) -> tuple[Numbers, R
     }
 
 
-def _newton(draws: Draws, times: np.ndarray, dated: Numbers) -> tuple[Numbers, ...]:
-    """One Newton step from the points at these times, of which the last is the far future.
+def _at(draws: Draws, program: Batched, times: np.ndarray, points: Numbers) -> Numbers:
+    """On a kink the equations have two sides, and these are those of the moment after."""
+    branch: Any = draws.template.branch
+    held, given = program.holding(branch), {"time": times[None], "side": times[None]}
+    if held.reads("branch"):
+        given["branch"] = xp.round(interpolation(draws.mesh, times + MOMENT) @ branch[0])
+    return held(**draws.given, **given, point=points)
 
-    It gives whether each draw's step is short and unique, the points that it leads to, how fast the
-    marginal utility of money falls at each, and the Jacobian of the last one's laws of motion.
+
+def _linearised(
+    draws: Draws, times: np.ndarray, *residual: Numbers
+) -> tuple[Numbers, Numbers, Numbers]:
+    """Whether each draw's periods are determined, and the step that mends any `residual`.
+
+    Then come the derivatives of the laws of motion and of the log marginal utility of money, in
+    time and the states, once the period's unknowns have adjusted.
     """
-    tape, branch = draws.model.tape, np.asarray(draws.template.branch)
-    size, count = states(draws.model.own.layout).size, dated.shape[-1]
-    # On a kink the Jacobian has two sides, and the interest rate is that of the moment after.
-    after = interpolation(draws.mesh, times + MOMENT)
-    sides = branch[:, :1] if (branch == branch[:, :1]).all() else xp.round(after @ branch[0])
-    common = draws.given | {"time": times[None], "side": times[None], "branch": sides}
-    found = tape.equations.holding(branch)(**common, point=dated)
-    later = after @ draws.points.reshape(len(dated), -1, count)
-    entries = tape.jacobians.holding(branch)(**common, point=later)
+    tape, size = draws.model.tape, states(draws.model.own.layout).size
+    points = draws.points.reshape(len(draws.points), -1, count := draws.points.shape[-1])
+    entries = _at(draws, tape.jacobians, times, interpolation(draws.mesh, times + MOMENT) @ points)
     jacobian = tape.pattern._replace(data=entries.reshape(-1, entries.shape[-1]))
-
     # Columns are for time and the states, and then for the period's unknowns.
     rest, given, unknown = slice(size, count), slice(1 + size), slice(1 + size, None)
-    residual = found[..., rest].reshape(-1, count - size, 1)
-    trial = np.broadcast_to(probe(count - size), residual.shape)
-    right = xp.concatenate([residual, trial, jacobian.block(rest, given).dense()], -1)
+    moved = jacobian.block(rest, given).dense()
+    trial = np.broadcast_to(probe(count - size), (*moved.shape[:2], 1))
+    right = xp.concatenate([moved, trial, *(each.reshape(trial.shape) for each in residual)], -1)
     solved = solve_sparse(jacobian.block(rest, unknown), right)
-    ahead = xp.concatenate([xp.ones_like(found[..., :1]), found[..., :size]], -1)
-
-    def total(rows: slice) -> Numbers:
-        """Derivatives in time and the states, once the period's unknowns have adjusted."""
-        direct, through = (jacobian.block(rows, each).dense() for each in (given, unknown))
-        return (direct - through @ solved[..., 2:]).reshape(*dated.shape[:2], -1, 1 + size)
-
-    fall = -(total(slice(count, count + 1))[:, :, 0] * ahead).sum(-1)
-    change = xp.pad(solved[..., 0], ((0, 0), (size, 0))).reshape(dated.shape)
-    is_near = largest_over(found[:, :-1, rest], (1, 2)) <= NEAR
-    is_unique = largest_over(solved[..., 1].reshape(len(dated), -1), 1) < SINGULAR
-    return is_near & is_unique, dated - change, fall, total(slice(size))[:, -1, :, 1:]
+    direct, through = (
+        xp.hstack([jacobian.block(rows, each).dense() for rows in np.s_[:size, count : count + 1]])
+        for each in (given, unknown)
+    )
+    slopes = (direct - through @ solved[..., given]).reshape(*entries.shape[:2], 1 + size, -1)
+    solved = solved.reshape(*entries.shape[:2], *solved.shape[1:])
+    return largest_over(solved[..., 1 + size], (1, 2)) < SINGULAR, solved[..., 2 + size :], slopes

@@ -48,7 +48,8 @@ class PathProblem(Problem):
 
     @cached_property
     def matters(self) -> Mask:
-        found = self._read_by(self._model.programs)
+        programs = self._model.programs
+        found = self._read_by(p for p in programs if p is not programs.with_margins)
         found[self._stocks] = True
         return found
 

@@ -106,7 +106,7 @@ class PlansUnderRisk(Problem):
         cells, wanted = shared.grid.cells, max(self.family.tolerance / margin, 3 * self.goal)
         shared = shared._replace(grid=_cell(cells.count + _MORE_NODES * (len(cells.edges) - 2)))
         for _ in range(_MOST_REFINEMENTS):
-            guess = self._moved(*sketch.solved, shared)[None]
+            guess = self._moved(sketch, shared)[None]
             systems = self._systems(shared, 1, parameters[None], guess)
             # The step that moves a run's ends leaves larger residuals, and is taken all the same.
             guess = guess + systems.step(EVERY, guess, systems.residual(EVERY, guess))
@@ -234,10 +234,11 @@ class PlansUnderRisk(Problem):
     def guesses_from(
         self, sketches: list[Sketch], template: Template, parameters: np.ndarray
     ) -> np.ndarray:
-        return np.vstack([self._moved(*each.solved, template.grid) for each in sketches])
+        return np.vstack([self._moved(each, template.grid) for each in sketches])
 
-    def _moved(self, old: RiskGrid, unknowns: np.ndarray, new: RiskGrid) -> np.ndarray:
+    def _moved(self, sketch: Sketch, new: RiskGrid) -> np.ndarray:
         """One draw's unknowns at other nodes and dates."""
+        old, unknowns = sketch.solved
         found, to_nodes = [], old.grid.weights(new.grid.nodes)
         every = iter(self._points(old, unknowns[None]))
         for spans, plan in zip(old.plans, new.plans, strict=True):

@@ -23,6 +23,7 @@ _FIRST_WAVE, _GROWTH = 16, 4
 _MOST_EXAMPLES = 1024
 # The most draws that share a Jacobian in each round, and the residuals that earn another round.
 _ROUNDS = (32, 1e-2), (4, 1e-3), (1, 1e-6), (1, 0)
+_ALL_BUT = 30  # times the goal: residuals that one step from any Jacobian nearby will mend
 _NEWTON_STEPS = 12
 _ROUGH = 1e-5  # the residuals of a sketch
 _MARGINS = 30, 300  # of the first template's error and of later ones, below the tolerance
@@ -92,7 +93,7 @@ class Batch:
         A `device` only follows the regions that are known, and leaves the other draws unsolved.
         """
         self._regions = list(known)
-        if device:
+        if device and len(self.position) > 1:  # one stands for all where no key matters
             for place, draws in self._nearest([p for p, each in enumerate(known) if each.fit]):
                 if len(draws) >= _WORTH_COMPILING * len(self.position):
                     self._on_device(known[place], draws, device)
@@ -218,8 +219,10 @@ class Batch:
         """Draws that a shared Jacobian does not solve try again in ever smaller groups."""
         unknowns, size, goal = guess.copy(), np.zeros(len(draws)), self.problem.goal
         going, method = np.ones(len(draws), bool), partial(anderson, goal=goal)
-        for most, near in _ROUNDS:
+        for number, (most, near) in enumerate(_ROUNDS):
             members = max(min(most, going.sum() // 8), 1)
+            if number == 1 and size[going].max() <= _ALL_BUT * goal:
+                members = min(going.sum(), _ROUNDS[0][0])
             found = self._improve(method, template, members, draws[going], unknowns[going])
             unknowns[going], size[going] = found
             if not (going := (size > goal) & (size < near)).any():

@@ -113,14 +113,14 @@ class Ending(NamedTuple):
 class GridValues(NamedTuple):
     """What the economy gives at each point."""
 
-    drift: np.ndarray
-    required: np.ndarray  # change in each shadow value
-    residual: np.ndarray
-    paid: np.ndarray
-    log_lambda: np.ndarray
-    cpi: np.ndarray
-    corners: np.ndarray
-    walras: np.ndarray
+    drift: Numbers
+    required: Numbers  # change in each shadow value
+    residual: Numbers
+    paid: Numbers
+    log_lambda: Numbers
+    cpi: Numbers
+    corners: Numbers
+    walras: Numbers
 
 
 def beside_node_values(period: GrowthPeriod) -> tuple[Numbers, Numbers, Numbers]:

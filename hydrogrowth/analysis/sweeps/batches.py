@@ -52,6 +52,7 @@ class Task:
     variables: tuple[str, ...]  # kept beside the usual ones
     device: str
     draws: int  # of the whole sweep
+    typical: np.ndarray  # a value of each key
     quantiles: Any = None  # of each key's values, at `QUANTILES`
     regions: Regions = field(default_factory=dict)  # what the first batch has found
 
@@ -93,7 +94,7 @@ class Solver:
         is_whole = np.isfinite(function.levels[self.kept]).all()
         if is_whole and repays(function.model, self.task.draws):
             with suppress(NoRule):
-                batched = BatchedStudy(function, self.kept, self.inputs, self.task.quantiles[1])
+                batched = BatchedStudy(function, self.kept, self.inputs, self.task.typical)
         return batched, device and Device(device), threading.Lock()
 
     @property

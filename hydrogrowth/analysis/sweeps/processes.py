@@ -1,19 +1,12 @@
-"""Processes beside this one, since Python's lock lets a process use only one core.
+"""Processes beside this one, since Python's lock lets a process use only one core."""
 
-This module is quick to import, so that a process can start before JAX has been loaded.
-"""
-
+import atexit
 import multiprocessing
-import sys
 from collections.abc import Callable
 from concurrent.futures import Future
-from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
-from loky import ProcessPoolExecutor, cpu_count  # unlike Python's own, it runs no script again
-
-T = TypeVar("T")
 _IDLE = 60  # seconds, after which a process that has no work ends
 _QUIET = {
     "JAX_PLATFORMS": "cpu",
@@ -21,12 +14,15 @@ _QUIET = {
     "LOKY_MAX_MEMORY_LEAK_SIZE": "4e9",  # bytes; loky would take a batch's arrays for a leak
 }
 _kept: list["Process"] = []
+atexit.register(_kept.clear)  # while loky can still tidy up after them
 
 
 class Process:
     """It starts with its first task."""
 
     def __init__(self) -> None:
+        from loky import ProcessPoolExecutor  # unlike Python's own, it does not run a script again
+
         self._executor = ProcessPoolExecutor(1, timeout=_IDLE, env=_QUIET)
         self._latest: Future | None = None
 
@@ -37,9 +33,6 @@ class Process:
     @property
     def is_free(self) -> bool:
         return bool(self._latest and self._latest.done() and not self._latest.exception())
-
-    def end_when_done(self) -> None:
-        self._executor.shutdown(wait=False)
 
     def end(self) -> None:
         self._executor.shutdown(kill_workers=True)
@@ -52,35 +45,19 @@ class Processes:
     """
 
     def __init__(self, cores: int | None, may_stay: bool) -> None:
-        is_allowed = not multiprocessing.current_process().daemon
-        self.most = is_allowed * ((cores or cpu_count()) - 1)
-        self._may_stay, self._own = may_stay, list[Process]()
+        self._cores, self._may_stay, self._own = cores, may_stay, list[Process]()
 
     def __enter__(self) -> Self:
         return self
 
-    def start_with(self, load: Callable[[], None]) -> None:
-        """Have a process `load` some code, if there is time for it while this one loads JAX."""
-        for each in self.take(1) if "jax" not in sys.modules else ():
-            each.submit(load)
-
-    def begin(self, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
-        """Call a function in the process that `start_with` began, which then ends, or else here.
-
-        What this returns waits for the result.
-        """
-        if self._own:
-            process = self._own.pop()
-            with suppress(BrokenProcessPool):
-                future = process.submit(function, *arguments)
-                process.end_when_done()
-                return lambda: function(*arguments) if future.exception() else future.result()
-        return lambda: function(*arguments)
-
     def take(self, count: int) -> list[Process]:
         """So many, if there are cores for them."""
+        if not count or multiprocessing.current_process().daemon:  # which may have no children
+            return []
+        from loky import cpu_count
+
         with suppress(OSError, NotImplementedError):  # some systems allow no other process
-            while len(self._own) < min(count, self.most):
+            while len(self._own) < min(count, (self._cores or cpu_count()) - 1):
                 self._own.append((self._may_stay and _a_kept_one()) or Process())
         return list(self._own)
 

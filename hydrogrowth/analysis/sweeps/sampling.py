@@ -1,11 +1,18 @@
 """The values of a design, from SciPy's distributions and Sobol sequence.
 
-SciPy's statistics are slow to import, so a sweep has another process do this while it loads JAX.
+SciPy's statistics are slow to import, so a sweep runs this file on another core meanwhile.
 """
 
+import gc
+import io
+import json
+import os
+import subprocess
+import sys
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import astuple, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,23 +75,23 @@ class Design(NamedTuple):
 
 class Sample(NamedTuple):
     values: np.ndarray  # a row for each solve
-    quantiles: np.ndarray | None  # at which those stand in their distributions, for `sobol`
+    quantiles: np.ndarray  # at which those stand in their distributions; empty but for `sobol`
     mean: np.ndarray  # of each distribution
     sd: np.ndarray
 
 
 def sample(design: Design) -> Sample:
-    laws, unit = [each.scipy for each in design.distributions], None
+    laws, unit = [each.scipy for each in design.distributions], np.zeros(0)
     mean, sd = np.transpose([(each.mean(), each.std()) for each in laws])
     if design.name == "stroud":
         values = mean + sd * _stroud(len(laws))
     elif design.name == "grid":
-        axes = [np.linspace(*each.numbers[:2], design.draws) for each in design.distributions]
+        axes = [np.linspace(d.numbers[0], d.numbers[1], design.draws) for d in design.distributions]
         values = np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, len(laws))
     else:
         unit = _sobol(design)
         values = np.column_stack([each.ppf(u) for each, u in zip(laws, unit.T, strict=True)])
-    return Sample(values, unit if design.name == "sobol" else None, mean, sd)
+    return Sample(values, unit if design.name == "sobol" else unit[:0], mean, sd)
 
 
 def _sobol(design: Design) -> np.ndarray:
@@ -112,6 +119,46 @@ def _stroud(count: int) -> np.ndarray:
     return standard
 
 
-def load() -> None:
-    """Import what `sample` needs, and read the Sobol sequence's tables."""
+class Sampler:
+    """If it `has_time`, another process imports SciPy's statistics, and later samples a design."""
+
+    def __init__(self, has_time: bool) -> None:
+        self._process: subprocess.Popen | None = None
+        if has_time and (os.cpu_count() or 1) > 1:
+            with suppress(OSError):
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", __file__],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
+                    env=os.environ
+                    | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
+                )
+
+    def sample(self, design: Design) -> Sample:
+        if process := self._process:
+            asked = design.name, [*map(astuple, design.distributions)], design.draws, design.seed
+            answer, _ = process.communicate(json.dumps(asked).encode())
+            if process.returncode == 0:
+                return Sample(**np.load(io.BytesIO(answer)))
+        return sample(design)
+
+    def close(self) -> None:
+        if process := self._process:
+            with process:
+                process.kill()
+
+
+def _serve() -> None:
+    """The design comes as JSON, once this has imported and read what any design needs."""
     sample(Design("sobol", [Distribution("uniform", (0, 1))], 1, 0))
+    name, laws, draws, seed = json.load(sys.stdin)
+    found = sample(Design(name, [Distribution(n, tuple(each)) for n, each in laws], draws, seed))
+    np.savez(sys.stdout.buffer, **found._asdict())
+    sys.stdout.flush()
+    os._exit(0)  # the sweep is waiting, and need not wait for Python to tidy up
+
+
+if __name__ == "__main__":
+    gc.disable()
+    _serve()

@@ -125,7 +125,7 @@ class Store:
             starts = np.flatnonzero(np.diff(draws, prepend=-2) != 1)  # of each run of neighbours
             for start, run in zip(starts, np.split(rows, starts[1:]), strict=False):
                 file.seek(8 * int(draws[start]) * self._width)
-                file.write(run)
+                file.write(run.data)
         for draw, reason in zip(draws.tolist(), status, strict=True):
             self.status[draw] = reason
         with (self.folder / _LOG).open("a", encoding="utf-8") as log:

@@ -20,10 +20,11 @@ from growth import SolveError
 from hydrogrowth.analysis.derivatives import single_valued
 from hydrogrowth.analysis.risk import study_function
 from hydrogrowth.analysis.selection import has_result, named_results
-from hydrogrowth.analysis.sweeps import cutting, designs, resuming, sampling, workers
+from hydrogrowth.analysis.sweeps import cutting, designs, resuming, workers
 from hydrogrowth.analysis.sweeps.batches import QUANTILES, Solver, Task, find_devices
 from hydrogrowth.analysis.sweeps.cluster import cluster_client
 from hydrogrowth.analysis.sweeps.processes import Processes
+from hydrogrowth.analysis.sweeps.sampling import Sampler
 from hydrogrowth.analysis.sweeps.tables import CALIBRATED, SweepTables
 from hydrogrowth.files.output import holding_folder
 from hydrogrowth.results.record import study_record
@@ -38,7 +39,7 @@ def sweep(
     study: LinkedStudy,
     vary: Mapping[str, Any],
     draws: int | None,
-    others: Processes,
+    sampler: Sampler,
     *,
     seed: int = 0,
     design: str = "sobol",
@@ -48,13 +49,14 @@ def sweep(
     show: tuple[str, ...] = (),
     batch_size: int | None = None,
     device: str | None = None,
+    threads: int | None = None,
     scheduler: Any = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> SweepTables:
     if not vary:
         raise InputError("Name at least one key to vary, such as elasticities.value_added=0.5:1.5.")
-    if batch_size is not None and batch_size < 1:
-        raise InputError("The batch size must be at least 1.")
+    if any(each is not None and each < 1 for each in (batch_size, threads)):
+        raise InputError("The batch size and the number of threads must be at least 1.")
     vary = values_by_key(study.structure, vary)
     saved = [] if out is None or restart else resuming.saved_keys(Path(out) / BATCHES)
     if sorted(saved) == sorted(vary):
@@ -63,7 +65,6 @@ def sweep(
         single_valued(study, list(vary))
     distributions = {key: designs.parse_distribution(key, given) for key, given in vary.items()}
     asked = designs.checked_design(distributions, design, draws, seed)
-    sampled = others.begin(sampling.sample, asked)
     device = device or "cpu"  # a GPU is slower than the cores where many draws have kinks
     if scheduler is None:
         on_gpu = find_devices(device) != [None]
@@ -75,25 +76,28 @@ def sweep(
     if saved:
         extra += resuming.saved_variables(Path(out or "") / BATCHES, function.rows)
     kept = tuple(dict.fromkeys([*keep, *extra]))
-    solver = Solver(
-        Task(uuid4().hex, study, tuple(distributions), kept, device, asked.solves), function
-    )
+    keys, typical = tuple(distributions), [each.typical for each in distributions.values()]
+    task = Task(uuid4().hex, study, keys, kept, device, asked.solves, np.array(typical))
+    solver = Solver(task, function)
     require_distinct(solver.keys)
-    study.check_values({key: each.typical for key, each in distributions.items()})
+    study.check_values(dict(zip(keys, typical, strict=True)))
 
     with (
         cluster_client(scheduler) as client,
         nullcontext() if out is None else holding_folder(Path(out)),
         one_blas_thread(),
+        # A process that stayed would go on with the code of a rule that has since been edited.
+        Processes(threads, may_stay=not study.parts) as others,
     ):
         folder = (
             Path(tempfile.mkdtemp(prefix="hydrogrowth-")) if out is None else Path(out) / BATCHES
         )
 
-        function.levels  # noqa: B018  # the study itself is solved while the design is drawn
-        sample, record = sampled(), study_record(study)
+        # This solves the study itself, which gives the sampler time.
+        first, later = cutting.cut(solver, asked.solves, batch_size, on_gpu, client is not None)
+        sample, record = sampler.sample(asked), study_record(study)
         values = sample.values
-        solver.task = replace(solver.task, quantiles=np.quantile(values, QUANTILES, 0))
+        solver.task = replace(task, quantiles=np.quantile(values, QUANTILES, 0))
         plan = {
             "input files": [each["sha256"] for each in record["inputs"]],
             "settings": record["settings"],
@@ -102,7 +106,6 @@ def sweep(
             "variables": sorted(keep),
             "versions": record["versions"]["hydrogrowth"],
         }
-        first, later = cutting.cut(solver, len(values), batch_size, on_gpu, client is not None)
         store = resuming.open_store(folder, plan, restart, solver, values)
         if out is None:
             weakref.finalize(store, shutil.rmtree, folder, ignore_errors=True)

@@ -37,9 +37,12 @@ def get_ready(
 
     They get ready while this process solves the first batch.
     """
-    is_worth = is_worth_processes(solver, sum(map(len, batches)))
-    on_cpu, ready = find_devices(solver.task.device) == [None], {}
-    for each in others.take(is_worth * (len(batches) - 1 if on_cpu else others.most)):
+    draws, ready = sum(map(len, batches)), dict[Future, Process]()
+    if not is_worth_processes(solver, draws):
+        return ready
+    for each in others.take(
+        len(batches) - 1 if find_devices(solver.task.device) == [None] else draws
+    ):
         with suppress(BrokenProcessPool):
             ready[each.submit(_get_ready, _on_a_core(solver.task))] = each
     return ready
@@ -65,7 +68,8 @@ def on_this_machine(
 
     def elsewhere(process: Process, some: np.ndarray) -> Solved:
         try:
-            return process.submit(solve_remotely, task, some).result()
+            known = process.submit(_solve_again, task.name, some).result()
+            return known or process.submit(_solve_first, task, some).result()
         except BrokenProcessPool:  # as when memory runs out; this process goes on in its place
             return solver(some)
 
@@ -177,6 +181,7 @@ def _checked(solve: Callable, code: str, task: Task, values: np.ndarray) -> Any:
 
 
 _workers_solver: dict[str, Solver] = {}
+_latest_task: list[Task] = []
 _workers_lock = threading.Lock()
 _workers_turn = count(os.getpid())  # so that the workers of one machine start on different devices
 
@@ -186,6 +191,16 @@ def solve_remotely(task: Task, values: np.ndarray) -> Solved:
     devices = find_devices(task.device)
     with one_blas_thread():
         return _solver_for(task)(values, devices[next(_workers_turn) % len(devices)])
+
+
+def _solve_first(task: Task, values: np.ndarray) -> Solved:
+    _latest_task[:] = [task]
+    return solve_remotely(task, values)
+
+
+def _solve_again(name: str, values: np.ndarray) -> Solved | None:
+    """None unless this process has the task already, which is slow to send."""
+    return next((solve_remotely(each, values) for each in _latest_task if each.name == name), None)
 
 
 def _solver_for(task: Task) -> Solver:

@@ -22,7 +22,14 @@ def drawn(study, ranges, draws, variables=()):
     unit = qmc.Sobol(len(ranges), rng=1).random(draws)
     values = qmc.scale(unit, *np.transpose([*ranges.values()]))
     task = Task(
-        "", study, tuple(ranges), variables, "cpu", draws, np.quantile(values, QUANTILES, 0)
+        "",
+        study,
+        tuple(ranges),
+        variables,
+        "cpu",
+        draws,
+        values.mean(0),
+        np.quantile(values, QUANTILES, 0),
     )
     return Solver(task), values
 

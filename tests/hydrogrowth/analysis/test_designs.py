@@ -1,10 +1,12 @@
+import os
+from contextlib import closing
 from itertools import product
 
 import numpy as np
 import pytest
 from SALib.analyze import sobol as salib
 
-from hydrogrowth.analysis.sweeps import designs, indices, sampling
+from hydrogrowth.analysis.sweeps import designs, indices, sampling, tables
 from sam import InputError
 from tests.economies import close
 
@@ -68,3 +70,29 @@ def test_both_estimators_cover_the_ishigami_indices_and_agree_with_salib():
 def test_a_malformed_law_names_its_key(text):
     with pytest.raises(InputError, match="key0"):
         distributions(text)
+
+
+@pytest.mark.parametrize("name", designs.DESIGNS)
+def test_another_process_samples_the_very_same_values(name, monkeypatch):
+    laws = distributions("0.1:0.7", "-2:2" if name == "grid" else "normal:0.3:0.1")
+    design = designs.checked_design(laws, name, None if name == "stroud" else 10, 5)
+    expected = sampling.sample(design)
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    monkeypatch.delattr(sampling, "sample")
+    with closing(sampling.Sampler(has_time=True)) as sampler:
+        assert all(map(np.array_equal, sampler.sample(design), expected))
+
+
+def test_the_design_is_sampled_here_if_the_other_process_dies(monkeypatch):
+    design = designs.checked_design(distributions("0:1"), "sobol", 8, 0)
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    with closing(sampling.Sampler(has_time=True)) as sampler:
+        sampler._process.kill()
+        assert np.array_equal(sampler.sample(design).values, sampling.sample(design).values)
+
+
+def test_quantiles_are_numpys():
+    rows = np.random.default_rng(0).normal(size=(3, 37))
+    rows[1, 5] = np.nan
+    expected = np.quantile(rows, [*tables.QUANTILES.values()], 1)
+    np.testing.assert_allclose([*tables._quantiles(rows).values()], expected, 1e-14)

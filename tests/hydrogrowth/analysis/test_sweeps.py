@@ -1,13 +1,16 @@
+import multiprocessing
 import os
 import signal
 import time
 
+import jax
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
 
-from hydrogrowth.analysis.sweeps import cutting, workers
+from growth.solvers.batch import sharing
+from hydrogrowth.analysis.sweeps import batches, cutting, processes, sweep, workers
 from hydrogrowth.analysis.sweeps.batches import Solver
 from sam import InputError
 from tests.economies import VALLEY, close, pick, valley
@@ -90,26 +93,82 @@ def test_other_processes_give_the_very_same_results_though_one_is_killed(
     static, reference, monkeypatch
 ):
     monkeypatch.setattr(cutting, "_WORTH_PROCESSES", 0)
-    here, solve, before = [], Solver.__call__, set(psutil.Process().children())
+    processes.end_kept()
+    here, solve, before = [], Solver.__call__, workers_now()
 
-    def slowly(solver, values, device):
+    def slowly(solver, values):
         """Leave the work to the other process, until that is killed."""
         here.append(len(values))
-        time.sleep(4 * (seen[-1] - sum(here) < 24))
-        return solve(solver, values, device)
+        time.sleep(0 if killed else 0.5)
+        return solve(solver, values)
 
     def kill(done, total):
-        seen.append(done)
-        if done - sum(here) >= 32:
-            for child in set(psutil.Process().children()) - before:
-                if "LokyProcess" in " ".join(child.cmdline()):
-                    child.kill()
+        if done - sum(here) >= 32 and not killed:
+            killed.extend(workers_now() - before)
+            os.kill(*killed, signal.SIGKILL)
 
-    seen = []
+    killed = []
     monkeypatch.setattr(Solver, "__call__", slowly)
     found = static.sweep(VARY, 200, seed=3, batch_size=8, threads=2, progress=kill)
     assert 8 < 200 - sum(here) < 200
     assert found.outcomes().equals(reference.outcomes())
+
+
+def workers_now():
+    return {
+        each.pid for each in psutil.Process().children() if "LokyProcess" in str(each.cmdline())
+    }
+
+
+def test_processes_wait_for_the_next_sweep_and_forget_the_last(static, reference, monkeypatch):
+    monkeypatch.setattr(cutting, "_WORTH_PROCESSES", 0)
+    processes.end_kept()
+    solve, here = Solver.__call__, []
+
+    def patiently(solver, values):
+        """Leave the other process time to take some batches."""
+        here.append(len(values))
+        time.sleep(0.3)
+        return solve(solver, values)
+
+    monkeypatch.setattr(Solver, "__call__", patiently)
+    before = workers_now()
+    other = static.with_settings({"elasticities.consumption": 0.9})
+    other.sweep(VARY, 400, seed=3, batch_size=8, threads=2)
+    kept = workers_now() - before
+    here.clear()
+    found = static.sweep(VARY, 200, seed=3, batch_size=8, threads=2)
+    assert len(kept) == 1 and workers_now() - before == kept and sum(here) < 192
+    assert found.outcomes().equals(reference.outcomes())
+    processes.end_kept()
+    assert workers_now() == before
+
+
+def test_a_process_that_may_have_no_children_solves_every_batch(static, reference, monkeypatch):
+    """Such are the workers of Python's own pools."""
+    monkeypatch.setattr(cutting, "_WORTH_PROCESSES", 0)
+    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
+    monkeypatch.delattr(processes.Process, "submit")
+    found = static.sweep(VARY, 200, seed=3, batch_size=8, threads=2)
+    assert found.outcomes().equals(reference.outcomes())
+
+
+def test_the_cores_solve_what_a_device_leaves(monkeypatch):
+    """JAX's own processor stands in for a GPU. Each higher charge leaves more water idle."""
+    static = valley({"dear": [{"kind": "charge", "rate": 0.03}]}, static=True)
+    vary = {"scenarios.dear.rate": "0:0.3"}
+    expected = static.sweep(vary, 600, threads=1)
+    for module in (sweep, workers):
+        monkeypatch.setattr(module, "find_devices", lambda _: jax.devices("cpu")[:1])
+    monkeypatch.setattr(sharing, "_WORTH_COMPILING", 0.3)
+    monkeypatch.setattr(batches, "_OF_THE_REST", 16)
+    left, solve = [], Solver.__call__
+    monkeypatch.setattr(
+        Solver, "__call__", lambda s, rows: left.append(len(rows)) or solve(s, rows)
+    )
+    found = static.sweep(vary, 600, device="gpu", threads=1)
+    assert 16 < sum(left) < 300 and max(left) == 16
+    close(found.outcomes()["value"], expected.outcomes()["value"], 1e-8, 1e-8)
 
 
 def test_workers_with_gpus_get_batches_of_a_gpus_size(static, monkeypatch):
