@@ -62,9 +62,16 @@ class LinkedStudy(StudyData):
     def structure(self) -> "ModelStructure":
         """The model's index sets, its calibration map and its shocks, the basin's included."""
         link = self.basin_link
-        structure = self._structure_of(link.file if link else self.file)
-        for note in link.notes if link else ():
+        if not link:
+            return self._structure_of(self.file)
+        structure = self._structure_of(link.file)
+        for note in link.notes:
             structure.sets.caveat(note)
+        # A basin's shocks reach the model as others, whose sizes no study file or key can set.
+        own = {key for _, key, shock in self.file.every_shock if shock.kind != "basin"}
+        derived = tuple(f"{key}." for _, key, _ in link.file.every_shock if key not in own)
+        for key in [key for key in structure.sets.numbers.keys if key.startswith(derived)]:
+            del structure.sets.numbers.keys[key]
         return structure
 
     def _structure_of(self, file: StudyFile) -> "ModelStructure":

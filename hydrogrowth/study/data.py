@@ -248,12 +248,7 @@ class StudyData:
         """
         from calibration.keys import key_values
 
-        # A basin's shocks reach the model as quotas, whose sizes no study file can give.
-        derived = tuple(
-            f"{key}." for _, key, shock in self.file.every_shock if shock.kind == "basin"
-        )
-        found = key_values(self.structure, pattern)
-        return {key: value for key, value in found.items() if not key.startswith(derived)}
+        return key_values(self.structure, pattern)
 
     def value(self, key: str) -> float:
         """The study's own value of a key, in the unit that the study file or the SAM gives it.

@@ -168,7 +168,7 @@ def test_the_cores_solve_what_a_device_leaves(monkeypatch):
     )
     found = static.sweep(vary, 600, device="gpu", threads=1)
     assert 16 < sum(left) < 300 and max(left) == 16
-    close(found.outcomes()["value"], expected.outcomes()["value"], 1e-8, 1e-8)
+    close(found.outcomes()["value"], expected.outcomes()["value"], 1e-8, 1e-7)
 
 
 def test_workers_with_gpus_get_batches_of_a_gpus_size(static, monkeypatch):

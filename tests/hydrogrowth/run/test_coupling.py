@@ -263,6 +263,17 @@ def test_derivatives_hold_a_coupled_allocation_only_when_told_to(valley):
     assert any("coupled is held" in note for note in function.notes)
 
 
+def test_the_sizes_that_a_basin_gives_to_shocks_are_no_keys(valley):
+    study = load_study(valley(GROWTH), {"basin.hold_allocation": True})
+    assert not [
+        key for key in study.keys() if key.startswith(("scenarios.short", "scenarios.coup"))
+    ]
+    with pytest.raises(InputError, match="matches no number"):
+        study.sweep({"scenarios.short.*": "-0.2:-0.1"}, 4)
+    with pytest.raises(InputError, match="not a number that enters"):
+        study.derivatives(["scenarios.short.1.change.rice_north"])
+
+
 @pytest.mark.parametrize(
     ("options", "settings", "message"),
     [
