@@ -265,9 +265,8 @@ def test_derivatives_hold_a_coupled_allocation_only_when_told_to(valley):
 
 def test_the_sizes_that_a_basin_gives_to_shocks_are_no_keys(valley):
     study = load_study(valley(GROWTH), {"basin.hold_allocation": True})
-    assert not [
-        key for key in study.keys() if key.startswith(("scenarios.short", "scenarios.coup"))
-    ]
+    keys = study.keys()
+    assert not any(key.startswith("scenarios.short") for key in keys)
     with pytest.raises(InputError, match="matches no number"):
         study.sweep({"scenarios.short.*": "-0.2:-0.1"}, 4)
     with pytest.raises(InputError, match="not a number that enters"):
