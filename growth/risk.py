@@ -231,10 +231,7 @@ class RiskSolution:
 
     def utility(self, values: np.ndarray) -> np.ndarray:
         """Among the `values` of a span, the utility of each household, or of all if they pool."""
-        layout = self.model.layout
-        sizes = valuation.assets(layout)
-        name = "household_utility" if layout.has_separate_households else "utility"
-        return values[..., np.flatnonzero(np.repeat([n == name for n in sizes], [*sizes.values()]))]
+        return values[..., valuation.own_utility(self.model.layout)]
 
     @property
     def expected_utility(self) -> np.ndarray:

@@ -9,7 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from growth.arrays import Blocks, Mask, Numbers, Scalar, gather, join, split, static_where, xp
+from growth.arrays import (
+    Blocks,
+    Index,
+    Mask,
+    Numbers,
+    Scalar,
+    gather,
+    join,
+    split,
+    static_where,
+    xp,
+)
 from growth.economy.ces import expm1_over
 from growth.economy.dynasty import GrowthPeriod, at_its_date, disposable_income
 from growth.economy.factors import reported_rent
@@ -115,3 +126,10 @@ def is_utility(layout: Layout) -> Mask:
     """Which assets are lifetime utility. Under fixed saving, the others follow equation 55."""
     sizes = assets(layout)
     return np.repeat(["utility" in name for name in sizes], list(sizes.values()))
+
+
+def own_utility(layout: Layout) -> Index:
+    """Among the assets, the places of each household's utility, or of that of all if they pool."""
+    sizes = assets(layout)
+    name = "household_utility" if layout.has_separate_households else "utility"
+    return np.flatnonzero(np.repeat([each == name for each in sizes], [*sizes.values()]))

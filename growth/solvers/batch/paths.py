@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from growth.arrays import Mask, Numbers, largest_over
-from growth.economy import whole_path
 from growth.economy.model import Model
 from growth.economy.states import states
 from growth.numerics import refine
@@ -17,7 +16,7 @@ from growth.solvers.batch.dates import Horizon, at_dates
 from growth.solvers.batch.draws import YEARS, Draws, PathModel
 from growth.solvers.batch.meshes import Stretching, kinks_of
 from growth.solvers.batch.problem import Family, Problem, Results, Sketch, Template, branches_at
-from growth.solvers.batch.programs import inheriting, path_programs
+from growth.solvers.batch.programs import inheriting, path_programs, unopposed
 from growth.solvers.dates import shock_dates
 from growth.solvers.paths import check_path_unique, has_saddle_roots, residual_tolerance
 from growth.solvers.stage import solve_stage
@@ -159,10 +158,7 @@ class PathProblem(Problem):
         own, passed = self._model.own, passed & np.isfinite(results["dynamics"]).all((1, 2))
         if template.stretching.held is None:
             passed[passed] = has_saddle_roots(own, results["dynamics"][passed])
-        if whole_path.mechanisms(own.layout):
-            solved = (inheriting(own, row) for row in results["for_scenarios"][passed])
-            passed[passed] = [not whole_path.objections(each, "") for each in solved]
-        return passed
+        return unopposed(own, passed, results["for_scenarios"])
 
 
 def _of_one(mesh: Mesh, draw: int) -> Mesh:

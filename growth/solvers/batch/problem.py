@@ -186,4 +186,5 @@ def by_member(solve: Solve, members: int, count: int, draws: Any, right: Numbers
         every[draws] = right
         return by_member(solve, members, count, EVERY, every)[draws]
     columns = xp.moveaxis(right.reshape(-1, members, *right.shape[1:]), 1, -1)
-    return xp.moveaxis(solve(columns), -1, 1).reshape(right.shape)
+    found = xp.moveaxis(solve(columns), -1, 1)
+    return found.reshape(len(right), *found.shape[2:])

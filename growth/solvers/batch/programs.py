@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from growth.arrays import Numbers, split, xp
+from growth.arrays import Mask, Numbers, split, xp
 from growth.economy import whole_path
 from growth.economy.model import Model
 from growth.economy.projections import seeks_productivity
@@ -55,6 +55,15 @@ def inheriting(model: Model, numbers: Any) -> Model:
     return model.with_growth(**jax.tree.unflatten(structure, given))
 
 
+def unopposed(own: Model, passed: Mask, inherited: np.ndarray) -> Mask:
+    """Which draws have `passed`, and have an `inheritance` that no mechanism objects to."""
+    passed = passed.copy()
+    if whole_path.mechanisms(own.layout):
+        solved = (inheriting(own, row) for row in inherited[passed])
+        passed[passed] = [not whole_path.objections(each, "") for each in solved]
+    return passed
+
+
 def path_programs(
     family: Family, steps: Steps, model: Model, own: Model, keys: Scalars
 ) -> tuple[Programs, Unrolled]:
@@ -75,15 +84,17 @@ def path_programs(
             given.real_gdp,
         )
     # Each date carries the unknowns of the whole path, so any point gives the model as solved.
-    solved = steps.call(_as_solved, model, point, whole_path.where(own, "is_free"))
+    solved = steps.call(
+        as_solved, model, point[whole_path.places(own.layout)], whole_path.where(own, "is_free")
+    )
     dated = Scalars.joined([time, point])
     tape = Unrolled(steps, growth_program(own), solved, own, dated, side, values)
     scale, rate = steps.call(_scale, model), steps.call(_rate, solved)
     snapshot, is_negative = steps.call(_settled, solved, tape.group("snapshot"), fall)
     results = steps.call(family.recorded_measure, solved, snapshot, keys)
     if not whole_path.is_calibrated(own):
-        solved = steps.call(_handed_over, solved, values)
-    handed_on = [solved, steps.call(_handed_over, solved, later)]
+        solved = steps.call(handed_over, solved, values)
+    handed_on = [solved, steps.call(handed_over, solved, later)]
     trees = (
         Settings(rate, scale, elasticities(model), real_gdp),
         scale,
@@ -97,9 +108,10 @@ def path_programs(
 
 
 @recorded
-def _as_solved(model: Model, point: Numbers, is_free: Numbers) -> Model:
+def as_solved(model: Model, whole: Numbers, is_free: Numbers) -> Model:
+    """The model with these values for those unknowns of the `whole` path that are free."""
     layout = model.layout
-    values = xp.where(is_free, point[whole_path.places(layout)], whole_path.values(model))
+    values = xp.where(is_free, whole, whole_path.values(model))
     for each in whole_path.mechanisms(layout):
         model = each.adjust(model, split(values, whole_path.sizes(layout)))
     return model
@@ -115,5 +127,5 @@ def _settled(model: Model, snapshot: Snapshot, fall: Numbers) -> tuple[Snapshot,
 
 
 @recorded
-def _handed_over(model: Model, values: Numbers) -> Model:
+def handed_over(model: Model, values: Numbers) -> Model:
     return whole_path.hand_over(model, split(values, assets(model.layout)))

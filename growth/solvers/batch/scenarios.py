@@ -21,7 +21,7 @@ from growth.solvers.batch.device import Device
 from growth.solvers.batch.paths import PathProblem
 from growth.solvers.batch.problem import Family, Problem, Results, Sketch
 from growth.solvers.batch.programs import inheritance, inheriting
-from growth.solvers.batch.risk import PlansUnderRisk
+from growth.solvers.batch.risk.problem import PlansUnderRisk
 from growth.solvers.batch.sharing import Batch, Region
 from growth.solvers.batch.static import StaticProblem
 from growth.solvers.programs import growth_program, static_program
@@ -84,7 +84,9 @@ class Scenarios:
             if isinstance(solution, Solution):
                 self._add_paths(name, family, solution, example, times)
             elif isinstance(solution, RiskSolution):
-                self._plans[name] = [_Plan(PlansUnderRisk(family, solution, example, times), None)]
+                given = _row(inheritance(solution.model)) if self._plans else np.zeros(0)
+                problem = PlansUnderRisk(family, solution, example, given, times)
+                self._plans[name] = [_Plan(problem, None)]
             else:
                 self._plans[name] = [_Plan(StaticProblem(family, intensity, example), None)]
 
@@ -138,11 +140,11 @@ class Scenarios:
                 key: np.concatenate([each[key] for each in found], 1)
                 for key in found[0].keys() - _OF_A_PLAN
             }
+            if len(solved.results) == 1:
+                inherited = found[0].get("for_scenarios", inherited)
             if "lifetime" in found[0]:
                 solved.lifetimes[name] = found[0]["lifetime"]
             elif name in self._lifetimes:
-                if len(solved.results) == 1:
-                    inherited = found[0]["for_scenarios"]
                 first, last = (
                     np.stack([each[k] for each in found], 1)
                     for k in ("first_values", "last_values")

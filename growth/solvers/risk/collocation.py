@@ -117,22 +117,27 @@ class Collocation:
 
         return inverse
 
+    def present_values(self, drift: Numbers, paid: Numbers, following: Numbers) -> Numbers:
+        """Equation 29, given the values in the piece that follows, if there is one."""
+        regimes = self.regimes
+        rate = xp.where(self.is_end, np.ones((*regimes.shape, 1)), regimes.net_discount)[..., None]
+        if following is not None:
+            paid = xp.where(self.is_end, self._ending(following), paid)
+        motion, switches = self.grid.motion(drift), regimes.generator[..., None, None]
+        solve = Transport(self.span.derivative, motion, switches, rate, -1.0).solver(self._given)
+        return solve(paid[..., None, :])[..., 0, :]
+
     def valued(self, points: Numbers) -> SolvedSpan:
-        """The piece through these points, with the values of its assets, by equation 29."""
+        """The piece through these points, with the values of its assets."""
         regimes, after = self.regimes, self.after
         found = regimes.node_values(points)
         is_valued = whole_path.where(self.problem.model, "is_valued")
-        unmet = np.zeros((*regimes.shape, len(is_valued)))
+        unmet, following = np.zeros((*regimes.shape, len(is_valued))), None
         if is_valued.any():
-            unmet = np.where(is_valued, regimes.conditions(points), 0.0)
-        paid = xp.concatenate([found.paid, unmet], -1)
-        rate = xp.where(self.is_end, np.ones((*regimes.shape, 1)), regimes.net_discount)[..., None]
+            unmet = xp.where(is_valued, regimes.conditions(points), 0.0)
         if isinstance(after, SolvedSpan):
-            ending = self._ending(xp.concatenate([after.values, after.conditions], -1))
-            paid = xp.where(self.is_end, ending, paid)
-        motion, switches = self.grid.motion(found.drift), regimes.generator[..., None, None]
-        solve = Transport(self.span.derivative, motion, switches, rate, -1.0).solver(self._given)
-        worth = solve(paid[..., None, :])[..., 0, :]
+            following = xp.concatenate([after.values, after.conditions], -1)
+        worth = self.present_values(found.drift, xp.concatenate([found.paid, unmet], -1), following)
         values, conditions = xp.split(worth, [found.paid.shape[-1]], -1)
         growth = self._growth(found.log_lambda[..., None], found.drift)[..., 0]
         jumps = economy.relative_jumps(regimes.generator, found.log_lambda)

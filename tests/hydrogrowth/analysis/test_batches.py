@@ -68,7 +68,7 @@ def test_every_mechanism_gives_in_batches_what_it_gives_in_runs(name, tmp_path):
     assert solver.alone <= 16  # of at least 64
 
 
-@pytest.mark.parametrize("names", [ALONE, ("risk", "households")], ids="+".join)
+@pytest.mark.parametrize("names", [ALONE, ("risk", "aquifer")], ids="+".join)
 def test_what_needs_a_search_of_its_own_is_left_to_runs(names, tmp_path):
     study = pairs.write(tmp_path, pairs.economy(0, False), pairs.settings(names)[0])
     assert not drawn(study, USUAL, 1024)[0].is_batched

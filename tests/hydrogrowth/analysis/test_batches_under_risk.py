@@ -1,5 +1,7 @@
 """Draws under risk that are solved together, against the same draws solved as a run solves them."""
 
+import tomllib
+
 import jax
 import numpy as np
 import pytest
@@ -56,6 +58,23 @@ def test_regimes_that_switch_far_faster_than_a_templates_take_shorter_steps():
         low, middle, high = solver.task.quantiles[:, 0]
         rates = middle + region.position[:, 0] * (high - low) / 2
         assert (rates <= region.template.grid.steps[0].fastest).all()
+
+
+def test_households_meet_their_own_budgets_at_a_calibrated_discount_rate():
+    growth = {"saving_rate": 0.2, "households": "separate", "inverse_eis": 2.0}
+    growth |= {"productivity_growth": 0.012, "labour_growth": 0.008}
+    growth |= {"depreciation": 0.05, "capital_output_ratio": 2.6}
+    risk = tomllib.loads((CASES / "valley-risk" / "study.toml").read_text())["risk"]
+    settings = {"growth": growth, "risk": risk, "scenarios": {"later": [DRIER | {"start": 2022}]}}
+    study = load_study(CASES / "valley-households", settings)
+    ranges = {"growth.saving_rate": (0.18, 0.22), "elasticities.value_added": (0.6, 1.0)}
+    solver, values = drawn(study, ranges, 16, ("saving_rate", "discount_rate"))
+    results, status = solver.learn(values)
+    assert "callback" not in lowered(solver, "later")
+    assert status == [OK] * 16 and solver.alone <= 4
+    close(results[:, solver.rows.query("variable == 'saving_rate'").index[0]], values[:, 0], 1e-9)
+    assert solver.rows.query("variable == 'share_of_consumption'")["account"].nunique() > 1
+    agree_with_runs(solver, values, results, [0], 2e-8)
 
 
 def test_a_draw_with_a_kink_in_capital_is_left_to_a_run():

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from growth.arrays import Numbers, largest_over, xp
+from growth.economy.valuation import own_utility
 from growth.numerics.cells import carried, row_norm
-from growth.numerics.mesh import lagrange
 from growth.numerics.tape.batched import Batched
 from growth.numerics.transport import Transport
 from growth.solvers.batch.draws import SETTLED
 from growth.solvers.batch.problem import Results
-from growth.solvers.batch.regimes import DrawnCollocation
+from growth.solvers.batch.risk.regimes import DrawnCollocation
 from growth.solvers.risk.equations import SolvedSpan, Span, over_dates
 from growth.solvers.risk.forward import carrying
 from growth.solvers.snapshots import NEAR
@@ -69,8 +69,7 @@ def odds(pieces: list[Piece], steps: list[Step], times: np.ndarray) -> Numbers:
 
 
 def _to_start(equations: DrawnCollocation) -> Numbers:
-    """By draw, the one row that interpolates to the base year's capital."""
-    return lagrange(equations.grid.cells.nodes, equations.drawn.start)
+    return equations.drawn.to_start(equations.grid)
 
 
 def expected(
@@ -94,7 +93,7 @@ def expected(
             found.append((own.reshape(*own.shape[:2], 1, -1) @ flat)[:, :, 0])
     utility = _utility(plans, weights[:, np.searchsorted(every, news)])
     drawn = pieces[0].equations.drawn
-    lifetime = drawn.programs.lifetime(parameters=drawn.parameters[:, None], utility=utility)
+    lifetime = drawn.programs.lifetime(**drawn.given, utility=utility)
     return is_settled, results | {"": xp.concatenate(found, 1), "lifetime": lifetime[:, 0]}
 
 
@@ -105,7 +104,11 @@ def _in_the_base_year(piece: Piece) -> tuple[Numbers, Results]:
     is_near, (results, log_lambda, missed) = _states(piece, np.zeros(1), program, at_start=True)
     values = _to_start(equations) @ solved.values[:, 0, 0]
     prices = values[..., values.shape[-1] - count :] * xp.exp(-log_lambda[:, 0, 0, :, None])
+    handed_on = equations.drawn.programs.handed_on(
+        **equations.drawn.given, values=values[..., : values.shape[-1] - count]
+    )
     first = {name: each[:, :, 0, 0] for name, each in results.items()}
+    first["for_scenarios"] = handed_on[:, 0]
     return is_near & (largest_over(missed, (1, 2, 3)) <= SETTLED), first | {"class_prices": prices}
 
 
@@ -135,12 +138,13 @@ def _states(
 def _utility(plans: list[list[Piece]], weights: Numbers) -> Numbers:
     """As `RiskSolution.expected_utility`. `weights` are the odds at each surprise."""
     equations, first = plans[0][0]
-    place = -1 - len(equations.problem.classes.share)
+    place = own_utility(equations.problem.model.layout)
     utility = (_to_start(equations) @ first.values[:, 0, 0])[..., place]
     for number, (planned, ((_, new), *_)) in enumerate(pairwise(plans)):
         date = new.span.start
         old = [each.solved for each in planned if each.solved.span.start <= date][-1]
         before = over_dates(old.span.weights([date]), old.values)
-        revision = (weights[:, number] * (new.values[:, 0] - before[:, 0])[..., place]).sum((1, 2))
-        utility = utility + (xp.exp(-equations.drawn.rates.net_discount * date) * revision)[:, None]
+        revision = weights[:, number, ..., None] * (new.values[:, 0] - before[:, 0])[..., place]
+        discount = xp.exp(-equations.drawn.rates.net_discount * date)
+        utility = utility + (discount[:, None] * revision.sum((1, 2)))[:, None]
     return utility

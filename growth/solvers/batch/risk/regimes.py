@@ -1,24 +1,19 @@
 """Every regime's economy for many draws at once, in the form that a run's equations take."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from growth.arrays import Numbers, xp
-from growth.economy import risk as economy
-from growth.economy.model import Model
-from growth.economy.valuation import assets
 from growth.numerics.factorisation import Solve
 from growth.numerics.grid import Grid
 from growth.numerics.linear import solver
+from growth.numerics.mesh import lagrange
 from growth.numerics.tape.batched import Batched
-from growth.numerics.tape.scalars import Scalars, Steps, recorded
-from growth.solvers.batch.problem import Family, Unrolled, elasticities
-from growth.solvers.period import Snapshot
-from growth.solvers.programs import growth_program
+from growth.solvers.batch.problem import Unrolled
+from growth.solvers.batch.risk.programs import Rates, RiskPrograms
 from growth.solvers.risk.collocation import Collocation
 from growth.solvers.risk.equations import (
     Ending,
@@ -27,91 +22,7 @@ from growth.solvers.risk.equations import (
     RiskProblem,
     SolvedSpan,
     Span,
-    beside_node_values,
-    grid_values,
 )
-from growth.solvers.steady import starting_point
-from growth.trajectory import steady_equivalent
-
-
-class Rates(NamedTuple):
-    """Of each draw, a year."""
-
-    net_discount: Numbers
-    interest: Numbers  # in the steady state
-    trend: Numbers
-    productivity_growth: Numbers
-
-
-class RiskPrograms(NamedTuple):
-    """Each takes `parameters`, and what it needs of `time`, `side`, `point` and the like.
-
-    `in_force` says which of the scenario's shocks are known and hold.
-    """
-
-    rates: Batched
-    elasticities: Batched
-    generator: Batched
-    node_values: Batched
-    first_results: Batched  # with the prices of assets, and then the residual
-    later_results: Batched
-    lifetime: Batched  # from the `utility` that is expected
-
-
-def risk_programs(
-    family: Family, steps: Steps, keys: Scalars, problem: RiskProblem
-) -> tuple[RiskPrograms, Unrolled]:
-    """For draws like the one that has this `problem`, at these `keys`."""
-    own, intensity = problem.model, np.asarray(problem.model.schedule.intensity)
-    scenario = steps.call(family.recorded_model, keys).with_schedule(intensity=intensity)
-    time, side, date = (steps.input(name, 0.0) for name in ("time", "side", "date"))
-    point = steps.input("point", starting_point(own))
-    values = steps.input("values", np.ones(sum(assets(own.layout).values())))
-    in_force = steps.call(_product, intensity, steps.input("in_force", np.ones(len(intensity))))
-    model = scenario.with_schedule(intensity=in_force)
-    tape = Unrolled(
-        steps, growth_program(own), model, own, Scalars.joined([time, point]), side, values
-    )
-    snapshot = tape.group("snapshot")._replace(
-        time=date, interest_rate=steps.input("interest", 0.0)
-    )
-    results = steps.call(family.recorded_measure, scenario, snapshot, keys)
-    node_values = recorded(partial(_node_values, family, own))
-    trees = (
-        steps.call(_rates, scenario),
-        elasticities(scenario),
-        steps.call(recorded(partial(_generator, family, own)), keys, in_force, time, side),
-        steps.call(node_values, keys, tape.group("node_values"), snapshot),
-        (results, snapshot.period.log_marginal_utility, snapshot.residual),
-        (results[""], snapshot.residual),
-        steps.call(_lifetime, scenario, steps.input("utility", 0.0)),
-    )
-    return RiskPrograms(*(Batched(steps, each) for each in trees)), tape
-
-
-_product = recorded(lambda one, other: one * other)
-_lifetime = recorded(lambda model, utility: steady_equivalent(model.growth, utility))
-
-
-@recorded
-def _rates(model: Model) -> Rates:
-    growth = model.growth
-    return Rates(
-        growth.net_discount, growth.interest_rate, growth.trend, growth.productivity_growth
-    )
-
-
-def _generator(
-    family: Family, own: Model, keys: Numbers, intensity: Numbers, time: Numbers, side: Numbers
-) -> Numbers:
-    known = own.with_schedule(intensity=intensity)
-    return economy.switching(known, family.risk(keys)[0], time[None], side)[0]
-
-
-def _node_values(
-    family: Family, own: Model, keys: Numbers, found: Any, snapshot: Snapshot
-) -> GridValues:
-    return grid_values(own, family.risk(keys)[1], found, *beside_node_values(snapshot.period))
 
 
 class Drawn(NamedTuple):
@@ -119,7 +30,7 @@ class Drawn(NamedTuple):
 
     programs: RiskPrograms
     tape: Unrolled
-    parameters: Numbers
+    given: dict[str, Numbers]  # what every program takes, by draw
     rates: Rates
     ends: Numbers  # of each draw's cell, in log capital. Places on the grid run from 0 to 1
     known: np.ndarray  # by shock
@@ -129,10 +40,14 @@ class Drawn(NamedTuple):
         """The base year's place, by draw."""
         return self.ends[:, :1] / (self.ends[:, :1] - self.ends[:, 1:])
 
+    def to_start(self, grid: Grid) -> Numbers:
+        """By draw, the one row that interpolates to the base year's capital."""
+        return lagrange(grid.cells.nodes, self.start)
+
     def generator(self, times: np.ndarray, jump_side: float) -> Numbers:
         """The chain's, by draw and date."""
         return self.programs.generator(
-            parameters=self.parameters[:, None],
+            **self.given,
             time=times[None],
             side=np.full((1, 1), jump_side),
             in_force=self.known[None, None],
@@ -148,15 +63,14 @@ class DrawnRegimes(Regimes):
 
     def _prepare(self, times: np.ndarray, jump_side: float) -> None:
         drawn, (dates, regimes, nodes) = self._drawn, self.shape
-        self.shape = len(drawn.parameters), *self.shape
+        self.shape = len(drawn.ends), *self.shape
         self.net_discount = drawn.rates.net_discount[:, None, None, None, None]
         self.steady_rate = drawn.rates.interest[:, None, None, None]
         self._least, most = (drawn.ends[:, end, None, None, None, None] for end in (0, 1))
         self.unit = most - self._least
         self.generator = drawn.generator(times, jump_side)
         in_force = drawn.known * self.problem.risk.holds
-        self._given = {
-            "parameters": drawn.parameters[:, None],
+        self._given = drawn.given | {
             "time": times.repeat(regimes * nodes)[None],
             "side": np.full((1, 1), jump_side),
             "in_force": np.tile(in_force.repeat(nodes, 0), (1, dates, 1)),
@@ -171,7 +85,14 @@ class DrawnRegimes(Regimes):
         return jax.tree.map(lambda each: each.reshape(*self.shape, *each.shape[2:]), found)
 
     def equations(self, points: Numbers) -> Numbers:
-        return self.at(self._drawn.tape.equations, points)[..., : self.count + points.shape[-1]]
+        return self.with_conditions(points)[0]
+
+    def conditions(self, points: Numbers) -> Numbers:
+        return self.with_conditions(points)[1]
+
+    def with_conditions(self, points: Numbers) -> tuple[Numbers, Numbers]:
+        found, size = self.at(self._drawn.tape.equations, points), self.count + points.shape[-1]
+        return found[..., :size], found[..., size + 1 :]
 
     def linearised(self, points: Numbers) -> tuple[Callable[[slice, slice], Numbers], Solve]:
         tape, size = self._drawn.tape, self.count + points.shape[-1]

@@ -1,0 +1,1 @@
+"""Many draws of a model whose regimes switch at random, each on one cell of capital."""
