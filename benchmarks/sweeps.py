@@ -48,6 +48,7 @@ JOBS = {
     "wide-valley": Job(VALLEY, WIDE | TWO, 2048, 5),
     "households": Job(f"{VALLEY}-households", TWO, 256, 5),
     "charge": Job(f"{BRAZIL}-policy", {"scenarios.charge_high.rate": "0.02:0.04"}, 128, 3),
+    "risk": Job(f"{VALLEY}-risk", TWO, 256),
 }
 LARGE = {"narrow": Job(BRAZIL, NARROW, 100_000), "wide": Job(BRAZIL, WIDE, 16_384)}
 
@@ -114,7 +115,7 @@ def against(commit: str, names: list[str], turns: int) -> None:
             then, now = runs[0]
             print(
                 f"{name:12}{job.draws:7}{seconds[0]:9.1f}{seconds[1]:8.1f}{ratio:7.1f}"
-                f"{job.target:8}{then.gigabytes:8.2f},{now.gigabytes:5.2f}"
+                f"{job.target or '':8}{then.gigabytes:8.2f},{now.gigabytes:5.2f}"
                 f"{gap(then.summary, now.summary):8.0e}{outside_batches(job):17.0%}",
                 flush=True,
             )

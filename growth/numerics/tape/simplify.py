@@ -183,21 +183,20 @@ class _Writer:
         a, b = self._bare(a), self._bare(b)
         if a[1] == b[1]:
             return self._scaled(a[0] + b[0], a[1])
-        if a[1] < b[1]:
+        # Nothing here depends on which step came first, so every process rounds alike.
+        if a[1] == _ONE or (abs(b[0]) == 1 and b[1] != _ONE):
             a, b = b, a
         if b == (0, _ONE):
             return a
-        parts = self._expanded(a, b)
-        if len(parts) < 2:
-            return next((self._scaled(factor, step) for step, factor in parts.items()), (0.0, _ONE))
-        if abs(b[0]) == 1 and b[1] != _ONE:
-            a, b = b, a
         # The first keeps its factor, so that at most the second takes a step for its own.
         ratio = b[0] / a[0]
+        if len(parts := self._expanded((1.0, a[1]), (ratio, b[1]))) < 2:
+            step, factor = parts.popitem() if parts else (_ONE, 0.0)
+            return self._scaled(a[0] * factor, step)
         other = self.step_of((abs(ratio), b[1]))
         place = self.write(("sub" if ratio < 0 else "add", a[1], other))
         if len(parts) <= _MOST_PARTS:
-            self._parts[place] = {step: factor / a[0] for step, factor in parts.items()}
+            self._parts[place] = parts
         return a[0], place
 
     def _expanded(self, a: Term, b: Term) -> dict[int, float]:

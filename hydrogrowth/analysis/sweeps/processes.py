@@ -2,6 +2,7 @@
 
 import atexit
 import multiprocessing
+import os
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -15,6 +16,8 @@ _QUIET = {
 }
 _kept: list["Process"] = []
 atexit.register(_kept.clear)  # while loky can still tidy up after them
+if hasattr(os, "register_at_fork"):  # a copy of this process could not reach them
+    os.register_at_fork(after_in_child=_kept.clear)
 
 
 class Process:

@@ -89,10 +89,6 @@ def sweep(
         # A process that stayed would go on with the code of a rule that has since been edited.
         Processes(threads, may_stay=not study.parts) as others,
     ):
-        folder = (
-            Path(tempfile.mkdtemp(prefix="hydrogrowth-")) if out is None else Path(out) / BATCHES
-        )
-
         # This solves the study itself, which gives the sampler time.
         first, later = cutting.cut(solver, asked.solves, batch_size, on_gpu, client is not None)
         sample, record = sampler.sample(asked), study_record(study)
@@ -106,6 +102,9 @@ def sweep(
             "variables": sorted(keep),
             "versions": record["versions"]["hydrogrowth"],
         }
+        folder = (
+            Path(tempfile.mkdtemp(prefix="hydrogrowth-")) if out is None else Path(out) / BATCHES
+        )
         store = resuming.open_store(folder, plan, restart, solver, values)
         if out is None:
             weakref.finalize(store, shutil.rmtree, folder, ignore_errors=True)

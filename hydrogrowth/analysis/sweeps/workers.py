@@ -40,9 +40,8 @@ def get_ready(
     draws, ready = sum(map(len, batches)), dict[Future, Process]()
     if not is_worth_processes(solver, draws):
         return ready
-    for each in others.take(
-        len(batches) - 1 if find_devices(solver.task.device) == [None] else draws
-    ):
+    on_cpu = find_devices(solver.task.device) == [None]
+    for each in others.take(len(batches) - 1 if on_cpu else draws):
         with suppress(BrokenProcessPool):
             ready[each.submit(_get_ready, _on_a_core(solver.task))] = each
     return ready
@@ -142,7 +141,7 @@ def on_cluster(
         return future
 
     def some_done(running: Iterable[Any]) -> list[Any]:
-        with suppress(TimeoutError):
+        with suppress(TimeoutError), client.as_current():  # or it may wait in another's loop
             distributed.wait(list(running), _PATIENCE, "FIRST_COMPLETED")
         done = [future for future in running if future.done() and future.status != "lost"]
         return sorted(done, key=lambda future: future.status != "finished")  # save those first

@@ -4,10 +4,11 @@ import logging
 import os
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from types import SimpleNamespace
 
 import dask
+import distributed
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
@@ -85,6 +86,20 @@ def test_a_sweep_says_that_it_waits_for_a_worker_and_uses_one_that_comes(caplog)
         finally:
             logging.getLogger("hydrogrowth").removeHandler(handler)
     assert caplog.text.count("no workers. The sweep is waiting") == 1
+
+
+def test_a_client_that_is_not_the_default_one_waits_in_its_own_loop(monkeypatch):
+    """In another client's, a batch that was lost just as it finished would end the sweep."""
+    wait, used = distributed.wait, []
+
+    def watched(*arguments):
+        used.append(distributed.default_client())
+        return wait(*arguments)
+
+    monkeypatch.setattr(distributed, "wait", watched)
+    with local(**THREADS) as (cluster, _), closing(Client(cluster, set_as_default=False)) as own:
+        assert valley(static=True).sweep(VARY, 4, scheduler=own).solved.all()
+    assert used and all(each is own for each in used)
 
 
 def nap(task, values):

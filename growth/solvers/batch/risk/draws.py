@@ -127,7 +127,7 @@ class RiskDraws:
         return xp.where(self._is_free, at_start[:, 0], 0.0)
 
     def _plans_step(self) -> Callable[[int, Any, Parts], Numbers]:
-        """For groups of so many `members` near each of these draws, what mends some points' gaps."""
+        """What mends the points' gaps, for a group of so many `members` near each draw."""
         inverses = [each.inverse(p) for each, p in zip(self._spans, self._points, strict=True)]
 
         def step(members: int, draws: Any, missed: Parts) -> Numbers:
