@@ -16,12 +16,12 @@ from growth.arrays import Numbers, is_jax, largest_over, xp
 from growth.numerics.linear import solve_each
 
 EVERY = slice(None)
-_MEMORY = 5  # earlier steps that the next one draws on
+_MEMORY = 4  # earlier steps that the next one draws on
 _MOST_STEPS = 30
 _SHORTENINGS = 3
 _PATIENCE = 3  # steps that a draw may take without halving its residuals
 _ENOUGH_AT_ONCE = 0.7  # the share of guesses that, if they are roots, spare all a Jacobian
-_LEFT_OVER = 0.04  # the share of draws that are cheaper to take up again than to wait for
+_LEFT_OVER = 0.1  # the share of draws that are cheaper to take up again than to wait for
 
 
 class Systems(NamedTuple):

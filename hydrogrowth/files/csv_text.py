@@ -33,6 +33,6 @@ def crossed_csv(counter: str, labels: pd.DataFrame, values: np.ndarray) -> bytes
         rows.replace(draw.encode(), b"%d" % number) % tuple(row.tolist())
         for number, row in enumerate(values)
     )
-    return b"".join(
-        [csv_text(form[:0]).encode(), *(each.replace(b",nan\n", b",\n") for each in filled)]
-    )
+    if np.isnan(values).any():
+        filled = (each.replace(b",nan\n", b",\n") for each in filled)
+    return b"".join([csv_text(form[:0]).encode(), *filled])

@@ -27,11 +27,11 @@ _ALL_BUT = 30  # times the goal: residuals that one step from any Jacobian nearb
 _NEWTON_STEPS = 12
 _ROUGH = 1e-5  # the residuals of a sketch
 _MARGINS = 30, 300  # of the first template's error and of later ones, below the tolerance
-_NODES_AT_ONCE = 6144  # over all draws; more would fall out of the processor's cache
+_NODES_AT_ONCE = 9216  # over all draws; more would fall out of the processor's cache
 _ENTRIES_AT_ONCE = 20_000_000  # of dense Jacobians
 _UNKNOWNS_AT_ONCE = 1_000_000
 _WORTH_COMPILING = 1 / 32  # the share of a batch that a region must have, for a device
-_ON_A_DEVICE = 18  # times as many of both; at 64, an H200 took 90 times as long for each draw
+_ON_A_DEVICE = 12  # times as many of each; at 43, an H200 took 90 times as long for each draw
 
 
 @dataclass(frozen=True)

@@ -44,9 +44,17 @@ def _in_parts(draws: np.ndarray, size: int) -> list[np.ndarray]:
     return np.array_split(draws, -(-len(draws) // size)) if len(draws) else []
 
 
-def is_worth_processes(solver: Solver, draws: int) -> bool:
-    """Whether other processes would have started well before this many draws are solved."""
-    return draws * _work(solver) * (1 if solver.is_batched else _ALONE) > _WORTH_PROCESSES
+def processes_for(solver: Solver, batches: list[np.ndarray], on_gpu: bool) -> int:
+    """How many other processes would have started well before these batches are solved."""
+    draws = sum(map(len, batches))
+    if draws * _work(solver) * (1 if solver.is_batched else _ALONE) <= _WORTH_PROCESSES:
+        return 0
+    return draws if on_gpu else len(batches) - 1
+
+
+def processes_for_any(draws: int) -> int:
+    """How many other processes so many draws will keep busy, whatever the model."""
+    return draws // (2 * _ON_A_CORE)
 
 
 def _work(solver: Solver) -> int:

@@ -1,6 +1,7 @@
 """Processes beside this one, since Python's lock lets a process use only one core."""
 
 import atexit
+import gc
 import multiprocessing
 import os
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from contextlib import suppress
 from typing import Any, Self
 
 _IDLE = 60  # seconds, after which a process that has no work ends
+_SELDOM = 200_000  # new objects between collections, since JAX makes many that last
 _QUIET = {
     "JAX_PLATFORMS": "cpu",
     "OPENBLAS_NUM_THREADS": "1",
@@ -26,7 +28,9 @@ class Process:
     def __init__(self) -> None:
         from loky import ProcessPoolExecutor  # unlike Python's own, it does not run a script again
 
-        self._executor = ProcessPoolExecutor(1, timeout=_IDLE, env=_QUIET)
+        self._executor = ProcessPoolExecutor(
+            1, timeout=_IDLE, env=_QUIET, initializer=gc.set_threshold, initargs=(_SELDOM,)
+        )
         self._latest: Future | None = None
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future:

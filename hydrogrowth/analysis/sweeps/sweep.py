@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 from contextlib import closing, nullcontext
 from dataclasses import replace
 from itertools import compress
@@ -23,7 +24,7 @@ from hydrogrowth.analysis.selection import has_result, named_results
 from hydrogrowth.analysis.sweeps import cutting, designs, resuming, workers
 from hydrogrowth.analysis.sweeps.batches import QUANTILES, Solver, Task, find_devices
 from hydrogrowth.analysis.sweeps.cluster import cluster_client
-from hydrogrowth.analysis.sweeps.processes import Processes
+from hydrogrowth.analysis.sweeps.processes import Process, Processes
 from hydrogrowth.analysis.sweeps.sampling import Sampler
 from hydrogrowth.analysis.sweeps.tables import CALIBRATED, SweepTables
 from hydrogrowth.files.output import holding_folder
@@ -89,7 +90,10 @@ def sweep(
         # A process that stayed would go on with the code of a rule that has since been edited.
         Processes(threads, may_stay=not study.parts) as others,
     ):
-        # This solves the study itself, which gives the sampler time.
+        ready: dict[Future, Process] = {}
+        if client is None and not saved:
+            workers.get_ready(task, others.take(cutting.processes_for_any(asked.solves)), ready)
+        # This solves the study itself, which gives the sampler and the other processes time.
         first, later = cutting.cut(solver, asked.solves, batch_size, on_gpu, client is not None)
         sample, record = sampler.sample(asked), study_record(study)
         values = sample.values
@@ -114,7 +118,8 @@ def sweep(
         tell(done, len(values))
 
         def finished() -> workers.Finished:
-            ready = workers.get_ready(solver, [] if client else later, others)
+            count = 0 if client else cutting.processes_for(solver, later, on_gpu)
+            workers.get_ready(task, others.take(count), ready)
             if is_pending.any() and len(first):  # again, if need be, for what it finds
                 results, status = solver.learn(values[first])
                 new = is_pending[first] & (client is None)

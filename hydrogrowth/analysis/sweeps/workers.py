@@ -15,12 +15,12 @@ from typing import Any
 from uuid import uuid4
 from weakref import WeakSet
 
+import cloudpickle
 import numpy as np
 
 from hydrogrowth.analysis.sweeps import cluster
 from hydrogrowth.analysis.sweeps.batches import Solved, Solver, Task, find_devices, with_the_rest
-from hydrogrowth.analysis.sweeps.cutting import is_worth_processes
-from hydrogrowth.analysis.sweeps.processes import Process, Processes
+from hydrogrowth.analysis.sweeps.processes import Process
 from hydrogrowth.run.solving import one_blas_thread
 from sam import InputError
 
@@ -30,25 +30,17 @@ Finished = Generator[
 ]  # draws, results and statuses
 
 
-def get_ready(
-    solver: Solver, batches: Sequence[np.ndarray], others: Processes
-) -> dict[Future, Process]:
-    """The processes that are worth having, each after a future that is done once it is ready.
-
-    They get ready while this process solves the first batch.
-    """
-    draws, ready = sum(map(len, batches)), dict[Future, Process]()
-    if not is_worth_processes(solver, draws):
-        return ready
-    on_cpu = find_devices(solver.task.device) == [None]
-    for each in others.take(len(batches) - 1 if on_cpu else draws):
-        with suppress(BrokenProcessPool):
-            ready[each.submit(_get_ready, _on_a_core(solver.task))] = each
-    return ready
+def get_ready(task: Task, others: list[Process], ready: dict[Future, Process]) -> None:
+    """Have the `others` prepare for a task. `ready` has each by a future that is then done."""
+    for each in others:
+        if each not in ready.values():
+            with suppress(BrokenProcessPool):
+                ready[each.submit(_get_ready, _packed(task))] = each
 
 
-def _on_a_core(task: Task) -> Task:
-    return replace(task.portable(), device="cpu")
+def _packed(task: Task) -> bytes:
+    """Now, since loky would pack it in another thread while this one adds to its caches."""
+    return cloudpickle.dumps(replace(task.portable(), device="cpu"))
 
 
 def on_this_machine(
@@ -58,7 +50,7 @@ def on_this_machine(
 
     With GPUs, those take the batches, and the processes take the draws that they leave.
     """
-    devices, task = find_devices(solver.task.device), _on_a_core(solver.task)
+    devices, task = find_devices(solver.task.device), _packed(solver.task) if others else b""
     free_cores, free_devices = SimpleQueue[Callable](), SimpleQueue[Any]()
     has_ended = threading.Event()
     free_cores.put(solver)
@@ -67,7 +59,7 @@ def on_this_machine(
 
     def elsewhere(process: Process, some: np.ndarray) -> Solved:
         try:
-            known = process.submit(_solve_again, task.name, some).result()
+            known = process.submit(_solve_again, solver.task.name, some).result()
             return known or process.submit(_solve_first, task, some).result()
         except BrokenProcessPool:  # as when memory runs out; this process goes on in its place
             return solver(some)
@@ -192,9 +184,9 @@ def solve_remotely(task: Task, values: np.ndarray) -> Solved:
         return _solver_for(task)(values, devices[next(_workers_turn) % len(devices)])
 
 
-def _solve_first(task: Task, values: np.ndarray) -> Solved:
-    _latest_task[:] = [task]
-    return solve_remotely(task, values)
+def _solve_first(packed: bytes, values: np.ndarray) -> Solved:
+    _latest_task[:] = [cloudpickle.loads(packed)]
+    return solve_remotely(_latest_task[0], values)
 
 
 def _solve_again(name: str, values: np.ndarray) -> Solved | None:
@@ -209,13 +201,13 @@ def _solver_for(task: Task) -> Solver:
             _workers_solver[task.name] = Solver(task)
         solver = _workers_solver[task.name]
         if not solver.task.regions:
-            solver.task = replace(solver.task, regions=task.regions)
+            solver.task = replace(task, study=solver.task.study)
     return solver
 
 
-def _get_ready(task: Task) -> bool:
+def _get_ready(packed: bytes) -> bool:
     with one_blas_thread():
-        return _solver_for(task).is_batched
+        return _solver_for(cloudpickle.loads(packed)).is_batched
 
 
 def _as_finished(

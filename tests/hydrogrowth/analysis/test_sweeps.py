@@ -2,6 +2,7 @@ import multiprocessing
 import os
 import signal
 import time
+from concurrent.futures import Future
 
 import jax
 import numpy as np
@@ -142,6 +143,22 @@ def test_processes_wait_for_the_next_sweep_and_forget_the_last(static, reference
     assert found.outcomes().equals(reference.outcomes())
     processes.end_kept()
     assert workers_now() == before
+
+
+def test_a_task_is_packed_before_another_thread_could_see_it_change(static, monkeypatch):
+    monkeypatch.setattr(cutting, "_WORTH_PROCESSES", 0)
+    sent = []
+
+    def submit(process, function, *arguments):
+        """Run here what another process would."""
+        sent.extend(arguments)
+        (future := Future()).set_result(function(*arguments))
+        return future
+
+    monkeypatch.setattr(processes.Process, "submit", submit)
+    monkeypatch.setattr(processes, "_kept", [])
+    assert static.sweep(VARY, 64, batch_size=8, threads=2).solved.all()
+    assert {type(each) for each in sent} == {bytes, str, np.ndarray}
 
 
 def test_a_process_that_may_have_no_children_solves_every_batch(static, reference, monkeypatch):

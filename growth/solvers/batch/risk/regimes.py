@@ -115,6 +115,8 @@ class DrawnRegimes(Regimes):
 class DrawnCollocation(Collocation):
     """A run's equations, values and errors, for some draws on a grid of one cell."""
 
+    regimes: DrawnRegimes
+
     def __init__(
         self,
         drawn: Drawn,
