@@ -58,6 +58,13 @@ def test_a_series_near_zero_takes_three_steps():
         close(program(x=x[:, None, None]).ravel(), [1, *(exact(x[1:]) / x[1:])], 1e-15)
 
 
+@pytest.mark.parametrize("width", [3, 7, 49])
+def test_an_index_that_varies_finds_its_own_row(width):
+    table = np.arange(9.0 * width).reshape(9, width)
+    program = written_out(lambda x: jnp.take(table, (np.arange(8) < x[0]).sum(), 0, mode="clip"), 1)
+    assert (program(x=np.arange(9.0)[:, None, None])[:, 0] == table).all()
+
+
 def floored(_, x):
     return jnp.exp(x[1]) * smooth_max(x[:1], 0.0) + x[1], {}
 

@@ -188,6 +188,8 @@ class _Writer:
             a, b = b, a
         if b == (0, _ONE):
             return a
+        if abs(a[0]) != 1 and a[0] % 1 == b[0] % 1 == 0:  # an index must stay a whole number
+            a = 1.0, self.step_of(a)
         # The first keeps its factor, so that at most the second takes a step for its own.
         ratio = b[0] / a[0]
         if len(parts := self._expanded((1.0, a[1]), (ratio, b[1]))) < 2:

@@ -24,7 +24,7 @@ from hydrogrowth.run.linked import LinkedStudy
 from sam import InputError
 
 OK = "ok"
-Solved = tuple[np.ndarray, list[str]]  # by draw, its results and its status
+SolvedRows = tuple[np.ndarray, list[str]]  # by draw, its results and its status
 _OF_THE_REST = 256  # draws in a batch, so that many cores can share what a device has left
 QUANTILES = (0.02, 0.5, 0.98)
 _STATIC_VARIABLES = (
@@ -103,13 +103,13 @@ class Solver:
         with self._lock:
             return self._on(None)[0] is not None
 
-    def __call__(self, values: np.ndarray, device: Any = None) -> Solved:
+    def __call__(self, values: np.ndarray, device: Any = None) -> SolvedRows:
         """A row of results and a status for each row of `values`. Without a `device`, in NumPy."""
         if device is None:
             return self._solve(values)[:2]
         return with_the_rest(values, self.on_device(values, device), partial(map, self))
 
-    def learn(self, values: np.ndarray) -> Solved:
+    def learn(self, values: np.ndarray) -> SolvedRows:
         """Solve a first batch, and keep its meshes and guesses in the task for the others."""
         results, status, regions = self._solve(values)
         grown = {label: [region.grown() for region in each] for label, each in regions.items()}
@@ -184,8 +184,8 @@ def _unsolved(results: np.ndarray) -> np.ndarray:
 
 
 def with_the_rest(
-    values: np.ndarray, results: np.ndarray, solve_each: Callable[[list], Iterable[Solved]]
-) -> Solved:
+    values: np.ndarray, results: np.ndarray, solve_each: Callable[[list], Iterable[SolvedRows]]
+) -> SolvedRows:
     """A device's `results`, once `solve_each` has solved what it left, in small batches."""
     status, left = [OK] * len(values), _unsolved(results)
     parts = [left[first : first + _OF_THE_REST] for first in range(0, len(left), _OF_THE_REST)]

@@ -19,7 +19,13 @@ import cloudpickle
 import numpy as np
 
 from hydrogrowth.analysis.sweeps import cluster
-from hydrogrowth.analysis.sweeps.batches import Solved, Solver, Task, find_devices, with_the_rest
+from hydrogrowth.analysis.sweeps.batches import (
+    SolvedRows,
+    Solver,
+    Task,
+    find_devices,
+    with_the_rest,
+)
 from hydrogrowth.analysis.sweeps.processes import Process
 from hydrogrowth.run.solving import one_blas_thread
 from sam import InputError
@@ -57,7 +63,7 @@ def on_this_machine(
     for each in devices:
         free_devices.put(each)
 
-    def elsewhere(process: Process, some: np.ndarray) -> Solved:
+    def elsewhere(process: Process, some: np.ndarray) -> SolvedRows:
         try:
             known = process.submit(_solve_again, solver.task.name, some).result()
             return known or process.submit(_solve_first, task, some).result()
@@ -73,10 +79,10 @@ def on_this_machine(
         finally:
             free.put(worker)
 
-    def on_a_core(some: np.ndarray) -> Solved:
+    def on_a_core(some: np.ndarray) -> SolvedRows:
         return in_turn(free_cores, lambda solve: solve(some))
 
-    def on_a_device(some: np.ndarray) -> Solved:
+    def on_a_device(some: np.ndarray) -> SolvedRows:
         found = in_turn(free_devices, partial(solver.on_device, some))
         return with_the_rest(some, found, partial(cores.map, on_a_core))
 
@@ -177,19 +183,19 @@ _workers_lock = threading.Lock()
 _workers_turn = count(os.getpid())  # so that the workers of one machine start on different devices
 
 
-def solve_remotely(task: Task, values: np.ndarray) -> Solved:
+def solve_remotely(task: Task, values: np.ndarray) -> SolvedRows:
     """A worker keeps the solver of its latest sweep, and takes its own devices in turn."""
     devices = find_devices(task.device)
     with one_blas_thread():
         return _solver_for(task)(values, devices[next(_workers_turn) % len(devices)])
 
 
-def _solve_first(packed: bytes, values: np.ndarray) -> Solved:
+def _solve_first(packed: bytes, values: np.ndarray) -> SolvedRows:
     _latest_task[:] = [cloudpickle.loads(packed)]
     return solve_remotely(_latest_task[0], values)
 
 
-def _solve_again(name: str, values: np.ndarray) -> Solved | None:
+def _solve_again(name: str, values: np.ndarray) -> SolvedRows | None:
     """None unless this process has the task already, which is slow to send."""
     return next((solve_remotely(each, values) for each in _latest_task if each.name == name), None)
 

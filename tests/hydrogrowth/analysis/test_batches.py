@@ -136,14 +136,19 @@ def test_prices_that_are_undetermined_in_some_draws_stay_blank_there():
     assert (is_blank == (values[:, 0] == 0)).all()
 
 
-@pytest.fixture(scope="module")
-def learnt():
-    study = valley({"dear": [CHARGE]}, growth__households="pooled")
-    solver, values = drawn(
-        study, {"scenarios.dear.rate": (0.078, 0.082)} | {"growth.inverse_eis": (0.95, 1.05)}, 64
-    )
-    solver.learn(values[:32])
-    return solver, values[32:]
+@pytest.fixture(scope="module", params=["kinks", "risk"])
+def learnt(request):
+    if request.param == "risk":
+        later = {"kind": "hazard", "from": "normal", "to": "dry", "change": 1.0, "start": 2021}
+        study = load_study(CASES / "valley-risk", {"scenarios": {"dear": [later]}})
+        solver, values = drawn(study, {"growth.inverse_eis": (2.4, 2.6)}, 16)
+    else:
+        study = valley({"dear": [CHARGE]}, growth__households="pooled")
+        ranges = {"scenarios.dear.rate": (0.078, 0.082), "growth.inverse_eis": (0.95, 1.05)}
+        solver, values = drawn(study, ranges, 64)
+    first, later = np.split(values, 2)
+    solver.learn(first)
+    return solver, later
 
 
 def test_a_device_gives_what_numpy_gives(learnt, monkeypatch):

@@ -2,11 +2,8 @@
 
 import tomllib
 
-import jax
 import numpy as np
-import pytest
 
-from growth.solvers.batch import sharing
 from hydrogrowth import load_study
 from hydrogrowth.analysis.sweeps.batches import OK
 from tests.economies import CASES, close
@@ -88,26 +85,3 @@ def test_a_draw_with_a_kink_in_capital_is_left_to_a_run():
     assert status == [OK] * 8
     assert solver.function.around(solver.inputs(values[3])).solutions["baseline"][1].has_kinks
     agree_with_runs(solver, values, results, [0, 3], 1e-8)
-
-
-@pytest.fixture(scope="module")
-def learnt():
-    study = risky(later=[DRIER | {"start": 2021}])
-    solver, values = drawn(study, {"growth.inverse_eis": (2.4, 2.6)}, 16)
-    solver.learn(values[:8])
-    return solver, values[8:]
-
-
-def test_a_device_gives_what_numpy_gives(learnt, monkeypatch):
-    solver, values = learnt
-    expected, _ = solver(values)
-    monkeypatch.delattr(sharing.Batch, "_attempt")
-    results, status = solver(values, jax.devices("cpu")[0])
-    assert status == [OK] * len(values)
-    close(results, expected, 1e-8, 1e-8)
-
-
-def test_a_batch_lowers_for_cuda_and_never_calls_the_host(learnt):
-    text = lowered(learnt[0], "later")
-    assert "cusolver" in text or "cublas" in text
-    assert "callback" not in text

@@ -12,7 +12,7 @@ from growth.numerics.anderson import EVERY, Systems
 from growth.numerics.grid import Grid
 from growth.numerics.linear import solver
 from growth.solvers.batch.problem import Unrolled, by_member, leaders
-from growth.solvers.batch.risk.expectations import Piece, Step
+from growth.solvers.batch.risk.expectations import ForwardStep, ValuedSpan
 from growth.solvers.batch.risk.programs import Rates, RiskPrograms
 from growth.solvers.batch.risk.regimes import Drawn, DrawnCollocation
 from growth.solvers.risk.equations import Ending, RiskProblem, Span
@@ -35,7 +35,7 @@ class RiskGrid(NamedTuple):
 
     grid: Grid  # from 0 to 1
     plans: list[list[Span]]  # each in the order of time
-    steps: list[Step]
+    steps: list[ForwardStep]
     rates: Rates | None = None  # of the template, if something fades for ever
 
     @property
@@ -97,14 +97,14 @@ class RiskDraws:
             for place, span in enumerate(self.shared.spans)
         ]
 
-    def valued(self) -> list[list[Piece]]:
+    def valued(self) -> list[list[ValuedSpan]]:
         """By plan, each span with its values and errors."""
-        plans: list[list[Piece]] = []
+        plans: list[list[ValuedSpan]] = []
         for place, span in reversed([*enumerate(self.shared.spans)]):
             plans = [[], *plans] if span.is_last else plans
             equations = self._collocation(place, plans[0][0].solved if plans[0] else None)
             solved = equations.with_errors(equations.valued(self._points[place]))
-            plans[0].insert(0, Piece(equations, solved))
+            plans[0].insert(0, ValuedSpan(equations, solved))
         return plans
 
     def residuals(self) -> Parts:

@@ -18,7 +18,7 @@ from growth.solvers.risk.forward import carrying
 from growth.solvers.snapshots import NEAR
 
 
-class Step(NamedTuple):
+class ForwardStep(NamedTuple):
     """One of the steps that carry the odds forward, as a template has planned it."""
 
     piece: int  # among those of all the plans
@@ -27,26 +27,26 @@ class Step(NamedTuple):
     fastest: float  # the `speed` up to which it is accurate
 
 
-class Piece(NamedTuple):
+class ValuedSpan(NamedTuple):
     equations: DrawnCollocation
     solved: SolvedSpan
 
 
-def speed(piece: Piece) -> Numbers:
+def speed(piece: ValuedSpan) -> Numbers:
     """By draw, how fast the odds can move."""
     if (span := piece.solved.span).is_last:
         return row_norm(_carrying(piece, span).generator())
     return largest_over(piece.equations.regimes.generator, (1, 2, 3))
 
 
-def _carrying(piece: Piece, step: Span) -> Transport:
+def _carrying(piece: ValuedSpan, step: Span) -> Transport:
     (equations, solved), times = piece, step.times
     rates = equations.drawn.generator(times, solved.span.jump_side)
     drift = over_dates(solved.span.weights(times), solved.drift)
     return carrying(equations.grid, step, drift, rates)
 
 
-def odds(pieces: list[Piece], steps: list[Step], times: np.ndarray) -> Numbers:
+def odds(pieces: list[ValuedSpan], steps: list[ForwardStep], times: np.ndarray) -> Numbers:
     """As `Distribution.at`, with a first axis of draws. `times` rise."""
     draws, _, *shape = pieces[0].solved.log_lambda.shape
     first = np.eye(shape[0], 1) * _to_start(pieces[0].equations)
@@ -73,7 +73,7 @@ def _to_start(equations: DrawnCollocation) -> Numbers:
 
 
 def expected(
-    plans: list[list[Piece]], steps: list[Step], times: np.ndarray
+    plans: list[list[ValuedSpan]], steps: list[ForwardStep], times: np.ndarray
 ) -> tuple[Numbers, Results]:
     """Whether each draw's dates are equilibria, and its results. The first of `times` is 0."""
     pieces = [piece for plan in plans for piece in plan]
@@ -97,7 +97,7 @@ def expected(
     return is_settled, results | {"": xp.concatenate(found, 1), "lifetime": lifetime[:, 0]}
 
 
-def _in_the_base_year(piece: Piece) -> tuple[Numbers, Results]:
+def _in_the_base_year(piece: ValuedSpan) -> tuple[Numbers, Results]:
     """With the prices of assets and of classes, in the first regime and at its own capital."""
     equations, solved = piece
     program, count = equations.drawn.programs.first_results, len(equations.problem.classes.share)
@@ -113,7 +113,7 @@ def _in_the_base_year(piece: Piece) -> tuple[Numbers, Results]:
 
 
 def _states(
-    piece: Piece, times: np.ndarray, program: Batched, at_start: bool = False
+    piece: ValuedSpan, times: np.ndarray, program: Batched, at_start: bool = False
 ) -> tuple[Numbers, Any]:
     """As `RiskSolution.states`: whether one Newton step was enough, and the program's results."""
     equations, solved = piece
@@ -135,7 +135,7 @@ def _states(
     return is_near, regimes.at(program, points, values=values, interest=interest, date=date)
 
 
-def _utility(plans: list[list[Piece]], weights: Numbers) -> Numbers:
+def _utility(plans: list[list[ValuedSpan]], weights: Numbers) -> Numbers:
     """As `RiskSolution.expected_utility`. `weights` are the odds at each surprise."""
     equations, first = plans[0][0]
     place = own_utility(equations.problem.model.layout)

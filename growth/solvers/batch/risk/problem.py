@@ -23,7 +23,7 @@ from growth.solvers.batch.problem import (
 )
 from growth.solvers.batch.programs import inheriting, unopposed
 from growth.solvers.batch.risk.draws import Parts, RiskDraws, RiskGrid, RiskModel
-from growth.solvers.batch.risk.expectations import Piece, Step, expected, speed
+from growth.solvers.batch.risk.expectations import ForwardStep, ValuedSpan, expected, speed
 from growth.solvers.batch.risk.programs import risk_programs
 from growth.solvers.dates import fading_rates
 from growth.solvers.paths import residual_tolerance
@@ -137,7 +137,7 @@ class PlansUnderRisk(Problem):
             place = next(n for n, piece in enumerate(pieces) if piece.solved is solved)
             fastest = (_IN_THE_LONG_RUN if solved.span.is_last else _FASTER) * speed(pieces[place])
             ahead = steps_forward(solved.span, end, fastest.item())
-            steps += [Step(place, span, stop, fastest.item()) for stop, span in ahead]
+            steps += [ForwardStep(place, span, stop, fastest.item()) for stop, span in ahead]
         rates = draw.rates if fading_rates(problem.model) else None
         shared = shared._replace(steps=steps, rates=rates)
         template = Template(unknowns, self._regime(pieces)[0], None, Sketch((), (shared, unknowns)))
@@ -185,7 +185,7 @@ class PlansUnderRisk(Problem):
             found = found & (error <= tolerance) & _drifts_inward(piece)
         return found
 
-    def _regime(self, pieces: list[Piece]) -> Numbers:
+    def _regime(self, pieces: list[ValuedSpan]) -> Numbers:
         margins = xp.concatenate([piece.solved.corners for piece in pieces], 1)
         elasticities = self._model.programs.elasticities(**pieces[0].equations.drawn.given)
         return regime(margins, elasticities[:, 0])
