@@ -59,7 +59,10 @@ def _usual(study: StudyData, rows: pd.DataFrame, size: str) -> list[Result]:
 
 
 def _holdings(study: StudyData, rows: pd.DataFrame, role: str, most: int) -> list[Result]:
-    """For the largest resources of a role, the holding that the SAM pays most."""
+    """For the largest resources of a role, the holding that the SAM pays most.
+
+    Under risk, those whose amount depends on the regime come first.
+    """
     resources = study.tables.of(role)
     held = rows[rows["resource"].isin(resources)][RESULT].drop_duplicates()
     # Without a physical quantity, a holding has no rent or price for each unit.
@@ -68,12 +71,18 @@ def _holdings(study: StudyData, rows: pd.DataFrame, role: str, most: int) -> lis
     if held.empty:
         priced = rows.loc[rows["variable"] == "factor_price", "account"]
         return [("", "factor_price", name) for name in priced.unique() if name in resources][:most]
-    paid = study.structure.sets.numbers.cell
+    paid, exposed = study.structure.sets.numbers.cell, _exposed(study)
     pairs = sorted(
         zip(held["resource"], held["account"], strict=True),
-        key=lambda pair: -paid(pair[0], pair[1], read=False).value,
+        key=lambda pair: (pair not in exposed, -paid(pair[0], pair[1], read=False).value),
     )
     largest: dict[str, str] = {}
     for resource, account in pairs:
         largest.setdefault(resource, account)
     return [(name, each, largest[name]) for name in list(largest)[:most] for each in measures]
+
+
+def _exposed(study: StudyData) -> set[tuple[str, str]]:
+    of_regimes = (entry for entry in study.structure.shocks if entry.key.startswith("risk."))
+    effects = (each for entry in of_regimes for each in entry.effects if each.name == "endowment")
+    return {(use.factor, use.account) for each in effects for use in each.weights}

@@ -65,6 +65,8 @@ def _parts(study: StudyData, key: str) -> tuple[str, str]:
     if section == "elasticities" and len(words) > 1:
         kind = "all elasticities" if words[1] == "scale" else f"{_words(words[1])} elasticity"
         return ", ".join([kind, *words[2:]]), account
+    if [word.casefold() for word in words[:2]] == ["risk", "rates"] and len(words) == 4:
+        return f"rate from {words[2]} to {words[3]}", account
     if section == "scenarios":
         is_alone = len(words) > 3 and len(study.file.scenarios.get(words[1], "..")) == 1
         words = [words[1], *words[2 + (is_alone and words[2] == "1") :]]

@@ -14,6 +14,7 @@ import pytest
 
 from hydrogrowth import InputError, load_study
 from hydrogrowth.cli.sensitivity import _time_to_go
+from hydrogrowth.report.labels import key_labels
 from hydrogrowth.report.sketch import numbers
 from tests.economies import CASES, close, valley
 
@@ -181,3 +182,14 @@ def test_the_time_to_go_is_about_right_when_batches_end_together(workers):
     for wave, error in ((1, 0.5), (2, 0.05), (3, 0.05))[workers == 1 :]:
         so_far = marks[: wave * workers + 1]
         close(_time_to_go(so_far, marks[-1][1]), ends[-1] - so_far[-1][0], error)
+
+
+def test_under_risk_a_sweep_draws_the_water_that_droughts_reach(tmp_path):
+    """The largest holding of water is in the Centre-South, where they change nothing."""
+    study = load_study("brazil2005-risk", {"scenarios": {}})
+    vary = {"risk.rates.normal.dry": "0.15:0.3", "growth.inverse_eis": "0.9:1.1"}
+    study.sweep(vary, 16).write(tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert re.search("Price of water, [^<]*Northeast", page)
+    assert not re.search("Price of water, [^<]*Centre-South", page)
+    assert key_labels(study, [*vary])["risk.rates.normal.dry"] == "rate from normal to dry"
