@@ -16,7 +16,7 @@ from growth.solvers.batch.dates import Horizon, at_dates
 from growth.solvers.batch.draws import YEARS, Draws, PathModel
 from growth.solvers.batch.meshes import Stretching, kinks_of
 from growth.solvers.batch.problem import Family, Problem, Results, Sketch, Template, branches_at
-from growth.solvers.batch.programs import inheriting, path_programs, unopposed
+from growth.solvers.batch.programs import in_scenario, path_programs, unopposed
 from growth.solvers.dates import shock_dates
 from growth.solvers.paths import check_path_unique, has_saddle_roots, residual_tolerance
 from growth.solvers.stage import solve_stage
@@ -56,9 +56,7 @@ class PathProblem(Problem):
         return len(template.stretching.dates) * template.stretching.nodes
 
     def _planned(self, model: Model, parameters: Any) -> Model:
-        if len(self.example) > self._stocks.stop:
-            model = inheriting(model, parameters[self._stocks.stop :])
-        return model.with_schedule(intensity=self.intensity)
+        return in_scenario(model, self.intensity, parameters[self._stocks.stop :])
 
     def alone(self, parameters: np.ndarray, near: Sketch | None) -> Template | None:
         model = self._planned(self.family.model(parameters[: self._keys]), parameters)

@@ -46,6 +46,11 @@ def inheritance(model: Model) -> dict[str, Any]:
     return {name: getattr(model.growth, name) for name in names}
 
 
+def inheritance_row(model: Model) -> Scalars:
+    """The `inheritance` as one row of numbers."""
+    return Scalars.joined([[], *jax.tree.leaves(inheritance(model))])
+
+
 def inheriting(model: Model, numbers: Any) -> Model:
     """The model with an `inheritance` that is given as one row of numbers."""
     leaves, structure = jax.tree.flatten(inheritance(model))
@@ -53,6 +58,13 @@ def inheriting(model: Model, numbers: Any) -> Model:
     parts = split(numbers, {str(n): np.prod(shape, dtype=int) for n, shape in enumerate(shapes)})
     given = (part.reshape(shape) for part, shape in zip(parts.values(), shapes, strict=True))
     return model.with_growth(**jax.tree.unflatten(structure, given))
+
+
+def in_scenario(model: Model, intensity: np.ndarray, inherited: Any) -> Model:
+    """With a scenario's shocks, and with the row that it has `inherited` unless that is empty."""
+    if Scalars.of(inherited).value.size:
+        model = inheriting(model, inherited)
+    return model.with_schedule(intensity=intensity)
 
 
 def unopposed(own: Model, passed: Mask, inherited: np.ndarray) -> Mask:
@@ -102,7 +114,7 @@ def path_programs(
         steps.branches,
         (tape.group("node_values"), is_negative, tape.group("equations")[len(point.value)]),
         (results, snapshot.residual),
-        [Scalars.joined([[], *jax.tree.leaves(inheritance(each))]) for each in handed_on],
+        [inheritance_row(each) for each in handed_on],
     )
     return Programs(*(Batched(steps, each) for each in trees)), tape
 

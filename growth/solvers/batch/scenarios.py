@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from growth.arrays import Index, Mask, Numbers
@@ -20,7 +19,7 @@ from growth.solvers.batch.dates import Horizon
 from growth.solvers.batch.device import Device
 from growth.solvers.batch.paths import PathProblem
 from growth.solvers.batch.problem import Family, Problem, Results, Sketch
-from growth.solvers.batch.programs import inheritance, inheriting
+from growth.solvers.batch.programs import inheritance_row, inheriting
 from growth.solvers.batch.risk.problem import PlansUnderRisk
 from growth.solvers.batch.sharing import Batch, Region
 from growth.solvers.batch.static import StaticProblem
@@ -84,7 +83,7 @@ class Scenarios:
             if isinstance(solution, Solution):
                 self._add_paths(name, family, solution, example, times)
             elif isinstance(solution, RiskSolution):
-                given = _row(inheritance(solution.model)) if self._plans else np.zeros(0)
+                given = inheritance_row(solution.model).value if self._plans else np.zeros(0)
                 problem = PlansUnderRisk(family, solution, example, given, times)
                 self._plans[name] = [_Plan(problem, None)]
             else:
@@ -99,7 +98,7 @@ class Scenarios:
             zip(solution.paths, starts, [*starts[1:], FAR_FUTURE], strict=True)
         ):
             model = solution.planned(place)
-            given = _row(inheritance(model)) if self._plans or plans else np.zeros(0)
+            given = inheritance_row(model).value if self._plans or plans else np.zeros(0)
             parameters = np.concatenate([example, path.nodes.state[0, 0, stocks], given])
             horizon = Horizon(start, end, times[(start <= times) & (times < end)])
             intensity = np.asarray(model.schedule.intensity)
@@ -113,7 +112,7 @@ class Scenarios:
 
         steps, worth = Steps(), np.ones((len(starts), sum(assets(model.layout).values())))
         model = steps.call(family.recorded_model, steps.input("keys", example))
-        model = inheriting(model, steps.input("inherited", _row(inheritance(solution.model))))
+        model = inheriting(model, steps.input("inherited", inheritance_row(solution.model).value))
         ends = (steps.input(each, worth) for each in ("first", "last"))
         self._lifetimes[name] = Batched(
             steps, steps.call(_lifetime, model, np.array(starts), *ends)
@@ -195,10 +194,6 @@ def _solve(
     rows = np.zeros(len(parameters), int)
     rows[draws] = each
     return {name: values[rows] for name, values in batch.results.items()}
-
-
-def _row(tree: Any) -> np.ndarray:
-    return np.concatenate([[], *map(np.ravel, jax.tree.leaves(tree))])
 
 
 @recorded

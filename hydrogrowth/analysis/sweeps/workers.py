@@ -38,10 +38,11 @@ Finished = Generator[
 
 def get_ready(task: Task, others: list[Process], ready: dict[Future, Process]) -> None:
     """Have the `others` prepare for a task. `ready` has each by a future that is then done."""
-    for each in others:
-        if each not in ready.values():
-            with suppress(BrokenProcessPool):
-                ready[each.submit(_get_ready, _packed(task))] = each
+    new = [each for each in others if each not in ready.values()]
+    packed = _packed(task) if new else b""
+    for each in new:
+        with suppress(BrokenProcessPool):
+            ready[each.submit(_get_ready, packed)] = each
 
 
 def _packed(task: Task) -> bytes:
@@ -178,7 +179,6 @@ def _checked(solve: Callable, code: str, task: Task, values: np.ndarray) -> Any:
 
 
 _workers_solver: dict[str, Solver] = {}
-_latest_task: list[Task] = []
 _workers_lock = threading.Lock()
 _workers_turn = count(os.getpid())  # so that the workers of one machine start on different devices
 
@@ -191,13 +191,15 @@ def solve_remotely(task: Task, values: np.ndarray) -> SolvedRows:
 
 
 def _solve_first(packed: bytes, values: np.ndarray) -> SolvedRows:
-    _latest_task[:] = [cloudpickle.loads(packed)]
-    return solve_remotely(_latest_task[0], values)
+    return solve_remotely(cloudpickle.loads(packed), values)
 
 
 def _solve_again(name: str, values: np.ndarray) -> SolvedRows | None:
     """None unless this process has the task already, which is slow to send."""
-    return next((solve_remotely(each, values) for each in _latest_task if each.name == name), None)
+    solver = _workers_solver.get(name)
+    if solver is None or solver.task.quantiles is None:  # it got ready before there were draws
+        return None
+    return solve_remotely(solver.task, values)
 
 
 def _solver_for(task: Task) -> Solver:

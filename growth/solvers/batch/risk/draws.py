@@ -123,7 +123,7 @@ class RiskDraws:
                 drift = self._spans[place].regimes.drift(found[place])
                 worth = self._spans[place].present_values(drift, unmet[place], worth)
             first = xp.where(is_valued, self._spans[0].regimes.net_discount * worth, first)
-        at_start = self._spans[0].drawn.to_start(self.shared.grid) @ first[:, 0, 0]
+        at_start = self._spans[0].to_start @ first[:, 0, 0]
         return xp.where(self._is_free, at_start[:, 0], 0.0)
 
     def _plans_step(self) -> Callable[[int, Any, Parts], Numbers]:

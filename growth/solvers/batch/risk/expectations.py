@@ -49,7 +49,7 @@ def _carrying(piece: ValuedSpan, step: Span) -> Transport:
 def odds(pieces: list[ValuedSpan], steps: list[ForwardStep], times: np.ndarray) -> Numbers:
     """As `Distribution.at`, with a first axis of draws. `times` rise."""
     draws, _, *shape = pieces[0].solved.log_lambda.shape
-    first = np.eye(shape[0], 1) * _to_start(pieces[0].equations)
+    first = np.eye(shape[0], 1) * pieces[0].equations.to_start
     now, found = first.reshape(draws, -1), []
     for place, span, end, fastest in (step for step in steps if step.span.start <= times[-1]):
         wanted = times[(span.start <= times) & (times < end)]
@@ -66,10 +66,6 @@ def odds(pieces: list[ValuedSpan], steps: list[ForwardStep], times: np.ndarray) 
         found.append(later[:, : len(wanted)])
         now = later[:, -1]
     return xp.concatenate(found, 1).reshape(draws, len(times), *shape)
-
-
-def _to_start(equations: DrawnCollocation) -> Numbers:
-    return equations.drawn.to_start(equations.grid)
 
 
 def expected(
@@ -102,7 +98,7 @@ def _in_the_base_year(piece: ValuedSpan) -> tuple[Numbers, Results]:
     equations, solved = piece
     program, count = equations.drawn.programs.first_results, len(equations.problem.classes.share)
     is_near, (results, log_lambda, missed) = _states(piece, np.zeros(1), program, at_start=True)
-    values = _to_start(equations) @ solved.values[:, 0, 0]
+    values = equations.to_start @ solved.values[:, 0, 0]
     prices = values[..., values.shape[-1] - count :] * xp.exp(-log_lambda[:, 0, 0, :, None])
     handed_on = equations.drawn.programs.handed_on(
         **equations.drawn.given, values=values[..., : values.shape[-1] - count]
@@ -122,7 +118,7 @@ def _states(
     regimes = equations.regimes_at(span.times.repeat(len(times)) if span.is_last else times, places)
     points, values, interest = (
         over_dates(
-            span.weights(times), _to_start(equations)[:, None, None] @ each if at_start else each
+            span.weights(times), equations.to_start[:, None, None] @ each if at_start else each
         )
         for each in (solved.points, solved.values, solved.interest[..., None])
     )
@@ -139,7 +135,7 @@ def _utility(plans: list[list[ValuedSpan]], weights: Numbers) -> Numbers:
     """As `RiskSolution.expected_utility`. `weights` are the odds at each surprise."""
     equations, first = plans[0][0]
     place = own_utility(equations.problem.model.layout)
-    utility = (_to_start(equations) @ first.values[:, 0, 0])[..., place]
+    utility = (equations.to_start @ first.values[:, 0, 0])[..., place]
     for number, (planned, ((_, new), *_)) in enumerate(pairwise(plans)):
         date = new.span.start
         old = [each.solved for each in planned if each.solved.span.start <= date][-1]

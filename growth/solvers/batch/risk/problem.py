@@ -21,7 +21,7 @@ from growth.solvers.batch.problem import (
     Template,
     regime,
 )
-from growth.solvers.batch.programs import inheriting, unopposed
+from growth.solvers.batch.programs import in_scenario, unopposed
 from growth.solvers.batch.risk.draws import Parts, RiskDraws, RiskGrid, RiskModel
 from growth.solvers.batch.risk.expectations import ForwardStep, ValuedSpan, expected, speed
 from growth.solvers.batch.risk.programs import risk_programs
@@ -61,9 +61,7 @@ class PlansUnderRisk(Problem):
         self._model = RiskModel(own, *risk_programs(family, self.steps, model, own.model, given))
 
     def _scenario(self, model: Model, parameters: Any) -> Model:
-        if len(self.example) > self._keys:
-            model = inheriting(model, parameters[self._keys :])
-        return model.with_schedule(intensity=self.intensity)
+        return in_scenario(model, self.intensity, parameters[self._keys :])
 
     def _problem(self, parameters: np.ndarray) -> RiskProblem:
         keys = parameters[: self._keys]

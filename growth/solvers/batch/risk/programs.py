@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from growth.arrays import Numbers
@@ -14,7 +13,7 @@ from growth.economy.valuation import assets, own_utility
 from growth.numerics.tape.batched import Batched
 from growth.numerics.tape.scalars import Scalars, Steps, recorded
 from growth.solvers.batch.problem import Family, Unrolled, elasticities
-from growth.solvers.batch.programs import as_solved, handed_over, inheritance
+from growth.solvers.batch.programs import as_solved, handed_over, inheritance_row
 from growth.solvers.period import Snapshot
 from growth.solvers.programs import growth_program
 from growth.solvers.risk.equations import GridValues, beside_node_values, grid_values
@@ -73,9 +72,7 @@ def risk_programs(
         (results, snapshot.period.log_marginal_utility, snapshot.residual),
         (results[""], snapshot.residual),
         steps.call(_lifetime, solved, utility),
-        Scalars.joined(
-            [[], *jax.tree.leaves(inheritance(steps.call(handed_over, solved, values)))]
-        ),
+        inheritance_row(steps.call(handed_over, solved, values)),
     )
     return RiskPrograms(*(Batched(steps, each) for each in trees)), tape
 

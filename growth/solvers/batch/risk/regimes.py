@@ -1,6 +1,7 @@
 """Every regime's economy for many draws at once, in the form that a run's equations take."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -39,10 +40,6 @@ class Drawn(NamedTuple):
     def start(self) -> Numbers:
         """The base year's place, by draw."""
         return self.ends[:, :1] / (self.ends[:, :1] - self.ends[:, 1:])
-
-    def to_start(self, grid: Grid) -> Numbers:
-        """By draw, the one row that interpolates to the base year's capital."""
-        return lagrange(grid.cells.nodes, self.start)
 
     def generator(self, times: np.ndarray, jump_side: float) -> Numbers:
         """The chain's, by draw and date."""
@@ -127,6 +124,11 @@ class DrawnCollocation(Collocation):
     ) -> None:
         self.drawn = drawn
         super().__init__(problem, grid, span, after)
+
+    @cached_property
+    def to_start(self) -> Numbers:
+        """By draw, the one row that interpolates to the base year's capital."""
+        return lagrange(self.grid.cells.nodes, self.drawn.start)
 
     def regimes_at(self, times: np.ndarray, places: Numbers) -> DrawnRegimes:
         return DrawnRegimes(self.drawn, self.problem, times, self.span.jump_side, places)
